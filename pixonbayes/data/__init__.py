@@ -1,0 +1,1 @@
+"""Light curves and spectra: reading, checking and simulating."""

@@ -1,0 +1,1 @@
+"""The model: bases, pixon maps, continuum, echo, priors and posterior."""
