@@ -1,0 +1,65 @@
+"""What one cell of a text table means."""
+
+import math
+import re
+from datetime import UTC, datetime, timedelta
+
+_MISSING = re.compile(
+    r"|-+|—|\.+|…|\?+|\*+|n/?a|n\.a\.|<na>|nat|null|none|missing|indef|#n/a|#[a-z/0]+[!?]",
+    re.IGNORECASE,
+)
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d+$)")
+_THOUSANDS_BY_COMMA = re.compile(r"[+-]?\d{1,3}((,\d{3})+\.\d*|(,\d{3}){2,})")
+_THOUSANDS_BY_POINT = re.compile(r"[+-]?\d{1,3}(\.\d{3})+,\d*")
+_ISO_DATE = re.compile(r"\d{4}([-/])\d\d\1\d\d")
+_ANY_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}([T ]\d\d?:.*)?")
+_MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
+
+
+def parse_cell(text: str) -> float | None:
+    """Return the number in a cell: MJD for an ISO date, NaN if missing, None for other text."""
+    if "_" in text:  # Python alone reads 1_2 as twelve.
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        pass
+    if _MISSING.fullmatch(text):
+        return math.nan
+    try:
+        return _mjd(text) if _ISO_DATE.match(text) else float(_plain_number(text))
+    except ValueError:
+        return None
+
+
+def is_value(text: str) -> bool:
+    """Tell whether a cell is meant as a number or a date, even one that is ambiguous."""
+    number = parse_cell(text)
+    return is_date(text) if number is None else not math.isnan(number)
+
+
+def is_date(text: str) -> bool:
+    """Tell whether a cell looks like a calendar date, in any order of day, month and year."""
+    return bool(_ANY_DATE.fullmatch(text))
+
+
+def decimal_mark(text: str) -> str:
+    """Return the decimal mark that a number is read with, or "" if it has none."""
+    if is_date(text) or not is_value(text):
+        return ""
+    if _THOUSANDS_BY_COMMA.fullmatch(text):
+        return "."
+    return "," if "," in text else "." if "." in text else ""
+
+
+def _plain_number(text: str) -> str:
+    if _THOUSANDS_BY_COMMA.fullmatch(text):
+        text = text.replace(",", "")
+    elif _THOUSANDS_BY_POINT.fullmatch(text):
+        text = text.replace(".", "")
+    return _FORTRAN_EXPONENT.sub("e", text.replace(",", "."))
+
+
+def _mjd(text: str) -> float:
+    moment = datetime.fromisoformat(text.replace("/", "-"))
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _MJD_ZERO) / timedelta(days=1)

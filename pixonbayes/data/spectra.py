@@ -1,0 +1,188 @@
+"""A series of spectra on one velocity grid, checked at the door."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pixonbayes.arrays import Array, frozen
+from pixonbayes.data.labels import listing
+from pixonbayes.data.light_curve import check_epochs, epochs_between
+from pixonbayes.data.limits import MIN_EPOCHS
+from pixonbayes.data.values import as_floats, unit_of
+from pixonbayes.messages import InputError, Notice
+
+MIN_BINS = 2
+# Epochs share a grid if they differ by less than this fraction of a bin, as by rounding.
+_GRID_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Spectra:
+    """Line profiles with 1σ errors, sorted by time and by velocity.
+
+    A bin with a NaN, or with a negative or infinite error, is masked: it is stored as flux 0
+    and error ∞, so that it has no weight. Epochs that are masked throughout are dropped.
+
+    Args:
+        time: Epochs in days, observed frame, shape (n_epoch,).
+        velocity: Bin centres in km/s, positive to the red, shape (n_bin,); or the same grid
+            once for each epoch, shape (n_epoch, n_bin).
+        flux: Flux densities in any linear unit, shape (n_epoch, n_bin).
+        error: Standard errors in the unit of `flux`, shape (n_epoch, n_bin).
+        name: What messages and figures call this series.
+        notices: Doubts raised while reading it.
+    """
+
+    time: Array
+    velocity: Array
+    flux: Array
+    error: Array
+    name: str
+    notices: tuple[Notice, ...]
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        velocity: ArrayLike,
+        flux: ArrayLike,
+        error: ArrayLike,
+        *,
+        name: str = "spectra",
+        notices: Iterable[Notice] = (),
+    ) -> None:
+        time = as_floats(time, f"{name}: time", "day")
+        velocity = as_floats(velocity, f"{name}: velocity", "km/s")
+        error = as_floats(error, f"{name}: error", unit_of(flux))
+        flux = as_floats(flux, f"{name}: flux")
+        _check_axes(time, velocity, flux, error, name)
+        velocity = _shared_grid(time, velocity, name)
+
+        seen = np.isfinite(flux) & np.isfinite(error) & (error >= 0)
+        kept = np.flatnonzero(seen.any(axis=1))
+        check_epochs(time[kept], name)
+        _check_bins(time, velocity, flux, error, seen, name)
+        notices = list(notices)
+        if len(kept) < len(time):
+            message = f"{name}: dropped {len(time) - len(kept)} epochs with every bin masked."
+            notices.append(Notice("rows-dropped", message))
+
+        epochs, bins = kept[np.argsort(time[kept], kind="stable")], np.argsort(velocity)
+        for field, values in {
+            "time": time[epochs],
+            "velocity": velocity[bins],
+            "flux": np.where(seen, flux, 0.0)[np.ix_(epochs, bins)],
+            "error": np.where(seen, error, np.inf)[np.ix_(epochs, bins)],
+        }.items():
+            object.__setattr__(self, field, frozen(values))
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "notices", tuple(notices))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        return f"Spectra({self.name!r}, {len(self)} epochs, {len(self.velocity)} bins)"
+
+    def between(self, start: float, stop: float) -> "Spectra":
+        """Return the epochs from `start` to `stop`, both included."""
+        keep = epochs_between(self, start, stop)
+        arrays = self.time[keep], self.velocity, self.flux[keep], self.error[keep]
+        return Spectra(*arrays, name=self.name, notices=self.notices)
+
+    def rebin(self, factor: int) -> "Spectra":
+        """Return the mean flux density of each `factor` adjacent bins; the last may have fewer.
+
+        Where some of a group are masked, the others give the departure from the mean profile,
+        which is then added to the whole group's mean. A sloping profile so causes no bias.
+        """
+        most = len(self.velocity) // MIN_BINS
+        if not isinstance(factor, int | np.integer) or not 1 <= factor <= most:
+            raise InputError(
+                f"{self.name}: cannot rebin {len(self.velocity)} bins by {factor}. "
+                f"Give a whole number from 1 to {most}."
+            )
+        starts = np.arange(0, len(self.velocity), factor)
+
+        def total(values: Array) -> Array:
+            return np.add.reduceat(values.astype(float), starts, axis=-1)
+
+        seen = np.isfinite(self.error)
+        profile = _mean_profile(self.flux, seen)
+        size = total(np.ones(len(self.velocity)))
+        count = np.where(total(seen) > 0, total(seen), np.nan)
+        flux = total(profile) / size + total((self.flux - profile) * seen) / count
+        error = np.sqrt(total(np.where(seen, self.error, 0.0) ** 2)) / count
+        velocity = total(self.velocity) / size
+        return Spectra(self.time, velocity, flux, error, name=self.name, notices=self.notices)
+
+
+def different_grids(name: str, time: float, other_time: float) -> InputError:
+    """Return the error for two epochs whose bins differ."""
+    return InputError(
+        f"{name}: the epochs at times {time:.10g} and {other_time:.10g} are on different grids. "
+        "Resample all spectra to one grid, and mark absent bins with NaN or a negative error."
+    )
+
+
+def _mean_profile(flux: Array, seen: Array) -> Array:
+    """Return each bin's mean, allowing for the brightness of the epochs at which it is masked."""
+    profile = flux.sum(axis=0) / seen.sum(axis=0)
+    brightness = ((flux - profile) * seen).sum(axis=1) / seen.sum(axis=1)
+    return ((flux - brightness[:, None]) * seen).sum(axis=0) / seen.sum(axis=0)
+
+
+def _check_axes(time: Array, velocity: Array, flux: Array, error: Array, name: str) -> None:
+    shape = (*time.shape, *velocity.shape[-1:])
+    grids = (shape[1:], shape)
+    if (
+        time.ndim != 1
+        or flux.ndim != 2
+        or velocity.shape not in grids
+        or not (flux.shape == error.shape == shape)
+    ):
+        raise InputError(
+            f"{name}: time, velocity, flux and error have shapes {time.shape}, {velocity.shape}, "
+            f"{flux.shape} and {error.shape}. Give flux and error with one row an epoch and one "
+            "column a bin."
+        )
+    if not (np.isfinite(time).all() and np.isfinite(velocity).all()):
+        raise InputError(f"{name}: a time or a velocity is NaN or infinite. Remove or correct it.")
+    check_epochs(time, name)
+
+
+def _shared_grid(time: Array, velocity: Array, name: str) -> Array:
+    grids = np.atleast_2d(velocity)
+    steps = np.diff(np.sort(grids[0]))
+    if grids.shape[1] < MIN_BINS or steps.min() == 0:
+        raise InputError(
+            f"{name}: spectra need at least {MIN_BINS} bins, each at its own velocity. "
+            "Remove repeated bins, or fit a single bin as a light curve."
+        )
+    differs = np.abs(grids - grids[0]).max(axis=1) > _GRID_TOLERANCE * steps.min()
+    if differs.any():
+        raise different_grids(name, time[0], time[differs.argmax()])
+    return grids[0]
+
+
+def _check_bins(
+    time: Array, velocity: Array, flux: Array, error: Array, seen: Array, name: str
+) -> None:
+    if (zeros := np.argwhere(seen & (error == 0))).size:
+        raise InputError(
+            f"{name}: the error is zero in {len(zeros)} bins, first at time "
+            f"{time[zeros[0, 0]]:.10g} and {velocity[zeros[0, 1]]:.0f} km/s. Give positive "
+            "errors, or a negative one to mask a bin."
+        )
+    if (empty := seen.sum(axis=0) < MIN_EPOCHS).any():
+        raise InputError(
+            f"{name}: the bins at {listing([f'{v:.0f}' for v in velocity[empty]], most=8)} km/s "
+            f"have no data, or fewer than {MIN_EPOCHS} unmasked epochs. Remove those bins."
+        )
+    values = np.where(seen, flux, np.nan)
+    if np.all(np.nanmin(values, axis=0) == np.nanmax(values, axis=0)):
+        raise InputError(
+            f"{name}: the flux is constant in every bin, so it holds no lag. "
+            "Check that each epoch has its own spectrum."
+        )
