@@ -28,6 +28,7 @@ class Agreement(NamedTuple):
 
 def measure_agreement(time: Array, flux: Array, error: Array, labels: Array) -> Agreement:
     """Compare each group, largest first, with the curve that the earlier ones trace."""
+    names = dict.fromkeys(labels)
     order = np.argsort(time, kind="stable")
     scale = np.abs(flux).max() or 1.0
     time, flux, error, labels = (
@@ -36,7 +37,7 @@ def measure_agreement(time: Array, flux: Array, error: Array, labels: Array) -> 
         error[order] / scale,
         labels[order],
     )
-    members = {label: labels == label for label in dict.fromkeys(labels)}
+    members = {label: labels == label for label in names}
     reference, *others = sorted(members, key=lambda label: -members[label].sum())
 
     pool = members[reference].copy()

@@ -12,7 +12,9 @@ _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d+$)")
 _THOUSANDS_BY_COMMA = re.compile(r"[+-]?\d{1,3}((,\d{3})+\.\d*|(,\d{3}){2,})")
 _THOUSANDS_BY_POINT = re.compile(r"[+-]?\d{1,3}(\.\d{3})+,\d*")
 _ISO_DATE = re.compile(r"\d{4}([-/])\d\d\1\d\d")
-_ANY_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}([T ]\d\d?:.*)?")
+_ANY_DATE = re.compile(
+    r"(\d{1,4}([-/.])\w{1,3}\2\d{1,4}|\d{1,4} [A-Z][a-z]{2,8} \d{1,4})([T ]\d\d?:.*)?"
+)
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
 
 

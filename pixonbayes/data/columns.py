@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -153,7 +154,8 @@ def _error_column(table: Table, flux: Column | None) -> Column | None:
         errors = [column for column in errors if not _is_error_of_another(table, column, flux)]
         stem = "".join(words(flux.name))
         own = [column for column in errors if stem in "".join(words(column.name))]
-        errors = own or [column for column in errors if column is _next_to(table, flux)] or errors
+        following = table.columns[table.columns.index(flux) + 1 :]
+        errors = own or list(takewhile(errors.__contains__, following)) or errors
     if len(errors) > 1:
         names = listing([column.name for column in errors])
         _refuse(table, f"several columns could be the error ({names})")
@@ -180,7 +182,7 @@ def _next_to(table: Table, column: Column) -> Column | None:
 def _starts_with_two_clocks(columns: list[Column]) -> bool:
     """Tell whether a row number, a date or a year seems to stand before the real time."""
     first, second = (np.diff(column.numbers) for column in columns[:2])
-    return bool(np.all(first == 1) or np.mean(first == 0) > 0.9 or not np.any(second < 0))
+    return bool(max(np.sum(first == 0), np.sum(second >= 0)) > 0.9 * len(first))
 
 
 def _check_unused_header(table: Table) -> None:

@@ -43,7 +43,7 @@ def read_bytes(path: Path, name: str) -> bytes:
     return content
 
 
-def decode_lines(content: bytes, name: str) -> list[str]:
+def decode_lines(content: bytes, name: str, limit: int = MAX_ROWS) -> list[str]:
     """Return the lines of a text file, without their ends."""
     for signature, advice in _CONTAINERS.items():
         if content.startswith(signature):
@@ -51,9 +51,9 @@ def decode_lines(content: bytes, name: str) -> list[str]:
     text = _decode(content).translate(_TIDY)
     if "\0" in text:
         raise InputError(f"{name} is a binary file, not text. Save it as plain text or CSV.")
-    lines = re.split(r"\r*\n|\r", text, maxsplit=MAX_ROWS + 1)
-    if len(lines) > MAX_ROWS + 1:
-        raise InputError(f"{name} has more lines than the limit of {MAX_ROWS:,}. Bin the data.")
+    lines = re.split(r"\r*\n|\r", text, maxsplit=limit + 1)
+    if len(lines) > limit + 1:
+        raise InputError(f"{name} has more lines than the limit of {limit:,}. Bin the data.")
     return lines
 
 

@@ -51,7 +51,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
         cells = [line]
-    return [cell.strip().strip("'") for cell in cells]
+    # A spreadsheet puts an apostrophe before a number that it keeps as text.
+    return [cell.strip().removeprefix("'") for cell in cells]
 
 
 def count_values(cells: list[str]) -> int:

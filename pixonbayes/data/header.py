@@ -16,8 +16,8 @@ def find_header(
 ) -> tuple[int, list[str]] | tuple[None, None]:
     """Return the index in `above` of the header and its headings, whose count is in `widths`.
 
-    The line with most known names wins. A comment needs two of them, since most comments are
-    prose; a bare line needs none.
+    The line with most known names wins. A comment, or a line with a number in it, needs two of
+    them, since it is more likely prose.
     """
     best: tuple[int, list[str]] | tuple[None, None] = None, None
     best_score = 0.0
@@ -28,7 +28,8 @@ def find_header(
             if len(headings) not in widths or count_values(headings) >= len(headings) - 1:
                 continue
             known = sum(bool(role_of(split_unit(heading)[0])) for heading in headings)
-            score = known + 0.5 if comment is None else known * (known >= 2)
+            is_bare = comment is None and not count_values(headings)
+            score = known + 0.5 if is_bare else known * (known >= 2)
             if score and score >= best_score:
                 best, best_score = (index, headings), score
                 break

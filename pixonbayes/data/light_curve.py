@@ -21,6 +21,7 @@ TIME_ORIGINS = {
     "JD-2454000": 2_454_000.0,
     "JD-2457000": 2_457_000.0,
     "JD-2460000": 2_460_000.0,
+    "spreadsheet dates": 2_415_018.5,
 }
 # The years 1900 to 2100, as Julian dates.
 PLAUSIBLE_DATES = (2_415_020.0, 2_488_070.0)

@@ -8,6 +8,7 @@ from pixonbayes.data.astropy_formats import parse_described_text, parse_fits
 from pixonbayes.data.brains import brains_shape
 from pixonbayes.data.containers import table_from_container
 from pixonbayes.data.decoding import decode_lines, read_bytes
+from pixonbayes.data.limits import MAX_LIGHT_CURVE_LINES
 from pixonbayes.data.packed import parse_packed
 from pixonbayes.data.table import Table
 from pixonbayes.data.text_table import parse_text_table
@@ -30,11 +31,13 @@ def split_selectors(source: str) -> tuple[str, list[str]]:
 
 
 def load_table(source: Any, name: str) -> Table:
-    """Return the table in a file or a container."""
+    """Return the table of light curves in a file or a container."""
     if not is_path(source):
         return table_from_container(source, name)
     content = read_bytes(Path(source), name)
-    return parse_fits(content, name) or parse_lines(decode_lines(content, name), name)
+    if table := parse_fits(content, name):
+        return table
+    return parse_lines(decode_lines(content, name, MAX_LIGHT_CURVE_LINES), name)
 
 
 def parse_lines(lines: list[str], name: str) -> Table:

@@ -34,7 +34,7 @@ class Column:
     @property
     def is_numeric(self) -> bool:
         """Whether it is meant to hold numbers or dates; a few bad cells do not change that."""
-        if self.is_text.any() and self.cells and is_date(self.cells[self.is_text.argmax()]):
+        if self.is_text.any() and self.cells and is_date(self.cells[int(self.is_text.argmax())]):
             return True
         return bool(np.isfinite(self.numbers).sum() > self.is_text.sum())
 

@@ -66,7 +66,7 @@ def _split_rows(lines: list[str], name: str) -> tuple[str, list[_Row]]:
     }
     if not content:
         raise InputError(f"{name} is empty but for comments. Check that it is the right file.")
-    for number, line in content.items():
+    for number, line in enumerate(lines, start=1):
         if len(line) > _MAX_LINE_LENGTH:
             raise InputError(
                 f"{name}, line {number} is over the limit of {_MAX_LINE_LENGTH:,} characters. "
@@ -85,25 +85,27 @@ def _split_rows(lines: list[str], name: str) -> tuple[str, list[_Row]]:
 
 def _data_rows(rows: list[_Row]) -> list[_Row]:
     """Cut off the text at either end. A damaged row there is kept, to be reported."""
-
-    def is_data(cells: list[str]) -> bool:
-        values = count_values(cells)
-        texts = sum(parse_cell(part) is None for cell in cells for part in cell.split("±"))
-        return values >= 1 and texts - labels <= (1 if values >= 2 else 0)
-
     sample = rows[:: max(1, len(rows) // _SAMPLE_ROWS)]
     full = [row.cells for row in sample if is_full_row(row.cells)] or [rows[-1].cells]
     typical = full[len(full) // 2]
-    labels = sum(parse_cell(cell.split("±")[0]) is None for cell in typical)
 
     def belongs(row: _Row) -> bool:
+        values = count_values(row.cells)
+        extra_text = _count_text(row.cells) - _count_text(typical)
         if len(row.cells) == len(typical):
-            return is_full_row(row.cells) or is_data(row.cells)
-        return count_values(row.cells) >= max(len(row.cells) - labels, len(row.cells) / 1.5)
+            return values >= 2 or (values == 1 and extra_text <= 0)
+        # A title may hold a number or two, but it has more words than numbers.
+        return values > 0 and (
+            _count_text(row.cells) <= values / 2 or (is_value(row.cells[0]) and values >= 3)
+        )
 
     first = next((index for index, row in enumerate(rows) if belongs(row)), 0)
     last = next((index for index in range(len(rows) - 1, first, -1) if belongs(rows[index])), first)
     return rows[first : last + 1]
+
+
+def _count_text(cells: list[str]) -> int:
+    return sum(parse_cell(cell.partition("±")[0]) is None for cell in cells)
 
 
 def _align(rows: list[_Row], name: str) -> tuple[list[list[str]], int]:
