@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pixonbayes.arrays import Array, frozen
 from pixonbayes.data.labels import listing
-from pixonbayes.data.light_curve import check_epochs, epochs_between
+from pixonbayes.data.light_curve import LightCurve, check_epochs, epochs_between
 from pixonbayes.data.limits import MIN_EPOCHS
 from pixonbayes.data.values import as_floats, unit_of
 from pixonbayes.messages import InputError, Notice
@@ -90,6 +90,13 @@ class Spectra:
         keep = epochs_between(self, start, stop)
         arrays = self.time[keep], self.velocity, self.flux[keep], self.error[keep]
         return Spectra(*arrays, name=self.name, notices=self.notices)
+
+    def total(self) -> LightCurve:
+        """Return the sum over the bins, with masked ones filled from the mean profile."""
+        seen = np.isfinite(self.error)
+        flux = np.where(seen, self.flux, _mean_profile(self.flux, seen)).sum(axis=1)
+        error = np.hypot.reduce(self.error, axis=1, where=seen, initial=0)
+        return LightCurve(self.time, flux, error, name=self.name)
 
     def rebin(self, factor: int) -> "Spectra":
         """Return the mean flux density of each `factor` adjacent bins; the last may have fewer.

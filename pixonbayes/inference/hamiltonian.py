@@ -1,0 +1,186 @@
+"""Hamiltonian steps on prior × surrogate^power, for all walkers at once (Neal 2011).
+
+The steps are taken in z, where x = unit · softplus(z): a bright pixel moves linearly, as the
+likelihood prefers, and a faint one logarithmically, as the prior prefers.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pixonbayes.arrays import Array
+from pixonbayes.inference.surrogate import Surrogate
+from pixonbayes.model.posterior import Parameters, Posterior
+from pixonbayes.model.prior import TOTAL_SPREAD, ImagePrior
+
+# The unit as a share of the mean pixel, and the mass of a pixel that the data do not constrain.
+_UNIT = 0.7
+_LEAST_MASS = 0.3
+# Beyond this, softplus(z) is z or e^z to rounding.
+_SATURATED = 35.0
+# A pixel this far below the unit, in ln, no longer touches the likelihood.
+_FAINT = -6.0
+# The share of trajectories that tuning aims to have accepted.
+_TARGET = 0.8
+# Below this share of exact acceptances the surrogate is trusted too far, and trajectories shorten.
+_LEAST_EXACT = 0.35
+_DURATION = 16.0
+_MAX_LEAPFROGS = 250
+
+
+@dataclass(frozen=True)
+class Stride:
+    """The leapfrog step's size, and the share `reach` of `duration` that a trajectory lasts."""
+
+    size: float = 0.1
+    duration: float = _DURATION
+    reach: float = 1.0
+
+    def tuned(self, chance: float, exact_share: float = 1.0) -> "Stride":
+        size = self.size * np.exp(0.6 * (chance - _TARGET) * (1 + 2 * (chance > 0.95)))
+        reach = np.clip(self.reach * np.exp(0.5 * (exact_share - _LEAST_EXACT)), 0.01, 1)
+        return replace(self, size=float(size), reach=float(reach))
+
+    def jittered(self, rng: np.random.Generator) -> tuple[float, int]:
+        """Return a step size and count, varied so that no one value can trap a walker."""
+        length = min(self.duration * self.reach / self.size, _MAX_LEAPFROGS)
+        return self.size * rng.uniform(0.5, 1.3), int(length * rng.uniform(0.6, 1.4)) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Hamiltonian:
+    """A reversible update of (ln x, η). `momentum` and `inverse_mass` describe one mass matrix."""
+
+    prior: ImagePrior
+    surrogate: Surrogate
+    power: float
+    unit: float
+    momentum: Array
+    inverse_mass: Array
+
+    @classmethod
+    def fitted_to(
+        cls, prior: ImagePrior, surrogate: Surrogate, log_images: Array, power: float = 1.0
+    ) -> "Hamiltonian":
+        """Choose the unit and the mass from typical draws."""
+        images = np.exp(log_images)
+        unit = _UNIT * float(np.median(images.mean(axis=1)))
+        slopes = -unit * np.expm1(-images / unit)
+        mass = power * surrogate.misfit.gram * (slopes.T @ slopes / len(slopes))
+        mass[np.diag_indices_from(mass)] += _LEAST_MASS
+        return cls(prior, surrogate, power, unit, np.linalg.cholesky(mass).T, np.linalg.inv(mass))
+
+    def step(
+        self, log_image: Array, inflation: Array, stride: Stride, rng: np.random.Generator
+    ) -> tuple[Array, Array, float]:
+        """Return new (ln x, η), and the mean chance with which the trajectories were accepted.
+
+        Three updates run forwards or backwards at the toss of a coin, which makes the whole
+        reversible, as the exact correction that follows it requires.
+        """
+        forwards = rng.random() < 0.5
+        if forwards:
+            inflation = self.surrogate.draw_inflation(log_image, self.power, rng)
+            log_image = self._redraw_faint(log_image, inflation, rng)
+        log_image, chance = self._fly(log_image, inflation, *stride.jittered(rng), rng)
+        if not forwards:
+            log_image = self._redraw_faint(log_image, inflation, rng)
+            inflation = self.surrogate.draw_inflation(log_image, self.power, rng)
+        return log_image, inflation, chance
+
+    def _log_density(self, log_image: Array, inflation: Array) -> Array:
+        likelihood = self.surrogate.log_likelihood(log_image, inflation)
+        return self.prior.log_density(log_image) + self.power * likelihood
+
+    def _redraw_faint(self, log_image: Array, inflation: Array, rng: np.random.Generator) -> Array:
+        """Redraw faint pixels from the prior's long tail, which a trajectory crosses slowly."""
+        ceiling, weights = np.log(self.unit) + _FAINT, self.prior.weights
+        fresh = ceiling - rng.exponential(size=log_image.shape) / weights
+        proposal = np.where(log_image < ceiling, fresh, log_image)
+        before, after = self._log_density(np.stack([log_image, proposal]), inflation)
+        accept = (
+            rng.exponential(size=len(proposal)) > before - after + (proposal - log_image) @ weights
+        )
+        return np.where(accept[:, None], proposal, log_image)
+
+    def _position(self, log_image: Array) -> Array:
+        log_ratio = log_image - np.log(self.unit)
+        ratio = np.exp(np.maximum(log_ratio, -_SATURATED))
+        return np.where(log_ratio < -_SATURATED, log_ratio, ratio + np.log(-np.expm1(-ratio)))
+
+    def _energy(self, position: Array, momentum: Array, inflation: Array) -> tuple[Array, Array]:
+        """Return the total energy, and ln x."""
+        bounded = np.maximum(position, -_SATURATED)
+        ratio = np.logaddexp(0, bounded)
+        log_ratio = np.log(ratio)
+        log_jacobian = (bounded - ratio - log_ratio).sum(axis=1)
+        log_image = np.log(self.unit) + log_ratio + (position - bounded)
+        kinetic = ((momentum @ self.inverse_mass) * momentum).sum(axis=1) / 2
+        return kinetic - self._log_density(log_image, inflation) - log_jacobian, log_image
+
+    def _fly(
+        self, log_image: Array, inflation: Array, size: float, length: int, rng: np.random.Generator
+    ) -> tuple[Array, float]:
+        position = self._position(log_image)
+        momentum = rng.standard_normal(position.shape) @ self.momentum
+        before, _ = self._energy(position, momentum, inflation)
+        force, drift = self.force_field(inflation), self.inverse_mass * size**2
+        # A trajectory that diverges ends in inf or NaN, and is rejected.
+        with np.errstate(all="ignore"):
+            impulse = momentum / size + force(position) / 2
+            for _ in range(length):
+                position += impulse @ drift
+                push = force(position)
+                impulse += push
+            after, proposal = self._energy(position, (impulse - push / 2) * size, inflation)
+            chance = np.nan_to_num(np.exp(np.minimum(before - after, 0)))
+        accept = rng.random(len(chance)) < chance
+        return np.where(accept[:, None], proposal, log_image), float(chance.mean())
+
+    def force_field(self, inflation: Array) -> Callable[[Array], Array]:
+        """Return the gradient of the log density in z, with all that is constant worked out."""
+        misfit, weights = self.surrogate.misfit, self.prior.weights
+        strength = self.power * self.surrogate.stiffness[self.surrogate.cell(inflation)][:, None]
+        gram = misfit.gram * self.unit**2
+        pull = strength * misfit.pull * self.unit - 1
+        shape = np.tile(weights - 1, (len(strength), 1))
+        ones = np.ones((len(weights), 1))
+        concentration = weights.sum() + np.log(self.unit / self.prior.total) / TOTAL_SPREAD**2
+
+        def force(position: Array) -> Array:
+            growth = np.exp(np.minimum(np.maximum(position, -_SATURATED), _SATURATED))
+            ratio = np.maximum(np.log1p(growth), position)
+            total = ratio @ ones
+            slope = shape / ratio
+            slope += pull
+            slope -= strength * (ratio @ gram)
+            slope -= (concentration + np.log(total) / TOTAL_SPREAD**2) / total
+            slope *= growth / (growth + 1)
+            slope += 1
+            return slope
+
+        return force
+
+
+def corrected_step(
+    posterior: Posterior,
+    hamiltonian: Hamiltonian,
+    stride: Stride,
+    current: tuple[Array, Array, Array],
+    rng: np.random.Generator,
+    power: float = 1.0,
+) -> tuple[Parameters, Array, Array, float]:
+    """Propose on the surrogate, then accept by the exact likelihood (Christen & Fox 2005).
+
+    `current` is (ln x, η, log weight). The target is the surrogate's posterior times the ratio
+    of exact to surrogate likelihood raised to `power`. Returns the proposal, its log weight,
+    which rows accept it, and the trajectories' own mean acceptance.
+    """
+    log_image, inflation, log_weight = current
+    new_image, new_inflation, chance = hamiltonian.step(log_image, inflation, stride, rng)
+    proposal, new_weight = posterior.complete(new_image, new_inflation, rng)
+    surrogate = hamiltonian.surrogate.log_likelihood
+    gain = new_weight - surrogate(new_image, new_inflation)
+    gain -= log_weight - surrogate(log_image, inflation)
+    return proposal, new_weight, rng.exponential(size=len(gain)) > -power * gain, chance

@@ -1,0 +1,38 @@
+"""The emcee move. Its walkers are independent chains, so R-hat across them is valid."""
+
+from typing import Any
+
+import emcee
+import numpy as np
+
+from pixonbayes.arrays import Array
+from pixonbayes.inference.hamiltonian import Hamiltonian, Stride, corrected_step
+from pixonbayes.model.posterior import Posterior
+
+
+class PixonMove(emcee.moves.Move):
+    """Moves the pseudo-image, the extra scatter, ξ and the background together, exactly.
+
+    The state's blobs carry each walker's log weight from `Posterior.complete`.
+    """
+
+    def __init__(self, posterior: Posterior, hamiltonian: Hamiltonian, stride: Stride) -> None:
+        self.posterior, self.hamiltonian, self.stride = posterior, hamiltonian, stride
+        self.accepted = self.proposed = 0
+        self._chance = 1.0
+
+    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
+        rng = np.random.default_rng(model.random.randint(2**31, size=4))
+        point = self.posterior.unpack(state.coords)
+        current = point.log_image, point.inflation, state.blobs
+        proposal, log_weight, accepted, self._chance = corrected_step(
+            self.posterior, self.hamiltonian, self.stride, current, rng
+        )
+        coords = proposal.pack()
+        moved = emcee.State(coords, log_prob=model.compute_log_prob_fn(coords)[0], blobs=log_weight)
+        self.accepted += int(accepted.sum())
+        self.proposed += len(accepted)
+        return self.update(state, moved, accepted), accepted
+
+    def tune(self, state: emcee.State, accepted: Array) -> None:
+        self.stride = self.stride.tuned(self._chance, float(accepted.mean()))

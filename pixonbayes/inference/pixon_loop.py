@@ -1,0 +1,152 @@
+"""The search for the optimal pixon map (Li, Xiao & Wang 2021, section 2). Nothing is random."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from pixonbayes.arrays import Array
+from pixonbayes.inference.optimisers import Objective, Optimiser
+from pixonbayes.model.echo import Echo
+from pixonbayes.model.entropy import entropy, entropy_with_gradient
+from pixonbayes.model.expansion import Expansion, expand
+from pixonbayes.model.pixons import PixonMap
+from pixonbayes.model.prior import largest_inflation
+
+# How each kind of map averages the two sides of the shrink rule before comparing them.
+POOLING: dict[str, Callable[[PixonMap, Array], Array]] = {
+    "pooled": PixonMap.pool,
+    "paper": lambda _, values: values,
+    "uniform": lambda _, values: np.full_like(values, values.mean()),
+}
+
+_SHRINK = 0.7
+_NARROWEST = 1.0
+_LADDER = 0.7
+_PIXON_COST = 7.0
+_MAX_EXPANSIONS = 12
+_SETTLED = 0.05
+_PILOT = 1 / 16
+_STARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """A pixon map, its best pseudo-image, and the echo expanded about that image."""
+
+    pixons: PixonMap
+    image: Array
+    expansion: Expansion
+    start_width: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    pixons: PixonMap
+    image: Array
+    value: float
+
+    @property
+    def score(self) -> float:
+        return self.value + _PIXON_COST * self.pixons.n_pixon
+
+
+@dataclass(frozen=True, eq=False)
+class PixonLoop:
+    """Alternates the optimiser with the shrink rule, whose threshold σ is `sensitivity`."""
+
+    echo: Echo
+    basis: str
+    pooling: str
+    sensitivity: float
+    optimiser: Optimiser
+
+    def run(self, start_width: float | None = None) -> Optimum:
+        """Find the map, from `start_width` pixels or else from the best of a ladder of widths."""
+        grid = self.echo.grid
+        n_nodes = grid.nearest_node.max() + 1
+        flat = np.full(n_nodes, 1 / grid.size)
+        pilot = self._uniform(max(_NARROWEST, _PILOT * grid.n_lags))
+        image, expansion = self._settle(pilot, flat, None)
+        if start_width is None:
+            starts = self._promising_starts(expansion, image)
+        else:
+            starts = [self._solve(expansion, self._uniform(start_width), image)]
+        ends = [self._shrink(expansion, start) for start in starts]
+        best = int(np.argmin([end.score for end in ends]))
+        image, expansion = self._settle(ends[best].pixons, ends[best].image, expansion.inflation)
+        return Optimum(ends[best].pixons, image, expansion, float(starts[best].pixons.width[0]))
+
+    def _uniform(self, width: float) -> PixonMap:
+        return PixonMap(self.echo.grid, self.basis, np.full(self.echo.grid.size, width))
+
+    def _solve(self, expansion: Expansion, pixons: PixonMap, image: Array) -> _Trial:
+        objective = Objective(expansion.through(pixons.matrix), pixons)
+        image = self.optimiser(objective, image)
+        return _Trial(pixons, image, objective(image)[0])
+
+    def _promising_starts(self, expansion: Expansion, image: Array) -> list[_Trial]:
+        """Fit ever narrower uniform maps; return the best, and the few wider ones before it."""
+        trials: list[_Trial] = []
+        width, best = self.echo.grid.n_lags / 3, 0
+        while not trials or (width >= _NARROWEST and len(trials) - best <= 2):
+            trials.append(self._solve(expansion, self._uniform(width), image))
+            image, width = trials[-1].image, width * _LADDER
+            best = int(np.argmin([trial.score for trial in trials]))
+        return trials[max(0, best + 1 - _STARTS) : best + 1]
+
+    def _shrink(self, expansion: Expansion, trial: _Trial) -> _Trial:
+        """Narrow pixons while −ΔG > Δf (1 + σ / √(2f)) holds for any of them."""
+        pool = POOLING[self.pooling]
+        best = trial
+        while True:
+            pixons, narrower = trial.pixons, trial.pixons.scaled(_SHRINK)
+            psi = pixons.matrix @ trial.image
+            slope = (
+                expansion.gradient(psi) - 2 * entropy_with_gradient(psi, pixons.entropy_weight)[1]
+            )
+            gain = slope * (psi - narrower.matrix @ trial.image)
+            cost = (narrower.density - pixons.density) * (
+                1 + self.sensitivity / np.sqrt(2 * pixons.density)
+            )
+            chosen = (pool(pixons, gain - cost) > 0) & (narrower.width >= _NARROWEST)
+            if not chosen.any():
+                return best
+            # Sharp steps in the map would leave steps in Ψ, so the change is pooled as well.
+            share = pool(pixons, chosen.astype(float))
+            trial = self._solve(expansion, pixons.scaled(_SHRINK**share), trial.image)
+            best = min(best, trial, key=lambda one: one.score)
+
+    def _settle(
+        self, pixons: PixonMap, image: Array, inflation: float | None
+    ) -> tuple[Array, Expansion]:
+        """Re-expand the echo and re-solve until the image, continuum and scatter agree."""
+        psi = pixons.matrix @ image
+        expansion = expand(self.echo, psi, inflation or 0.0)
+        for _ in range(_MAX_EXPANSIONS):
+            step = self._solve(expansion, pixons, image).image - image
+            change = pixons.matrix @ step
+            # The expansion holds only nearby, so check the step against the full model.
+            shares = 0.5 ** np.arange(4)
+            psis = psi + shares[:, None] * change
+            values = self.echo.given(psis, np.full(len(shares), expansion.inflation)).chi2
+            values -= 2 * entropy(psis, pixons.entropy_weight)
+            before = expansion.chi2 - 2 * entropy(psi, pixons.entropy_weight)
+            best = values.argmin()
+            if values[best] < before:
+                image, psi = image + shares[best] * step, psis[best]
+            inflation = best_inflation(self.echo, psi)
+            moved = (inflation - expansion.inflation) ** 2 * self.echo.n_points
+            expansion = expand(self.echo, psi, inflation)
+            if before - values[best] < _SETTLED and moved < _SETTLED:
+                break
+        return image, expansion
+
+
+def best_inflation(echo: Echo, psi: Array) -> float:
+    def deviance(inflation: float) -> float:
+        return -echo.given(psi[None], np.array([inflation])).log_likelihood[0]
+
+    options = {"xatol": 0.1 / np.sqrt(echo.n_points)}
+    return float(minimize_scalar(deviance, bounds=(0, largest_inflation(echo)), options=options).x)

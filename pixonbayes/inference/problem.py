@@ -1,0 +1,148 @@
+"""From checked data and options to the model that is fitted, and its best fit."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pixonbayes.arrays import Array
+from pixonbayes.data.light_curve import LightCurve, check_pair
+from pixonbayes.data.spectra import Spectra
+from pixonbayes.inference import outliers, window
+from pixonbayes.inference.optimisers import OPTIMISERS
+from pixonbayes.inference.pixon_loop import Optimum, PixonLoop
+from pixonbayes.inference.walk_fit import fit_walk
+from pixonbayes.messages import InputError
+from pixonbayes.model.bases import size_of
+from pixonbayes.model.continuum import MODELS, TimeGrid
+from pixonbayes.model.curves import ScaledCurves
+from pixonbayes.model.drw import RandomWalk
+from pixonbayes.model.echo import Echo
+from pixonbayes.model.grid import Grid
+
+if TYPE_CHECKING:
+    from pixonbayes.settings import Settings
+
+# A map's draws, kept in memory and saved, grow with its pixels.
+MAX_PIXELS = 12_000
+_MAX_ROBUST_PASSES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The data within the time range, and the model built on them.
+
+    `total` is the line as one curve. The outlier masks have the shape of the scaled fluxes;
+    with `settings.robust` the points that they mark have been set aside.
+    """
+
+    settings: "Settings"
+    continuum: LightCurve
+    line: LightCurve | Spectra
+    total: LightCurve
+    scaled_continuum: ScaledCurves
+    continuum_outliers: Array
+    line_outliers: Array
+    walk: RandomWalk
+    echo: Echo
+    overlap: Array
+
+    @classmethod
+    def build(
+        cls, continuum: LightCurve, line: LightCurve | Spectra, settings: "Settings"
+    ) -> "Problem":
+        check_pair(continuum, line)
+        if settings.time_range:
+            continuum, line = (
+                continuum.between(*settings.time_range),
+                line.between(*settings.time_range),
+            )
+            check_pair(continuum, line)
+        if len(line) < settings.trend + 5:
+            raise InputError(
+                f"{line.name}: {len(line)} epochs are too few for a trend of order {settings.trend}. "
+                "Lower the order."
+            )
+        total = line.total() if isinstance(line, Spectra) else line
+        lags = settings.lags or window.default_window(continuum, total)
+        step = settings.step or window.default_step(lags, total)
+        span = max(continuum.time[-1], line.time[-1]) - min(continuum.time[0], line.time[0])
+        grid = Grid(*lags, window.count_lags(lags, step, span), line.flux.size // len(line))
+        if grid.size > MAX_PIXELS:
+            raise InputError(
+                f"{line.name}: {grid.n_channels} bins by {grid.n_lags} lags make {grid.size:,} pixels;"
+                f" the limit is {MAX_PIXELS:,}. Rebin in velocity, or give a longer step."
+            )
+        overlap = window.overlap(continuum, total, grid.lags)
+
+        driver, scaled = (
+            ScaledCurves.of(one.time, one.flux, one.error, continuum.time[0])
+            for one in (continuum, line)
+        )
+        driver, walk, flagged = _fit_continuum(driver, settings.robust)
+        times = TimeGrid.covering(driver.time, scaled.time, grid)
+        model = MODELS[settings.continuum_model](driver, walk, times)
+        return cls(
+            settings=replace(settings, lags=lags, step=grid.step),
+            continuum=continuum,
+            line=line,
+            total=total,
+            scaled_continuum=driver,
+            continuum_outliers=flagged,
+            line_outliers=np.zeros(scaled.flux.shape, bool),
+            walk=walk,
+            echo=Echo(scaled, model, grid, settings.trend),
+            overlap=overlap,
+        )
+
+    @property
+    def psi_unit(self) -> float:
+        """Turns the model's ψ into Ψ in the input's units."""
+        return self.echo.line.spread / self.scaled_continuum.spread / self.echo.grid.step
+
+    def with_line_outliers(self, flagged: Array) -> "Problem":
+        echo = self.echo
+        if self.settings.robust:
+            echo = Echo(echo.line.setting_aside(flagged), echo.continuum, echo.grid, echo.trend)
+        return replace(self, line_outliers=flagged, echo=echo)
+
+    def best_fit(self, basis: str) -> tuple["Problem", Optimum]:
+        """Find the optimal map in `basis`. The problem comes back with its choices recorded."""
+        settings = self.settings
+        days_per_width = float(size_of(basis, np.array(self.echo.grid.step)))
+        optimiser = OPTIMISERS[settings.optimiser]
+        loop = PixonLoop(self.echo, basis, settings.map, settings.sensitivity, optimiser)
+        optimum = loop.run(settings.start_size and settings.start_size / days_per_width)
+        settings = replace(settings, basis=basis, start_size=optimum.start_width * days_per_width)
+        flagged = self.line_outliers if settings.robust else self._outlying(optimum)
+        return replace(self, settings=settings, line_outliers=flagged), optimum
+
+    def without_line_outliers(self) -> "Problem":
+        """Fit and set outliers aside in turn, until no more are found."""
+        problem = self
+        for _ in range(_MAX_ROBUST_PASSES):
+            found = problem._outlying(problem.best_fit(self.settings.basis)[1])
+            if not found.any():
+                break
+            problem = problem.with_line_outliers(problem.line_outliers | found)
+        return problem
+
+    def _outlying(self, optimum: Optimum) -> Array:
+        echo, best = self.echo, optimum.expansion
+        return outliers.flag(
+            echo.line.flux - echo.predict(best.psi, best.latent, best.linear),
+            np.sqrt(echo.variance(np.array(best.inflation))),
+            np.sqrt(np.where(self.line_outliers, np.inf, echo.line.variance)),
+        )
+
+
+def _fit_continuum(curve: ScaledCurves, robust: bool) -> tuple[ScaledCurves, RandomWalk, Array]:
+    flagged = np.zeros(curve.flux.shape, bool)
+    for _ in range(_MAX_ROBUST_PASSES):
+        walk, surprise = fit_walk(curve)
+        found = outliers.flag_peaks(surprise)
+        flagged |= found
+        if not (robust and found.any()):
+            break
+        curve = curve.setting_aside(flagged)
+    return curve, walk, flagged

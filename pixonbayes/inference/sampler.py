@@ -1,0 +1,137 @@
+"""Runs emcee on the posterior: warm-up, then sampling until the chain converges."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pixonbayes.arrays import Array
+from pixonbayes.inference.diagnostics import Diagnostics, diagnose, statistics_have_settled
+from pixonbayes.inference.hamiltonian import Hamiltonian, Stride
+from pixonbayes.inference.pixon_loop import best_inflation
+from pixonbayes.inference.surrogate import Surrogate
+from pixonbayes.model.lags import lag_statistics
+from pixonbayes.model.posterior import Parameters, Posterior
+
+# More walkers would not help: R-hat ≤ 1.01 asks for about a hundred independent draws from each.
+WALKERS = 6
+# Each round of warm-up ends by rebuilding the surrogate about the walkers' mean.
+_WARM_UP = (10, 15, 25)
+_FIRST_CHECK = 160
+_CHECK_GROWTH = 1.2
+# Past these counts of steps, every other one is dropped, so that memory stays bounded.
+_KEPT_STEPS = 600
+_KEPT_WHOLE = 120
+# ξ_s has an entry for each time step. The draws keep this many, evenly spread.
+_KEPT_XI = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Draws of shape (chain, draw, ...), with only the entries `xi_index` of ξ_s.
+
+    `whole` holds fewer draws, one a row, with all of ξ_s.
+    """
+
+    draws: Parameters
+    log_prob: Array
+    xi_index: Array
+    whole: Parameters
+    surrogate: Surrogate
+    diagnostics: Diagnostics
+
+
+class _Thinned:
+    """Evenly spaced items from a stream of unknown length."""
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity, self._spacing, self._seen = capacity, 1, 0
+        self._items: list[Array] = []
+
+    def offer(self, item: Array) -> None:
+        if self._seen % self._spacing == 0:
+            self._items.append(item.copy())
+        self._seen += 1
+        if len(self._items) > self._capacity:
+            self._items, self._spacing = self._items[::2], 2 * self._spacing
+
+    def by_chain(self) -> Array:
+        return np.stack(self._items, axis=1)
+
+
+def sample(
+    posterior: Posterior,
+    psi: Array,
+    max_steps: int,
+    rng: np.random.Generator,
+    on_step: Callable[[], object] = lambda: None,
+) -> Chain:
+    """Sample from a start near `psi`, for at most `max_steps` after warm-up."""
+    # emcee imports scipy.stats, which a best fit has no use for.
+    import emcee
+
+    from pixonbayes.inference.moves import PixonMove
+
+    nodes = posterior.echo.grid.nearest_node
+    image = np.bincount(nodes, psi) / np.bincount(nodes)
+    inflation = best_inflation(posterior.echo, psi)
+    scatter = rng.normal(0, 0.3, (WALKERS, len(image)))
+    log_image = np.log(image + 1e-3 * image.mean()) + scatter
+    typical, log_weight = posterior.complete(log_image, np.full(WALKERS, inflation), rng)
+    coords = typical.pack()
+    # emcee takes no seed; its random numbers come with the state.
+    seeded = np.random.RandomState(rng.integers(2**32)).get_state()
+    state = emcee.State(coords, posterior.log_prob(coords), log_weight, seeded)
+    stride = Stride()
+
+    def start(typical: Parameters, stride: Stride, steps: int, tune: bool):  # type: ignore[no-untyped-def]
+        centre = np.exp(typical.log_image).mean(axis=0)
+        surrogate = Surrogate.about(posterior, centre, float(typical.inflation.mean()), rng)
+        hamiltonian = Hamiltonian.fitted_to(posterior.prior, surrogate, typical.log_image)
+        move = PixonMove(posterior, hamiltonian, stride)
+        sampler = emcee.EnsembleSampler(
+            *coords.shape, posterior.log_prob, moves=move, vectorize=True
+        )
+        return move, sampler.sample(
+            state, iterations=steps, tune=tune, store=False, skip_initial_state_check=True
+        )
+
+    for steps in _WARM_UP:
+        move, states = start(typical, stride, steps, tune=True)
+        visited = []
+        for state in states:
+            visited.append(state.coords.copy())
+            on_step()
+        typical = posterior.unpack(np.concatenate(visited[steps // 3 :]))
+        stride = move.stride
+
+    n_latent = posterior.echo.continuum.n_latent
+    xi_index = np.arange(0, n_latent, -(-n_latent // _KEPT_XI))
+    head = coords.shape[1] - n_latent
+    columns = np.concatenate([np.arange(head), head + xi_index])
+    kept, whole, due = _Thinned(_KEPT_STEPS), _Thinned(_KEPT_WHOLE), float(_FIRST_CHECK)
+    move, states = start(typical, stride, max_steps, tune=False)
+    for step, state in enumerate(states, start=1):
+        kept.offer(np.column_stack([state.coords[:, columns], state.log_prob]))
+        whole.offer(state.coords)
+        on_step()
+        if step < min(due, max_steps):
+            continue
+        due *= _CHECK_GROWTH
+        draws = posterior.unpack(kept.by_chain()[..., :-1])
+        psi = posterior.psi(draws.log_image)
+        statistics = lag_statistics(
+            posterior.echo.grid.lags, posterior.echo.images(psi).sum(axis=-2)
+        )
+        if step == max_steps or statistics_have_settled(statistics):
+            diagnostics = diagnose(psi, statistics, step, move.accepted / move.proposed)
+            if diagnostics.converged:
+                break
+    return Chain(
+        draws=draws,
+        log_prob=kept.by_chain()[..., -1],
+        xi_index=xi_index,
+        whole=posterior.unpack(whole.by_chain().reshape(-1, coords.shape[1])),
+        surrogate=move.hamiltonian.surrogate,
+        diagnostics=diagnostics,
+    )

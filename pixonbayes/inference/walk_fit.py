@@ -1,0 +1,53 @@
+"""The random walk that best describes one light curve alone."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from pixonbayes.arrays import Array
+from pixonbayes.model.curves import ScaledCurves
+from pixonbayes.model.drw import NoisyWalk, RandomWalk, WalkPrior
+
+# In prior standard deviations; wide enough never to bind on a real curve.
+_REACH = 8.0
+
+
+class WalkPosterior:
+    """The posterior of (σ_d, τ_d, scatter), in prior standard deviations from its centre."""
+
+    def __init__(self, curve: ScaledCurves, columns: Array) -> None:
+        self.curve, self.columns = curve, columns
+        self.prior = WalkPrior.for_curve(curve.time, curve.variance[0])
+
+    def covariance(self, walk: RandomWalk) -> NoisyWalk:
+        return NoisyWalk(walk, self.curve.time, self.curve.variance[0], self.columns)
+
+    def log_density(self, standard: Array) -> float:
+        """Return ln(likelihood × prior), both normalised."""
+        if np.abs(standard).max() > _REACH + 1:
+            return -np.inf
+        covariance = self.covariance(self.prior.walk(standard))
+        log_prior = -0.5 * (standard @ standard + len(standard) * np.log(2 * np.pi))
+        return covariance.log_likelihood(self.curve.flux[0]) + float(log_prior)
+
+    def mode(self) -> Array:
+        # Fast variability and extra scatter can mimic each other, so start from each.
+        starts = np.array([[0.0, 0.0, -1.0], [0.0, 1.0, 1.5]])
+        fits = [
+            minimize(
+                lambda standard: -self.log_density(standard),
+                start,
+                method="L-BFGS-B",
+                jac="3-point",
+                bounds=[(-_REACH, _REACH)] * 3,
+                options={"finite_diff_rel_step": 1e-4},
+            )
+            for start in starts
+        ]
+        return min(fits, key=lambda fit: fit.fun).x
+
+
+def fit_walk(curve: ScaledCurves) -> tuple[RandomWalk, Array]:
+    """Return the most probable walk, and each epoch's distance in σ from what the rest predict."""
+    posterior = WalkPosterior(curve, np.ones((1, len(curve.time))))
+    walk = posterior.prior.walk(posterior.mode())
+    return walk, posterior.covariance(walk).surprise(curve.flux[0])

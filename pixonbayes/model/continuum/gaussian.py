@@ -1,0 +1,124 @@
+"""The form that every continuum model takes, given the continuum's own data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pixonbayes.arrays import Array
+from pixonbayes.model import banded
+from pixonbayes.model.curves import LEVEL_PRIOR, Interpolation
+from pixonbayes.model.drw import RandomWalk
+from pixonbayes.model.entropy import entropy, entropy_with_gradient
+from pixonbayes.model.grid import Grid
+
+
+@dataclass(frozen=True)
+class TimeGrid:
+    """Even times, one lag step apart, in days from the curves' origin."""
+
+    start: float
+    step: float
+    size: int
+
+    @classmethod
+    def covering(cls, continuum_time: Array, line_time: Array, grid: Grid) -> "TimeGrid":
+        """Span the continuum's epochs and every time that the line can echo."""
+        first_echoed = line_time[0] - grid.high
+        lead = max(0, np.ceil((first_echoed - continuum_time[0]) / grid.step))
+        start = first_echoed - lead * grid.step
+        stop = max(continuum_time[-1], line_time[-1] - grid.low)
+        return cls(float(start), grid.step, int((stop - start) / grid.step) + 2)
+
+    @property
+    def time(self) -> Array:
+        return self.start + self.step * np.arange(self.size)
+
+    def interpolation(self, time: Array) -> Interpolation:
+        return Interpolation((time - self.start) / self.step, self.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Continuum:
+    """c = mean + smoothing ∗ s + level · ξ_q on `times`, where s has the banded `precision`.
+
+    With precision = L Lᵀ, ξ_s = Lᵀ s and ξ_q are standard normal. Where `entropy_weight` is
+    not zero, the density has the further factor e^S.
+    """
+
+    times: TimeGrid
+    mean: Array
+    level: Array
+    smoothing: Array
+    precision: Array
+    entropy_weight: float = 0.0
+
+    @cached_property
+    def factor(self) -> Array:
+        return banded.cholesky(self.precision)
+
+    @property
+    def n_latent(self) -> int:
+        return len(self.precision)
+
+    def curve(self, latent: Array, xi_q: Array) -> Array:
+        """Return c for s of shape (..., n_latent) and ξ_q of shape (...)."""
+        return self.mean + banded.correlate(latent, self.smoothing) + xi_q[..., None] * self.level
+
+    def _brightness(self, curve: Array) -> Array:
+        # Entropy needs a positive image, and must not depend on the zero of flux. So
+        # brightness is counted from LEVEL_PRIOR spreads below the mean, with a soft floor.
+        return np.logaddexp(0, curve + LEVEL_PRIOR)
+
+    def entropy(self, curve: Array) -> Array:
+        if not self.entropy_weight:
+            return np.zeros(curve.shape[:-1])
+        return entropy(self._brightness(curve), self.entropy_weight)
+
+    def entropy_gradient(self, curve: Array) -> Array:
+        brightness = self._brightness(curve)
+        return -entropy_with_gradient(brightness, self.entropy_weight)[1] * np.expm1(-brightness)
+
+
+def condition(
+    walk: RandomWalk,
+    times: TimeGrid,
+    smoothing: Array,
+    to_epochs: Interpolation,
+    flux: Array,
+    weigh: Callable[[Array], Array],
+) -> tuple[Continuum, float]:
+    """Condition a smoothed walk, plus a mean level, on `flux`.
+
+    `weigh` applies the inverse covariance of the data about the interpolated grid. Returns the
+    continuum, and −2 ln p(flux) less the terms that depend on that covariance alone.
+    """
+    n_latent = times.size + len(smoothing) - 1
+    prior = np.zeros((n_latent, 2))
+    prior[:, 0], prior[:-1, 1] = walk.precision(times.step * np.arange(n_latent))
+    diagonals = to_epochs.sandwich(weigh(1 - to_epochs.fraction), weigh(to_epochs.fraction))
+    precision = banded.sandwich(*diagonals, smoothing)
+    precision[:, :2] += prior
+    factor = banded.cholesky(precision)
+
+    curves = np.stack([np.ones_like(flux), flux])
+    weighted = weigh(curves)
+    pulls = banded.convolve(to_epochs.transpose(weighted), smoothing)
+    absorbed = banded.solve(factor, pulls)
+    inner = curves @ weighted.T - pulls @ absorbed.T
+    level_precision = inner[0, 0] + LEVEL_PRIOR**-2
+    best_level = inner[0, 1] / level_precision
+    from_level, from_flux = banded.correlate(absorbed, smoothing)
+    continuum = Continuum(
+        times,
+        mean=from_flux + best_level * (1 - from_level),
+        level=(1 - from_level) / np.sqrt(level_precision),
+        smoothing=smoothing,
+        precision=precision,
+    )
+    volume = banded.half_log_determinant(factor) - banded.half_log_determinant(
+        banded.cholesky(prior)
+    )
+    deviance = inner[1, 1] - best_level * inner[0, 1] + 2 * volume + np.log(level_precision)
+    return continuum, float(deviance)

@@ -1,0 +1,105 @@
+"""Light curves in the model's own units, and their place on its time grid."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pixonbayes.arrays import Array
+
+# Scaled values are rounded far below any error bar, so that a change of units or of the zero
+# of time gives the very same numbers, and with them the very same chain.
+_TIME_DECIMALS = 6
+_FLUX_DECIMALS = 9
+# The model's units make the spread 1. Smaller errors than this would overflow double precision
+# in the normal equations.
+_SMALLEST_ERROR = 1e-5
+# The error of a point that is set aside, in units of the spread or of its own distance.
+_SET_ASIDE = 100.0
+
+# The prior spread of a mean level or a trend coefficient, in units of the curve's spread.
+LEVEL_PRIOR = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledCurves:
+    """Curves on shared epochs, each less its mean, all divided by their common spread.
+
+    `time` is in days from `origin`. `flux` and `variance` have shape (n_channels, n_epochs);
+    a masked point has infinite variance.
+    """
+
+    time: Array
+    flux: Array
+    variance: Array
+    origin: float
+    offset: Array
+    spread: float
+
+    @classmethod
+    def of(cls, time: Array, flux: Array, error: Array, origin: float) -> "ScaledCurves":
+        """Scale `flux` and `error` of shape (n_epochs,) or (n_epochs, n_channels)."""
+        flux, error = (np.reshape(values, (len(time), -1)).T for values in (flux, error))
+        seen = np.isfinite(error)
+        offset = flux.mean(axis=1, where=seen)
+        centred = np.where(seen, flux - offset[:, None], 0.0)
+        spread = float(centred.std(axis=1, where=seen).sum())
+        error = np.maximum(np.round(error / spread, _FLUX_DECIMALS), _SMALLEST_ERROR)
+        time = np.round(time - origin, _TIME_DECIMALS)
+        return cls(
+            time, np.round(centred / spread, _FLUX_DECIMALS), error**2, origin, offset, spread
+        )
+
+    def setting_aside(self, points: Array) -> "ScaledCurves":
+        """Return these curves with errors so large at `points` that they have no say."""
+        useless = (_SET_ASIDE * (1 + np.abs(self.flux))) ** 2
+        return replace(self, variance=np.where(points, useless, self.variance))
+
+    @property
+    def seen(self) -> Array:
+        return np.isfinite(self.variance)
+
+    @property
+    def typical_variance(self) -> Array:
+        """Each channel's median variance, of shape (n_channels, 1)."""
+        return np.array([[np.median(row[np.isfinite(row)])] for row in self.variance])
+
+
+class Interpolation:
+    """I, the linear interpolation from `size` even nodes to `position`, counted in steps."""
+
+    def __init__(self, position: Array, size: int) -> None:
+        self.size = size
+        self.cell = np.clip(np.floor(position).astype(int), 0, size - 2)
+        self.fraction = position - self.cell
+        self._to_cells = csr_array(
+            (np.ones(len(position)), (self.cell, np.arange(len(position)))), (size, len(position))
+        )
+
+    def __call__(self, nodes: Array) -> Array:
+        """Return I applied along the last axis."""
+        left, right = nodes[..., self.cell], nodes[..., self.cell + 1]
+        return left + self.fraction * (right - left)
+
+    def _sum_by_cell(self, values: Array) -> Array:
+        rows = values.reshape(-1, values.shape[-1])
+        return (self._to_cells @ rows.T).T.reshape(*values.shape[:-1], self.size)
+
+    def transpose(self, values: Array) -> Array:
+        """Return Iᵀ applied along the last axis."""
+        total, right = self._sum_by_cell(np.stack([values, values * self.fraction]))
+        total -= right
+        total[..., 1:] += right[..., :-1]
+        return total
+
+    def sandwich(self, weighted_left: Array, weighted_right: Array) -> tuple[Array, Array]:
+        """Return the two diagonals of Iᵀ W I, given W (1 − fraction) and W fraction.
+
+        W may couple points that share a cell.
+        """
+        left, right = 1 - self.fraction, self.fraction
+        diagonal, upper, beside = self._sum_by_cell(
+            np.stack([left * weighted_left, right * weighted_right, left * weighted_right])
+        )
+        diagonal[..., 1:] += upper[..., :-1]
+        return diagonal, beside

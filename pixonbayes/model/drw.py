@@ -1,0 +1,103 @@
+"""The damped random walk, with covariance σ² exp(−|Δt| / τ), seen through noise.
+
+The walk is Markov, so its precision is tridiagonal and every operation here is linear in the
+number of epochs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dpttrf, dpttrs
+
+from pixonbayes.arrays import Array
+from pixonbayes.model.curves import LEVEL_PRIOR
+
+# Repeated epochs are held this many damping times apart, which keeps the precision finite.
+_CLOSEST = 1e-9
+
+
+@dataclass(frozen=True)
+class RandomWalk:
+    """σ_d and the extra scatter in units of the curve's spread, and τ_d in days."""
+
+    sigma: float
+    timescale: float
+    scatter: float
+
+    def links(self, gaps: Array) -> tuple[Array, Array]:
+        """Return what each gap adds to the precision: at its two ends, and between them."""
+        decay = np.maximum(gaps / self.timescale, _CLOSEST)
+        correlation = np.exp(-decay)
+        between = correlation / (np.expm1(-2 * decay) * self.sigma**2)
+        return -correlation * between, between
+
+    def wander(self, step: float, fraction: Array) -> Array:
+        """Return the variance about a straight line, at `fraction` of the way across a short step."""
+        return 2 * self.sigma**2 * step / self.timescale * fraction * (1 - fraction)
+
+    def precision(self, time: Array) -> tuple[Array, Array]:
+        """Return the diagonal and the off-diagonal of the walk's precision at sorted times."""
+        ends, between = self.links(np.diff(time))
+        diagonal = np.full(len(time), self.sigma**-2)
+        diagonal[1:] += ends
+        diagonal[:-1] += ends
+        return diagonal, between
+
+
+class NoisyWalk:
+    """The covariance C = walk + noise + level of one curve, factorised.
+
+    `columns`, of shape (n_terms, n_epochs), are the linear terms that are integrated out.
+    """
+
+    def __init__(self, walk: RandomWalk, time: Array, variance: Array, columns: Array) -> None:
+        self._weight = 1 / (variance + walk.scatter**2)
+        diagonal, between = walk.precision(time)
+        self._pivots, self._multipliers, _ = dpttrf(diagonal + self._weight, between)
+        self._diagonal, self._between = diagonal + self._weight, between
+        self._columns = self._weigh(LEVEL_PRIOR * columns)
+        self._inner = np.eye(len(columns)) + self._columns @ (LEVEL_PRIOR * columns).T
+        decay = np.maximum(np.diff(time) / walk.timescale, _CLOSEST)
+        self._log_determinant = (
+            np.log(self._pivots / self._weight * walk.sigma**2).sum()
+            + np.log(-np.expm1(-2 * decay)).sum()
+            + np.linalg.slogdet(self._inner)[1]
+        )
+
+    def _weigh(self, values: Array) -> Array:
+        weighted = values * self._weight
+        return weighted - self._weight * dpttrs(self._pivots, self._multipliers, weighted.T)[0].T
+
+    def _inverse_times(self, flux: Array) -> Array:
+        return (
+            self._weigh(flux) - np.linalg.solve(self._inner, self._columns @ flux) @ self._columns
+        )
+
+    def log_likelihood(self, flux: Array) -> float:
+        chi2 = flux @ self._inverse_times(flux)
+        return float(-0.5 * (chi2 + self._log_determinant + len(flux) * np.log(2 * np.pi)))
+
+    def surprise(self, flux: Array) -> Array:
+        """Return how far each point lies from what all the others predict, in σ."""
+        backward = dpttrf(self._diagonal[::-1], self._between[::-1])[0][::-1]
+        walk_variance = 1 / (self._pivots + backward - self._diagonal)
+        precision = self._weight * (1 - self._weight * walk_variance)
+        precision -= (self._columns * np.linalg.solve(self._inner, self._columns)).sum(axis=0)
+        return self._inverse_times(flux) / np.sqrt(precision)
+
+
+@dataclass(frozen=True, eq=False)
+class WalkPrior:
+    """Weak normal priors on (ln σ_d, ln τ_d, ln scatter), scaled to the curve at hand."""
+
+    centre: Array
+    spread: Array
+
+    @classmethod
+    def for_curve(cls, time: Array, variance: Array) -> "WalkPrior":
+        centre = [1.0, np.ptp(time) / 4, 0.3 * np.sqrt(np.median(variance))]
+        return cls(np.log(centre), np.array([1.0, 1.5, 1.5]))
+
+    def walk(self, standard: Array) -> RandomWalk:
+        """Return the walk at a point given in prior standard deviations from the centre."""
+        return RandomWalk(*map(float, np.exp(self.centre + self.spread * standard)))

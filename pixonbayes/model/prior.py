@@ -1,0 +1,74 @@
+"""Priors on the pseudo-image and on the line's extra scatter, each normalised."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from pixonbayes.arrays import Array
+from pixonbayes.model.echo import Echo
+from pixonbayes.model.pixons import PixonMap
+
+# The spread of ln(total response) about the value at which the line varies as much as observed.
+TOTAL_SPREAD = 1.5
+# Dirichlet weight of one pixon of average brightness.
+_PIXON_WEIGHT = 0.25
+_FLOOR = 0.1
+_POWER = 1.0
+
+
+def _pixon_weights(pixons: PixonMap, best_fit: Array) -> Array:
+    b = best_fit**_POWER
+    return _PIXON_WEIGHT * pixons.density * (_FLOOR + (1 - _FLOOR) * b / b.mean())
+
+
+# Each pixel's Dirichlet weight, from the map to be sampled and the best-fitting ψ.
+WEIGHTS: dict[str, Callable[[PixonMap, Array], Array]] = {
+    "pixon": _pixon_weights,
+    "flat": lambda pixons, _: np.ones(pixons.grid.size),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ImagePrior:
+    """The total Σx is log-normal about `total`, and the shape x / Σx is Dirichlet(`weights`)."""
+
+    weights: Array
+    total: float
+
+    @classmethod
+    def named(cls, name: str, pixons: PixonMap, best_fit: Array) -> "ImagePrior":
+        weights = np.bincount(pixons.grid.nearest_node, WEIGHTS[name](pixons, best_fit))
+        return cls(weights, len(weights) / pixons.grid.size)
+
+    def log_density(self, log_image: Array) -> Array:
+        """Return the density of ln x."""
+        log_total = np.log(np.exp(log_image).sum(axis=-1))
+        concentration = self.weights.sum()
+        shape = log_image @ self.weights - concentration * log_total
+        shape += gammaln(concentration) - gammaln(self.weights).sum()
+        standard = (log_total - np.log(self.total)) / TOTAL_SPREAD
+        return shape - 0.5 * standard**2 - np.log(TOTAL_SPREAD * np.sqrt(2 * np.pi))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Return draws of ln x, which stay finite where x itself would underflow."""
+        size = (count, len(self.weights))
+        logs = np.log(rng.gamma(self.weights + 1, size=size))
+        logs -= rng.exponential(size=size) / self.weights
+        logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
+        return logs + rng.normal(np.log(self.total), TOTAL_SPREAD, (count, 1))
+
+
+def largest_inflation(echo: Echo) -> float:
+    """Return the η at which the extra scatter is thrice the line's whole spread."""
+    return float(0.5 * np.log1p(9 / np.sqrt(echo.typical_variance).sum() ** 2))
+
+
+def inflation_cdf(inflation: Array, largest: float) -> Array:
+    """The prior on η is exponential: errors are twice too small as often as they are nearer right."""
+    return np.expm1(-inflation) / np.expm1(-largest)
+
+
+def inflation_log_density(inflation: Array, largest: float) -> Array:
+    return -inflation - np.log(-np.expm1(-largest))

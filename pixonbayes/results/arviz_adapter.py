@@ -1,0 +1,68 @@
+"""The one place that knows how ArviZ lays out draws, in memory and in a netCDF file."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pixonbayes import __version__
+from pixonbayes.arrays import Array
+
+_ATTRIBUTES = {"inference_library": "pixonbayes", "inference_library_version": __version__}
+
+
+class Variable(NamedTuple):
+    """Values along named axes. One that bears its axis's name is that axis's coordinate."""
+
+    axes: tuple[str, ...]
+    values: Array
+
+
+Groups = Mapping[str, Mapping[str, Variable]]
+
+
+def to_arviz(groups: Groups) -> Any:
+    with warnings.catch_warnings():
+        # ArviZ 0.23 announces its successor on import; both are supported.
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    import xarray
+
+    datasets: dict[str, Any] = {
+        group: xarray.Dataset({name: tuple(one) for name, one in items.items()}, attrs=_ATTRIBUTES)
+        for group, items in groups.items()
+    }
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**datasets)
+    return xarray.DataTree.from_dict(datasets)
+
+
+def write_netcdf(path: Path, groups: Groups, format_version: int) -> None:
+    """Write a file for `arviz.from_netcdf`, without the second that importing ArviZ takes."""
+    import h5netcdf
+
+    with h5netcdf.File(path, "w") as file:
+        file.attrs["format_version"] = format_version
+        for name, variables in groups.items():
+            group = file.create_group(name)
+            group.attrs.update(_ATTRIBUTES)
+            group.dimensions = {
+                axis: size
+                for axes, values in variables.values()
+                for axis, size in zip(axes, values.shape, strict=True)
+            }
+            for key, (axes, values) in variables.items():
+                group.create_variable(key, axes, data=values)
+
+
+def read_draws(path: Path) -> dict[str, Array]:
+    """Return every sampled variable of a file that `write_netcdf` wrote."""
+    import h5netcdf
+
+    with h5netcdf.File(path, "r") as file:
+        return {
+            name: variable[...]
+            for group in ("posterior", "sample_stats")
+            for name, variable in file[group].variables.items()
+            if variable.dimensions[:2] == ("chain", "draw")
+        }

@@ -1,0 +1,169 @@
+"""Turning a best fit and a chain, in the model's units, into a result in the user's."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pixonbayes.arrays import Array, frozen
+from pixonbayes.data.spectra import Spectra
+from pixonbayes.inference.cross_correlation import CrossCorrelation
+from pixonbayes.inference.pixon_loop import Optimum
+from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.sampler import Chain
+from pixonbayes.model import banded
+from pixonbayes.model.curves import LEVEL_PRIOR
+from pixonbayes.model.lags import lag_statistics
+from pixonbayes.model.posterior import Posterior
+from pixonbayes.results.intervals import quantiles
+from pixonbayes.results.map_result import MapResult
+from pixonbayes.results.reconstruction import Reconstruction
+from pixonbayes.results.result import Result
+
+
+def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) -> Result:
+    echo, best, walk = problem.echo, optimum.expansion, problem.walk
+    spread = problem.scaled_continuum.spread
+    values = _physical(problem, best.psi, np.array(best.inflation), best.linear)
+    sizes = echo.images(optimum.pixons.size)
+    values |= {
+        "pixon_size": np.median(sizes, axis=0),
+        "n_pixon": optimum.pixons.n_pixon,
+        "sigma_d": walk.sigma * spread,
+        "tau_d": walk.timescale,
+        "continuum_scatter": walk.scatter * spread,
+        "pixon_width": optimum.pixons.width,
+        "pseudo_image": optimum.image * problem.psi_unit,
+    }
+    curve = echo.continuum.curve(best.latent, best.linear[0])
+    channels = _channels(problem, optimum, curve)
+    fields: dict[str, Any] = {
+        "settings": replace(problem.settings, sample=False),
+        "lags": frozen(echo.grid.lags),
+        "draws": {},
+        "continuum": _continuum(problem, curve),
+        "line": _summed(problem, channels),
+        "overlap": frozen(problem.overlap),
+        "cross_correlation": _frozen(vars(iccf)),
+        "diagnostics": None,
+        "_coordinates": {"order": frozen(np.arange(echo.trend + 1))},
+        "_notices": (*problem.continuum.notices, *problem.line.notices),
+    }
+    if isinstance(problem.line, Spectra):
+        fields["_coordinates"]["velocity"] = problem.line.velocity
+        return MapResult(
+            best=_frozen(values | {"pixon_size_map": sizes}), spectra=channels, **fields
+        )
+    return Result(best=_frozen(values), **fields)
+
+
+def with_chain(result: Result, problem: Problem, posterior: Posterior, chain: Chain) -> Result:
+    echo, point, driver = problem.echo, chain.draws, problem.scaled_continuum
+    draws = _physical(problem, posterior.psi(point.log_image), point.inflation, point.linear)
+    draws |= lag_statistics(result.lags, draws["psi"])
+    draws |= {
+        "pseudo_image": np.exp(point.log_image) * problem.psi_unit,
+        "xi_q": point.linear[..., 0],
+        "xi_s": point.xi_s.astype(np.float32),
+        "lp": chain.log_prob,
+    }
+    whole = chain.whole
+    curves = echo.continuum.curve(posterior.latent(whole.xi_s), whole.linear[:, 0])
+    # Echoes add, so the summed line is the echo of the summed filter.
+    taps = echo.taps(posterior.psi(whole.log_image)).sum(axis=1)
+    lines = banded.correlate(curves, taps)
+    lines += echo.coefficients(whole.linear).sum(axis=1) @ echo.background_at(echo.echo_time)
+    continuum_bands = quantiles(curves[None] * driver.spread + driver.offset)
+    line_bands = quantiles(lines[None] * echo.line.spread + echo.line.offset.sum())
+    coordinates = {"node": np.arange(point.log_image.shape[-1]), "xi_index": chain.xi_index}
+    return replace(
+        result,
+        settings=replace(problem.settings, sample=True),
+        draws=_frozen(draws),
+        continuum=replace(result.continuum, bands=_frozen(continuum_bands)),
+        line=replace(result.line, bands=_frozen(line_bands)),
+        diagnostics=chain.diagnostics,
+        _coordinates=_frozen({**result._coordinates, **coordinates}),
+    )
+
+
+def _frozen(arrays: dict[str, Any]) -> dict[str, Array]:
+    return {name: frozen(values) for name, values in arrays.items()}
+
+
+def _physical(problem: Problem, psi: Array, inflation: Array, linear: Array) -> dict[str, Any]:
+    """Return Ψ, the background and the extra scatter in the input's units, over leading axes."""
+    echo, line = problem.echo, problem.echo.line
+    maps = echo.images(psi) * problem.psi_unit
+    background = echo.coefficients(linear) * LEVEL_PRIOR * line.spread
+    # The model echoes the continuum less its mean, so the echo of that mean is taken out here.
+    response = maps @ echo.grid.quadrature * echo.grid.step
+    background[..., 0] += line.offset - response * problem.scaled_continuum.offset
+    values = {
+        "psi": maps.sum(axis=-2),
+        "background": background.sum(axis=-2),
+        "line_scatter": line.spread
+        * np.sqrt(np.expm1(2 * inflation) * echo.typical_variance.sum()),
+    }
+    if isinstance(problem.line, Spectra):
+        values |= {"psi_map": maps, "background_map": background}
+    return values
+
+
+def _reconstruction(name: str, **arrays: Array) -> Reconstruction:
+    return Reconstruction(name=name, bands={}, **_frozen(arrays))
+
+
+def _continuum(problem: Problem, curve: Array) -> Reconstruction:
+    data, scaled, times = problem.continuum, problem.scaled_continuum, problem.echo.continuum.times
+    model = curve * scaled.spread + scaled.offset
+    # Within a step the walk strays from the straight line between nodes, and that is no misfit.
+    to_epochs = times.interpolation(scaled.time)
+    extra = problem.walk.scatter**2 + problem.walk.wander(times.step, to_epochs.fraction)
+    return _reconstruction(
+        data.name,
+        time=data.time,
+        flux=data.flux,
+        error=data.error,
+        total_error=np.hypot(data.error, np.sqrt(extra) * scaled.spread),
+        predicted=to_epochs(model),
+        outlier=problem.continuum_outliers[0],
+        model_time=times.time + scaled.origin,
+        model=model,
+    )
+
+
+def _channels(problem: Problem, optimum: Optimum, curve: Array) -> Reconstruction:
+    """Return the line's model with a last axis of channels, even if there is only one."""
+    data, echo, line, best = problem.line, problem.echo, problem.echo.line, optimum.expansion
+    model = banded.correlate(curve, echo.taps(best.psi))
+    model += echo.coefficients(best.linear) @ echo.background_at(echo.echo_time)
+    error = data.error.reshape(len(data), -1)
+    scatter = line.spread * np.sqrt(np.expm1(2 * best.inflation) * echo.typical_variance.T)
+    return _reconstruction(
+        data.name,
+        time=data.time,
+        flux=data.flux.reshape(error.shape),
+        error=error,
+        total_error=np.hypot(error, scatter),
+        predicted=echo.predict(best.psi, best.latent, best.linear).T * line.spread + line.offset,
+        outlier=problem.line_outliers.T,
+        model_time=echo.echo_time + line.origin,
+        model=model.T * line.spread + line.offset,
+    )
+
+
+def _summed(problem: Problem, channels: Reconstruction) -> Reconstruction:
+    """Sum over channels; a masked bin counts with the model's flux and no error."""
+    seen = np.isfinite(channels.error)
+    return _reconstruction(
+        channels.name,
+        time=channels.time,
+        flux=np.where(seen, channels.flux, channels.predicted).sum(axis=1),
+        error=np.hypot.reduce(channels.error, axis=1, where=seen, initial=0),
+        total_error=np.hypot.reduce(channels.total_error, axis=1, where=seen, initial=0),
+        predicted=channels.predicted.sum(axis=1),
+        outlier=channels.outlier.any(axis=1),
+        model_time=channels.model_time,
+        model=channels.model.sum(axis=1),
+    )

@@ -1,0 +1,186 @@
+"""Reasons to doubt a fit, each in plain words with a remedy."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pixonbayes.arrays import Array
+from pixonbayes.inference.diagnostics import MAIN_RHAT, MIN_ESS, PIXEL_RHAT
+from pixonbayes.messages import Notice
+
+if TYPE_CHECKING:
+    from pixonbayes.results.result import Result
+
+# Response is piled at an edge if the outer twentieth of the window holds this share of it.
+_EDGE_SHARE = 0.05
+# Fewer steps than this from the window's start to the half-response lag resolve nothing.
+_FEWEST_STEPS = 1.5
+# The centroid has drifted if faint response far from the bulk moves it by this share of the
+# bulk's own lag or spread, whichever is larger.
+_DRIFT = 0.12
+# Errors are suspect when the extra scatter more than doubles them.
+_MUCH_INFLATED = 2.0
+# Residuals are suspect at this many standard deviations from what noise gives.
+_SIGNIFICANT = 3.5
+# The window's width should be at most this share of the time that the line was observed.
+_LONGEST_WINDOW = 1 / 3
+# Lags are thinly covered below this share of the best overlap; response there is suspect
+# above the second share of the total.
+_THIN_OVERLAP = 0.5
+_THIN_SHARE = 0.15
+# An echo must lower N ln(sum of squares) by this much more than its pixons could by chance.
+_LEAST_GAIN = 10.0
+
+
+def thinly_covered(overlap: Array) -> Array:
+    """Mark lags at which gaps hide most of the continuum that the line would echo."""
+    return overlap < _THIN_OVERLAP * overlap.max()
+
+
+def doubts(result: "Result") -> Iterator[Notice]:
+    for check in (_chain, _echo, _edges, _drift, _window, _residuals, _errors, _outliers):
+        yield from check(result)
+
+
+def _shares(result: "Result") -> Array:
+    """Each lag's share of the response, in the posterior mean or else the best fit."""
+    psi = result.draws["psi"].mean(axis=(0, 1)) if result.draws else result.best_fit.copy()
+    psi[[0, -1]] /= 2
+    return psi / psi.sum()
+
+
+def _chain(result: "Result") -> Iterator[Notice]:
+    found = result.diagnostics
+    if found and not found.converged:
+        yield Notice(
+            "not-converged",
+            f"The chain has not converged after {found.steps} steps: the smallest effective sample "
+            f"is {found.min_ess:.0f} (wanted {MIN_ESS}) and the largest R-hat {found.max_rhat:.3f} "
+            f"(wanted {MAIN_RHAT} on centroid and response, {PIXEL_RHAT} on pixels). Do not quote "
+            "these intervals. Raise --max-steps, narrow --lags, or fit seasons apart.",
+        )
+
+
+def _echo(result: "Result") -> Iterator[Notice]:
+    line = result.line
+    weight = ~line.outlier / line.total_error
+    trend = np.polynomial.Legendre.fit(line.time, line.flux, result.settings.trend, w=weight)
+    plain, fitted = (
+        (((line.flux - model) * weight) ** 2).sum() for model in (trend(line.time), line.predicted)
+    )
+    n_pixon = np.sqrt(result.n_pixon) if result._fitted is not line else result.n_pixon
+    if len(line.time) * np.log(plain / fitted) < _LEAST_GAIN + n_pixon:
+        yield Notice(
+            "weak-echo",
+            "The echo explains hardly more of the line than the background alone, so the lags "
+            "mostly reflect the window and the prior. Test for an echo with `compare`.",
+        )
+
+
+def _edges(result: "Result") -> Iterator[Notice]:
+    shares, lags = _shares(result), result.lags
+    reach = max(2, round(len(lags) / 20))
+    early = result.lag["half_response"].value - lags[0] < _FEWEST_STEPS * (lags[1] - lags[0])
+    # A response may truly be at full height at zero lag, so that edge is judged more leniently.
+    piled = {
+        lags[0]: early if lags[0] == 0 else shares[:reach].sum() > _EDGE_SHARE,
+        lags[-1]: shares[-reach:].sum() > _EDGE_SHARE,
+    }
+    for edge in (lag for lag, suspect in piled.items() if suspect):
+        remedy = (
+            "Allow negative lags, or use a finer --step."
+            if edge == 0
+            else ("Widen --lags, or add --trend 1 if the line drifts slowly.")
+        )
+        yield Notice(
+            "window-edge",
+            f"Response is piled at the window's edge, {edge:.4g} d, and may go on beyond it. {remedy}",
+        )
+
+
+def _drift(result: "Result") -> Iterator[Notice]:
+    shares, lags = _shares(result), result.lags
+    running = np.cumsum(shares)
+    middle = result.lag["half_response"].value
+    # The narrower flank measures the bulk, since stray response widens only the other.
+    flanks = np.abs(np.interp([0.16, 0.84], running - shares / 2, lags) - middle)
+    spread = max(flanks.min(), lags[1] - lags[0])
+    smooth = np.convolve(shares, np.ones(5), "same")
+    bulk = (np.abs(lags - middle) < 3 * spread) | (smooth > smooth.max() / 4)
+    centroid, of_bulk = shares @ lags, np.average(lags, weights=shares * bulk)
+    if abs(centroid - of_bulk) > _DRIFT * max(abs(of_bulk), spread):
+        yield Notice(
+            "centroid-drift",
+            f"Weak response at distant lags drags the centroid to {result.lag['centroid'].value:.3g}"
+            f" d, from {of_bulk:.3g} d for the main peak; the half-response lag is {middle:.3g} d. "
+            "A slow drift of the line can imitate such response. Narrow --lags, try --trend 1, or "
+            "quote the half-response lag.",
+        )
+
+
+def _window(result: "Result") -> Iterator[Notice]:
+    width, span = np.ptp(result.lags), np.ptp(result.line.time)
+    if width > _LONGEST_WINDOW * span:
+        yield Notice(
+            "window-too-long",
+            f"The lag window is {width:.4g} d wide, but the line was observed for only {span:.4g} d,"
+            f" so long lags are poorly tested. Keep --lags within {_LONGEST_WINDOW * span:.3g} d.",
+        )
+    thin = thinly_covered(result.overlap)
+    if (share := _shares(result)[thin].sum()) > _THIN_SHARE:
+        yield Notice(
+            "low-overlap",
+            f"{share:.0%} of the response lies at lags where gaps leave little overlap between the "
+            "curves (shaded in the band plot), and false peaks gather there. Check it against a "
+            "window without those lags.",
+        )
+
+
+def _residuals(result: "Result") -> Iterator[Notice]:
+    line = result.line
+    residuals = line.residuals[~line.outlier]
+    excess = np.cbrt((residuals**2).mean()) - 1
+    if excess * np.sqrt(4.5 * len(residuals)) > _SIGNIFICANT:
+        yield Notice(
+            "poor-fit",
+            f"The line's chi2 is {(residuals**2).mean():.2f} a point even with extra scatter. "
+            "Look at the residuals in the overview; try other --lags, --trend 1 or --robust.",
+        )
+    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+    if correlation * np.sqrt(len(residuals)) > _SIGNIFICANT:
+        yield Notice(
+            "correlated-residuals",
+            f"Neighbouring residuals of the line are correlated (r = {correlation:.2f}), so the "
+            "model misses something and the intervals are too narrow. Try --trend 1, other --lags, "
+            "or --seasons.",
+        )
+
+
+def _errors(result: "Result") -> Iterator[Notice]:
+    for curve in (result.continuum, result._fitted):
+        seen = np.isfinite(curve.error)
+        factor = np.median(curve.total_error[seen] / curve.error[seen])
+        if factor > _MUCH_INFLATED:
+            yield Notice(
+                "errors-inflated",
+                f"The errors of {curve.name} had to grow {factor:.1f}-fold to match its scatter. The "
+                "intervals allow for this if the excess is white noise. Check the errors and the "
+                "calibration.",
+            )
+
+
+def _outliers(result: "Result") -> Iterator[Notice]:
+    for curve in (result.continuum, result._fitted):
+        if curve.outlier.any():
+            times = np.unique(curve.time[np.nonzero(curve.outlier)[0]])
+            shown = ", ".join(f"{time:.10g}" for time in times[:5]) + (" ..." * (len(times) > 5))
+            action = (
+                "They were set aside."
+                if result.settings.robust
+                else ("They were fitted like the rest; --robust sets them aside.")
+            )
+            yield Notice(
+                "outliers",
+                f"{curve.name} has {curve.outlier.sum()} outliers, at times {shown}. {action}",
+            )

@@ -1,0 +1,150 @@
+"""The evidence for each pixon basis, and for there being an echo at all."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from pixonbayes.inference.diagnostics import Diagnostics
+from pixonbayes.inference.evidence import Evidence
+from pixonbayes.messages import Notice
+from pixonbayes.results import tables
+from pixonbayes.results.result import Result
+from pixonbayes.results.saved import Saved, draw
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A difference in ln Z below this, odds of 20 to 1, decides nothing.
+DECISIVE = 3.0
+# An error in ln Z above this can change the weights by a factor of two.
+_NOISY = 0.5
+# A basis with less weight than this has no say in whether the average converged.
+_NEGLIGIBLE = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Saved):
+    """Each evidence is p(line | continuum, basis, map), conditional on a map chosen from the data.
+
+    Attributes:
+        fits: The fit of each basis, from the highest evidence down.
+        evidence: `ln_z` and `ln_z_error` of each basis, in the line's own flux units.
+        no_echo: The same for a line that is a random walk of its own.
+        failures: The reason for each basis that could not be fitted.
+    """
+
+    _SUMMARY: ClassVar[str] = "evidence.json"
+
+    fits: Mapping[str, Result]
+    evidence: Mapping[str, Evidence]
+    no_echo: Evidence
+    failures: Mapping[str, str]
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Each basis's probability, given equal odds beforehand."""
+        ln_z = np.array([self.evidence[basis].ln_z for basis in self.fits])
+        return dict(zip(self.fits, np.exp(ln_z - np.logaddexp.reduce(ln_z)).tolist(), strict=True))
+
+    @property
+    def ln_bayes_factor_echo(self) -> float:
+        """ln of the bases' mean evidence over that of no echo."""
+        ln_z = [one.ln_z for one in self.evidence.values()]
+        return float(np.logaddexp.reduce(ln_z) - np.log(len(ln_z)) - self.no_echo.ln_z)
+
+    @cached_property
+    def average(self) -> Result:
+        """Draws mixed over the bases by weight, with the leading basis's best fit and curves."""
+        fits, weights = list(self.fits.values()), np.array(list(self.weights.values()))
+        chains, length = np.min([fit.draws["psi"].shape[:2] for fit in fits], axis=0)
+        # Shuffled even quantiles give each basis its share of the draws to within one.
+        rng = np.random.default_rng(fits[0].settings.seed)
+        places = rng.permutation((np.arange(chains * length) + 0.5) / (chains * length))
+        source = np.searchsorted(np.cumsum(weights), places).reshape(chains, length)
+        chain, step = np.indices(source.shape)
+        draws = {
+            name: np.stack([fit.draws[name][:, :length] for fit in fits])[source, chain, step]
+            for name in fits[0].draws
+        }
+        counted = [fit.diagnostics for fit, w in zip(fits, weights, strict=True) if w > _NEGLIGIBLE]
+        diagnostics = Diagnostics.worst_of([one for one in counted if one])
+        return replace(fits[0], draws=draws, diagnostics=diagnostics)
+
+    @property
+    def verdict(self) -> str:
+        """What the differences in evidence between the bases amount to, in one sentence."""
+        best, *others = self.fits
+        if not others:
+            return f"Only the {best} basis was fitted."
+        top = self.evidence[best]
+
+        def beaten(one: Evidence) -> bool:
+            return top.ln_z - one.ln_z > DECISIVE + np.hypot(top.ln_z_error, one.ln_z_error)
+
+        tied = [best, *(basis for basis in others if not beaten(self.evidence[basis]))]
+        if len(tied) == 1:
+            lead = top.ln_z - self.evidence[others[0]].ln_z
+            return f"The data prefer the {best} basis, by {lead:.1f} in ln Z."
+        if len(tied) == len(self.fits):
+            return "It is a tie: the data do not tell these bases apart."
+        return f"It is a tie between {', '.join(tied)}; the data disfavour the rest."
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Every reason found to doubt the comparison or its average."""
+        notices = [
+            Notice("fit-failed", f"The {basis} basis could not be fitted: {reason}")
+            for basis, reason in self.failures.items()
+        ]
+        if self.ln_bayes_factor_echo < DECISIVE:
+            message = (
+                f"The echo is not established (ln B = {self.ln_bayes_factor_echo:.1f}): a line "
+                "unrelated to the continuum does about as well or better. Treat the lags as doubtful."
+            )
+            notices.append(Notice("no-echo", message))
+        if noisy := [name for name, one in self.evidence.items() if one.ln_z_error > _NOISY]:
+            message = (
+                f"ln Z is uncertain by more than {_NOISY} for {', '.join(noisy)}, so the weights "
+                "are rough. Deal with the other warnings first, or compare several seeds."
+            )
+            notices.append(Notice("noisy-evidence", message))
+        return (*notices, *self.average.warnings)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what evidence.json holds."""
+        bases = {
+            basis: {
+                **asdict(self.evidence[basis]),
+                "weight": self.weights[basis],
+                "n_pixon": fit.n_pixon,
+                "chi2": fit.chi2,
+                "centroid": fit.lag["centroid"].as_dict(),
+                "converged": bool(fit.diagnostics and fit.diagnostics.converged),
+            }
+            for basis, fit in self.fits.items()
+        }
+        return {
+            "bases": bases,
+            "no_echo": asdict(self.no_echo),
+            "ln_bayes_factor_echo": self.ln_bayes_factor_echo,
+            "verdict": self.verdict,
+            "conditional_on": "each basis's pixon map and best fit, chosen from the same data",
+            "failures": dict(self.failures),
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+
+    def plot_evidence(self) -> "Figure":
+        """Draw the differences in ln Z beside each basis's Ψ."""
+        return draw("evidence", self)
+
+    def __str__(self) -> str:
+        return tables.describe_comparison(self)
+
+    def _parts(self) -> Mapping[str, Saved]:
+        return {**self.fits, "average": self.average}
+
+    def _figures(self) -> tuple[str, ...]:
+        return ("evidence",)

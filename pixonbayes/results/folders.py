@@ -1,0 +1,75 @@
+"""Writing files and folders so that an interruption leaves nothing half done."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pixonbayes.messages import InputError
+
+
+def _scratch_name() -> str:
+    return f".partial-{secrets.token_hex(4)}"
+
+
+@contextmanager
+def _explained(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{target}: cannot write here ({error.strerror or error}). Choose another folder."
+        ) from error
+
+
+@contextmanager
+def staged_file(target: Path) -> Iterator[Path]:
+    """Yield a scratch path, which takes the place of `target` once it is written whole."""
+    scratch = target.with_name(_scratch_name())
+    with _explained(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def scratch_folder(target: Path) -> Iterator[Path]:
+    """Yield an empty hidden folder on the same disk as `target`, and remove it afterwards."""
+    scratch = (target if target.is_dir() else target.parent) / _scratch_name()
+    with _explained(target):
+        scratch.mkdir(parents=True)
+        try:
+            yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def move_into(source: Path, target: Path, last: tuple[str, ...]) -> None:
+    """Move the contents of `source` to `target`, beside whatever else is there.
+
+    A new folder appears in one step. In an old one, the files named in `last` come last, so
+    that their presence vouches for the rest.
+    """
+    if not target.exists():
+        source.rename(target)
+        return
+    for path in sorted(source.iterdir(), key=lambda path: path.name in last):
+        if path.is_dir():
+            move_into(path, target / path.name, last)
+        else:
+            path.replace(target / path.name)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse now, not after a long fit, a folder that cannot be written."""
+    with _explained(folder):
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, so results cannot go in it. Choose another folder.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{nearest}: no permission to write here. Choose another folder.")

@@ -1,0 +1,158 @@
+"""The result of fitting spectra: a velocity-delay map."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pixonbayes.arrays import Array
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.spectra import Spectra
+from pixonbayes.messages import InputError
+from pixonbayes.model.lags import lag_statistics
+from pixonbayes.results.intervals import Band, Interval, band, quantiles
+from pixonbayes.results.reconstruction import Reconstruction
+from pixonbayes.results.result import Result
+from pixonbayes.results.saved import draw
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Slice(NamedTuple):
+    """Ψ summed over a range of velocity; without sampling, `median` and `band` are None."""
+
+    best_fit: Array
+    median: Array | None
+    band: Band | None
+    centroid: Interval
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MapResult(Result):
+    """Ψ(v, τ), in each bin's flux per continuum flux per day.
+
+    All that a `Result` offers describes the sum over the bins. `best` and `draws` also hold
+    `psi_map`, of shape (..., n_bins, n_lags), and `background_map`.
+
+    Attributes:
+        spectra: The spectra with their model and residuals, of shape (n_epochs, n_bins).
+    """
+
+    spectra: Reconstruction
+
+    @property
+    def velocity(self) -> Array:
+        """The bins' centres in km/s, positive to the red."""
+        return self._coordinates["velocity"]
+
+    @property
+    def map(self) -> Array:
+        """The posterior mean of Ψ(v, τ), or the best fit if there are no draws."""
+        return self.draws["psi_map"].mean(axis=(0, 1)) if self.draws else self.best["psi_map"]
+
+    @property
+    def map_error(self) -> Array:
+        """The posterior standard deviation of each pixel of the map."""
+        return self._sampled("psi_map").std(axis=(0, 1))
+
+    @cached_property
+    def lag_by_velocity(self) -> dict[str, Array]:
+        """Columns of `velocity`, total `response`, and the centroid's quantiles or `best_fit`."""
+        if not self.draws:
+            best = lag_statistics(self.lags, self.best["psi_map"])
+            columns = {"response": best["response"], "best_fit": best["centroid"]}
+        else:
+            drawn = lag_statistics(self.lags, self.draws["psi_map"])
+            columns = {"response": np.median(drawn["response"], axis=(0, 1))}
+            columns |= quantiles(drawn["centroid"])
+        return {"velocity": self.velocity, **columns}
+
+    @cached_property
+    def blue_minus_red(self) -> Interval | None:
+        """The centroid of v < 0 less that of v > 0, in days: positive for inflow."""
+        blue, red = self.velocity < 0, self.velocity > 0
+        if not (blue.any() and red.any()):
+            return None
+
+        def difference(maps: Array) -> Array:
+            return self._centroid(maps, blue) - self._centroid(maps, red)
+
+        draws = difference(self.draws["psi_map"]) if self.draws else None
+        return Interval.of(difference(self.best["psi_map"]), draws)
+
+    def between(self, low: float, high: float, *, level: float = 0.68) -> Slice:
+        """Return Ψ(τ) summed over the bins centred from `low` to `high` km/s, with its band."""
+        bins = (self.velocity >= low) & (self.velocity <= high)
+        if not bins.any():
+            raise InputError(
+                f"No bin lies from {low:g} to {high:g} km/s. The bins run from "
+                f"{self.velocity[0]:.0f} to {self.velocity[-1]:.0f}; give the lower bound first."
+            )
+        best, centroid = (
+            self.best["psi_map"][bins].sum(axis=0),
+            self._centroid(self.best["psi_map"], bins),
+        )
+        if not self.draws:
+            return Slice(best, None, None, Interval.of(centroid, None))
+        draws = self.draws["psi_map"][:, :, bins].sum(axis=2)
+        interval = Interval.of(centroid, self._centroid(self.draws["psi_map"], bins))
+        return Slice(best, np.median(draws, axis=(0, 1)), band(draws, level), interval)
+
+    def summary(self) -> dict[str, Any]:
+        difference = self.blue_minus_red
+        return super().summary() | {"blue_minus_red": difference and difference.as_dict()}
+
+    def plot_map(self) -> "Figure":
+        """Draw the map with its projections on lag and on velocity."""
+        return draw("map", self)
+
+    def plot_signal_to_noise(self) -> "Figure":
+        """Draw the map divided by its uncertainty."""
+        self._sampled("psi_map")
+        return draw("signal_to_noise", self)
+
+    def plot_lag_by_velocity(self) -> "Figure":
+        """Draw each bin's centroid over the line profile."""
+        return draw("lag_by_velocity", self)
+
+    def plot_spectra(self) -> "Figure":
+        """Draw data, model and residuals as time against velocity."""
+        return draw("spectra", self)
+
+    def _centroid(self, maps: Array, bins: Array) -> Array:
+        return lag_statistics(self.lags, maps[..., bins, :].sum(axis=-2))["centroid"]
+
+    @property
+    def _fitted(self) -> Reconstruction:
+        return self.spectra
+
+    def _inputs(self) -> tuple[LightCurve, Spectra]:
+        seen = self.spectra
+        spectra = Spectra(seen.time, self.velocity, seen.flux, seen.error, name=seen.name)
+        return super()._inputs()[0], spectra
+
+    def _rows(self) -> dict[str, Interval]:
+        difference = self.blue_minus_red
+        return super()._rows() | ({"blue minus red (d)": difference} if difference else {})
+
+    def _tables(self) -> dict[str, Mapping[str, Any]]:
+        velocity, lag = np.meshgrid(self.velocity, self.lags, indexing="ij")
+        columns = {"velocity": velocity, "lag": lag, "best_fit": self.best["psi_map"]}
+        columns["pixon_size"] = self.best["pixon_size_map"]
+        if self.draws:
+            columns |= {
+                "mean": self.map,
+                "error": self.map_error,
+                **quantiles(self.draws["psi_map"]),
+            }
+        return super()._tables() | {
+            "map.csv": {name: values.ravel() for name, values in columns.items()},
+            "lag_by_velocity.csv": self.lag_by_velocity,
+        }
+
+    def _figures(self) -> tuple[str, ...]:
+        own = ("map", "lag_by_velocity", "spectra", *(["signal_to_noise"] if self.draws else []))
+        return super()._figures() + own

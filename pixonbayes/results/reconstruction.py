@@ -1,0 +1,37 @@
+"""A light curve, or a series of spectra, beside its model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pixonbayes.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """Data and model in the input's units. For spectra, fluxes have a last axis of bins.
+
+    Attributes:
+        name: The source of the data.
+        time, flux, error: The data as fitted, of shape (n_epochs,). Masked errors are infinite.
+        total_error: The errors with the best-fitting extra scatter added.
+        predicted: The best fit at the epochs.
+        outlier: True where a point lies too far from the rest to be noise.
+        model_time, model: The best fit on an even grid.
+        bands: On `model_time`: median, lower68, upper68, lower95 and upper95; empty unless sampled.
+    """
+
+    name: str
+    time: Array
+    flux: Array
+    error: Array
+    total_error: Array
+    predicted: Array
+    outlier: Array
+    model_time: Array
+    model: Array
+    bands: Mapping[str, Array]
+
+    @property
+    def residuals(self) -> Array:
+        """Data less best fit, in units of `total_error`; zero where masked."""
+        return (self.flux - self.predicted) / self.total_error

@@ -1,0 +1,267 @@
+"""The result of fitting one line against one continuum."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pixonbayes.arrays import Array
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.spectra import Spectra
+from pixonbayes.inference.diagnostics import Diagnostics
+from pixonbayes.messages import InputError, Notice
+from pixonbayes.model.lags import LAG_STATISTICS, lag_statistics
+from pixonbayes.results import checks, tables
+from pixonbayes.results.arviz_adapter import Variable, to_arviz
+from pixonbayes.results.intervals import Band, Interval, band, quantiles
+from pixonbayes.results.reconstruction import Reconstruction
+from pixonbayes.results.saved import Saved, draw
+from pixonbayes.settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# c · day · (km/s)² / G, in solar masses (IAU 2015 nominal GM).
+_VIRIAL_UNIT = 299_792_458 * 86_400 * 1e6 / 1.3271244e20
+
+# The axes of each sampled quantity, after chain and draw.
+_AXES = {
+    "psi": ("lag",),
+    "psi_map": ("velocity", "lag"),
+    "pseudo_image": ("node",),
+    "background": ("order",),
+    "background_map": ("velocity", "order"),
+    "xi_s": ("xi_index",),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Saved):
+    """A transfer function Ψ, in line flux per continuum flux per day, in the observed frame.
+
+    Attributes:
+        settings: The options used, with those chosen from the data filled in.
+        lags: The lag grid in days, of shape (n_lags,).
+        best: The best fit: `psi`, `background` (Legendre coefficients), `line_scatter`,
+            `continuum_scatter`, `sigma_d`, `tau_d`, `pixon_size` (δ in days) and `n_pixon`.
+        draws: Posterior draws of shape (chain, draw, ...), or nothing without sampling: `psi`,
+            the lag statistics, `response`, `background`, `line_scatter`, `xi_q`, `xi_s`,
+            `pseudo_image` and the log posterior `lp`.
+        continuum, line: Each light curve with its model, bands and residuals.
+        overlap: At each lag, the share of line epochs whose continuum was observed.
+        cross_correlation: `centroid`, `r_max` and the FR/RSS centroid `draws`.
+        diagnostics: Whether the chain converged; None without sampling.
+    """
+
+    settings: Settings
+    lags: Array
+    best: Mapping[str, Array]
+    draws: Mapping[str, Array]
+    continuum: Reconstruction
+    line: Reconstruction
+    overlap: Array
+    cross_correlation: Mapping[str, Array]
+    diagnostics: Diagnostics | None
+    _coordinates: Mapping[str, Array]
+    _notices: Sequence[Notice]
+
+    @property
+    def best_fit(self) -> Array:
+        """Ψ on the optimal pixon map, of shape (n_lags,)."""
+        return self.best["psi"]
+
+    @property
+    def median(self) -> Array:
+        """The posterior median of Ψ, of shape (n_lags,)."""
+        return np.median(self._sampled("psi"), axis=(0, 1))
+
+    @property
+    def n_pixon(self) -> float:
+        return float(self.best["n_pixon"])
+
+    @property
+    def chi2(self) -> float:
+        """χ² of the line about the best fit, with the extra scatter in its errors."""
+        residuals = self._fitted.residuals
+        return float((residuals**2).sum(where=~(self._fitted.outlier & self.settings.robust)))
+
+    @cached_property
+    def lag(self) -> dict[str, Interval]:
+        """The centroid, half_response, peak and width, in days."""
+        return {name: self._interval(name) for name in LAG_STATISTICS}
+
+    @property
+    def rest_frame_lag(self) -> dict[str, Interval] | None:
+        """`lag` divided by 1 + z, if a redshift was given."""
+        if self.settings.redshift is None:
+            return None
+        return {
+            name: lag.scaled(1 / (1 + self.settings.redshift)) for name, lag in self.lag.items()
+        }
+
+    @property
+    def response(self) -> Interval:
+        """∫Ψ dτ, in line flux per continuum flux."""
+        return self._interval("response")
+
+    @property
+    def virial_product(self) -> Interval | None:
+        """c τ ΔV² / G in solar masses, from the rest-frame centroid and the given line width."""
+        if self.settings.line_width is None:
+            return None
+        width, error = self.settings.line_width
+        unit = _VIRIAL_UNIT / (1 + (self.settings.redshift or 0))
+        draws = self.draws.get("centroid")
+        if draws is not None:
+            rng = np.random.default_rng(self.settings.seed)
+            draws = unit * draws[..., None] * rng.normal(width, error, (*draws.shape, 16)) ** 2
+            draws = draws.reshape(len(draws), -1)
+        return Interval.of(unit * self.lag["centroid"].best_fit * width**2, draws)
+
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Every reason found to doubt this fit."""
+        return (*self._notices, *checks.doubts(self))
+
+    def band(self, level: float = 0.68) -> Band:
+        """Return the (lower, upper) bounds that hold Ψ at each lag with probability `level`."""
+        return band(self._sampled("psi"), level)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what summary.json holds."""
+        curves = {"continuum": self.continuum, "line": self._fitted}
+        summary = {
+            "settings": asdict(self.settings),
+            "sources": {name: curve.name for name, curve in curves.items()},
+            "n_pixon": self.n_pixon,
+            "chi2": self.chi2,
+            "n_points": {name: int(np.isfinite(one.error).sum()) for name, one in curves.items()},
+            "lag": {name: lag.as_dict() for name, lag in self.lag.items()},
+            "response": self.response.as_dict(),
+            "line_scatter": self._interval("line_scatter").as_dict(),
+            "continuum": {
+                name: float(self.best[name]) for name in ("sigma_d", "tau_d", "continuum_scatter")
+            },
+            "cross_correlation": None,
+            "outliers": {
+                name: curve.time[np.nonzero(curve.outlier)[0]].tolist()
+                for name, curve in curves.items()
+            },
+            "diagnostics": asdict(self.diagnostics or Diagnostics.unsampled()),
+            "warnings": [asdict(notice) for notice in self.warnings],
+        }
+        if self._iccf_centroid:
+            summary["cross_correlation"] = {
+                "centroid": self._iccf_centroid.as_dict(),
+                "r_max": float(self.cross_correlation["r_max"]),
+            }
+        if self.rest_frame_lag:
+            summary["rest_frame_lag"] = {k: v.as_dict() for k, v in self.rest_frame_lag.items()}
+        if self.virial_product:
+            summary["virial_product"] = self.virial_product.as_dict()
+        return summary
+
+    def to_arviz(self) -> Any:
+        """Return the draws as ArviZ holds them: a DataTree in 1.x, an InferenceData in 0.x."""
+        self._sampled("psi")
+        return to_arviz(self._groups())
+
+    def plot_overview(self) -> "Figure":
+        """Draw both light curves with the model and residuals, and Ψ."""
+        return draw("overview", self)
+
+    def plot_bands(self, *, truth: tuple[Array, Array] | None = None) -> "Figure":
+        """Draw Ψ with its bands above the pixon size; `truth` is (lags, Ψ) to compare with."""
+        return draw("bands", self, truth=truth)
+
+    def plot_corner(self, quantities: Sequence[str] | None = None) -> "Figure":
+        """Draw joint posteriors of names in `draws`, with an index where needed: "psi[12]"."""
+        self._sampled("psi")
+        return draw("corner", self, quantities=quantities)
+
+    def plot_trace(self) -> "Figure":
+        """Draw each chain's path, to judge mixing by eye."""
+        self._sampled("psi")
+        return draw("trace", self)
+
+    def __str__(self) -> str:
+        return tables.describe_fit(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} {self.line.name}: centroid {self.lag['centroid'].value:.4g} d>"
+        )
+
+    @property
+    def _fitted(self) -> Reconstruction:
+        """The data that entered the line's likelihood."""
+        return self.line
+
+    def _inputs(self) -> tuple[LightCurve, LightCurve | Spectra]:
+        """The data again, as the fit took them."""
+        continuum, line = (
+            LightCurve(one.time, one.flux, one.error, name=one.name)
+            for one in (self.continuum, self.line)
+        )
+        return continuum, line
+
+    @property
+    def _iccf_centroid(self) -> Interval | None:
+        centroid, draws = self.cross_correlation["centroid"], self.cross_correlation["draws"]
+        if not np.isfinite(centroid):
+            return None
+        return Interval.of(centroid, draws[None] if len(draws) > 1 else None)
+
+    def _sampled(self, name: str) -> Array:
+        if not self.draws:
+            raise InputError("This result has a best fit only. Pass it to pixonbayes.sample first.")
+        return self.draws[name]
+
+    def _interval(self, name: str) -> Interval:
+        best = {**self.best, **lag_statistics(self.lags, self.best_fit)}
+        return Interval.of(best[name], self.draws.get(name))
+
+    def _rows(self) -> dict[str, Interval]:
+        """The rows of the printed table."""
+        rows = {f"{name} (d)": lag for name, lag in self.lag.items()}
+        rows |= {f"rest-frame {name} (d)": lag for name, lag in (self.rest_frame_lag or {}).items()}
+        optional = {
+            "response": self.response,
+            "cross-correlation (d)": self._iccf_centroid,
+            "virial product (Msun)": self.virial_product,
+        }
+        return rows | {name: row for name, row in optional.items() if row}
+
+    def _tables(self) -> dict[str, Mapping[str, Any]]:
+        columns = {
+            "lag": self.lags,
+            "best_fit": self.best_fit,
+            "pixon_size": self.best["pixon_size"],
+        }
+        bands = quantiles(self.draws["psi"]) if self.draws else {}
+        return {"transfer_function.csv": columns | bands}
+
+    def _figures(self) -> tuple[str, ...]:
+        return ("overview", "bands", "corner", "trace") if self.draws else ("overview", "bands")
+
+    def _groups(self) -> dict[str, dict[str, Variable]]:
+        if not self.draws:
+            return {}
+        chains, length = self.draws["psi"].shape[:2]
+        axes = {"chain": np.arange(chains), "draw": np.arange(length)}
+        posterior = {
+            name: Variable(("chain", "draw", *_AXES.get(name, ())), values)
+            for name, values in self.draws.items()
+        }
+        stats = {"lp": posterior.pop("lp")}
+        named = axes | {"lag": self.lags, **self._coordinates}
+        posterior |= {name: Variable((name,), values) for name, values in named.items()}
+        stats |= {name: posterior[name] for name in axes}
+        observed = {
+            f"{role}_{name}": Variable((f"{role}_time",), getattr(curve, name))
+            for role, curve in (("continuum", self.continuum), ("line", self.line))
+            for name in ("time", "flux", "error")
+        }
+        return {"posterior": posterior, "sample_stats": stats, "observed_data": observed}

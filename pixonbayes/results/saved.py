@@ -1,0 +1,61 @@
+"""What every kind of result has in common: it can be summarised, saved and drawn."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pixonbayes.messages import Notice
+from pixonbayes.results.arviz_adapter import Variable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Saved(ABC):
+    """A frozen dataclass that `storage` can write to a folder. The hooks say what goes in it."""
+
+    _SUMMARY: ClassVar[str] = "summary.json"
+
+    @property
+    @abstractmethod
+    def warnings(self) -> tuple[Notice, ...]: ...
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]: ...
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write everything but the figures to `folder`, for `pixonbayes.load` to read."""
+        from pixonbayes.results.storage import save
+
+        return save(self, Path(folder), overwrite)
+
+    def save_plots(self, folder: str | PathLike[str]) -> list[Path]:
+        """Draw every figure into `folder`, and return the files."""
+        from pixonbayes.plots.files import save_figures
+
+        return save_figures(self, Path(folder))
+
+    def _parts(self) -> Mapping[str, "Saved"]:
+        """Results that go in subfolders, by label."""
+        return {}
+
+    def _tables(self) -> dict[str, Mapping[str, Any]]:
+        """The columns of each CSV file, by file name."""
+        return {}
+
+    def _groups(self) -> dict[str, dict[str, Variable]]:
+        """The groups of posterior.nc."""
+        return {}
+
+    @abstractmethod
+    def _figures(self) -> tuple[str, ...]:
+        """The names in `plots.figures.FIGURES` that apply."""
+
+
+def draw(name: str, result: Saved, **options: Any) -> "Figure":
+    """Draw a figure; Matplotlib is imported here and no sooner."""
+    from pixonbayes.plots.figures import FIGURES
+
+    return FIGURES[name](result, **options)

@@ -1,0 +1,183 @@
+"""Results as text: printed tables and CSV files."""
+
+import csv
+import io
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from pixonbayes.data.labels import csv_text
+from pixonbayes.messages import Notice
+from pixonbayes.results.intervals import Interval
+
+if TYPE_CHECKING:
+    from pixonbayes.results.comparison import Comparison
+    from pixonbayes.results.result import Result
+    from pixonbayes.results.result_set import ResultSet
+
+
+def to_csv(table: Mapping[str, Any]) -> str:
+    """Return columns as CSV text with a header. None becomes an empty cell."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return csv_text(value)
+        return f"{value:.10g}" if isinstance(value, float) else value
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(table)
+    writer.writerows(map(cell, values) for values in zip(*table.values(), strict=True))
+    return text.getvalue()
+
+
+def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Turn rows, which may lack some keys, into columns."""
+    names = dict.fromkeys(name for one in rows for name in one)
+    return {name: [one.get(name) for one in rows] for name in names}
+
+
+def row(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Flatten a fit's summary into one row of a table."""
+    intervals = {
+        "centroid": summary["lag"]["centroid"],
+        "half_response": summary["lag"]["half_response"],
+        "response": summary["response"],
+        "iccf": (summary["cross_correlation"] or {}).get("centroid", {}),
+        "rest_frame_centroid": summary.get("rest_frame_lag", {}).get("centroid", {}),
+        "virial_product": summary.get("virial_product", {}),
+    }
+    return {
+        **{f"{name}_{key}": value for name, one in intervals.items() for key, value in one.items()},
+        "n_pixon": summary["n_pixon"],
+        "chi2": summary["chi2"],
+        "n_line": summary["n_points"]["line"],
+        "converged": summary["diagnostics"]["converged"],
+        "warnings": " ".join(dict.fromkeys(notice["code"] for notice in summary["warnings"])),
+    }
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Lay out cells, with the first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+        for first, *rest in rows
+    )
+
+
+def _cells(interval: Interval) -> list[str]:
+    """Return best fit, median and both intervals, to two figures of the 68% half-width or more."""
+    low, high = interval.lower68, interval.upper68
+    size = max(abs(value) for value in interval.as_dict().values()) or 1.0
+    resolution = (
+        (high - low) / 2 if low is not None and high is not None and high > low else size / 30
+    )
+    decimals = 1 - math.floor(math.log10(resolution))
+    if 1e-3 <= size < 1e5:
+        spec = f".{max(decimals, 0)}f"
+    else:
+        spec = f".{max(decimals + math.floor(math.log10(size)), 1)}e"
+    best = format(interval.best_fit, spec)
+    if interval.median is None:
+        return [best, "", "", ""]
+    wide = f"{interval.lower95:{spec}} to {interval.upper95:{spec}}"
+    return [best, format(interval.median, spec), f"{low:{spec}} to {high:{spec}}", wide]
+
+
+def _interval_table(title: str, rows: Mapping[str, Interval], sampled: bool) -> list[list[str]]:
+    table = [[title, "best fit", "median", "68% interval", "95% interval"]]
+    table += [[name, *_cells(interval)] for name, interval in rows.items()]
+    return [cells if sampled else cells[:2] for cells in table]
+
+
+def _codes(warnings: Sequence[Notice]) -> str:
+    return ", ".join(dict.fromkeys(notice.code for notice in warnings)) or "none"
+
+
+def describe_fit(result: "Result") -> str:
+    settings, lags, diagnostics = result.settings, result.lags, result.diagnostics
+    chain = "Posterior not sampled."
+    if diagnostics:
+        chain = (
+            f"{'Converged' if diagnostics.converged else 'NOT CONVERGED'}: smallest effective "
+            f"sample {diagnostics.min_ess:.0f}, largest R-hat {diagnostics.max_rhat:.3f}."
+        )
+    rows = {name.replace("_", "-"): interval for name, interval in result._rows().items()}
+    return "\n".join(
+        [
+            f"{result._fitted.name} against {result.continuum.name}",
+            f"Lags {lags[0]:.4g} to {lags[-1]:.4g} d in steps of {lags[1] - lags[0]:.4g} d; "
+            f"{settings.basis} pixons from a starting size of {settings.start_size:.3g} d.",
+            "",
+            aligned(_interval_table("", rows, bool(result.draws))),
+            "",
+            f"Line chi2 {result.chi2:.1f} for {result.summary()['n_points']['line']} points, "
+            f"with {result.n_pixon:.1f} pixons.",
+            chain,
+            f"Warnings: {_codes(result.warnings)}.",
+        ]
+    )
+
+
+def describe_comparison(comparison: "Comparison") -> str:
+    best = max(one.ln_z for one in comparison.evidence.values())
+    rows = [
+        ["basis", "ln Z", "from best", "weight", "n_pixon", "chi2", "centroid (d)", "68% interval"]
+    ]
+    for basis, fit in comparison.fits.items():
+        evidence = comparison.evidence[basis]
+        rows.append(
+            [
+                basis,
+                f"{evidence.ln_z:.2f} +/- {evidence.ln_z_error:.2f}",
+                f"{evidence.ln_z - best:.2f}",
+                f"{comparison.weights[basis]:.2f}",
+                f"{fit.n_pixon:.1f}",
+                f"{fit.chi2:.1f}",
+                *_cells(fit.lag["centroid"])[1:3],
+            ]
+        )
+    rows += [[basis, "failed", *[""] * 6] for basis in comparison.failures]
+    no_echo = comparison.no_echo
+    lags = {f"{name.replace('_', '-')} (d)": lag for name, lag in comparison.average.lag.items()}
+    return "\n".join(
+        [
+            aligned(rows),
+            "",
+            comparison.verdict,
+            "Each ln Z is conditional on a pixon map chosen from the same data.",
+            f"No echo: ln Z = {no_echo.ln_z:.2f} +/- {no_echo.ln_z_error:.2f}, so the Bayes factor "
+            f"for an echo is ln B = {comparison.ln_bayes_factor_echo:.1f}.",
+            "",
+            aligned(_interval_table("averaged over bases", lags, sampled=True)),
+            "",
+            f"Warnings: {_codes(comparison.warnings)}.",
+        ]
+    )
+
+
+def describe_set(results: "ResultSet") -> str:
+    centroids = {label: fit.lag["centroid"] for label, fit in results.items()}
+    table = _interval_table("centroid (d)", centroids, any(fit.draws for fit in results.values()))
+    table[0] += ["half-response", "cross-correlation", "warnings"]
+    for cells, fit in zip(table[1:], results.values(), strict=True):
+        iccf = fit._iccf_centroid
+        cells += [
+            f"{fit.lag['half_response'].value:.2f}",
+            f"{iccf.best_fit:.2f}" if iccf else "none",
+        ]
+        cells.append(_codes(fit.warnings))
+    lines = [
+        f"{line}  {cells[-1]}"
+        for line, cells in zip(
+            aligned([cells[:-1] for cells in table]).split("\n"), table, strict=True
+        )
+    ]
+    lines += [f"{label}: failed" for label in results.failures]
+    if results.disc_lag is not None:
+        lines.append(
+            f"\nThin disc: lag = {results.disc_lag:.3g} d x "
+            f"((wavelength / {results.wavelengths['continuum']:g})^(4/3) - 1)."
+        )
+    return "\n".join(lines)

@@ -1,0 +1,86 @@
+"""The stages that every kind of fit goes through."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from enum import IntEnum
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.spectra import Spectra
+from pixonbayes.inference import sampler
+from pixonbayes.inference.cross_correlation import CrossCorrelation, cross_correlate
+from pixonbayes.inference.problem import Problem
+from pixonbayes.model.pixons import PixonMap
+from pixonbayes.model.posterior import Posterior
+from pixonbayes.model.prior import ImagePrior
+from pixonbayes.reporting import Reporter
+from pixonbayes.results.assemble import best_fit_result, with_chain
+from pixonbayes.results.result import Result
+from pixonbayes.settings import Settings
+
+
+class Stream(IntEnum):
+    """Each use of randomness has a stream of its own, so that none shifts another."""
+
+    CHAIN = 0
+    CROSS_CORRELATION = 1
+    EVIDENCE = 2
+    NO_ECHO = 3
+
+    def rng(self, problem: Problem) -> np.random.Generator:
+        return np.random.default_rng([problem.settings.seed, self])
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The matrices are small, so BLAS threads only slow them, and would change the rounding."""
+    with threadpool_limits(1):
+        yield
+
+
+def prepare(
+    continuum: LightCurve, line: LightCurve | Spectra, settings: Settings, reporter: Reporter
+) -> Problem:
+    """Choose the grid, fit the continuum, and set outliers aside if that was asked for."""
+    problem = Problem.build(continuum, line, settings)
+    grid = problem.echo.grid
+    reporter.say(
+        f"{len(problem.continuum)} continuum and {len(problem.line)} line epochs; "
+        f"lags {grid.low:.4g} to {grid.high:.4g} d in steps of {grid.step:.4g} d"
+    )
+    return problem.without_line_outliers() if settings.robust else problem
+
+
+def find_map(problem: Problem, basis: str) -> tuple[Problem, Result]:
+    """Run the pixon loop. The problem comes back with its outliers marked."""
+    problem, optimum = problem.best_fit(basis)
+    return problem, best_fit_result(problem, optimum, _cross_correlate(problem, draws=0))
+
+
+def sample_posterior(
+    problem: Problem, best: Result, reporter: Reporter
+) -> tuple[Result, Posterior, sampler.Chain]:
+    """Refine the map of `best`, fix it, and sample."""
+    settings, echo = problem.settings, problem.echo
+    optimal = PixonMap(echo.grid, settings.basis, best.best["pixon_width"])
+    # Rounding undoes what the trip through the user's units did to the last digits.
+    image = (best.best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
+    psi, pixons = optimal.matrix @ image, optimal.scaled(settings.refine)
+    posterior = Posterior(echo, pixons, ImagePrior.named(settings.prior, pixons, psi))
+    with reporter.progress("sampling", "steps") as advance:
+        chain = sampler.sample(
+            posterior, psi, settings.max_steps, Stream.CHAIN.rng(problem), advance
+        )
+    iccf = vars(_cross_correlate(problem, draws=500))
+    best = replace(best, cross_correlation={name: np.asarray(one) for name, one in iccf.items()})
+    return with_chain(best, problem, posterior, chain), posterior, chain
+
+
+def _cross_correlate(problem: Problem, draws: int) -> CrossCorrelation:
+    grid, rng = problem.echo.grid, Stream.CROSS_CORRELATION.rng(problem)
+    return cross_correlate(
+        problem.continuum, problem.total, (grid.low, grid.high), rng, draws=draws
+    )
