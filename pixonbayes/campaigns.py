@@ -11,9 +11,10 @@ from pixonbayes.data.reader import read_light_curve
 from pixonbayes.data.seasons import find_seasons
 from pixonbayes.fitting import fit
 from pixonbayes.messages import InputError
+from pixonbayes.options import Option
 from pixonbayes.reporting import Reporter
 from pixonbayes.results.result_set import ResultSet
-from pixonbayes.settings import Option, Settings, takes_settings
+from pixonbayes.settings import Settings, takes_settings
 from pixonbayes.workers import Task, gather
 
 _WAVELENGTH = Option("wavelength", float, within=(1e-30, 1e30))

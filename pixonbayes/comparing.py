@@ -10,10 +10,11 @@ from pixonbayes.inference.evidence import Evidence, echo_evidence, no_echo_evide
 from pixonbayes.inference.problem import Problem
 from pixonbayes.messages import InputError
 from pixonbayes.model.bases import PROFILES
+from pixonbayes.options import check_names
 from pixonbayes.reporting import Reporter
 from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.result import Result
-from pixonbayes.settings import OPTIONS, Settings, check_names, takes_settings
+from pixonbayes.settings import OPTIONS, Settings, takes_settings
 from pixonbayes.workers import gather
 
 # A comparison chooses the bases itself, and evidence cannot be had without sampling.

@@ -9,10 +9,11 @@ from pixonbayes.data.reader import read_light_curve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.data.spectra_reader import read_spectra
 from pixonbayes.inference.problem import Problem
+from pixonbayes.options import check_names
 from pixonbayes.reporting import Reporter
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.result import Result
-from pixonbayes.settings import OPTIONS, Settings, check_names, takes_settings
+from pixonbayes.settings import OPTIONS, Settings, takes_settings
 
 _SAMPLING_OPTIONS = ("refine", "prior", "max_steps", "seed")
 

@@ -1,10 +1,14 @@
-"""Named transfer functions of unit area, as functions of lag in days."""
+"""Transfer functions to simulate, as functions of lag in days. The named ones have unit area."""
 
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pixonbayes.arrays import Array
+from pixonbayes.data.sources import is_path, load_table
+from pixonbayes.messages import InputError
 
 Shape = Callable[[Array], Array]
 
@@ -31,3 +35,25 @@ SHAPES: dict[str, Shape] = {
     "displaced": lambda lag: 0.5 * normal(lag, 12, 3) + 0.5 * normal(lag, 34, 3),
     "narrow": lambda lag: 0.7 * normal(lag, 28, 6) + 0.3 * normal(lag, 10, 0.7),
 }
+
+
+def tabulated_shape(source: Any, names: list[str]) -> tuple[Shape, tuple[float, float]]:
+    """Interpolate (lags, psi), or a file's first two columns; also return the lags' range."""
+    name = "shape"
+    if is_path(source):
+        name = str(source)
+        if not Path(source).is_file():
+            raise InputError(f"shape {name!r} is not a file, nor one of {', '.join(names)}.")
+        table = load_table(source, name)
+        source = [table.numbers(column) for column in table.columns[:2]]
+    try:
+        lags, psi = np.array(source, float)
+        usable = (np.diff(lags) > 0).all() and np.isfinite([lags, psi]).all() and len(lags) > 1
+    except (TypeError, ValueError):
+        usable = False
+    if not (usable and psi.min() >= 0 and psi.max() > 0):
+        raise InputError(
+            f"{name}: give two columns of finite numbers: lags in rising order, and a response "
+            "that is nowhere negative and somewhere positive."
+        )
+    return lambda lag: np.interp(lag, lags, psi), (lags[0], lags[-1])

@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes import __version__
+from pixonbayes import __version__, folders
 from pixonbayes.arrays import Array, frozen
 from pixonbayes.data.labels import safe_name
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.messages import InputError, Notice
-from pixonbayes.results import folders
 from pixonbayes.results.arviz_adapter import read_draws, write_netcdf
 from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.map_result import MapResult
@@ -54,7 +53,7 @@ def save(result: Saved, folder: Path, overwrite: bool) -> Path:
     with folders.scratch_folder(folder) as scratch:
         _write(result, scratch)
         if not overwrite:
-            _check_no_clash(scratch, folder)
+            folders.check_no_clash(scratch, folder)
         _discard(folder)
         folders.move_into(scratch, folder, last=_SUMMARIES)
     return folder
@@ -210,11 +209,3 @@ def _discard(folder: Path) -> None:
                 path.rmdir()
         else:
             path.unlink(missing_ok=True)
-
-
-def _check_no_clash(scratch: Path, folder: Path) -> None:
-    for path in scratch.rglob("*"):
-        if path.is_file() and (clash := folder / path.relative_to(scratch)).exists():
-            raise InputError(
-                f"{clash} already exists. Choose another folder, or replace it with --overwrite."
-            )

@@ -73,3 +73,12 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"{nearest} is a file, so results cannot go in it. Choose another folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{nearest}: no permission to write here. Choose another folder.")
+
+
+def check_no_clash(scratch: Path, folder: Path) -> None:
+    """Refuse to move `scratch` into `folder` if that would replace a file."""
+    for path in scratch.rglob("*"):
+        if path.is_file() and (clash := folder / path.relative_to(scratch)).exists():
+            raise InputError(
+                f"{clash} already exists. Choose another folder, or replace it with --overwrite."
+            )

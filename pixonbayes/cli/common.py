@@ -1,0 +1,104 @@
+"""What the commands share: options made from a table of them, and delivering a result."""
+
+from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Collection
+from dataclasses import fields
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.reader import read_light_curve
+from pixonbayes.options import options_of
+from pixonbayes.reporting import Reporter
+from pixonbayes.results.saved import Saved
+from pixonbayes.results.storage import check_vacant
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def add_options(
+    parser: ArgumentParser, table: type, title: str, without: Collection[str] = ()
+) -> None:
+    """Add a flag for each field of `table`. One that is not given stays out of the namespace."""
+    group, options = parser.add_argument_group(title), options_of(table)
+    for field in fields(table):
+        name, option, default = field.name, options[field.name], field.default
+        if name in without:
+            continue
+        spec: dict[str, Any] = {"dest": name, "default": SUPPRESS, "help": option.help}
+        if option.kind is bool and default:
+            spec |= {"action": "store_false", "help": f"do not {option.help}"}
+            name = f"no_{name}"
+        elif option.kind is bool:
+            spec["action"] = "store_true"
+        else:
+            spec["type"] = option.kind
+            if option.choices:
+                spec |= {"metavar": "NAME", "help": f"{option.help}: {', '.join(option.choices)}"}
+            elif len(option.values) > 1:
+                spec |= {"nargs": len(option.values), "metavar": option.values}
+            else:
+                spec["metavar"] = option.values[0]
+            if default is not None:
+                shown = " ".join(map(str, default)) if isinstance(default, tuple) else default
+                spec["help"] += f" (default: {shown})"
+        group.add_argument(flag(name), **spec)
+
+
+def given(arguments: Namespace, table: type) -> dict[str, Any]:
+    """Return the options of `table` that were given."""
+    return {name: value for name, value in vars(arguments).items() if name in options_of(table)}
+
+
+def add_output_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", metavar="DIR", help="where results go (default: a new folder)")
+    group.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+    group.add_argument("--no-plots", action="store_true", help="draw no figures")
+    group.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def add_reading_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading light curves")
+    group.add_argument(
+        "--columns",
+        nargs=3,
+        metavar=("TIME", "FLUX", "ERROR"),
+        help="names, or positions from 1 (default: by their usual names, or else the first three)",
+    )
+    group.add_argument(
+        "--magnitudes", action="store_true", default=None, help="the values are magnitudes"
+    )
+
+
+def add_jobs_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
+
+
+def read(path: str, arguments: Namespace) -> LightCurve:
+    return read_light_curve(path, columns=arguments.columns, magnitudes=arguments.magnitudes)
+
+
+def output_folder(arguments: Namespace, name: str) -> Path:
+    """Return where results will go, having made sure before the work that they can."""
+    if arguments.out is None:
+        numbered = (Path(f"pixonbayes-{name}" + f"-{n}" * (n > 1)) for n in count(1))
+        folder = next(path for path in numbered if not path.exists())
+    else:
+        folder = Path(arguments.out).expanduser()
+    check_vacant(folder, arguments.overwrite)
+    return folder
+
+
+def deliver(result: Saved, folder: Path, arguments: Namespace) -> None:
+    """Save the result before anything else can go wrong; then print it and draw it."""
+    result.save(folder, overwrite=arguments.overwrite)
+    if arguments.quiet:
+        # Here --quiet hides progress only: a doubtful fit still says so.
+        Reporter(quiet=False).warn(result.warnings)
+    print(result, f"Saved in {folder}", sep="\n", flush=True)
+    if not arguments.no_plots:
+        result.save_plots(folder)

@@ -1,0 +1,33 @@
+"""`pixonbayes compare`."""
+
+from argparse import ArgumentParser, Namespace
+
+from pixonbayes.cli import common
+from pixonbayes.comparing import NOT_FOR_COMPARISON, compare_bases
+from pixonbayes.settings import OPTIONS, Settings
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("continuum", metavar="CONTINUUM", help="a table of time, flux and error")
+    parser.add_argument("line", metavar="LINE", help="likewise")
+    choices = ", ".join(OPTIONS["basis"].choices)
+    parser.add_argument(
+        "--bases", "--basis", nargs="+", metavar="NAME", help=f"any of {choices} (default: all)"
+    )
+    common.add_jobs_option(parser)
+    common.add_options(parser, Settings, "the fits", without=NOT_FOR_COMPARISON)
+    common.add_reading_options(parser)
+    common.add_output_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    folder = common.output_folder(arguments, "compare")
+    comparison = compare_bases(
+        common.read(arguments.continuum, arguments),
+        common.read(arguments.line, arguments),
+        bases=arguments.bases,
+        jobs=arguments.jobs,
+        quiet=arguments.quiet,
+        **common.given(arguments, Settings),
+    )
+    common.deliver(comparison, folder, arguments)

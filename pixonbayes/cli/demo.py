@@ -1,0 +1,27 @@
+"""`pixonbayes demo`."""
+
+from argparse import ArgumentParser, Namespace
+
+from pixonbayes.cli import common
+from pixonbayes.data.simulation import simulate
+from pixonbayes.fitting import fit
+from pixonbayes.folders import staged_file
+from pixonbayes.settings import Settings
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    common.add_options(parser, Settings, "the fit")
+    common.add_output_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    folder = common.output_folder(arguments, "demo")
+    options = {"lags": (0, 60)} | common.given(arguments, Settings)
+    simulation = simulate("gaussian", seed=Settings.of(options).seed)
+    result = fit(simulation.continuum, simulation.line, quiet=arguments.quiet, **options)
+    common.deliver(result, folder, arguments)
+    simulation.save(folder / "data", overwrite=arguments.overwrite)
+    if not arguments.no_plots:
+        with staged_file(folder / "bands.png") as scratch:
+            result.plot_bands(truth=simulation.truth).savefig(scratch, format="png")
+    print(f"The true centroid is {simulation.centroid:.2f} d. The data are in {folder / 'data'}")

@@ -1,0 +1,43 @@
+"""`pixonbayes fit`."""
+
+from argparse import ArgumentParser, Namespace
+
+from pixonbayes.campaigns import fit_many
+from pixonbayes.cli import common
+from pixonbayes.fitting import fit
+from pixonbayes.results.saved import Saved
+from pixonbayes.settings import Settings
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("continuum", metavar="CONTINUUM", help="a table of time, flux and error")
+    parser.add_argument(
+        "lines", nargs="+", metavar="LINE", help="likewise; PATH@NAME picks one curve from a file"
+    )
+    parser.add_argument("--seasons", action="store_true", help="fit each observing season apart")
+    parser.add_argument(
+        "--wavelengths",
+        nargs="+",
+        type=float,
+        metavar="W",
+        help="of the continuum and then of each line, to plot lag against wavelength",
+    )
+    common.add_jobs_option(parser)
+    common.add_options(parser, Settings, "the fit")
+    common.add_reading_options(parser)
+    common.add_output_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    folder = common.output_folder(arguments, "fit")
+    continuum, *lines = (
+        common.read(path, arguments) for path in [arguments.continuum, *arguments.lines]
+    )
+    options = common.given(arguments, Settings) | {"quiet": arguments.quiet}
+    result: Saved
+    if len(lines) > 1 or arguments.seasons or arguments.wavelengths:
+        several = {name: getattr(arguments, name) for name in ("seasons", "wavelengths", "jobs")}
+        result = fit_many(continuum, lines, **several, **options)
+    else:
+        result = fit(continuum, lines[0], **options)
+    common.deliver(result, folder, arguments)

@@ -1,0 +1,36 @@
+"""`pixonbayes fit2d`."""
+
+from argparse import ArgumentParser, Namespace
+
+from pixonbayes.cli import common
+from pixonbayes.fitting import fit2d
+from pixonbayes.settings import Settings
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("continuum", metavar="CONTINUUM", help="a table of time, flux and error")
+    parser.add_argument(
+        "spectra",
+        metavar="SPECTRA",
+        help="BRAINS's format, or a table of time, velocity (or wavelength), flux and error",
+    )
+    parser.add_argument(
+        "--line-centre", type=float, metavar="WAVELENGTH", help="the line's rest wavelength"
+    )
+    parser.add_argument("--rebin", type=int, default=1, metavar="N", help="average each N bins")
+    common.add_options(parser, Settings, "the fit")
+    common.add_reading_options(parser)
+    common.add_output_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    folder = common.output_folder(arguments, "fit2d")
+    result = fit2d(
+        common.read(arguments.continuum, arguments),
+        arguments.spectra,
+        line_centre=arguments.line_centre,
+        rebin=arguments.rebin,
+        quiet=arguments.quiet,
+        **common.given(arguments, Settings),
+    )
+    common.deliver(result, folder, arguments)

@@ -1,0 +1,48 @@
+"""`pixonbayes from-pixon`."""
+
+import shlex
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from pixonbayes.cli import common
+from pixonbayes.data.pixon_parameters import read_pixon_parameters
+from pixonbayes.fitting import fit
+from pixonbayes.settings import Settings
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="PARAMETER_FILE", help="lines of key = value")
+    common.add_options(parser, Settings, "the fit (these override the file)")
+    common.add_output_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    parameters = read_pixon_parameters(arguments.file)
+    for key, reason in parameters.ignored.items():
+        print(f"{arguments.file}: {key} has no effect here: {reason}.", file=sys.stderr)
+    options = parameters.options | common.given(arguments, Settings)
+    chosen = options.pop("continuum_model", None)
+    models = [chosen] if chosen else parameters.continuum_models
+    root = common.output_folder(arguments, "fit")
+    folders = {model: root / model if len(models) > 1 else root for model in models}
+    for folder in folders.values():
+        common.check_vacant(folder, arguments.overwrite)
+    for model, folder in folders.items():
+        these = options | {"continuum_model": model}
+        words = [parameters.continuum, parameters.line, *_flags(these), "--out", folder]
+        print(
+            "Equivalent command:", shlex.join(["pixonbayes", "fit", *map(str, words)]), flush=True
+        )
+        result = fit(parameters.continuum, parameters.line, quiet=arguments.quiet, **these)
+        common.deliver(result, folder, arguments)
+
+
+def _flags(options: dict[str, Any]) -> list[Any]:
+    words: list[Any] = []
+    for name, value in options.items():
+        if isinstance(value, bool):
+            words.append(common.flag(name if value else f"no_{name}"))
+        else:
+            words += [common.flag(name), *(value if isinstance(value, list | tuple) else [value])]
+    return words

@@ -1,0 +1,75 @@
+"""The `pixonbayes` command. A subcommand's module loads only when it is run."""
+
+import argparse
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from pixonbayes import __version__
+from pixonbayes.messages import InputError
+
+COMMANDS = {
+    "demo": "simulate the paper's case, fit it, and plot it against the truth",
+    "fit": "find the transfer function and the lag, with credible intervals",
+    "compare": "compare the evidence for each pixon basis, and test for an echo",
+    "fit2d": "find a velocity-delay map from a series of spectra",
+    "plot": "redraw the figures of a saved result",
+    "simulate": "simulate a campaign with a known answer",
+    "batch": "fit every object in a table, on many cores or a cluster",
+    "from-pixon": "run a parameter file of the PIXON program",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def run(arguments: Sequence[str]) -> None:
+    parser = Parser(
+        prog="pixonbayes",
+        description="Reverberation mapping by the pixon method, with credible intervals.",
+        epilog="Start with `pixonbayes demo`, then `pixonbayes fit continuum.txt line.txt`.",
+    )
+    parser.add_argument("--version", action="version", version=f"pixonbayes {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        # Without abbreviations, a new option can never make an old command line ambiguous.
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if name in arguments[:1]:
+            module = import_module(f"pixonbayes.cli.{name.replace('-', '_')}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    parsed = parser.parse_args(arguments)
+    parsed.run(parsed)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    try:
+        run(sys.argv[1:] if arguments is None else arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"pixonbayes: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("pixonbayes: interrupted; whatever had been saved is whole.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def script() -> NoReturn:
+    """Run as a program of its own, in which the process's settings are ours to change."""
+    # A polite kill should clean up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(main())

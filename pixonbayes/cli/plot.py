@@ -1,0 +1,33 @@
+"""`pixonbayes plot`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from pixonbayes.folders import staged_file
+from pixonbayes.messages import InputError
+from pixonbayes.results.result import Result
+from pixonbayes.results.storage import load
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="the folder of a saved result")
+    parser.add_argument("--out", metavar="DIR", help="where the figures go (default: that folder)")
+    parser.add_argument(
+        "--corner",
+        nargs="+",
+        metavar="NAME",
+        help="draw only a corner plot, of these: centroid, response, 'psi[12]', xi_q, 'xi_s[3]', ...",
+    )
+
+
+def run(arguments: Namespace) -> None:
+    result, folder = load(arguments.folder), Path(arguments.out or arguments.folder)
+    if not arguments.corner:
+        print(*result.save_plots(folder), sep="\n")
+        return
+    if not isinstance(result, Result):
+        raise InputError(f"{arguments.folder} holds several fits. Give one of its subfolders.")
+    figure = result.plot_corner(arguments.corner)
+    with staged_file(folder / "corner.png") as scratch:
+        figure.savefig(scratch, format="png")
+    print(folder / "corner.png")
