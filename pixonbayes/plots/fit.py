@@ -1,0 +1,120 @@
+"""Figures of one fit: the light curves, and the transfer function."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pixonbayes.arrays import Array
+from pixonbayes.messages import InputError
+from pixonbayes.plots import text
+from pixonbayes.plots.pieces import Entries, draw_bands, draw_psi, shade_thin_lags
+from pixonbayes.plots.style import ACCENT, BAND_COLOURS, COLUMN, DARK, GREY, INK, PAGE, new_figure
+from pixonbayes.results.reconstruction import Reconstruction
+from pixonbayes.results.result import Result
+
+# Beyond this many epochs, full-sized points and bars would hide the model.
+_CROWDED = 400
+# Residual panels reach at least this many σ, so that a good fit looks like one.
+_LEAST_RESIDUAL = 3.5
+
+
+def overview(result: Result) -> Figure:
+    """Draw both light curves with the model and residuals, and Ψ."""
+    figure = new_figure(PAGE, 8.2)
+    grid = figure.add_gridspec(6, 1, height_ratios=[0.2, 2.6, 0.9, 2.6, 0.9, 3.1], hspace=0)
+    key = figure.add_subplot(grid[0], label="key")
+    key.set_axis_off()
+    entries: Entries = {}
+    shared = None
+    for row, role, curve in ((1, "Continuum", result.continuum), (3, "Line", result.line)):
+        flux = shared = figure.add_subplot(grid[row], sharex=shared, label=role.lower())
+        residuals = figure.add_subplot(
+            grid[row + 1], sharex=flux, label=f"{role.lower()} residuals"
+        )
+        entries |= _draw_curve(flux, curve, result.settings.robust)
+        _draw_points(residuals, curve, curve.residuals, None, result.settings.robust)
+        flux.set_title(f"{role}: {text.short_name(curve.name, 60)}", parse_math=False)
+        text.label_axis(flux.yaxis, f"{role} flux", "input units")
+        flux.tick_params(labelbottom=False)
+        reach = max(_LEAST_RESIDUAL, 1.3 * np.abs(curve.residuals).max())
+        residuals.axhline(0, color=ACCENT, lw=0.8)
+        residuals.set(ylim=(-reach, reach), ylabel="Residual\n(σ)")
+    times = np.concatenate([result.continuum.time, result.line.time])
+    margin = 0.015 * np.ptp(times)
+    residuals.set(xlim=(times.min() - margin, times.max() + margin), xlabel=text.TIME)
+    figure.axes[2].tick_params(labelbottom=False)
+    text.legend(key, entries, loc="center", ncols=len(entries), borderaxespad=0)
+
+    psi, psi_key = grid[5].subgridspec(1, 2, width_ratios=[2.3, 1]).subplots()
+    psi.set(label="psi", xlabel=text.LAG)
+    psi_key.set_axis_off()
+    text.legend(psi_key, draw_psi(psi, result), loc="center left", borderaxespad=0)
+    psi.set_title(_centroid_title(result))
+    text.label_axis(psi.yaxis, "Ψ", text.PSI_UNIT)
+    figure.align_ylabels()
+    text.caution_if_unconverged(figure, result)
+    return figure
+
+
+def bands(result: Result, truth: tuple[Array, Array] | None = None) -> Figure:
+    """Draw Ψ with its bands above the pixon size; `truth` is (lags, Ψ) to compare with."""
+    figure = new_figure(COLUMN, 4.7)
+    psi, size = figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
+    entries = draw_psi(psi, result)
+    if truth is not None:
+        entries["Truth"] = psi.plot(*_checked(truth), color=INK, ls=":", lw=1.6, label="Truth")[0]
+    psi.set_title(_centroid_title(result))
+    text.label_axis(psi.yaxis, "Ψ", text.PSI_UNIT)
+
+    sizes = result.best["pixon_size"]
+    size.plot(result.lags, sizes, color=DARK, drawstyle="steps-mid", label="Pixon size")
+    shade_thin_lags(size, result)
+    size.set(xlabel=text.LAG, ylabel="Pixon size\n(days)", ylim=(0, 1.2 * sizes.max()))
+    text.legend(figure, entries, loc="outside lower center", ncols=2)
+    figure.align_ylabels()
+    text.caution_if_unconverged(figure, result)
+    return figure
+
+
+def _checked(truth: tuple[Array, Array]) -> Array:
+    message = "truth must be (lags, psi): two arrays of numbers, of the same length."
+    try:
+        pair = np.asarray(truth, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(message) from error
+    if pair.ndim != 2 or len(pair) != 2:
+        raise InputError(message)
+    return pair
+
+
+def _centroid_title(result: Result) -> str:
+    kind = "68% interval" if result.draws else "best fit"
+    return f"Centroid {text.interval_text(result.lag['centroid'])} days ({kind})"
+
+
+def _draw_curve(axes: Axes, curve: Reconstruction, robust: bool) -> Entries:
+    entries = _draw_points(axes, curve, curve.flux, curve.total_error, robust)
+    width = 0.5 if len(curve.time) > _CROWDED else 1.0
+    entries["Best fit"] = axes.plot(
+        curve.model_time, curve.model, color=ACCENT, lw=width, zorder=3, label="Best fit"
+    )[0]
+    if curve.bands:
+        bounds = {n: (curve.bands[f"lower{n}"], curve.bands[f"upper{n}"]) for n in BAND_COLOURS}
+        entries |= draw_bands(axes, curve.model_time, bounds)
+    return entries
+
+
+def _draw_points(
+    axes: Axes, curve: Reconstruction, values: Array, errors: Array | None, robust: bool
+) -> Entries:
+    size, width = (1.3, 0.3) if len(curve.time) > _CROWDED else (2.6, 0.6)
+    label = "Data (errors with extra scatter)"
+    style = {"color": INK, "ms": size, "mew": 0, "ecolor": GREY, "elinewidth": width, "zorder": 2}
+    entries: Entries = {label: axes.errorbar(curve.time, values, errors, fmt="o", **style)}
+    if curve.outlier.any():
+        label = "Outlier, set aside" if robust else "Outlier"
+        marked = curve.time[curve.outlier], values[curve.outlier]
+        entries[label] = axes.plot(*marked, "D", ms=6, mfc="none", mec=INK, zorder=4, label=label)[
+            0
+        ]
+    return entries

@@ -1,0 +1,89 @@
+"""Picking single numbers out of the draws by name, such as "centroid" or "psi[12]"."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pixonbayes.arrays import Array
+from pixonbayes.data.labels import excerpt
+from pixonbayes.messages import InputError
+from pixonbayes.results.result import Result
+
+MAIN = ("centroid", "half_response", "peak", "width", "response", "background", "line_scatter")
+
+_REQUEST = re.compile(r"\s*(\w+)\s*(?:\[(\s*-?\d{1,18}\s*(?:,\s*-?\d{1,18}\s*)*)\])?\s*")
+_WORDS = {
+    "centroid": ("Centroid", "days"),
+    "half_response": ("Half-response lag", "days"),
+    "peak": ("Peak lag", "days"),
+    "width": ("Width", "days"),
+    "response": ("Response", "line / cont."),
+    "background": ("Background", "line flux"),
+    "background_map": ("Background", "line flux"),
+    "line_scatter": ("Extra scatter", "line flux"),
+    "psi": ("Ψ", "line / cont. / day"),
+    "psi_map": ("Ψ", "line / cont. / day"),
+    "pseudo_image": ("Pseudo-image", "line / cont. / day"),
+    "xi_q": (r"$\xi_q$", ""),
+    "xi_s": (r"$\xi_s$", ""),
+    "lp": ("Log posterior", ""),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """Draws of shape (chain, draw), with the words for an axis."""
+
+    name: str
+    unit: str
+    draws: Array
+
+
+def choose(result: Result, requests: Sequence[str]) -> list[Quantity]:
+    """Return the quantities asked for, or say what there is to ask for."""
+    result._sampled("psi")
+    requests = [requests] if isinstance(requests, str) else list(requests)
+    if not requests:
+        raise InputError(f"quantities is empty. {_offer(result)}")
+    return [_pick(result, str(request)) for request in requests]
+
+
+def _pick(result: Result, request: str) -> Quantity:
+    match = _REQUEST.fullmatch(request)
+    if not match or match[1] not in result.draws:
+        raise InputError(f"There is no quantity {excerpt(request)!r}. {_offer(result)}")
+    key, draws = match[1], result.draws[match[1]]
+    index = tuple(map(int, match[2].split(","))) if match[2] else ()
+    if key == "background" and not index:
+        index = (0,)
+    shape = draws.shape[2:]
+    if len(index) != len(shape) or not all(0 <= i < n for i, n in zip(index, shape, strict=True)):
+        raise InputError(f"{excerpt(request)!r} has a wrong or missing index. {_offer(result)}")
+    name, unit = _WORDS.get(key, (key, ""))
+    return Quantity(name + _place(result, key, index), unit, draws[:, :, *index])
+
+
+def _place(result: Result, key: str, index: tuple[int, ...]) -> str:
+    """Say where in its array an entry lies, in the terms that a reader knows."""
+    match key, index:
+        case "psi", (lag,):
+            return f" at {result.lags[lag]:.4g} d"
+        case "psi_map", (bin_, lag):
+            return (
+                f" at {result.lags[lag]:.4g} d,\n{result._coordinates['velocity'][bin_]:.0f} km/s"
+            )
+        case "background", (order,):
+            return f", order {order}" if order else ""
+        case "background_map", (bin_, order):
+            return f", order {order},\n{result._coordinates['velocity'][bin_]:.0f} km/s"
+        case "xi_s", (kept,):
+            return f"[{result._coordinates['xi_index'][kept]}]"
+    return str(list(index)) if index else ""
+
+
+def _offer(result: Result) -> str:
+    def spelt(key: str) -> str:
+        ranges = ", ".join(f"0..{n - 1}" if n > 1 else "0" for n in result.draws[key].shape[2:])
+        return f"{key}[{ranges}]" if ranges else key
+
+    return f"Choose from {', '.join(map(spelt, result.draws))}."
