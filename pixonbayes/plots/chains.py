@@ -22,7 +22,7 @@ from pixonbayes.results.intervals import Interval
 from pixonbayes.results.result import Result
 
 # Inches. A corner plot has too many panels for automatic layout to be quick.
-_PANEL, _LABEL_MARGIN, _TOP_MARGIN, _RIGHT_MARGIN = 1.15, 1.05, 0.75, 0.3
+_PANEL, _LABEL_MARGIN, _TOP_MARGIN, _RIGHT_MARGIN = 1.15, 1.05, 0.9, 0.3
 # With fewer draws than this, contours would trace noise, so the draws are shown instead.
 _FEWEST_FOR_CONTOURS = 200
 _DASHES = ("-", "--", ":", "-.")
@@ -33,7 +33,7 @@ def corner(result: Result, quantities: Sequence[str] | None = None) -> Figure:
     chosen = choose(result, MAIN if quantities is None else quantities)
     intervals = [Interval.of(math.nan, one.draws) for one in chosen]
     count = len(chosen)
-    panels = max(_PANEL * count, 2.8)
+    panels = max(_PANEL * count, 3.3)
     width, height = panels + _LABEL_MARGIN + _RIGHT_MARGIN, panels + _LABEL_MARGIN + _TOP_MARGIN
     figure = StandaloneFigure(figsize=(width, height))
     contours = chosen[0].draws.size >= _FEWEST_FOR_CONTOURS
@@ -48,22 +48,29 @@ def corner(result: Result, quantities: Sequence[str] | None = None) -> Figure:
     grid = np.reshape(np.array(figure.axes), (count, count))
     for row, (one, interval) in enumerate(zip(chosen, intervals, strict=True)):
         diagonal = grid[row, row]
-        diagonal.set_title(f"{one.name}\n{text.interval_text(interval)}", size=8, y=1, loc="center")
+        summary = text.interval_text(interval, diagonal.get_xlim())
+        diagonal.set_title(f"{one.name}\n{summary}", size=8, y=1, loc="center")
         for value, dash in (
             (interval.lower68, ":"),
             (interval.value, "--"),
             (interval.upper68, ":"),
         ):
             diagonal.axvline(value, color=DARK, ls=dash, lw=0.8)
+        ticks = _inner_ticks(*diagonal.get_xlim())
+        for axes in grid[row:, row]:
+            axes.set_xticks(ticks)
+        for axes in grid[row, :row]:
+            axes.set_yticks(ticks)
         for axis in (grid[-1, row].xaxis, *([grid[row, 0].yaxis] if row else [])):
             text.label_axis(axis, one.name, one.unit)
             axis.label.set_size(8)
+            axis.set_tick_params(labelrotation=45)
         for unused in grid[row, row + 1 :]:
             unused.set_visible(False)
     figure.align_labels([*grid[-1], *grid[1:, 0]])
     if count > 1:
         note = "Titles and lines: median\nand 68% interval"
-        note += "\nContours: 68% and 95%\nof the draws" if contours else ""
+        note += "\nContours: 68% and 95%\nof the draws, smoothed" if contours else ""
         figure.text(1 - _RIGHT_MARGIN / width, 1 - _TOP_MARGIN / height, note, ha="right", va="top")
     text.caution_if_unconverged(figure, result)
     return figure
@@ -109,7 +116,7 @@ def _draw_panels(
         color=DARK,
         smooth=1.0,
         levels=[level / 100 for level in BAND_COLOURS],
-        max_n_ticks=4,
+        max_n_ticks=0,
         quiet=True,
         plot_density=False,
         plot_datapoints=not contours,
@@ -120,6 +127,13 @@ def _draw_panels(
         contourf_kwargs={"colors": ["none", BAND_COLOURS[95], BAND_COLOURS[68]]},
         data_kwargs={"alpha": 0.6, "ms": 2.5},
     )
+
+
+def _inner_ticks(low: float, high: float) -> list[float]:
+    """Return round values far enough from the ends not to meet the next panel's."""
+    inset = (high - low) / 12
+    values = MaxNLocator(4, steps=[1, 2, 3, 5, 10]).tick_values(low + inset, high - inset)
+    return [value for value in values if low + inset <= value <= high - inset]
 
 
 def _range(quantity: Quantity, interval: Interval) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """Figures of one fit: the light curves, and the transfer function."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,7 +17,9 @@ from pixonbayes.results.result import Result
 # Beyond this many epochs, full-sized points and bars would hide the model.
 _CROWDED = 400
 # Residual panels reach at least this many σ, so that a good fit looks like one.
-_LEAST_RESIDUAL = 3.5
+_LEAST_RESIDUAL = 2.7
+# Outliers beyond this many σ would flatten the other residuals, so they are marked at the edge.
+_OFF_SCALE = 7.0
 
 
 def overview(result: Result) -> Figure:
@@ -32,25 +36,23 @@ def overview(result: Result) -> Figure:
             grid[row + 1], sharex=flux, label=f"{role.lower()} residuals"
         )
         entries |= _draw_curve(flux, curve, result.settings.robust)
-        _draw_points(residuals, curve, curve.residuals, None, result.settings.robust)
-        flux.set_title(f"{role}: {text.short_name(curve.name, 60)}", parse_math=False)
+        _draw_residuals(residuals, curve)
+        flux.set_title(f"{role}: {text.short_name(curve.name)}", parse_math=False)
         text.label_axis(flux.yaxis, f"{role} flux", "input units")
         flux.tick_params(labelbottom=False)
-        reach = max(_LEAST_RESIDUAL, 1.3 * np.abs(curve.residuals).max())
-        residuals.axhline(0, color=ACCENT, lw=0.8)
-        residuals.set(ylim=(-reach, reach), ylabel="Residual\n(σ)")
     times = np.concatenate([result.continuum.time, result.line.time])
     margin = 0.015 * np.ptp(times)
     residuals.set(xlim=(times.min() - margin, times.max() + margin), xlabel=text.TIME)
     figure.axes[2].tick_params(labelbottom=False)
     text.legend(key, entries, loc="center", ncols=len(entries), borderaxespad=0)
 
-    psi, psi_key = grid[5].subgridspec(1, 2, width_ratios=[2.3, 1]).subplots()
+    bottom = grid[5].subgridspec(1, 2, width_ratios=[2.3, 1])
+    psi, psi_key = figure.add_subplot(bottom[0]), figure.add_subplot(bottom[1])
     psi.set(label="psi", xlabel=text.LAG)
     psi_key.set_axis_off()
     text.legend(psi_key, draw_psi(psi, result), loc="center left", borderaxespad=0)
     psi.set_title(_centroid_title(result))
-    text.label_axis(psi.yaxis, "Ψ", text.PSI_UNIT)
+    text.label_axis(psi.yaxis, "Ψ", text.PSI_UNIT.replace("/ ", "/\n", 1), separator=" ")
     figure.align_ylabels()
     text.caution_if_unconverged(figure, result)
     return figure
@@ -104,12 +106,36 @@ def _draw_curve(axes: Axes, curve: Reconstruction, robust: bool) -> Entries:
     return entries
 
 
+def _draw_residuals(axes: Axes, curve: Reconstruction) -> None:
+    residuals = curve.residuals
+    far = curve.outlier & (np.abs(residuals) > _OFF_SCALE)
+    reach = np.abs(residuals[~far]).max(initial=_LEAST_RESIDUAL)
+    _draw_points(axes, curve, np.where(far, np.nan, residuals))
+    for sign, marker in ((1, "^"), (-1, "v")):
+        if (time := curve.time[far & (sign * residuals > 0)]).size:
+            edge = np.full(len(time), 1.1 * sign * reach)
+            axes.plot(time, edge, marker, color=INK, label="Off scale")
+    axes.axhline(0, color=ACCENT, lw=0.8)
+    axes.set(ylim=(-1.35 * reach, 1.35 * reach), ylabel="Residual\n(σ)")
+
+
 def _draw_points(
-    axes: Axes, curve: Reconstruction, values: Array, errors: Array | None, robust: bool
+    axes: Axes,
+    curve: Reconstruction,
+    values: Array,
+    errors: Array | None = None,
+    robust: bool = False,
 ) -> Entries:
     size, width = (1.3, 0.3) if len(curve.time) > _CROWDED else (2.6, 0.6)
-    label = "Data (errors with extra scatter)"
-    style = {"color": INK, "ms": size, "mew": 0, "ecolor": GREY, "elinewidth": width, "zorder": 2}
+    label = "Data ± total error"
+    style: dict[str, Any] = {
+        "color": INK,
+        "ms": size,
+        "mew": 0,
+        "ecolor": GREY,
+        "elinewidth": width,
+        "zorder": 2,
+    }
     entries: Entries = {label: axes.errorbar(curve.time, values, errors, fmt="o", **style)}
     if curve.outlier.any():
         label = "Outlier, set aside" if robust else "Outlier"

@@ -37,7 +37,7 @@ def velocity_delay_map(result: MapResult) -> Figure:
     text.label_axis(bar.ax.xaxis, f"{kind} Ψ", "bin flux / continuum flux / day", separator=" ")
 
     _draw_profile(above, result, result.lag_by_velocity["response"], color=DARK)
-    text.label_axis(above.yaxis, "Response", "bin flux / cont. flux")
+    text.label_axis(above.yaxis, "Response", "bin / cont.")
     above.tick_params(labelbottom=False)
     entries = draw_psi(beside, result, sideways=True)
     text.label_axis(beside.xaxis, "Ψ, all velocities", "line / cont. / day")

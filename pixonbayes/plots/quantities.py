@@ -60,7 +60,9 @@ def _pick(result: Result, request: str) -> Quantity:
     if len(index) != len(shape) or not all(0 <= i < n for i, n in zip(index, shape, strict=True)):
         raise InputError(f"{excerpt(request)!r} has a wrong or missing index. {_offer(result)}")
     name, unit = _WORDS.get(key, (key, ""))
-    return Quantity(name + _place(result, key, index), unit, draws[:, :, *index])
+    for position in index:
+        draws = draws[:, :, position]
+    return Quantity(name + _place(result, key, index), unit, draws)
 
 
 def _place(result: Result, key: str, index: tuple[int, ...]) -> str:

@@ -38,9 +38,12 @@ def lag_by_time(results: ResultSet) -> Figure:
             bounds = {name: value for name, value in iccf.as_dict().items() if "68" in name}
             hollow = {"color": GREY, "mec": style["color"], "mfc": "white", "label": "iccf"}
             draw_estimates(axes, at + gap, iccf.value, bounds, **(style | hollow))
-            keys["Open: cross-correlation, 68%"] = Line2D([], [], color=GREY, marker="o", mfc="w")
+            keys["Open: cross-correlation, 68%"] = Line2D(
+                [], [], color=GREY, marker="o", mfc="w", ls=""
+            )
     axes.set_xlabel(text.TIME)
-    _finish(figure, axes, results, entries | keys, columns=3)
+    text.legend(figure, entries | keys, loc="outside lower center", ncols=3)
+    _finish(figure, axes, results)
     return figure
 
 
@@ -54,12 +57,12 @@ def lag_by_wavelength(results: ResultSet) -> Figure:
     for label, fit in results.items():
         at, centroid = wavelengths[results.lines[label]], fit.lag["centroid"]
         entries["Centroid"] = _draw_lag(axes, at, centroid, label="centroid", **series_style(0))
-    entries["Continuum, at zero lag"] = axes.plot(
+    entries[r"Continuum, at $\lambda_0$"] = axes.plot(
         wavelengths["continuum"], 0, "s", color=INK, mfc="white", zorder=3, label="continuum"
     )[0]
     grid = np.linspace(0.95 * min(wavelengths.values()), 1.05 * max(wavelengths.values()), 200)
-    law = f"Thin disc, λ⁴ᐟ³: τ₀ = {disc_lag:.3g} d".replace("-", "−")
-    entries[law] = axes.plot(
+    law = rf"${disc_lag:.3g}\,[(\lambda/\lambda_0)^{{4/3}} - 1]$ days"
+    entries[f"Thin disc: {law}"] = axes.plot(
         grid, disc_lag * results._disc_shape(grid), "--", color=ACCENT, zorder=1, label="disc"
     )[0]
     axes.axhline(0, color=GREY, lw=0.6, zorder=0)
@@ -71,7 +74,8 @@ def lag_by_wavelength(results: ResultSet) -> Figure:
     top = axes.secondary_xaxis("top")
     turned = 0 if max(map(len, names)) <= 4 else 90
     top.set_xticks([wavelengths[line] for line in lines], names, parse_math=False, rotation=turned)
-    _finish(figure, axes, results, entries, columns=2)
+    text.legend(figure, entries, maths=True, loc="outside lower center", ncols=2)
+    _finish(figure, axes, results)
     return figure
 
 
@@ -85,10 +89,9 @@ def _distinct_names(lines: list[str]) -> list[str]:
     return [name if names.count(name) == 1 else f"{name} ({n})" for n, name in enumerate(names, 1)]
 
 
-def _finish(figure: Figure, axes: Axes, results: ResultSet, entries: Entries, columns: int) -> None:
+def _finish(figure: Figure, axes: Axes, results: ResultSet) -> None:
     title = estimates_title(any(fit.draws for fit in results.values()))
     if results.failures:
         title += f"\nFits that failed, and are not shown: {len(results.failures)}"
     axes.set(title=title, ylabel=text.CENTROID)
-    text.legend(figure, entries, loc="outside lower center", ncols=columns)
     text.caution_if_any_unconverged(figure, results.fits)

@@ -35,14 +35,15 @@ _STYLE: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
-    "axes.titlepad": 4,
+    "axes.titlepad": 6,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-5, 9),
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "legend.fontsize": 8,
     "legend.frameon": False,
-    "legend.columnspacing": 1.4,
+    "legend.columnspacing": 1.1,
+    "legend.handletextpad": 0.5,
     "lines.linewidth": 1.2,
     "lines.markersize": 4.5,
     "hatch.linewidth": 0.5,
@@ -53,7 +54,7 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def house_style() -> Iterator[None]:
     """Hold Matplotlib to our settings for a block, or as a decorator for a call."""
-    with matplotlib.style.context(["default", _STYLE, _RENDERING]):
+    with matplotlib.style.context(["default", _STYLE]), _rendering():
         yield
 
 

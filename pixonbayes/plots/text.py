@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CAUTION = "#9c2a00"
 
 
-def short_name(name: str, length: int = 40) -> str:
+def short_name(name: str, length: int = 32) -> str:
     """Return a name on one line, less its leading folders if it is long.
 
     Show it with `parse_math=False`, since it may hold dollar signs.
@@ -42,7 +42,7 @@ def short_name(name: str, length: int = 40) -> str:
 
 def label_axis(axis: Axis, name: str, unit: str = "", *, separator: str = "\n") -> None:
     """Label an axis that has its data, moving any common power of ten in with the unit."""
-    power = _power(max(abs(limit) for limit in axis.get_view_interval()))
+    power = _power(axis.get_view_interval())
     formatter = ScalarFormatter(useOffset=False)
     formatter.set_scientific(power != 0)
     formatter.set_powerlimits((power, power))
@@ -52,10 +52,13 @@ def label_axis(axis: Axis, name: str, unit: str = "", *, separator: str = "\n") 
     axis.set_label_text(f"{name}{separator}({unit})" if unit else name)
 
 
-def interval_text(interval: Interval) -> str:
-    """Return mathtext for the median and its 68% interval, to two digits of the error."""
+def interval_text(interval: Interval, limits: Iterable[float] | None = None) -> str:
+    """Return mathtext for the median and its 68% interval, to two digits of the error.
+
+    Given the `limits` of an axis, it takes the same power of ten as that axis's label.
+    """
     value, lower, upper = interval.value, interval.lower68, interval.upper68
-    power = _power(max(abs(value), abs(lower or 0), abs(upper or 0)))
+    power = _power((value, lower or 0, upper or 0) if limits is None else limits)
     scale, factor = 10.0**power, rf"\times10^{{{power}}}" if power else ""
     if lower is None or upper is None or math.isclose(lower, upper):
         return f"${value / scale:.4g}{factor}$"
@@ -67,12 +70,14 @@ def interval_text(interval: Interval) -> str:
     return f"${value / scale:.{digits}f}{errors}{factor}$"
 
 
-def legend(owner: Axes | Figure, entries: Mapping[str, Any], **options: Any) -> None:
-    """Add a legend of handles by label, with each label exactly as it is written."""
+def legend(
+    owner: Axes | Figure, entries: Mapping[str, Any], *, maths: bool = False, **options: Any
+) -> None:
+    """Add a legend of handles by label. Labels are plain text unless they hold our own `maths`."""
     # Matplotlib may drop a label that starts with an underscore, so the words go in afterwards.
     box = owner.legend(list(entries.values()), ["entry"] * len(entries), **options)
     for text, label in zip(box.get_texts(), entries, strict=True):
-        text.set(text=label, parse_math=False)
+        text.set(text=label, parse_math=maths)
 
 
 def caution_if_unconverged(figure: Figure, result: Result) -> None:
@@ -96,7 +101,8 @@ def _caution(figure: Figure, detail: str) -> None:
     figure.suptitle(words, color=_CAUTION, weight="bold", size=8.5, parse_math=False, wrap=True)
 
 
-def _power(size: float) -> int:
+def _power(values: Iterable[float]) -> int:
+    size = max(map(abs, values))
     power = math.floor(math.log10(size)) if 0 < size < math.inf else 0
     return 0 if power in _WRITTEN_OUT else power
 
