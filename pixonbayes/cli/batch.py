@@ -1,0 +1,64 @@
+"""`pixonbayes batch`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from pixonbayes.batching import RESULTS, Row, batch, report_errors
+from pixonbayes.cli import common
+from pixonbayes.data.labels import excerpt, safe_name
+from pixonbayes.reporting import Reporter
+from pixonbayes.results.tables import aligned
+from pixonbayes.settings import Settings
+
+_ROWS_SHOWN = 20
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = (
+        "Without --out, results go to pixonbayes-batch-TABLE. A rerun into the same folder skips "
+        "what is finished and unchanged; --overwrite fits everything again."
+    )
+    parser.add_argument(
+        "table",
+        metavar="TABLE",
+        help="a CSV file with columns name, continuum, line and any option",
+    )
+    common.add_jobs_option(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    common.add_options(parser, Settings, "the fits, where a row does not say otherwise")
+    common.add_reading_options(parser)
+    common.add_output_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    default = f"pixonbayes-batch-{safe_name(Path(arguments.table).stem)}"
+    out = Path(default if arguments.out is None else arguments.out)
+    passed = ("jobs", "scheduler", "overwrite", "quiet", "columns", "magnitudes")
+    options = {name: getattr(arguments, name) for name in passed}
+    options |= common.given(arguments, Settings)
+    rows = batch(arguments.table, out=out, plots=not arguments.no_plots, **options)
+    if arguments.quiet:
+        # Here --quiet hides progress only: a failure still says so.
+        report_errors(rows, Reporter(quiet=False))
+    print(_describe(rows), f"Saved in {out / RESULTS}", sep="\n")
+
+
+def _describe(rows: list[Row]) -> str:
+    table = [["name", "status", "centroid (d)", "68% interval", "warnings"]]
+    for row in rows[:_ROWS_SHOWN]:
+        median, low, high = (row.get(f"centroid_{key}") for key in ("median", "lower68", "upper68"))
+        lag = row.get("centroid_best_fit") if median is None else median
+        table.append(
+            [
+                excerpt(row["name"]),
+                row["status"],
+                "" if lag is None else f"{lag:.2f}",
+                "" if low is None or high is None else f"{low:.2f} to {high:.2f}",
+                row.get("warnings") or "",
+            ]
+        )
+    more = [f"... and {len(rows) - _ROWS_SHOWN} more"] if len(rows) > _ROWS_SHOWN else []
+    failed = sum(row["status"] == "failed" for row in rows)
+    warned = sum(bool(row.get("warnings")) for row in rows)
+    tally = f"{len(rows) - failed} fitted, {warned} of them with warnings; {failed} failed."
+    return "\n".join([aligned(table), *more, "", tally])
