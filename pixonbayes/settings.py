@@ -51,7 +51,7 @@ class Settings:
     optimiser: str = option("tnc", "minimiser in the pixon loop", str, choices=OPTIMISERS)
     sample: bool = option(True, "sample the posterior, for bands and intervals", bool)
     refine: float = option(
-        0.5, "factor on the pixon sizes before sampling", float, ("X",), within=(0.01, 10)
+        0.45, "factor on the pixon sizes before sampling", float, ("X",), within=(0.01, 10)
     )
     prior: str = option("pixon", "prior on the pseudo-image", str, choices=WEIGHTS)
     max_steps: int = option(

@@ -1,5 +1,6 @@
 """Transfer functions to simulate, as functions of lag in days. The named ones have unit area."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from pixonbayes.arrays import Array
-from pixonbayes.data.sources import is_path, load_table
+from pixonbayes.data.cells import parse_cell
+from pixonbayes.data.decoding import decode_lines, read_bytes
+from pixonbayes.data.limits import MAX_LIGHT_CURVE_LINES
+from pixonbayes.data.sources import is_path
 from pixonbayes.messages import InputError
 
 Shape = Callable[[Array], Array]
@@ -38,14 +42,13 @@ SHAPES: dict[str, Shape] = {
 
 
 def tabulated_shape(source: Any, names: list[str]) -> tuple[Shape, tuple[float, float]]:
-    """Interpolate (lags, psi), or a file's first two columns; also return the lags' range."""
+    """Interpolate (lags, psi), or a file of those two columns; also return the lags' range."""
     name = "shape"
     if is_path(source):
         name = str(source)
         if not Path(source).is_file():
             raise InputError(f"shape {name!r} is not a file, nor one of {', '.join(names)}.")
-        table = load_table(source, name)
-        source = [table.numbers(column) for column in table.columns[:2]]
+        source = _two_columns(Path(source), name)
     try:
         lags, psi = np.array(source, float)
         usable = (np.diff(lags) > 0).all() and np.isfinite([lags, psi]).all() and len(lags) > 1
@@ -57,3 +60,16 @@ def tabulated_shape(source: Any, names: list[str]) -> tuple[Shape, tuple[float, 
             "that is nowhere negative and somewhere positive."
         )
     return lambda lag: np.interp(lag, lags, psi), (lags[0], lags[-1])
+
+
+def _two_columns(path: Path, name: str) -> Array:
+    rows: list[list[float | None]] = []
+    for number, line in enumerate(decode_lines(read_bytes(path, name), name, MAX_LIGHT_CURVE_LINES), 1):
+        cells = [parse_cell(cell) for cell in re.findall(r"[^\s,;]+", line.partition("#")[0])]
+        is_header = not rows and None in cells
+        if not cells or is_header:
+            continue
+        if len(cells) != 2 or None in cells:
+            raise InputError(f"{name}, line {number}: give just two numbers, a lag and a response.")
+        rows.append(cells)
+    return np.transpose(np.array(rows, float))

@@ -15,17 +15,17 @@ from pixonbayes.model.posterior import Parameters, Posterior
 from pixonbayes.model.prior import TOTAL_SPREAD, ImagePrior
 
 # The unit as a share of the mean pixel, and the mass of a pixel that the data do not constrain.
-_UNIT = 0.7
+_UNIT = 1.5
 _LEAST_MASS = 0.3
 # Beyond this, softplus(z) is z or e^z to rounding.
 _SATURATED = 35.0
 # A pixel this far below the unit, in ln, no longer touches the likelihood.
 _FAINT = -6.0
 # The share of trajectories that tuning aims to have accepted.
-_TARGET = 0.8
+_TARGET = 0.82
 # Below this share of exact acceptances the surrogate is trusted too far, and trajectories shorten.
 _LEAST_EXACT = 0.35
-_DURATION = 16.0
+_DURATION = 40.0
 _MAX_LEAPFROGS = 250
 
 
@@ -33,13 +33,16 @@ _MAX_LEAPFROGS = 250
 class Stride:
     """The leapfrog step's size, and the share `reach` of `duration` that a trajectory lasts."""
 
-    size: float = 0.1
+    size: float = 0.2
     duration: float = _DURATION
     reach: float = 1.0
 
-    def tuned(self, chance: float, exact_share: float = 1.0) -> "Stride":
-        size = self.size * np.exp(0.6 * (chance - _TARGET) * (1 + 2 * (chance > 0.95)))
-        reach = np.clip(self.reach * np.exp(0.5 * (exact_share - _LEAST_EXACT)), 0.01, 1)
+    def tuned(self, chance: float, exact_share: float = 1.0, gain: float = 1.0) -> "Stride":
+        """Return the stride adapted to one step's acceptances; `gain` scales the change."""
+        # Near-certain acceptance says little of how much too small the step is, so be bolder.
+        boldness = 3.0 if chance > 0.97 else 1.0
+        size = self.size * np.exp(gain * boldness * (chance - _TARGET))
+        reach = np.clip(self.reach * np.exp(gain * (exact_share - _LEAST_EXACT)), 0.01, 1)
         return replace(self, size=float(size), reach=float(reach))
 
     def jittered(self, rng: np.random.Generator) -> tuple[float, int]:
@@ -130,7 +133,7 @@ class Hamiltonian:
         with np.errstate(all="ignore"):
             impulse = momentum / size + force(position) / 2
             for _ in range(length):
-                position += impulse @ drift
+                position += impulse.dot(drift)
                 push = force(position)
                 impulse += push
             after, proposal = self._energy(position, (impulse - push / 2) * size, inflation)
@@ -144,20 +147,24 @@ class Hamiltonian:
         strength = self.power * self.surrogate.stiffness[self.surrogate.cell(inflation)][:, None]
         gram = misfit.gram * self.unit**2
         pull = strength * misfit.pull * self.unit - 1
-        shape = np.tile(weights - 1, (len(strength), 1))
-        ones = np.ones((len(weights), 1))
-        concentration = weights.sum() + np.log(self.unit / self.prior.total) / TOTAL_SPREAD**2
+        # This is the innermost loop, and NumPy is quickest on arrays of one shape.
+        strength, shape, ones = (np.zeros_like(pull) + one for one in (strength, weights - 1, 1))
+        low, high = -_SATURATED * ones, _SATURATED * ones
+        to_total = np.full((len(weights), 1), TOTAL_SPREAD**2)
+        offset = TOTAL_SPREAD**2 * weights.sum() + np.log(self.unit / self.prior.total / TOTAL_SPREAD**2)
 
         def force(position: Array) -> Array:
-            growth = np.exp(np.minimum(np.maximum(position, -_SATURATED), _SATURATED))
+            growth = np.exp(np.minimum(np.maximum(position, low), high))
             ratio = np.maximum(np.log1p(growth), position)
-            total = ratio @ ones
+            total = ratio.dot(to_total)
             slope = shape / ratio
             slope += pull
-            slope -= strength * (ratio @ gram)
-            slope -= (concentration + np.log(total) / TOTAL_SPREAD**2) / total
-            slope *= growth / (growth + 1)
-            slope += 1
+            slope -= strength * ratio.dot(gram)
+            slope -= (np.log(total) + offset) / total
+            slope *= growth
+            growth += ones
+            slope /= growth
+            slope += ones
             return slope
 
         return force

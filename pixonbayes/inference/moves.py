@@ -35,4 +35,6 @@ class PixonMove(emcee.moves.Move):
         return self.update(state, moved, accepted), accepted
 
     def tune(self, state: emcee.State, accepted: Array) -> None:
-        self.stride = self.stride.tuned(self._chance, float(accepted.mean()))
+        # The gain falls, so that the stride settles and does not end on one step's luck.
+        gain = 1 / (1 + self.proposed / len(accepted) / 5)
+        self.stride = self.stride.tuned(self._chance, float(accepted.mean()), gain)

@@ -21,14 +21,20 @@ POOLING: dict[str, Callable[[PixonMap, Array], Array]] = {
     "uniform": lambda _, values: np.full_like(values, values.mean()),
 }
 
+# Widths, in pixels, fall by this factor along the ladder and at each use of the shrink rule.
 _SHRINK = 0.7
 _NARROWEST = 1.0
-_LADDER = 0.7
-_PIXON_COST = 7.0
-_MAX_EXPANSIONS = 12
-_SETTLED = 0.05
-_PILOT = 1 / 16
+# The ladder starts at this share of the window. The rule is run from its best rung and from
+# the wider ones before it, this many in all.
+_WIDEST = 1 / 3
 _STARTS = 4
+# Maps compete on χ² − 2S plus this for each pixon. Akaike's 2 often picks a noisy map.
+_PIXON_COST = 7.0
+# The first fit, which sets the continuum and the scatter, has pixons of this share of the window.
+_PILOT = 1 / 16
+# A fit has settled when a further expansion gains less than this in χ².
+_SETTLED = 0.05
+_MAX_EXPANSIONS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,15 +95,15 @@ class PixonLoop:
     def _promising_starts(self, expansion: Expansion, image: Array) -> list[_Trial]:
         """Fit ever narrower uniform maps; return the best, and the few wider ones before it."""
         trials: list[_Trial] = []
-        width, best = self.echo.grid.n_lags / 3, 0
+        width, best = _WIDEST * self.echo.grid.n_lags, 0
         while not trials or (width >= _NARROWEST and len(trials) - best <= 2):
             trials.append(self._solve(expansion, self._uniform(width), image))
-            image, width = trials[-1].image, width * _LADDER
+            image, width = trials[-1].image, width * _SHRINK
             best = int(np.argmin([trial.score for trial in trials]))
         return trials[max(0, best + 1 - _STARTS) : best + 1]
 
     def _shrink(self, expansion: Expansion, trial: _Trial) -> _Trial:
-        """Narrow pixons while −ΔG > Δf (1 + σ / √(2f)) holds for any of them."""
+        """Narrow pixons while −ΔG > Δf (1 + σ / √(2f)) holds for any; return the best map met."""
         pool = POOLING[self.pooling]
         best = trial
         while True:
@@ -145,6 +151,8 @@ class PixonLoop:
 
 
 def best_inflation(echo: Echo, psi: Array) -> float:
+    """Return the η that maximises the marginal likelihood at this ψ."""
+
     def deviance(inflation: float) -> float:
         return -echo.given(psi[None], np.array([inflation])).log_likelihood[0]
 

@@ -1,7 +1,7 @@
 """Runs emcee on the posterior: warm-up, then sampling until the chain converges."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from pixonbayes.model.lags import lag_statistics
 from pixonbayes.model.posterior import Parameters, Posterior
 
 # More walkers would not help: R-hat ≤ 1.01 asks for about a hundred independent draws from each.
-WALKERS = 6
+WALKERS = 8
 # Each round of warm-up ends by rebuilding the surrogate about the walkers' mean.
-_WARM_UP = (10, 15, 25)
-_FIRST_CHECK = 160
-_CHECK_GROWTH = 1.2
+_WARM_UP = (8, 12, 20)
+_FIRST_CHECK = 120
+_CHECK_GROWTH = 1.15
 # Past these counts of steps, every other one is dropped, so that memory stays bounded.
 _KEPT_STEPS = 600
 _KEPT_WHOLE = 120

@@ -6,16 +6,19 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pixonbayes.arrays import Array
+from pixonbayes.model.echo import Echo
 from pixonbayes.model.entropy import entropy_with_gradient
 from pixonbayes.model.expansion import Quadratic, expand
 from pixonbayes.model.posterior import Posterior
 from pixonbayes.model.prior import inflation_cdf
 
 _CONTINUUM_DRAWS = 48
+# The likelihood is computed at this many values of η, and interpolated onto this many cells.
 _EXACT_NODES = 12
 _CELLS = 160
-GAMMA = 0.7
-LOUIS = 0
+# The misfit falls as e^(−2η) where the line's noise rules, and not at all where the continuum's
+# does. This share of the first suits real campaigns; it affects only the acceptance rate.
+_LINE_NOISE_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,29 +43,9 @@ class Surrogate:
         psi = pixons.matrix @ image
         expansion = expand(echo, psi, inflation)
 
-        # Besides χ², the exact likelihood has a log-determinant. Its slope is the pull of the
-        # continuum's remaining uncertainty, which a few draws measure well enough.
-        given = echo.given(psi[None], np.array([inflation]))
-        noise = rng.standard_normal((1, _CONTINUUM_DRAWS, echo.continuum.n_latent + echo.n_linear))
-        latent, linear = (
-            draws[0] - mean[0]
-            for draws, mean in zip(given.colour(noise), given.colour(0 * noise[:, :1]), strict=True)
-        )
-        slope = np.zeros(echo.grid.shape)
-        H = 0
-        for one_latent, one_linear in zip(latent, linear, strict=True):
-            wander = echo.design(
-                echo.continuum.curve(one_latent, one_linear[0]) - echo.continuum.mean
-            )
-            change = echo.images(psi) @ wander + echo.coefficients(one_linear) @ echo.background
-            slope += (change * given.weights[0]) @ wander.T / _CONTINUUM_DRAWS
-            if LOUIS:
-                H = H + LOUIS * (wander * given.weights[0][:, None]) @ wander.T / _CONTINUUM_DRAWS
         entropy, entropy_slope = entropy_with_gradient(psi, pixons.entropy_weight)
-        pull = expansion.pull - slope.ravel() + entropy_slope
-        misfit = replace(expansion, chi2=0.0, pull=pull, blocks=expansion.blocks + H).through(
-            pixons.matrix
-        )
+        pull = expansion.pull + entropy_slope - _volume_slope(echo, psi, inflation, rng)
+        misfit = replace(expansion, chi2=0.0, pull=pull).through(pixons.matrix)
 
         largest, width = posterior.largest_inflation, 1 / np.sqrt(echo.n_points)
         ends = np.arcsinh((np.array([0, largest]) - inflation) / width)
@@ -70,19 +53,14 @@ class Surrogate:
             np.clip(inflation + width * np.sinh(np.linspace(*ends, count)), 0, largest)
             for count in (_EXACT_NODES, _CELLS + 1)
         )
-        exact = np.concatenate(
-            [
-                echo.given(np.tile(psi, (len(nodes[rows]), 1)), nodes[rows]).log_likelihood
-                for rows in echo.batches(len(nodes))
-            ]
-        )
+        exact = np.concatenate([echo.given(psi[None], node[None]).log_likelihood for node in nodes])
         middles = (edges[1:] + edges[:-1]) / 2
         return cls(
             centre=image,
             misfit=misfit,
             edges=edges,
             level=CubicSpline(nodes, exact + entropy)(middles),
-            stiffness=np.exp(-2 * GAMMA * (middles - inflation)),
+            stiffness=np.exp(-2 * _LINE_NOISE_SHARE * (middles - inflation)),
             cell_prior=np.diff(inflation_cdf(edges, largest)),
         )
 
@@ -102,3 +80,21 @@ class Surrogate:
         cell = (mass < which[:, None] * mass[:, -1:]).sum(axis=1)
         low, high = self.edges[cell], self.edges[cell + 1]
         return low - np.log1p(where * np.expm1(low - high))
+
+
+def _volume_slope(echo: Echo, psi: Array, inflation: float, rng: np.random.Generator) -> Array:
+    """Estimate the slope in ψ of half the likelihood's log-determinant.
+
+    It is the mean slope of χ²/2 due to the scatter of the continuum about its most probable
+    course, which a few draws measure well enough.
+    """
+    given = echo.given(psi[None], np.array([inflation]))
+    noise = rng.standard_normal((1, _CONTINUUM_DRAWS, echo.continuum.n_latent + echo.n_linear))
+    means = given.colour(np.zeros_like(noise[:, :1]))
+    departures = (draws[0] - mean[0] for draws, mean in zip(given.colour(noise), means, strict=True))
+    slope = np.zeros(echo.grid.shape)
+    for latent, linear in zip(*departures, strict=True):
+        design = echo.design(echo.continuum.curve(latent, linear[0]) - echo.continuum.mean)
+        change = echo.images(psi) @ design + echo.coefficients(linear) @ echo.background
+        slope += (change * given.weights[0]) @ design.T
+    return slope.ravel() / _CONTINUUM_DRAWS

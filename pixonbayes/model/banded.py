@@ -4,7 +4,6 @@ A symmetric or lower-triangular matrix M is held as `band[i, d] = M[i + d, i]`.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 
 from pixonbayes.arrays import Array
@@ -53,8 +52,10 @@ def pad(values: Array, before: int, after: int) -> Array:
 
 def windows(values: Array, length: int) -> Array:
     """View the last axis as overlapping windows: `result[..., i, l] = values[..., i + l]`."""
+    # This is sliding_window_view without its checks, which cost more than the sums that follow.
+    values = np.ascontiguousarray(values, float)
     shape = (*values.shape[:-1], values.shape[-1] - length + 1, length)
-    return as_strided(values, shape, (*values.strides, values.strides[-1]), writeable=False)
+    return np.ndarray(shape, float, values, 0, (*values.strides, values.strides[-1]))
 
 
 def correlate(values: Array, taps: Array) -> Array:

@@ -18,6 +18,7 @@ from pixonbayes.model.continuum.gaussian import Continuum
 from pixonbayes.model.curves import LEVEL_PRIOR, Interpolation, ScaledCurves
 from pixonbayes.model.grid import Grid
 
+# Banded matrices are built for several walkers at once, up to this many values in all.
 _BATCH_VALUES = 150_000
 
 

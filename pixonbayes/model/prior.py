@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln
@@ -12,15 +13,20 @@ from pixonbayes.model.pixons import PixonMap
 
 # The spread of ln(total response) about the value at which the line varies as much as observed.
 TOTAL_SPREAD = 1.5
-# Dirichlet weight of one pixon of average brightness.
-_PIXON_WEIGHT = 0.25
-_FLOOR = 0.1
-_POWER = 1.0
+# The Dirichlet weight of a pixon of average brightness, and the share of that weight which a
+# pixon keeps where the best fit finds nothing. Both were set by examples/studies/coverage.py.
+_PIXON_WEIGHT = 0.12
+_EMPTY_SHARE = 0.2
 
 
 def _pixon_weights(pixons: PixonMap, best_fit: Array) -> Array:
-    b = best_fit**_POWER
-    return _PIXON_WEIGHT * pixons.density * (_FLOOR + (1 - _FLOOR) * b / b.mean())
+    """Weigh pixons, not pixels, so that the answer does not depend on the lag step.
+
+    Equal weights would claim that there is response at every lag of the window. Noise cannot
+    make it negative, so it adds up in the empty lags and draws the centroid to their middle.
+    """
+    brightness = _EMPTY_SHARE + (1 - _EMPTY_SHARE) * best_fit / best_fit.mean()
+    return _PIXON_WEIGHT * pixons.density * brightness
 
 
 # Each pixel's Dirichlet weight, from the map to be sampled and the best-fitting ψ.
@@ -42,14 +48,18 @@ class ImagePrior:
         weights = np.bincount(pixons.grid.nearest_node, WEIGHTS[name](pixons, best_fit))
         return cls(weights, len(weights) / pixons.grid.size)
 
+    @cached_property
+    def _log_volume(self) -> float:
+        dirichlet = gammaln(self.weights).sum() - gammaln(self.weights.sum())
+        return float(dirichlet + np.log(TOTAL_SPREAD * np.sqrt(2 * np.pi)))
+
     def log_density(self, log_image: Array) -> Array:
         """Return the density of ln x."""
         log_total = np.log(np.exp(log_image).sum(axis=-1))
         concentration = self.weights.sum()
         shape = log_image @ self.weights - concentration * log_total
-        shape += gammaln(concentration) - gammaln(self.weights).sum()
         standard = (log_total - np.log(self.total)) / TOTAL_SPREAD
-        return shape - 0.5 * standard**2 - np.log(TOTAL_SPREAD * np.sqrt(2 * np.pi))
+        return shape - 0.5 * standard**2 - self._log_volume
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Return draws of ln x, which stay finite where x itself would underflow."""
