@@ -101,4 +101,4 @@ def deliver(result: Saved, folder: Path, arguments: Namespace) -> None:
         Reporter(quiet=False).warn(result.warnings)
     print(result, f"Saved in {folder}", sep="\n", flush=True)
     if not arguments.no_plots:
-        result.save_plots(folder)
+        result.save_plots(folder, jobs=getattr(arguments, "jobs", None))

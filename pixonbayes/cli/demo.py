@@ -5,7 +5,6 @@ from argparse import ArgumentParser, Namespace
 from pixonbayes.cli import common
 from pixonbayes.data.simulation import simulate
 from pixonbayes.fitting import fit
-from pixonbayes.folders import staged_file
 from pixonbayes.settings import Settings
 
 
@@ -22,6 +21,7 @@ def run(arguments: Namespace) -> None:
     common.deliver(result, folder, arguments)
     simulation.save(folder / "data", overwrite=arguments.overwrite)
     if not arguments.no_plots:
-        with staged_file(folder / "bands.png") as scratch:
-            result.plot_bands(truth=simulation.truth).savefig(scratch, format="png")
+        from pixonbayes.plots.files import write_png
+
+        write_png(result.plot_bands(truth=simulation.truth), folder / "bands.png")
     print(f"The true centroid is {simulation.centroid:.2f} d. The data are in {folder / 'data'}")

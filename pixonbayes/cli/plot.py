@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pixonbayes.folders import staged_file
 from pixonbayes.messages import InputError
+from pixonbayes.plots.files import write_png
 from pixonbayes.results.result import Result
 from pixonbayes.results.storage import load
 
@@ -27,7 +27,4 @@ def run(arguments: Namespace) -> None:
         return
     if not isinstance(result, Result):
         raise InputError(f"{arguments.folder} holds several fits. Give one of its subfolders.")
-    figure = result.plot_corner(arguments.corner)
-    with staged_file(folder / "corner.png") as scratch:
-        figure.savefig(scratch, format="png")
-    print(folder / "corner.png")
+    print(write_png(result.plot_corner(arguments.corner), folder / "corner.png"))

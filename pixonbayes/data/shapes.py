@@ -64,7 +64,9 @@ def tabulated_shape(source: Any, names: list[str]) -> tuple[Shape, tuple[float, 
 
 def _two_columns(path: Path, name: str) -> Array:
     rows: list[list[float | None]] = []
-    for number, line in enumerate(decode_lines(read_bytes(path, name), name, MAX_LIGHT_CURVE_LINES), 1):
+    for number, line in enumerate(
+        decode_lines(read_bytes(path, name), name, MAX_LIGHT_CURVE_LINES), 1
+    ):
         cells = [parse_cell(cell) for cell in re.findall(r"[^\s,;]+", line.partition("#")[0])]
         is_header = not rows and None in cells
         if not cells or is_header:

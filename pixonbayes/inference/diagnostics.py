@@ -1,9 +1,15 @@
-"""Whether a chain has converged, by ArviZ's rank-normalised R-hat and bulk effective sample size."""
+"""Whether a chain has converged, by rank-normalised R-hat and bulk effective sample size.
+
+The definitions are those of Vehtari et al. (2021), and the tests hold them equal to ArviZ's.
+They are computed here for all pixels at once, since importing ArviZ takes a quarter as long
+as a whole fit, and its loop over the pixels of a map takes longer than the steps between checks.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from pixonbayes.arrays import Array
 
@@ -11,11 +17,12 @@ MIN_ESS = 400
 # For the centroid and the total response, and for each pixel.
 MAIN_RHAT = 1.01
 PIXEL_RHAT = 1.05
+_PIXELS_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The worst values over every pixel of Ψ and every lag statistic. NaN counts as failure.
+    """The worst values over every pixel of Ψ and the lag statistics. NaN counts as failure.
 
     `steps` counts each chain's steps after warm-up, and `acceptance` is the share of proposals
     that the exact likelihood accepted.
@@ -28,10 +35,6 @@ class Diagnostics:
     acceptance: float
 
     @classmethod
-    def unsampled(cls) -> "Diagnostics":
-        return cls(False, np.nan, np.nan, 0, np.nan)
-
-    @classmethod
     def worst_of(cls, several: Sequence["Diagnostics"]) -> "Diagnostics":
         return cls(
             converged=all(one.converged for one in several),
@@ -42,29 +45,77 @@ class Diagnostics:
         )
 
 
-def _measure(draws: Array) -> tuple[Array, Array]:
+def measure(draws: Array) -> tuple[Array, Array]:
     """Return the effective sample size and R-hat of `draws`, of shape (chain, draw, quantity)."""
-    from arviz_stats.base import array_stats
-
-    by_quantity = np.moveaxis(draws, -1, 0)
-    with np.errstate(all="ignore"):
-        return array_stats.ess(by_quantity), array_stats.rhat(by_quantity)
+    values, half = np.moveaxis(draws, -1, 0), draws.shape[1] // 2
+    halves = np.concatenate([values[..., :half], values[..., -half:]], axis=1)
+    bulk = _normal_scores(halves)
+    tails = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _effective_size(bulk), np.maximum(_rhat(bulk), _rhat(tails))
 
 
 def statistics_have_settled(statistics: Mapping[str, Array]) -> bool:
     """The cheap part of the test, on the lag statistics alone."""
-    ess, rhat = _measure(np.stack(list(statistics.values()), axis=-1))
-    main = [name in ("centroid", "response") for name in statistics]
-    return bool((ess >= MIN_ESS).all() and (rhat[main] <= MAIN_RHAT).all())
+    return _judge(np.empty((*statistics["centroid"].shape, 0)), statistics)[0]
 
 
 def diagnose(
     pixels: Array, statistics: Mapping[str, Array], steps: int, acceptance: float
 ) -> Diagnostics:
     """Judge draws of Ψ, of shape (chain, draw, pixel), and of its statistics."""
-    ess, rhat = _measure(np.dstack([pixels, statistics["centroid"], statistics["response"]]))
-    ess = np.append(ess, _measure(np.stack(list(statistics.values()), axis=-1))[0])
-    converged = (
-        (ess >= MIN_ESS).all() and (rhat <= PIXEL_RHAT).all() and (rhat[-2:] <= MAIN_RHAT).all()
+    return Diagnostics(*_judge(pixels, statistics), steps, acceptance)
+
+
+def _judge(pixels: Array, statistics: Mapping[str, Array]) -> tuple[bool, float, float]:
+    ess, rhat = measure(np.dstack(list(statistics.values())))
+    # A peak that sits on the window's edge in every draw has nothing left to mix.
+    pinned = [name == "peak" and np.ptp(draws) == 0 for name, draws in statistics.items()]
+    ess, main = (
+        ess[np.logical_not(pinned)],
+        rhat[np.isin(list(statistics), ["centroid", "response"])],
     )
-    return Diagnostics(bool(converged), float(ess.min()), float(rhat.max()), steps, acceptance)
+    rhat = main
+    for start in range(0, pixels.shape[-1], _PIXELS_AT_ONCE):
+        more_ess, more_rhat = measure(pixels[..., start : start + _PIXELS_AT_ONCE])
+        ess, rhat = np.append(ess, more_ess), np.append(rhat, more_rhat)
+    converged = ess.min() >= MIN_ESS and main.max() <= MAIN_RHAT and rhat.max() <= PIXEL_RHAT
+    return bool(converged), float(ess.min()), float(rhat.max())
+
+
+def _normal_scores(chains: Array) -> Array:
+    # Imported here, as emcee is: a best fit has no use for scipy.stats.
+    from scipy.stats import rankdata
+
+    ranks = rankdata(chains.reshape(len(chains), -1), axis=1)
+    return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(chains.shape)
+
+
+def _variances(chains: Array) -> tuple[Array, Array]:
+    """Return the variance within chains, and the estimate that adds their disagreement."""
+    length = chains.shape[-1]
+    within = chains.var(axis=-1, ddof=1).mean(axis=-1)
+    return within, within * (length - 1) / length + chains.mean(axis=-1).var(axis=-1, ddof=1)
+
+
+def _rhat(chains: Array) -> Array:
+    within, pooled = _variances(chains)
+    return np.sqrt(pooled / within)
+
+
+def _effective_size(chains: Array) -> Array:
+    """Sum the autocorrelation over Geyer's initial positive, falling sequence of pairs."""
+    length, count = chains.shape[-1], chains[0].size
+    spectrum = np.fft.rfft(chains - chains.mean(axis=-1, keepdims=True), 2 * length)
+    covariance = np.fft.irfft((np.abs(spectrum) ** 2).mean(axis=1))[:, :length] / length
+    within, pooled = _variances(chains)
+    correlation = 1 - (within[:, None] - covariance) / pooled[:, None]
+    correlation[:, 0] = 1
+    stop = 2 * ((length - 1) // 2)
+    even = correlation[:, 0:stop:2]
+    pairs = even + correlation[:, 1:stop:2]
+    kept = np.logical_and.accumulate(pairs > 0, axis=1)
+    kept[:, -1] = False
+    following = np.maximum(even[np.arange(len(even)), kept.sum(axis=1)], 0)
+    time = 2 * (np.minimum.accumulate(pairs, axis=1) * kept).sum(axis=1) - 1 + following
+    return count / np.maximum(time, 1 / np.log10(count))

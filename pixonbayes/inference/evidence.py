@@ -62,23 +62,15 @@ def echo_evidence(posterior: Posterior, surrogate: Surrogate, rng: np.random.Gen
         hamiltonian = Hamiltonian.fitted_to(prior, surrogate, log_image, power)
         for _ in range(_MOVES):
             log_image, inflation, chance = hamiltonian.step(log_image, inflation, stride, rng)
-            stride = stride.tuned(chance)
+            stride = stride.resized(chance)
 
-    power, log_weight = 0.0, posterior.complete(log_image, inflation, rng)[1]
-    while True:
-        log_ratio = log_weight - surrogate.log_likelihood(log_image, inflation)
+    power, walkers = 0.0, (log_image, inflation, posterior.complete(log_image, inflation, rng)[1])
+    while power < 1:
+        log_ratio = walkers[2] - surrogate.log_likelihood(*walkers[:2])
         power, gain, chosen = _stage(log_ratio, power, _EXACT_SURVIVAL, rng)
-        ln_z += gain
-        if power == 1:
-            break
-        log_image, inflation, log_weight = log_image[chosen], inflation[chosen], log_weight[chosen]
-        for _ in range(_MOVES):
-            proposal, new_weight, accepted, _ = corrected_step(
-                posterior, hamiltonian, stride, (log_image, inflation, log_weight), rng, power
-            )
-            log_image[accepted] = proposal.log_image[accepted]
-            inflation[accepted] = proposal.inflation[accepted]
-            log_weight[accepted] = new_weight[accepted]
+        ln_z, walkers = ln_z + gain, (walkers[0][chosen], walkers[1][chosen], walkers[2][chosen])
+        for _ in range(_MOVES if power < 1 else 0):
+            walkers = corrected_step(posterior, hamiltonian, stride, walkers, rng, power)[0]
     return Evidence.from_estimates(
         ln_z - _log_mean_entropy_factor(posterior, rng), posterior.echo.line
     )

@@ -15,18 +15,20 @@ from pixonbayes.model.posterior import Parameters, Posterior
 from pixonbayes.model.prior import TOTAL_SPREAD, ImagePrior
 
 # The unit as a share of the mean pixel, and the mass of a pixel that the data do not constrain.
-_UNIT = 1.5
+_UNIT = 1.0
 _LEAST_MASS = 0.3
 # Beyond this, softplus(z) is z or e^z to rounding.
 _SATURATED = 35.0
 # A pixel this far below the unit, in ln, no longer touches the likelihood.
 _FAINT = -6.0
 # The share of trajectories that tuning aims to have accepted.
-_TARGET = 0.82
+_TARGET = 0.9
 # Below this share of exact acceptances the surrogate is trusted too far, and trajectories shorten.
-_LEAST_EXACT = 0.35
-_DURATION = 40.0
-_MAX_LEAPFROGS = 250
+_LEAST_EXACT = 0.25
+# A proposal is this many trajectories, since one that is rejected wastes a dear exact check.
+_FLIGHTS = 2
+_DURATION = 34.0
+_MAX_LEAPFROGS = 150
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,15 @@ class Stride:
     duration: float = _DURATION
     reach: float = 1.0
 
-    def tuned(self, chance: float, exact_share: float = 1.0, gain: float = 1.0) -> "Stride":
-        """Return the stride adapted to one step's acceptances; `gain` scales the change."""
+    def resized(self, chance: float, gain: float = 1.0) -> "Stride":
+        """Adapt the step to the trajectories' mean acceptance; `gain` scales the change."""
         # Near-certain acceptance says little of how much too small the step is, so be bolder.
-        boldness = 3.0 if chance > 0.97 else 1.0
-        size = self.size * np.exp(gain * boldness * (chance - _TARGET))
-        reach = np.clip(self.reach * np.exp(gain * (exact_share - _LEAST_EXACT)), 0.01, 1)
-        return replace(self, size=float(size), reach=float(reach))
+        boldness = 5.0 if chance > 0.985 else 1.0
+        return replace(self, size=self.size * float(np.exp(gain * boldness * (chance - _TARGET))))
+
+    def shortened(self, exact_share: float) -> "Stride":
+        """Adapt the reach to the share of proposals that the exact likelihood accepted."""
+        return replace(self, reach=min(1.0, self.reach * float(np.exp(exact_share - _LEAST_EXACT))))
 
     def jittered(self, rng: np.random.Generator) -> tuple[float, int]:
         """Return a step size and count, varied so that no one value can trap a walker."""
@@ -137,7 +141,7 @@ class Hamiltonian:
                 push = force(position)
                 impulse += push
             after, proposal = self._energy(position, (impulse - push / 2) * size, inflation)
-            chance = np.nan_to_num(np.exp(np.minimum(before - after, 0)))
+            chance = np.fmax(np.exp(np.minimum(before - after, 0)), 0)
         accept = rng.random(len(chance)) < chance
         return np.where(accept[:, None], proposal, log_image), float(chance.mean())
 
@@ -151,7 +155,9 @@ class Hamiltonian:
         strength, shape, ones = (np.zeros_like(pull) + one for one in (strength, weights - 1, 1))
         low, high = -_SATURATED * ones, _SATURATED * ones
         to_total = np.full((len(weights), 1), TOTAL_SPREAD**2)
-        offset = TOTAL_SPREAD**2 * weights.sum() + np.log(self.unit / self.prior.total / TOTAL_SPREAD**2)
+        offset = TOTAL_SPREAD**2 * weights.sum() + np.log(
+            self.unit / self.prior.total / TOTAL_SPREAD**2
+        )
 
         def force(position: Array) -> Array:
             growth = np.exp(np.minimum(np.maximum(position, low), high))
@@ -170,24 +176,33 @@ class Hamiltonian:
         return force
 
 
+Walkers = tuple[Array, Array, Array]
+
+
 def corrected_step(
     posterior: Posterior,
     hamiltonian: Hamiltonian,
     stride: Stride,
-    current: tuple[Array, Array, Array],
+    current: Walkers,
     rng: np.random.Generator,
     power: float = 1.0,
-) -> tuple[Parameters, Array, Array, float]:
+) -> tuple[Walkers, Parameters, Array, float]:
     """Propose on the surrogate, then accept by the exact likelihood (Christen & Fox 2005).
 
-    `current` is (ln x, η, log weight). The target is the surrogate's posterior times the ratio
-    of exact to surrogate likelihood raised to `power`. Returns the proposal, its log weight,
-    which rows accept it, and the trajectories' own mean acceptance.
+    Walkers are (ln x, η, log weight). The target is the surrogate's posterior times the ratio of
+    exact to surrogate likelihood raised to `power`. Returns the new walkers, the whole proposal,
+    which rows accepted it, and the last trajectories' own mean acceptance.
     """
-    log_image, inflation, log_weight = current
-    new_image, new_inflation, chance = hamiltonian.step(log_image, inflation, stride, rng)
-    proposal, new_weight = posterior.complete(new_image, new_inflation, rng)
+    log_image, inflation, _ = current
+    for _ in range(_FLIGHTS):
+        log_image, inflation, chance = hamiltonian.step(log_image, inflation, stride, rng)
+    proposal, log_weight = posterior.complete(log_image, inflation, rng)
     surrogate = hamiltonian.surrogate.log_likelihood
-    gain = new_weight - surrogate(new_image, new_inflation)
-    gain -= log_weight - surrogate(log_image, inflation)
-    return proposal, new_weight, rng.exponential(size=len(gain)) > -power * gain, chance
+    gain = log_weight - surrogate(log_image, inflation) - (current[2] - surrogate(*current[:2]))
+    accepted = rng.exponential(size=len(gain)) > -power * gain
+    walkers = (
+        np.where(accepted[:, None], log_image, current[0]),
+        np.where(accepted, inflation, current[1]),
+        np.where(accepted, log_weight, current[2]),
+    )
+    return walkers, proposal, accepted, chance

@@ -19,22 +19,16 @@ class PixonMove(emcee.moves.Move):
     def __init__(self, posterior: Posterior, hamiltonian: Hamiltonian, stride: Stride) -> None:
         self.posterior, self.hamiltonian, self.stride = posterior, hamiltonian, stride
         self.accepted = self.proposed = 0
-        self._chance = 1.0
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
         rng = np.random.default_rng(model.random.randint(2**31, size=4))
         point = self.posterior.unpack(state.coords)
         current = point.log_image, point.inflation, state.blobs
-        proposal, log_weight, accepted, self._chance = corrected_step(
+        walkers, proposal, accepted, _ = corrected_step(
             self.posterior, self.hamiltonian, self.stride, current, rng
         )
         coords = proposal.pack()
-        moved = emcee.State(coords, log_prob=model.compute_log_prob_fn(coords)[0], blobs=log_weight)
+        moved = emcee.State(coords, log_prob=model.compute_log_prob_fn(coords)[0], blobs=walkers[2])
         self.accepted += int(accepted.sum())
         self.proposed += len(accepted)
         return self.update(state, moved, accepted), accepted
-
-    def tune(self, state: emcee.State, accepted: Array) -> None:
-        # The gain falls, so that the stride settles and does not end on one step's luck.
-        gain = 1 / (1 + self.proposed / len(accepted) / 5)
-        self.stride = self.stride.tuned(self._chance, float(accepted.mean()), gain)

@@ -7,18 +7,15 @@ import numpy as np
 
 from pixonbayes.arrays import Array
 from pixonbayes.inference.diagnostics import Diagnostics, diagnose, statistics_have_settled
-from pixonbayes.inference.hamiltonian import Hamiltonian, Stride
-from pixonbayes.inference.pixon_loop import best_inflation
 from pixonbayes.inference.surrogate import Surrogate
+from pixonbayes.inference.warm_up import warm_up
 from pixonbayes.model.lags import lag_statistics
 from pixonbayes.model.posterior import Parameters, Posterior
 
 # More walkers would not help: R-hat ≤ 1.01 asks for about a hundred independent draws from each.
 WALKERS = 8
-# Each round of warm-up ends by rebuilding the surrogate about the walkers' mean.
-_WARM_UP = (8, 12, 20)
-_FIRST_CHECK = 120
-_CHECK_GROWTH = 1.15
+_FIRST_CHECK = 90
+_CHECK_GROWTH = 1.1
 # Past these counts of steps, every other one is dropped, so that memory stays bounded.
 _KEPT_STEPS = 600
 _KEPT_WHOLE = 120
@@ -72,45 +69,25 @@ def sample(
 
     from pixonbayes.inference.moves import PixonMove
 
-    nodes = posterior.echo.grid.nearest_node
-    image = np.bincount(nodes, psi) / np.bincount(nodes)
-    inflation = best_inflation(posterior.echo, psi)
-    scatter = rng.normal(0, 0.3, (WALKERS, len(image)))
-    log_image = np.log(image + 1e-3 * image.mean()) + scatter
-    typical, log_weight = posterior.complete(log_image, np.full(WALKERS, inflation), rng)
-    coords = typical.pack()
+    log_image, inflation, hamiltonian, stride = warm_up(posterior, psi, WALKERS, rng, on_step)
+    start, log_weight = posterior.complete(log_image, inflation, rng)
+    coords = start.pack()
     # emcee takes no seed; its random numbers come with the state.
     seeded = np.random.RandomState(rng.integers(2**32)).get_state()
-    state = emcee.State(coords, posterior.log_prob(coords), log_weight, seeded)
-    stride = Stride()
-
-    def start(typical: Parameters, stride: Stride, steps: int, tune: bool):  # type: ignore[no-untyped-def]
-        centre = np.exp(typical.log_image).mean(axis=0)
-        surrogate = Surrogate.about(posterior, centre, float(typical.inflation.mean()), rng)
-        hamiltonian = Hamiltonian.fitted_to(posterior.prior, surrogate, typical.log_image)
-        move = PixonMove(posterior, hamiltonian, stride)
-        sampler = emcee.EnsembleSampler(
-            *coords.shape, posterior.log_prob, moves=move, vectorize=True
-        )
-        return move, sampler.sample(
-            state, iterations=steps, tune=tune, store=False, skip_initial_state_check=True
-        )
-
-    for steps in _WARM_UP:
-        move, states = start(typical, stride, steps, tune=True)
-        visited = []
-        for state in states:
-            visited.append(state.coords.copy())
-            on_step()
-        typical = posterior.unpack(np.concatenate(visited[steps // 3 :]))
-        stride = move.stride
+    move = PixonMove(posterior, hamiltonian, stride)
+    sampler = emcee.EnsembleSampler(*coords.shape, posterior.log_prob, moves=move, vectorize=True)
+    states = sampler.sample(
+        emcee.State(coords, posterior.log_prob(coords), log_weight, seeded),
+        iterations=max_steps,
+        store=False,
+        skip_initial_state_check=True,
+    )
 
     n_latent = posterior.echo.continuum.n_latent
     xi_index = np.arange(0, n_latent, -(-n_latent // _KEPT_XI))
     head = coords.shape[1] - n_latent
     columns = np.concatenate([np.arange(head), head + xi_index])
     kept, whole, due = _Thinned(_KEPT_STEPS), _Thinned(_KEPT_WHOLE), float(_FIRST_CHECK)
-    move, states = start(typical, stride, max_steps, tune=False)
     for step, state in enumerate(states, start=1):
         kept.offer(np.column_stack([state.coords[:, columns], state.log_prob]))
         whole.offer(state.coords)
@@ -132,6 +109,6 @@ def sample(
         log_prob=kept.by_chain()[..., -1],
         xi_index=xi_index,
         whole=posterior.unpack(whole.by_chain().reshape(-1, coords.shape[1])),
-        surrogate=move.hamiltonian.surrogate,
+        surrogate=hamiltonian.surrogate,
         diagnostics=diagnostics,
     )

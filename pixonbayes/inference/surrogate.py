@@ -91,7 +91,9 @@ def _volume_slope(echo: Echo, psi: Array, inflation: float, rng: np.random.Gener
     given = echo.given(psi[None], np.array([inflation]))
     noise = rng.standard_normal((1, _CONTINUUM_DRAWS, echo.continuum.n_latent + echo.n_linear))
     means = given.colour(np.zeros_like(noise[:, :1]))
-    departures = (draws[0] - mean[0] for draws, mean in zip(given.colour(noise), means, strict=True))
+    departures = (
+        draws[0] - mean[0] for draws, mean in zip(given.colour(noise), means, strict=True)
+    )
     slope = np.zeros(echo.grid.shape)
     for latent, linear in zip(*departures, strict=True):
         design = echo.design(echo.continuum.curve(latent, linear[0]) - echo.continuum.mean)

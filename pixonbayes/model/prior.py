@@ -14,7 +14,7 @@ from pixonbayes.model.pixons import PixonMap
 # The spread of ln(total response) about the value at which the line varies as much as observed.
 TOTAL_SPREAD = 1.5
 # The Dirichlet weight of a pixon of average brightness, and the share of that weight which a
-# pixon keeps where the best fit finds nothing. Both were set by examples/studies/coverage.py.
+# pixon keeps where the best fit finds nothing. Both were set by examples/studies/calibration.py.
 _PIXON_WEIGHT = 0.12
 _EMPTY_SHARE = 0.2
 

@@ -1,7 +1,7 @@
 """The result of fitting one line against one continuum."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -149,7 +149,9 @@ class Result(Saved):
                 name: curve.time[np.nonzero(curve.outlier)[0]].tolist()
                 for name, curve in curves.items()
             },
-            "diagnostics": asdict(self.diagnostics or Diagnostics.unsampled()),
+            "diagnostics": asdict(self.diagnostics)
+            if self.diagnostics
+            else dict.fromkeys(f.name for f in fields(Diagnostics)),
             "warnings": [asdict(notice) for notice in self.warnings],
         }
         if self._iccf_centroid:

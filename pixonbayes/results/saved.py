@@ -31,11 +31,11 @@ class Saved(ABC):
 
         return save(self, Path(folder), overwrite)
 
-    def save_plots(self, folder: str | PathLike[str]) -> list[Path]:
-        """Draw every figure into `folder`, and return the files."""
+    def save_plots(self, folder: str | PathLike[str], *, jobs: int | None = None) -> list[Path]:
+        """Draw every figure into `folder`, several fits' in `jobs` processes; return the files."""
         from pixonbayes.plots.files import save_figures
 
-        return save_figures(self, Path(folder))
+        return save_figures(self, Path(folder), jobs)
 
     def _parts(self) -> Mapping[str, "Saved"]:
         """Results that go in subfolders, by label."""

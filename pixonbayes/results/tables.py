@@ -33,7 +33,7 @@ def to_csv(table: Mapping[str, Any]) -> str:
 
 def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     """Turn rows, which may lack some keys, into columns."""
-    names = dict.fromkeys(name for one in rows for name in one)
+    names = dict.fromkeys(name for one in sorted(rows, key=len, reverse=True) for name in one)
     return {name: [one.get(name) for one in rows] for name in names}
 
 

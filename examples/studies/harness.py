@@ -1,0 +1,105 @@
+"""What the studies share: resumable parallel runs, test shapes and Markdown tables."""
+
+import argparse
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from pixonbayes.data.shapes import SHAPES, normal
+from pixonbayes.workers import Failure, run_all
+
+WINDOW = (0, 60)
+SPARSE = {"snr": 40, "cadence": (1.3, 2.3)}
+RANDOM_FAMILIES = ("prompt", "late", "skewed", "peaks")
+FAMILIES = (*SHAPES, *RANDOM_FAMILIES)
+FIRST_SEASON = {"lags": WINDOW, "time_range": (47509, 47809)}
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument("--out", type=Path, default=Path("study-output"), help="output folder")
+    options.add_argument("--jobs", type=int, help="processes (default: one a core)")
+    return options
+
+
+def real_pair(name: str) -> tuple[Path, Path]:
+    """Return an object's continuum and Hβ files, from the folder named in PIXONBAYES_DATA."""
+    if "PIXONBAYES_DATA" not in os.environ:
+        raise SystemExit(
+            "Set PIXONBAYES_DATA to the published light curves; see docs/validation.md."
+        )
+    folder = Path(os.environ["PIXONBAYES_DATA"]).resolve() / name
+    return folder / "continuum.txt", folder / "hbeta.txt"
+
+
+def shape_of(family: str, seed: int) -> Any:
+    """Return a named shape as it is, or a random member of a family as (lags, Ψ) of unit area."""
+    if family in SHAPES:
+        return family
+    rng, lag = np.random.default_rng([seed, 99]), np.linspace(*WINDOW, 3001)
+    if family == "prompt":
+        psi = np.exp(-((lag / rng.uniform(4, 11)) ** rng.uniform(1, 2)))
+    elif family == "late":
+        psi = normal(lag, rng.uniform(38, 50), rng.uniform(2.5, 5))
+    elif family == "skewed":
+        log_lag = np.log(lag + 1e-9)
+        psi = normal(log_lag, np.log(rng.uniform(8, 22)), rng.uniform(0.3, 0.6)) / np.exp(log_lag)
+    else:
+        psi = sum(
+            rng.uniform(0.4, 1) * normal(lag, rng.uniform(6, 50), rng.uniform(2, 5))
+            for _ in range(3)
+        )
+    return lag, psi / area(lag, psi)
+
+
+def area(lags: np.ndarray, values: np.ndarray) -> Any:
+    return ((values[..., 1:] + values[..., :-1]) * np.diff(lags) / 2).sum(axis=-1)
+
+
+def resumable(
+    measure: Callable[..., dict[str, Any]],
+    cases: Iterable[Mapping[str, Any]],
+    log: Path,
+    jobs: int | None,
+) -> list[dict[str, Any]]:
+    """Return each case with what `measure(**case)` found; cases already in `log` are not rerun."""
+    wanted = {json.dumps(case, sort_keys=True): case for case in cases}
+    log.parent.mkdir(parents=True, exist_ok=True)
+    done = {}
+    for line in log.read_text().splitlines() if log.exists() else ():
+        try:
+            key, found = json.loads(line)
+        except ValueError:  # a blank line, or one cut short by a kill
+            continue
+        done[key] = found
+    tasks = {key: partial(measure, **case) for key, case in wanted.items() if key not in done}
+    with log.open("a", buffering=1) as file:
+        file.write("\n")
+        for key, found in tqdm(
+            run_all(tasks.items(), len(tasks), jobs), total=len(tasks), disable=None
+        ):
+            if isinstance(found, Failure):
+                raise SystemExit(f"{key} failed: {found.reason}")
+            done[key] = json.loads(json.dumps(found, default=lambda value: value.tolist()))
+            print(json.dumps([key, done[key]]), file=file)
+    return [{**case, **done[key]} for key, case in wanted.items()]
+
+
+def mean(rows: Sequence[Mapping[str, Any]], name: str) -> float:
+    return float(np.mean([row[name] for row in rows]))
+
+
+def where(rows: Sequence[dict[str, Any]], **wanted: Any) -> list[dict[str, Any]]:
+    return [row for row in rows if all(row[name] == value for name, value in wanted.items())]
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    for cells in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, cells)), "|")
+    print()
