@@ -17,8 +17,8 @@ from pixonbayes.results.result import Result
 from pixonbayes.settings import OPTIONS, Settings, takes_settings
 from pixonbayes.workers import gather
 
-# A comparison chooses the bases itself, and evidence cannot be had without sampling.
-NOT_FOR_COMPARISON = ("basis", "sample")
+# A comparison chooses the bases itself, and evidence needs samples of the exact posterior.
+NOT_FOR_COMPARISON = ("basis", "sample", "likelihood")
 
 
 @takes_settings(without=NOT_FOR_COMPARISON)

@@ -15,7 +15,7 @@ from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.result import Result
 from pixonbayes.settings import OPTIONS, Settings, takes_settings
 
-_SAMPLING_OPTIONS = ("refine", "prior", "max_steps", "seed")
+_SAMPLING_OPTIONS = ("refine", "prior", "likelihood", "max_steps", "seed")
 
 
 @takes_settings()

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pixonbayes.inference.optimisers import OPTIMISERS
 from pixonbayes.inference.pixon_loop import POOLING
+from pixonbayes.inference.sampler import LIKELIHOODS
 from pixonbayes.messages import InputError
 from pixonbayes.model.bases import PROFILES
 from pixonbayes.model.continuum import MODELS
@@ -54,6 +55,10 @@ class Settings:
         0.45, "factor on the pixon sizes before sampling", float, ("X",), within=(0.01, 10)
     )
     prior: str = option("pixon", "prior on the pseudo-image", str, choices=WEIGHTS)
+    likelihood: str | None = option(
+        None, "what is sampled; by default exact for a light curve and linearised for a map",
+        str, choices=LIKELIHOODS,
+    )  # fmt: skip
     max_steps: int = option(
         4000, "steps after which an unconverged chain stops", int, ("N",), within=(10, math.inf)
     )

@@ -72,7 +72,12 @@ def sample_posterior(
     posterior = Posterior(echo, pixons, ImagePrior.named(settings.prior, pixons, psi))
     with reporter.progress("sampling", "steps") as advance:
         chain = sampler.sample(
-            posterior, psi, settings.max_steps, Stream.CHAIN.rng(problem), advance
+            posterior,
+            psi,
+            settings.max_steps,
+            Stream.CHAIN.rng(problem),
+            advance,
+            str(settings.likelihood),
         )
     iccf = vars(_cross_correlate(problem, draws=500))
     best = replace(best, cross_correlation={name: np.asarray(one) for name, one in iccf.items()})

@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from reference import QUICK, quick_pair
+
+import pixonbayes as pb
+from pixonbayes.stages import one_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -14,3 +18,15 @@ def real_data():
     if not folder:
         pytest.skip("set PIXONBAYES_DATA to the folder of published light curves")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    # Test processes run side by side, and BLAS threads would fight over their cores.
+    with one_thread():
+        yield
+
+
+@pytest.fixture(scope="session")
+def fitted():
+    return pb.fit(*quick_pair(), redshift=0.5, line_width=(2000, 100), **QUICK)

@@ -25,7 +25,8 @@ class Diagnostics:
     """The worst values over every pixel of Ψ and the lag statistics. NaN counts as failure.
 
     `steps` counts each chain's steps after warm-up, and `acceptance` is the share of proposals
-    that the exact likelihood accepted.
+    that were accepted. `linearisation_shift` is the furthest that the exact likelihood would move
+    the mean of a lag statistic, in standard deviations; it is zero if that one was sampled.
     """
 
     converged: bool
@@ -33,6 +34,7 @@ class Diagnostics:
     max_rhat: float
     steps: int
     acceptance: float
+    linearisation_shift: float
 
     @classmethod
     def worst_of(cls, several: Sequence["Diagnostics"]) -> "Diagnostics":
@@ -42,6 +44,7 @@ class Diagnostics:
             max_rhat=float(np.max([one.max_rhat for one in several])),
             steps=min(one.steps for one in several),
             acceptance=min(one.acceptance for one in several),
+            linearisation_shift=max(one.linearisation_shift for one in several),
         )
 
 
@@ -61,10 +64,18 @@ def statistics_have_settled(statistics: Mapping[str, Array]) -> bool:
 
 
 def diagnose(
-    pixels: Array, statistics: Mapping[str, Array], steps: int, acceptance: float
+    pixels: Array, statistics: Mapping[str, Array], steps: int, acceptance: float, log_weight: Array
 ) -> Diagnostics:
-    """Judge draws of Ψ, of shape (chain, draw, pixel), and of its statistics."""
-    return Diagnostics(*_judge(pixels, statistics), steps, acceptance)
+    """Judge draws of Ψ, of shape (chain, draw, pixel), and of its statistics.
+
+    `log_weight` is what each draw lacks of being a draw from the exact posterior.
+    """
+    weight = np.exp(log_weight - log_weight.max())
+    shift = max(
+        abs(np.mean((weight / weight.mean() - 1) * (draws - draws.mean()))) / (draws.std() or 1)
+        for draws in statistics.values()
+    )
+    return Diagnostics(*_judge(pixels, statistics), steps, acceptance, float(shift))
 
 
 def _judge(pixels: Array, statistics: Mapping[str, Array]) -> tuple[bool, float, float]:

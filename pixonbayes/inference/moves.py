@@ -11,12 +11,16 @@ from pixonbayes.model.posterior import Posterior
 
 
 class PixonMove(emcee.moves.Move):
-    """Moves the pseudo-image, the extra scatter, ξ and the background together, exactly.
+    """Moves the pseudo-image, the extra scatter, ξ and the background together.
 
+    With a `power` of 1 it is exact; with 0 it samples the linearised likelihood.
     The state's blobs carry each walker's log weight from `Posterior.complete`.
     """
 
-    def __init__(self, posterior: Posterior, hamiltonian: Hamiltonian, stride: Stride) -> None:
+    def __init__(
+        self, posterior: Posterior, hamiltonian: Hamiltonian, stride: Stride, power: float
+    ) -> None:
+        self.power = power
         self.posterior, self.hamiltonian, self.stride = posterior, hamiltonian, stride
         self.accepted = self.proposed = 0
 
@@ -25,7 +29,7 @@ class PixonMove(emcee.moves.Move):
         point = self.posterior.unpack(state.coords)
         current = point.log_image, point.inflation, state.blobs
         walkers, proposal, accepted, _ = corrected_step(
-            self.posterior, self.hamiltonian, self.stride, current, rng
+            self.posterior, self.hamiltonian, self.stride, current, rng, self.power
         )
         coords = proposal.pack()
         moved = emcee.State(coords, log_prob=model.compute_log_prob_fn(coords)[0], blobs=walkers[2])

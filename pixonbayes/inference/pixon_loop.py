@@ -136,7 +136,9 @@ class PixonLoop:
             # The expansion holds only nearby, so check the step against the full model.
             shares = 0.5 ** np.arange(4)
             psis = psi + shares[:, None] * change
-            values = self.echo.given(psis, np.full(len(shares), expansion.inflation)).chi2
+            values = (
+                -2 * self.echo.given(psis, np.full(len(shares), expansion.inflation)).log_likelihood
+            )
             values -= 2 * entropy(psis, pixons.entropy_weight)
             before = expansion.chi2 - 2 * entropy(psi, pixons.entropy_weight)
             best = values.argmin()

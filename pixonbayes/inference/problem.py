@@ -82,8 +82,9 @@ class Problem:
         driver, walk, flagged = _fit_continuum(driver, settings.robust)
         times = TimeGrid.covering(driver.time, scaled.time, grid)
         model = MODELS[settings.continuum_model](driver, walk, times)
+        likelihood = settings.likelihood or ("exact" if grid.n_channels == 1 else "linearised")
         return cls(
-            settings=replace(settings, lags=lags, step=grid.step),
+            settings=replace(settings, lags=lags, step=grid.step, likelihood=likelihood),
             continuum=continuum,
             line=line,
             total=total,

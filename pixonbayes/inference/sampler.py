@@ -12,6 +12,8 @@ from pixonbayes.inference.warm_up import warm_up
 from pixonbayes.model.lags import lag_statistics
 from pixonbayes.model.posterior import Parameters, Posterior
 
+# The power to which each applies the ratio of the exact likelihood to the linearised one.
+LIKELIHOODS = {"exact": 1.0, "linearised": 0.0}
 # More walkers would not help: R-hat ≤ 1.01 asks for about a hundred independent draws from each.
 WALKERS = 8
 _FIRST_CHECK = 90
@@ -62,6 +64,7 @@ def sample(
     max_steps: int,
     rng: np.random.Generator,
     on_step: Callable[[], object] = lambda: None,
+    likelihood: str = "exact",
 ) -> Chain:
     """Sample from a start near `psi`, for at most `max_steps` after warm-up."""
     # emcee imports scipy.stats, which a best fit has no use for.
@@ -69,12 +72,15 @@ def sample(
 
     from pixonbayes.inference.moves import PixonMove
 
-    log_image, inflation, hamiltonian, stride = warm_up(posterior, psi, WALKERS, rng, on_step)
+    power = LIKELIHOODS[likelihood]
+    log_image, inflation, hamiltonian, stride = warm_up(
+        posterior, psi, WALKERS, power, rng, on_step
+    )
     start, log_weight = posterior.complete(log_image, inflation, rng)
     coords = start.pack()
     # emcee takes no seed; its random numbers come with the state.
     seeded = np.random.RandomState(rng.integers(2**32)).get_state()
-    move = PixonMove(posterior, hamiltonian, stride)
+    move = PixonMove(posterior, hamiltonian, stride, power)
     sampler = emcee.EnsembleSampler(*coords.shape, posterior.log_prob, moves=move, vectorize=True)
     states = sampler.sample(
         emcee.State(coords, posterior.log_prob(coords), log_weight, seeded),
@@ -89,24 +95,27 @@ def sample(
     columns = np.concatenate([np.arange(head), head + xi_index])
     kept, whole, due = _Thinned(_KEPT_STEPS), _Thinned(_KEPT_WHOLE), float(_FIRST_CHECK)
     for step, state in enumerate(states, start=1):
-        kept.offer(np.column_stack([state.coords[:, columns], state.log_prob]))
+        kept.offer(np.column_stack([state.coords[:, columns], state.log_prob, state.blobs]))
         whole.offer(state.coords)
         on_step()
         if step < min(due, max_steps):
             continue
         due *= _CHECK_GROWTH
-        draws = posterior.unpack(kept.by_chain()[..., :-1])
+        rows = kept.by_chain()
+        draws, log_prob, log_weight = posterior.unpack(rows[..., :-2]), rows[..., -2], rows[..., -1]
         psi = posterior.psi(draws.log_image)
         statistics = lag_statistics(
             posterior.echo.grid.lags, posterior.echo.images(psi).sum(axis=-2)
         )
         if step == max_steps or statistics_have_settled(statistics):
-            diagnostics = diagnose(psi, statistics, step, move.accepted / move.proposed)
+            omitted = log_weight - hamiltonian.surrogate.log_likelihood(*draws[:2])
+            acceptance = move.accepted / move.proposed
+            diagnostics = diagnose(psi, statistics, step, acceptance, (1 - power) * omitted)
             if diagnostics.converged:
                 break
     return Chain(
         draws=draws,
-        log_prob=kept.by_chain()[..., -1],
+        log_prob=log_prob,
         xi_index=xi_index,
         whole=posterior.unpack(whole.by_chain().reshape(-1, coords.shape[1])),
         surrogate=hamiltonian.surrogate,

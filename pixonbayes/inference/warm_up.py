@@ -13,21 +13,28 @@ from pixonbayes.model.posterior import Posterior
 # Steps in each round, after which the surrogate is rebuilt about the walkers' mean. The first
 # rounds trust it: far from its centre, the exact correction could hold a walker where it starts.
 _TRUSTING_ROUNDS = (10, 20)
-_EXACT_ROUND = 10
+_LAST_ROUND = 10
+# The likelihood's skewness grows with the channels that share the continuum, and with it the
+# number of images over which the surrogate's slope is matched: none for a light curve.
+_MOST_PAIRS = 16
 
 
 def warm_up(
     posterior: Posterior,
     psi: Array,
     n_walkers: int,
+    power: float,
     rng: np.random.Generator,
     on_step: Callable[[], object],
 ) -> tuple[Array, Array, Hamiltonian, Stride]:
-    """Return each walker's (ln x, η), and the tuned proposal."""
+    """Return each walker's (ln x, η), and the tuned proposal; `power` is as in `corrected_step`."""
 
     def fitted(log_images: Array, inflations: Array) -> Hamiltonian:
-        centre = np.exp(log_images).mean(axis=0)
-        surrogate = Surrogate.about(posterior, centre, float(inflations.mean()), rng)
+        images = np.exp(log_images)
+        others = rng.permutation(images)[: min(posterior.echo.grid.n_channels // 2, _MOST_PAIRS)]
+        surrogate = Surrogate.about(
+            posterior, images.mean(axis=0), float(inflations.mean()), others
+        )
         return Hamiltonian.fitted_to(posterior.prior, surrogate, log_images)
 
     nodes = posterior.echo.grid.nearest_node
@@ -48,8 +55,10 @@ def warm_up(
 
     current = log_image, inflation, posterior.complete(log_image, inflation, rng)[1]
     moves = np.zeros(n_walkers)
-    for _ in range(_EXACT_ROUND):
-        current, _, accepted, chance = corrected_step(posterior, hamiltonian, stride, current, rng)
+    for _ in range(_LAST_ROUND):
+        current, _, accepted, chance = corrected_step(
+            posterior, hamiltonian, stride, current, rng, power
+        )
         stride = stride.resized(chance, gain=0.2).shortened(float(accepted.mean()))
         moves += accepted
         on_step()

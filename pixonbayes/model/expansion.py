@@ -1,4 +1,8 @@
-"""The echo linearised about one ψ, which makes its χ² a quadratic in ψ alone."""
+"""The echo linearised about one ψ, which makes its χ² a quadratic in ψ alone.
+
+Here χ² stands for −2 ln p(line | ψ), with the continuum and the background integrated out.
+Minimising over ξ instead would trade a weaker continuum for a stronger response, and overstate Ψ.
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +11,9 @@ import numpy as np
 from pixonbayes.arrays import Array
 from pixonbayes.model import banded
 from pixonbayes.model.echo import Conditional, Echo
+
+# The slope of the log-determinant is a trace, taken over this many fixed probing vectors.
+PROBES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +64,7 @@ class Quadratic:
 
 
 def expand(echo: Echo, psi: Array, inflation: float) -> Expansion:
-    """Expand the least χ² + ξ·ξ − 2 S_continuum over the continuum and background."""
+    """Expand χ² about ψ and the most probable continuum and background that go with it."""
     given = echo.given(psi[None], np.array([inflation]))
     latent, linear = _mode(given)
     weights = given.weights[0]
@@ -74,8 +81,8 @@ def expand(echo: Echo, psi: Array, inflation: float) -> Expansion:
         inflation=inflation,
         latent=latent,
         linear=linear,
-        chi2=float(given.chi2[0]),
-        pull=(weighted @ residual[..., None]).ravel(),
+        chi2=-2 * float(given.log_likelihood[0]),
+        pull=(weighted @ residual[..., None]).ravel() - _volume_slope(given, psi),
         blocks=weighted @ design.T,
         absorbed=given.whiten(on_latent.reshape(len(psi), -1), on_linear),
     )
@@ -93,3 +100,22 @@ def _mode(given: Conditional) -> tuple[Array, Array]:
     shift = given.whiten(banded.convolve(force[None], continuum.smoothing), on_linear)
     latent, linear = given.colour(shift[None])
     return latent[0, 0], linear[0, 0]
+
+
+def _volume_slope(given: Conditional, psi: Array) -> Array:
+    """Return the slope in ψ of half the likelihood's log-determinant.
+
+    It equals the mean slope of half the misfit that the continuum's remaining scatter causes.
+    """
+    echo, continuum = given.echo, given.echo.continuum
+    size = continuum.n_latent + echo.n_linear
+    # The probes are the same on every call, so nothing here depends on a seed.
+    probes = np.random.default_rng(0).choice([-1.0, 1.0], (1, PROBES, size))
+    latent, linear = (
+        part[0, 1:] - part[0, 0] for part in given.colour(np.insert(probes, 0, 0, axis=1))
+    )
+    scatter = (continuum.curve(latent, linear[:, 0]) - continuum.mean)[:, None]
+    change = echo.to_epochs(banded.correlate(scatter, echo.taps(psi)))
+    change += echo.coefficients(linear) @ echo.background
+    slope = banded.correlate(scatter, echo.to_epochs.transpose(change * given.weights[0]))
+    return (slope.mean(axis=0)[:, ::-1] * echo.grid.quadrature).ravel()

@@ -12,13 +12,17 @@ from pixonbayes.messages import Notice
 if TYPE_CHECKING:
     from pixonbayes.results.result import Result
 
+# The most, in σ, by which sampling the linearised likelihood may move a result unremarked.
+_LARGEST_SHIFT = 0.5
 # Response is piled at an edge if the outer twentieth of the window holds this share of it.
 _EDGE_SHARE = 0.05
 # Fewer steps than this from the window's start to the half-response lag resolve nothing.
 _FEWEST_STEPS = 1.5
 # The centroid has drifted if faint response far from the bulk moves it by this share of the
 # bulk's own lag or spread, whichever is larger.
-_DRIFT = 0.12
+_DRIFT = 0.18
+# The bulk reaches this many times its spread, which takes in nearly all of an exponential tail.
+_BULK_REACH = 5
 # Errors are suspect when the extra scatter more than doubles them.
 _MUCH_INFLATED = 2.0
 # Residuals are suspect at this many standard deviations from what noise gives.
@@ -59,6 +63,12 @@ def _chain(result: "Result") -> Iterator[Notice]:
             f"is {found.min_ess:.0f} (wanted {MIN_ESS}) and the largest R-hat {found.max_rhat:.3f} "
             f"(wanted {MAIN_RHAT} on centroid and response, {PIXEL_RHAT} on pixels). Do not quote "
             "these intervals. Raise --max-steps, narrow --lags, or fit seasons apart.",
+        )
+    if found and found.linearisation_shift > _LARGEST_SHIFT:
+        yield Notice(
+            "linearised",
+            "The linearised likelihood is a poor guide here: the exact one would move a lag or the "
+            f"response by about {found.linearisation_shift:.1f}σ. Use --likelihood exact.",
         )
 
 
@@ -107,7 +117,7 @@ def _drift(result: "Result") -> Iterator[Notice]:
     flanks = np.abs(np.interp([0.16, 0.84], running - shares / 2, lags) - middle)
     spread = max(flanks.min(), lags[1] - lags[0])
     smooth = np.convolve(shares, np.ones(5), "same")
-    bulk = (np.abs(lags - middle) < 3 * spread) | (smooth > smooth.max() / 4)
+    bulk = (np.abs(lags - middle) < _BULK_REACH * spread) | (smooth > smooth.max() / 4)
     centroid, of_bulk = shares @ lags, np.average(lags, weights=shares * bulk)
     if abs(centroid - of_bulk) > _DRIFT * max(abs(of_bulk), spread):
         yield Notice(
@@ -168,6 +178,14 @@ def _errors(result: "Result") -> Iterator[Notice]:
                 "intervals allow for this if the excess is white noise. Check the errors and the "
                 "calibration.",
             )
+    count = np.isfinite(result._fitted.error).sum()
+    share = result.chi2 / count
+    if share < _MUCH_INFLATED**-2 and (1 - np.cbrt(share)) * np.sqrt(4.5 * count) > _SIGNIFICANT:
+        yield Notice(
+            "errors-too-large",
+            f"The line's chi2 is only {share:.2f} a point, so the errors of {result._fitted.name} "
+            "seem overstated or correlated, and the intervals may be too wide. Check the errors.",
+        )
 
 
 def _outliers(result: "Result") -> Iterator[Notice]:

@@ -1,0 +1,103 @@
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference import QUICK, quick_pair
+
+import pixonbayes as pb
+from pixonbayes.data.shapes import normal
+
+
+def codes(continuum, line, **options):
+    result = pb.fit(continuum, line, **QUICK | {"sample": False} | options)
+    return {notice.code for notice in result.warnings}
+
+
+def changed(curve, flux=0.0, error=1.0):
+    return pb.LightCurve(curve.time, curve.flux + flux, curve.error * error)
+
+
+def test_a_good_fit_has_no_warnings(fitted):
+    assert fitted.warnings == ()
+
+
+def test_window_edge():
+    assert "window-edge" in codes(*quick_pair(), lags=(0, 18), step=1.5)
+    assert "window-edge" in codes(*quick_pair(), lags=(22, 60))
+    assert "window-edge" in codes(*quick_pair()[::-1])
+
+
+def test_a_response_at_full_height_at_zero_lag_is_no_fault():
+    lags = np.linspace(0, 45, 200)
+    assert codes(*quick_pair(shape=(lags, np.exp(-lags / 6) / 6)), step=1) == set()
+
+
+def test_centroid_drift_needs_weak_and_distant_response():
+    lags = np.linspace(0, 45, 200)
+    dragged = 0.88 * normal(lags, 6, 2) + 0.12 * normal(lags, 35, 5)
+    assert "centroid-drift" in codes(*quick_pair(shape=(lags, dragged)), step=1)
+    assert "centroid-drift" not in codes(*quick_pair(shape="displaced"), step=1)
+
+
+def test_a_drifting_line_is_noticed_and_a_trend_cures_it():
+    continuum, line = quick_pair()
+    line = changed(line, flux=0.5 * (line.time / 90 - 1) ** 2)
+    assert "correlated-residuals" in codes(continuum, line)
+    assert codes(continuum, line, trend=2) == set()
+
+
+def test_errors_that_are_too_small_or_too_large():
+    continuum, line = quick_pair()
+    assert codes(continuum, changed(line, error=0.3)) == {"errors-inflated"}
+    assert codes(continuum, changed(line, error=2.5)) == {"errors-too-large"}
+
+
+def test_poor_fit(fitted):
+    line = replace(fitted.line, total_error=fitted.line.total_error / 2)
+    assert "poor-fit" in {notice.code for notice in replace(fitted, line=line).warnings}
+
+
+def test_window_too_long():
+    assert "window-too-long" in codes(*quick_pair(), lags=(0, 90))
+
+
+def test_weak_echo():
+    continuum, line = quick_pair()
+    noise = np.random.default_rng(0).normal(0, line.error)
+    assert "weak-echo" in codes(continuum, changed(line, flux=noise - line.flux))
+
+
+def test_low_overlap():
+    lags = np.linspace(130, 230, 100)
+    simulation = pb.simulate(
+        (lags, normal(lags, 180, 10)), span=2500, cadence=(3, 6), gap=150, seed=3
+    )
+    assert "low-overlap" in codes(simulation.continuum, simulation.line, lags=(0, 300), step=10)
+
+
+def test_not_converged_keeps_the_result_and_says_what_to_change():
+    result = pb.fit(*quick_pair(), max_steps=10, **QUICK)
+    assert result.summary()["diagnostics"]["converged"] is False
+    assert result.draws["psi"].shape[1] == 10
+    assert result.warnings[0].code == "not-converged"
+    assert "--max-steps" in result.warnings[0].message
+    assert "NOT CONVERGED" in str(result)
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_outliers_are_flagged_in_either_curve(which):
+    curves = list(quick_pair())
+    curves[which] = changed(curves[which], flux=0.3 * (np.arange(len(curves[which])) == 30))
+    flagged = pb.fit(*curves, sample=False, **QUICK).summary()["outliers"]
+    assert list(flagged.values())[which] == [curves[which].time[30]]
+
+
+def test_every_code_has_a_troubleshooting_entry():
+    root = Path(__file__).parents[2]
+    source = "".join(path.read_text("utf-8") for path in (root / "pixonbayes").rglob("*.py"))
+    page = (root / "docs" / "troubleshooting.md").read_text("utf-8")
+    assert set(re.findall(r'Notice\(\s*"([a-z-]+)"', source)) == set(
+        re.findall(r"^\| `([a-z-]+)` \|", page, re.M)
+    )

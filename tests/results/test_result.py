@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from reference import QUICK, quick_pair
+
+import pixonbayes as pb
+
+
+def test_lags_are_computed_draw_by_draw(fitted):
+    weights = fitted.draws["psi"] * np.r_[0.5, np.ones(len(fitted.lags) - 2), 0.5]
+    centroids = weights @ fitted.lags / weights.sum(axis=-1)
+    assert fitted.lag["centroid"].upper95 == pytest.approx(np.quantile(centroids, 0.975))
+    assert fitted.response.median == pytest.approx(np.median(3 * weights.sum(axis=-1)))
+
+
+def test_band_holds_its_share_of_the_draws(fitted):
+    lower, upper = fitted.band(0.8)
+    inside = (fitted.draws["psi"] >= lower) & (fitted.draws["psi"] <= upper)
+    assert inside.mean() == pytest.approx(0.8, abs=0.01)
+    with pytest.raises(pb.InputError, match="fraction"):
+        fitted.band(95)
+
+
+def test_rest_frame_and_virial_product(fitted):
+    rest = fitted.rest_frame_lag["centroid"]
+    assert rest.lower68 == pytest.approx(fitted.lag["centroid"].lower68 / 1.5)
+    product = fitted.virial_product
+    assert product.median == pytest.approx(1.9518e5 * rest.median * 2**2, rel=0.01)
+    lag_error = (rest.upper68 - rest.lower68) / 2 / rest.median
+    error = (product.upper68 - product.lower68) / 2 / product.median
+    assert error == pytest.approx(np.hypot(lag_error, 0.1), rel=0.1)
+
+
+def test_reported_parts_add_up_to_the_line_model(fitted):
+    """Ψ, the background and the continuum are in units that need no further factor."""
+    continuum, line = fitted.continuum, fitted.line
+    lagged = np.interp(line.time[:, None] - fitted.lags, continuum.model_time, continuum.model)
+    product = lagged * fitted.best_fit
+    echo = 3 * (product[:, 1:] + product[:, :-1]).sum(axis=1) / 2
+    assert line.predicted == pytest.approx(echo + fitted.best["background"][0])
+    assert line.predicted == pytest.approx(np.interp(line.time, line.model_time, line.model))
+    assert fitted.chi2 == pytest.approx(len(line.time), rel=0.4)
+
+
+def test_reconstructed_bands_follow_the_data_and_widen_away_from_them(fitted):
+    for curve in (fitted.continuum, fitted.line):
+        median = np.interp(curve.time, curve.model_time, curve.bands["median"])
+        assert np.std((curve.flux - median) / curve.total_error) < 1.3
+    width = fitted.continuum.bands["upper95"] - fitted.continuum.bands["lower95"]
+    assert width[0] > 3 * np.median(width)
+
+
+def test_arviz_gets_named_variables(fitted):
+    posterior = fitted.to_arviz().posterior
+    assert posterior["psi"].dims == ("chain", "draw", "lag")
+    assert np.array_equal(posterior["lag"], fitted.lags)
+    assert np.array_equal(posterior["xi_s"], fitted.draws["xi_s"])
+
+
+def test_results_are_immutable(fitted):
+    with pytest.raises(AttributeError):
+        fitted.lags = None
+    with pytest.raises(ValueError, match="read-only"):
+        fitted.best_fit[0] = 1
+
+
+def test_printed_table_has_the_interval(fitted):
+    row = next(line for line in str(fitted).splitlines() if line.startswith("centroid"))
+    numbers = [float(word) for word in row.split()[2:] if word != "to"]
+    assert numbers == pytest.approx(list(fitted.lag["centroid"].as_dict().values()), abs=0.051)
+
+
+def test_a_best_fit_says_how_to_get_bands():
+    with pytest.raises(pb.InputError, match=r"pixonbayes\.sample"):
+        pb.fit(*quick_pair(), sample=False, **QUICK).band(0.95)
