@@ -78,9 +78,8 @@ def _run(
     with stages.one_thread():
         problem = stages.prepare(continuum, line, settings, reporter)
         problem, result = stages.find_map(problem, settings.basis)
-        reporter.say(
-            f"{result.n_pixon:.1f} pixons, from a starting size of {problem.settings.start_size:.3g} d"
-        )
+        start = problem.settings.start_size
+        reporter.say(f"{result.n_pixon:.1f} pixons, from a starting size of {start:.3g} d")
         if settings.sample:
             result = stages.sample_posterior(problem, result, reporter)[0]
     reporter.warn(result.warnings)

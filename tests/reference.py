@@ -19,7 +19,7 @@ def quick_pair(seed=0, shape="gaussian"):
 
 
 def tiny_posterior(**options):
-    """Four lags and a dozen epochs, with a continuum so poorly known that the model is far from linear."""
+    """Four lags and a dozen epochs, with a continuum too poorly known for linearising."""
     rng = np.random.default_rng(5)
     time = np.sort(rng.uniform(0, 30, 8))
     continuum = pb.LightCurve(time, np.sin(time / 2.5) + rng.normal(0, 0.5, 8), np.full(8, 0.5))

@@ -62,7 +62,8 @@ def main() -> None:
     rows = resumable(measure, cases, arguments.out / "velocity_maps.jsonl", arguments.jobs)
     groups = {geometry: where(rows, geometry=geometry) for geometry in GEOMETRIES}
     print_table(
-        ["geometry", "fits", "converged", "bin lags in 95%", "true blue − red (d)", "found", "positive / zero / negative at 95%"],
+        ["geometry", "fits", "converged", "bin lags in 95%",
+         "true blue − red (d)", "found", "positive / zero / negative at 95%"],
         (
             [
                 name, len(these), f"{mean(these, 'converged'):.0%}", f"{mean(these, 'held'):.0%}",

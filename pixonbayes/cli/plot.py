@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--corner",
         nargs="+",
         metavar="NAME",
-        help="draw only a corner plot, of these: centroid, response, 'psi[12]', xi_q, 'xi_s[3]', ...",
+        help="draw only a corner plot, of such as centroid, 'psi[12]', xi_q or 'xi_s[3]'",
     )
 
 

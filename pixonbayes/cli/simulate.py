@@ -29,6 +29,6 @@ def run(arguments: Namespace) -> None:
     simulation = simulate(arguments.shape, like=arguments.like, **common.given(arguments, Campaign))
     simulation.save(folder, overwrite=arguments.overwrite)
     print(
-        f"{len(simulation.continuum)} continuum and {len(simulation.line)} line epochs, with a true "
-        f"centroid of {simulation.centroid:.2f} d.\nSaved in {folder}"
+        f"{len(simulation.continuum)} continuum and {len(simulation.line)} line epochs; the true "
+        f"centroid is {simulation.centroid:.2f} d.\nSaved in {folder}"
     )

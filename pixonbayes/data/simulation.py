@@ -123,7 +123,7 @@ def simulate(shape: Any = "gaussian", *, like: Any = None, **options: Any) -> Si
             (lags, psi) or a file with those two columns.
         like: Real (continuum, line) curves whose epochs and errors to use. The simulated fluxes
             are scaled to their mean and spread.
-        **options: spectrum, span, cadence, regular, gap, snr, bins and seed; see docs/simulating.md.
+        **options: spectrum, span, cadence, regular, gap, snr, bins and seed, as in `Campaign`.
     """
     check_names(options, options_of(Campaign))
     campaign = Campaign(**options)

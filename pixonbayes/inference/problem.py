@@ -60,8 +60,8 @@ class Problem:
             check_pair(continuum, line)
         if len(line) < settings.trend + 5:
             raise InputError(
-                f"{line.name}: {len(line)} epochs are too few for a trend of order {settings.trend}. "
-                "Lower the order."
+                f"{line.name}: {len(line)} epochs are too few for a trend of order "
+                f"{settings.trend}. Lower the order."
             )
         total = line.total() if isinstance(line, Spectra) else line
         lags = settings.lags or window.default_window(continuum, total)
@@ -70,8 +70,8 @@ class Problem:
         grid = Grid(*lags, window.count_lags(lags, step, span), line.flux.size // len(line))
         if grid.size > MAX_PIXELS:
             raise InputError(
-                f"{line.name}: {grid.n_channels} bins by {grid.n_lags} lags make {grid.size:,} pixels;"
-                f" the limit is {MAX_PIXELS:,}. Rebin in velocity, or give a longer step."
+                f"{line.name}: {grid.n_channels} bins by {grid.n_lags} lags make {grid.size:,} "
+                f"pixels; the limit is {MAX_PIXELS:,}. Rebin in velocity, or give a longer step."
             )
         overlap = window.overlap(continuum, total, grid.lags)
 

@@ -60,8 +60,8 @@ def count_lags(window: tuple[float, float], step: float, span: float) -> int:
     if not MIN_LAGS <= count <= MAX_LAGS:
         raise InputError(
             f"Lags {window[0]:g} to {window[1]:g} in steps of {step:g} make {count:,.0f} pixels; "
-            f"the limits are {MIN_LAGS} and {MAX_LAGS}. Give a step from {width / (MAX_LAGS - 1):.3g}"
-            f" to {width / (MIN_LAGS - 1):.3g}."
+            f"the limits are {MIN_LAGS} and {MAX_LAGS}. Give a step from "
+            f"{width / (MAX_LAGS - 1):.3g} to {width / (MIN_LAGS - 1):.3g}."
         )
     if (cells := count * (span + width) / step) > MAX_CELLS:
         raise InputError(
@@ -84,7 +84,7 @@ def overlap(continuum: LightCurve, line: LightCurve, lags: Array) -> Array:
     shares = np.array([share(lag) for lag in lags])
     if not shares.any():
         raise InputError(
-            f"At lags {lags[0]:g} to {lags[-1]:g} d, no epoch of {line.name} echoes a time at which "
-            f"{continuum.name} was observed. Give shorter lags."
+            f"At lags {lags[0]:g} to {lags[-1]:g} d, no epoch of {line.name} echoes a time at "
+            f"which {continuum.name} was observed. Give shorter lags."
         )
     return shares

@@ -32,7 +32,7 @@ class RandomWalk:
         return -correlation * between, between
 
     def wander(self, step: float, fraction: Array) -> Array:
-        """Return the variance about a straight line, at `fraction` of the way across a short step."""
+        """Return the variance about a straight line, `fraction` of the way across a short step."""
         return 2 * self.sigma**2 * step / self.timescale * fraction * (1 - fraction)
 
     def precision(self, time: Array) -> tuple[Array, Array]:

@@ -76,7 +76,7 @@ def largest_inflation(echo: Echo) -> float:
 
 
 def inflation_cdf(inflation: Array, largest: float) -> Array:
-    """The prior on η is exponential: errors are twice too small as often as they are nearer right."""
+    """The prior on η is exponential, with even odds that the errors need more than doubling."""
     return np.expm1(-inflation) / np.expm1(-largest)
 
 

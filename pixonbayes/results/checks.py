@@ -105,7 +105,7 @@ def _edges(result: "Result") -> Iterator[Notice]:
         )
         yield Notice(
             "window-edge",
-            f"Response is piled at the window's edge, {edge:.4g} d, and may go on beyond it. {remedy}",
+            f"Response is piled at the window's edge, {edge:.4g} d, and may go beyond it. {remedy}",
         )
 
 
@@ -120,12 +120,13 @@ def _drift(result: "Result") -> Iterator[Notice]:
     bulk = (np.abs(lags - middle) < _BULK_REACH * spread) | (smooth > smooth.max() / 4)
     centroid, of_bulk = shares @ lags, np.average(lags, weights=shares * bulk)
     if abs(centroid - of_bulk) > _DRIFT * max(abs(of_bulk), spread):
+        reported = result.lag["centroid"].value
         yield Notice(
             "centroid-drift",
-            f"Weak response at distant lags drags the centroid to {result.lag['centroid'].value:.3g}"
-            f" d, from {of_bulk:.3g} d for the main peak; the half-response lag is {middle:.3g} d. "
-            "A slow drift of the line can imitate such response. Narrow --lags, try --trend 1, or "
-            "quote the half-response lag.",
+            f"Weak response at distant lags drags the centroid to {reported:.3g} d, from "
+            f"{of_bulk:.3g} d for the main peak; the half-response lag is {middle:.3g} d. A slow "
+            "drift of the line can imitate such response. Narrow --lags, try --trend 1, or quote "
+            "the half-response lag.",
         )
 
 
@@ -134,7 +135,7 @@ def _window(result: "Result") -> Iterator[Notice]:
     if width > _LONGEST_WINDOW * span:
         yield Notice(
             "window-too-long",
-            f"The lag window is {width:.4g} d wide, but the line was observed for only {span:.4g} d,"
+            f"The lag window is {width:.4g} d wide, but the line was observed for {span:.4g} d,"
             f" so long lags are poorly tested. Keep --lags within {_LONGEST_WINDOW * span:.3g} d.",
         )
     thin = thinly_covered(result.overlap)
@@ -147,24 +148,29 @@ def _window(result: "Result") -> Iterator[Notice]:
         )
 
 
+def _excess(mean_square: float, count: int) -> float:
+    """Return how many σ a χ² a point lies above 1 (Wilson & Hilferty 1931)."""
+    return float((np.cbrt(mean_square) - 1) * np.sqrt(4.5 * count))
+
+
 def _residuals(result: "Result") -> Iterator[Notice]:
-    line = result.line
-    residuals = line.residuals[~line.outlier]
-    excess = np.cbrt((residuals**2).mean()) - 1
-    if excess * np.sqrt(4.5 * len(residuals)) > _SIGNIFICANT:
-        yield Notice(
-            "poor-fit",
-            f"The line's chi2 is {(residuals**2).mean():.2f} a point even with extra scatter. "
-            "Look at the residuals in the overview; try other --lags, --trend 1 or --robust.",
-        )
-    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-    if correlation * np.sqrt(len(residuals)) > _SIGNIFICANT:
-        yield Notice(
-            "correlated-residuals",
-            f"Neighbouring residuals of the line are correlated (r = {correlation:.2f}), so the "
-            "model misses something and the intervals are too narrow. Try --trend 1, other --lags, "
-            "or --seasons.",
-        )
+    # A line that is no simple echo can be matched by bending the continuum, so check both.
+    for role, curve in (("line", result.line), ("continuum", result.continuum)):
+        residuals = curve.residuals[~curve.outlier]
+        if _excess(mean_square := (residuals**2).mean(), len(residuals)) > _SIGNIFICANT:
+            yield Notice(
+                "poor-fit",
+                f"The {role}'s chi2 is {mean_square:.2f} a point even with extra scatter, so the "
+                "line is not a simple echo. Look at the overview; try --trend 1 or other --lags.",
+            )
+        correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+        if correlation * np.sqrt(len(residuals)) > _SIGNIFICANT:
+            yield Notice(
+                "correlated-residuals",
+                f"Neighbouring residuals of the {role} are correlated (r = {correlation:.2f}), so "
+                "the model misses something and the intervals are too narrow. Try --trend 1, other "
+                "--lags, or --seasons.",
+            )
 
 
 def _errors(result: "Result") -> Iterator[Notice]:
@@ -174,13 +180,13 @@ def _errors(result: "Result") -> Iterator[Notice]:
         if factor > _MUCH_INFLATED:
             yield Notice(
                 "errors-inflated",
-                f"The errors of {curve.name} had to grow {factor:.1f}-fold to match its scatter. The "
-                "intervals allow for this if the excess is white noise. Check the errors and the "
-                "calibration.",
+                f"The errors of {curve.name} had to grow {factor:.1f}-fold to match its scatter. "
+                "The intervals allow for this if the excess is white noise. Check the errors and "
+                "the calibration.",
             )
     count = np.isfinite(result._fitted.error).sum()
     share = result.chi2 / count
-    if share < _MUCH_INFLATED**-2 and (1 - np.cbrt(share)) * np.sqrt(4.5 * count) > _SIGNIFICANT:
+    if share < _MUCH_INFLATED**-2 and _excess(share, count) < -_SIGNIFICANT:
         yield Notice(
             "errors-too-large",
             f"The line's chi2 is only {share:.2f} a point, so the errors of {result._fitted.name} "

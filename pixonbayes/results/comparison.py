@@ -102,7 +102,7 @@ class Comparison(Saved):
         if self.ln_bayes_factor_echo < DECISIVE:
             message = (
                 f"The echo is not established (ln B = {self.ln_bayes_factor_echo:.1f}): a line "
-                "unrelated to the continuum does about as well or better. Treat the lags as doubtful."
+                "unrelated to the continuum does about as well or better. Doubt the lags."
             )
             notices.append(Notice("no-echo", message))
         if noisy := [name for name, one in self.evidence.items() if one.ln_z_error > _NOISY]:

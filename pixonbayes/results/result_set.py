@@ -48,7 +48,7 @@ class ResultSet(Saved, Mapping[str, Result]):
 
     @property
     def disc_lag(self) -> float | None:
-        """τ₀ in days, from a weighted fit of τ = τ₀ ((λ / λ_continuum)^(4/3) − 1) to the centroids."""
+        """τ₀ in days, from a weighted fit of centroid = τ₀ ((λ / λ_continuum)^(4/3) − 1)."""
         if not self.wavelengths:
             return None
         shape = self._disc_shape(np.array([self.wavelengths[self.lines[label]] for label in self]))

@@ -64,7 +64,7 @@ def load(folder: str | PathLike[str]) -> Any:
     folder = Path(folder)
     if not (folder / STATE).is_file():
         raise InputError(
-            f"{folder} holds no saved result ({STATE} is missing). Give the folder that a fit wrote."
+            f"{folder} holds no saved result ({STATE} is missing). Give a fit's own folder."
         )
     try:
         with zipfile.ZipFile(folder / STATE), np.load(folder / STATE, allow_pickle=False) as arrays:
@@ -81,7 +81,7 @@ def load(folder: str | PathLike[str]) -> Any:
         raise
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"{folder}: the saved result is damaged or incomplete ({error}). Restore it or fit again."
+            f"{folder}: the saved result is damaged ({error}). Restore it or fit again."
         ) from error
 
 
@@ -90,7 +90,7 @@ def check_vacant(folder: Path, overwrite: bool) -> None:
     folders.check_writable(folder)
     if not overwrite and any((folder / name).exists() for name in (STATE, *_SUMMARIES)):
         raise InputError(
-            f"{folder} already holds a result. Choose another folder, or replace it with --overwrite."
+            f"{folder} already holds a result. Choose another, or replace it with --overwrite."
         )
 
 

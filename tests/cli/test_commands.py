@@ -116,7 +116,8 @@ def test_several_lines_get_subfolders():
     Path("other.txt").write_text(Path("data/line.txt").read_text())
     assert (
         run(
-            "fit data/continuum.txt data/line.txt other.txt --step 3 --no-sample --no-plots --jobs 1 --out run"
+            "fit data/continuum.txt data/line.txt other.txt --step 3 "
+            "--no-sample --no-plots --jobs 1 --out run"
         )
         == 0
     )
@@ -129,7 +130,8 @@ def test_compare_and_fit2d():
     assert run("simulate --shape inflow --span 120 --cadence 2 3 --bins 8 --out gas") == 0
     assert (
         run(
-            "fit2d gas/continuum.txt gas/spectra.txt --rebin 2 --step 5 --no-sample --no-plots --out map"
+            "fit2d gas/continuum.txt gas/spectra.txt --rebin 2 --step 5 "
+            "--no-sample --no-plots --out map"
         )
         == 0
     )

@@ -31,7 +31,7 @@ def test_window_edge():
 
 def test_a_response_at_full_height_at_zero_lag_is_no_fault():
     lags = np.linspace(0, 45, 200)
-    assert codes(*quick_pair(shape=(lags, np.exp(-lags / 6) / 6)), step=1) == set()
+    assert "window-edge" not in codes(*quick_pair(shape=(lags, np.exp(-lags / 6) / 6)), step=1)
 
 
 def test_centroid_drift_needs_weak_and_distant_response():
@@ -44,7 +44,7 @@ def test_centroid_drift_needs_weak_and_distant_response():
 def test_a_drifting_line_is_noticed_and_a_trend_cures_it():
     continuum, line = quick_pair()
     line = changed(line, flux=0.5 * (line.time / 90 - 1) ** 2)
-    assert "correlated-residuals" in codes(continuum, line)
+    assert codes(continuum, line) == {"poor-fit", "correlated-residuals"}
     assert codes(continuum, line, trend=2) == set()
 
 

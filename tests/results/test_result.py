@@ -38,7 +38,8 @@ def test_reported_parts_add_up_to_the_line_model(fitted):
     echo = 3 * (product[:, 1:] + product[:, :-1]).sum(axis=1) / 2
     assert line.predicted == pytest.approx(echo + fitted.best["background"][0])
     assert line.predicted == pytest.approx(np.interp(line.time, line.model_time, line.model))
-    assert fitted.chi2 == pytest.approx(len(line.time), rel=0.4)
+    variance = line.error**2 + fitted.best["line_scatter"] ** 2
+    assert fitted.chi2 == pytest.approx(((line.flux - line.predicted) ** 2 / variance).sum())
 
 
 def test_reconstructed_bands_follow_the_data_and_widen_away_from_them(fitted):

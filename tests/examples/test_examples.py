@@ -1,0 +1,79 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference import finite_difference
+
+import pixonbayes as pb
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture(autouse=True)
+def _studies(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES / "studies")
+
+
+def run(script, folder, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [script, str(folder)])
+    runpy.run_path(EXAMPLES / script, run_name="__main__")
+    return [float(number) for number in re.findall(r"-?\d+\.\d+", capsys.readouterr().out)]
+
+
+def test_first_fit(tmp_path, monkeypatch, capsys):
+    truth, lower, upper = run("first_fit.py", tmp_path, monkeypatch, capsys)[-3:]
+    assert lower < truth < upper
+    assert (tmp_path / "bands.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_velocity_map(tmp_path, monkeypatch, capsys):
+    assert run("velocity_map.py", tmp_path, monkeypatch, capsys)[0] > 0
+    assert pb.load(tmp_path).map.shape == (8, 13)
+
+
+def test_small_calibration_study_and_its_negative_control(tmp_path, monkeypatch):
+    import calibration
+    from harness import FAMILIES, mean, resumable
+
+    def study(variant, families):
+        cases = [
+            {"regime": "sparse, S/N 40", "family": family, "seed": seed, "variant": variant}
+            for seed, family in enumerate(families)
+        ]
+        return resumable(calibration.measure, cases, tmp_path / "log.jsonl", jobs=1)
+
+    for variant in ("default", "--prior flat"):
+        quick = {"step": 2, "max_steps": 40, "optimiser": "newton"}
+        monkeypatch.setitem(calibration.VARIANTS, variant, calibration.VARIANTS[variant] | quick)
+    rows = study("default", FAMILIES)
+    assert 0.55 < mean(rows, "band68") < 0.85
+    assert mean(rows, "band95") > 0.88
+    assert mean(rows, "centroid95") > 0.8
+    assert mean(study("--prior flat", FAMILIES[:3]), "band95") < 0.8
+
+    monkeypatch.setattr(calibration, "measure", None)
+    assert study("default", FAMILIES) == rows
+
+
+def test_maximum_entropy_baseline():
+    import max_entropy
+
+    log_psi = np.random.default_rng(0).normal(size=8)
+    slope = finite_difference(lambda x: max_entropy.entropy(x)[0], log_psi)
+    assert max_entropy.entropy(log_psi)[1] == pytest.approx(slope, abs=1e-6)
+    made = pb.simulate("gaussian", seed=1)
+    psi = max_entropy.fit(made.continuum, made.line, lags=(0, 60), step=2)
+    assert 2 * np.abs(psi - np.interp(np.arange(0, 61, 2), *made.truth)).sum() < 0.25
+
+
+@pytest.mark.parametrize(
+    "study", ["accuracy", "benchmark", "evidence", "paper_figures", "velocity_maps"]
+)
+def test_study_starts(study, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [study, "--help"])
+    with pytest.raises(SystemExit, match="0"):
+        runpy.run_path(EXAMPLES / "studies" / f"{study}.py", run_name="__main__")
+    assert "--out" in capsys.readouterr().out
