@@ -10,7 +10,7 @@ import pixonbayes as pb
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "pixonbayes-example-map")
 
-simulation = pb.simulate("inflow", span=160, cadence=(1, 3), snr=30, bins=8, seed=2)
+simulation = pb.simulate("inflow", span=160, cadence=(1, 3), bins=8, seed=2)
 result = pb.fit2d(simulation.continuum, simulation.line, lags=(0, 48), step=4)
 
 difference = result.blue_minus_red

@@ -7,7 +7,7 @@ OPTIONS = {"lags": (0, 45), "step": 5, "quiet": True}
 
 
 def simulate(geometry):
-    return pb.simulate(geometry, span=150, cadence=(1.5, 3), snr=30, bins=6, seed=1)
+    return pb.simulate(geometry, span=150, cadence=(1.5, 3), snr=70, bins=6, seed=1)
 
 
 @pytest.fixture(scope="module")

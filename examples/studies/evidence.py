@@ -56,7 +56,7 @@ def measure_echo(seed: int, echo: bool) -> dict[str, Any]:
         # Half of the unrelated lines echo another continuum, and half are raw random walks.
         walk = pb.simulate(shape, seed=seed + 5000, snr=40, cadence=(2.3, 2.3)).continuum
         ours = replace(ours, line=other.line if seed % 2 else walk)
-    return compare(ours.continuum, ours.line, bases=["gaussian"], lags=WINDOW, seed=seed)
+    return compare(ours.continuum, ours.line, bases=["gaussian"], lags=WINDOW, step=2, seed=seed)
 
 
 def measure_bases(shape: str, seed: int) -> dict[str, Any]:

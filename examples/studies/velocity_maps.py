@@ -8,7 +8,7 @@ from harness import area, mean, parser, print_table, resumable, where
 import pixonbayes as pb
 from pixonbayes.data.geometries import GEOMETRIES
 
-CAMPAIGN = {"span": 200, "cadence": (1, 2), "regular": True, "snr": 30, "bins": 16}
+CAMPAIGN = {"span": 200, "cadence": (1, 2), "regular": True, "snr": 100, "bins": 60}
 FIT = {"lags": (0, 48), "step": 2, "quiet": True}
 FIRST_SEED = 80_000
 
@@ -39,11 +39,12 @@ def measure(geometry: str, seed: int, baseline: bool) -> dict[str, Any]:
         "best": error(result.best["psi_map"]),
         "mean": error(result.map),
         "converged": result.diagnostics.converged,
+        "shift": result.diagnostics.linearisation_shift,
     }
     if baseline:
         fits = [
             pb.fit(
-                simulation.continuum, pb.LightCurve(spectra.time, flux, sigma), max_steps=100, **FIT
+                simulation.continuum, pb.LightCurve(spectra.time, flux, sigma), max_steps=40, **FIT
             )
             for flux, sigma in zip(spectra.flux.T, spectra.error.T, strict=True)
         ]
@@ -52,14 +53,32 @@ def measure(geometry: str, seed: int, baseline: bool) -> dict[str, Any]:
     return found
 
 
+def against_exact(geometry: str) -> dict[str, Any]:
+    """Sample one small map with both likelihoods, and compare every bin's centroid."""
+    simulation = pb.simulate(geometry, seed=FIRST_SEED, **CAMPAIGN | {"bins": 10})
+    best = pb.fit2d(simulation.continuum, simulation.line, sample=False, **FIT | {"step": 4})
+    exact, linearised = (
+        pb.sample(best, likelihood=name, quiet=True).lag_by_velocity
+        for name in ("exact", "linearised")
+    )
+    sigma, other = ((one["upper68"] - one["lower68"]) / 2 for one in (exact, linearised))
+    shifts = (linearised["median"] - exact["median"]) / sigma
+    return {
+        "rms": np.sqrt(np.mean(shifts**2)),
+        "most": np.abs(shifts).max(),
+        "width": np.mean(other / sigma),
+    }
+
+
 def main() -> None:
     arguments = parser(__doc__).parse_args()
     cases = [
-        {"geometry": geometry, "seed": FIRST_SEED + 3 * repeat + index, "baseline": repeat < 2}
+        {"geometry": geometry, "seed": FIRST_SEED + 3 * repeat + index, "baseline": repeat == 0}
         for repeat in range(7)
         for index, geometry in enumerate(GEOMETRIES)
     ]
-    rows = resumable(measure, cases, arguments.out / "velocity_maps.jsonl", arguments.jobs)
+    log = arguments.out / "velocity_maps.jsonl"
+    rows = resumable(measure, cases, log, arguments.jobs)
     groups = {geometry: where(rows, geometry=geometry) for geometry in GEOMETRIES}
     print_table(
         ["geometry", "fits", "converged", "bin lags in 95%",
@@ -88,6 +107,15 @@ def main() -> None:
         ),
     )
     print(f"All bins' lags: {mean(rows, 'held'):.1%} inside their 95% intervals.")
+    print(f"Largest linearisation_shift: {max(row['shift'] for row in rows):.2f}σ.\n")
+    cases = [{"geometry": geometry} for geometry in GEOMETRIES]
+    print_table(
+        ["linearised less exact", "rms shift (σ)", "largest shift (σ)", "ratio of widths"],
+        (
+            [row["geometry"], *(f"{row[name]:.2f}" for name in ("rms", "most", "width"))]
+            for row in resumable(against_exact, cases, log, arguments.jobs)
+        ),
+    )
 
 
 if __name__ == "__main__":

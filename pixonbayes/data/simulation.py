@@ -40,7 +40,9 @@ class Campaign:
     )
     regular: bool = option(False, "space sparse epochs evenly, not at random", bool)
     gap: float = option(0.0, "seasonal gap in each year", float, ("DAYS",), within=(0, 350))
-    snr: float = option(100.0, "mean flux over error", float, ("X",), within=POSITIVE)
+    snr: float = option(
+        100.0, "mean flux over error, of each whole curve", float, ("X",), within=POSITIVE
+    )
     bins: int = option(30, "velocity bins, for a map", int, ("N",), within=(2, 500))
     seed: int = option(0, "random seed", int, ("N",), within=(0, math.inf))
 
@@ -163,10 +165,11 @@ def simulate(shape: Any = "gaussian", *, like: Any = None, **options: Any) -> Si
         for taps in _trapezium(np.atleast_2d(psi)) * step
     ]
     fluxes = [np.interp(epochs[0], time, driver), np.transpose(echoes) if mapped else echoes[0]]
-    brightest = _trapezium(psi).sum(axis=-1).max() * step
+    # The bins' errors are such that their sum has the stated signal-to-noise ratio.
+    of_line = _trapezium(psi).sum() * step / np.sqrt(len(echoes))
     errors = [
         np.full(one.shape, mean / campaign.snr)
-        for one, mean in zip(fluxes, (1, brightest), strict=True)
+        for one, mean in zip(fluxes, (1, of_line), strict=True)
     ]
     if real:
         errors = [curve.error for curve in real]

@@ -28,8 +28,9 @@ _NARROWEST = 1.0
 # the wider ones before it, this many in all.
 _WIDEST = 1 / 3
 _STARTS = 4
-# Maps compete on χ² − 2S plus this for each pixon. Akaike's 2 often picks a noisy map.
-_PIXON_COST = 7.0
+# Pixon maps compete on χ² − 2S plus a cost for each pixon. Akaike's 2 suits a velocity-delay
+# map, most of whose pixons are empty; for a light curve it often picks a noisy answer.
+_COST_IN_CURVE, _COST_IN_MAP = 7.0, 2.0
 # The first fit, which sets the continuum and the scatter, has pixons of this share of the window.
 _PILOT = 1 / 16
 # A fit has settled when a further expansion gains less than this in χ².
@@ -55,7 +56,8 @@ class _Trial:
 
     @property
     def score(self) -> float:
-        return self.value + _PIXON_COST * self.pixons.n_pixon
+        cost = _COST_IN_CURVE if self.pixons.grid.n_channels == 1 else _COST_IN_MAP
+        return self.value + cost * self.pixons.n_pixon
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +116,7 @@ class PixonLoop:
             )
             gain = slope * (psi - narrower.matrix @ trial.image)
             cost = (narrower.density - pixons.density) * (
-                1 + self.sensitivity / np.sqrt(2 * pixons.density)
+                1 + self.sensitivity / np.sqrt(2 * pixons.lag_density)
             )
             chosen = (pool(pixons, gain - cost) > 0) & (narrower.width >= _NARROWEST)
             if not chosen.any():

@@ -66,6 +66,11 @@ class PixonMap:
         return 1 / (channel.sum(axis=1) * lag.sum(axis=1))
 
     @property
+    def lag_density(self) -> Array:
+        """The density counted along lag alone, which for a light curve is f itself."""
+        return 1 / self._footprints[1].sum(axis=1)
+
+    @property
     def n_pixon(self) -> float:
         return float(self.density.sum())
 
