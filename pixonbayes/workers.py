@@ -186,7 +186,7 @@ class _Cluster:
             from distributed import Client
         except ImportError as error:
             raise InputError(
-                "A scheduler needs Dask. Install it with: pip install 'pixonbayes[dask]'"
+                "A scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
             ) from error
         advice = "Give the address that `dask scheduler` printed, such as tcp://HOST:8786."
         if not isinstance(address, str) or not address.strip():

@@ -105,7 +105,7 @@ def test_bad_jobs(jobs):
 
 def test_a_scheduler_needs_dask(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pixonbayes\[dask\]"):
+    with pytest.raises(InputError, match="pip install 'dask"):
         next(run_all([], 1, None, "tcp://127.0.0.1:0"))
 
 

@@ -84,8 +84,8 @@ def main() -> None:
     cases = [
         {"regime": regime, "family": family, "seed": FIRST_SEED + index, "variant": variant}
         for variant in VARIANTS
-        for index, (regime, family, repeat) in enumerate(grid)
-        if variant == "default" or repeat == 0
+        for index, (regime, family, _) in enumerate(grid)
+        if variant == "default" or index < 2 * len(FAMILIES)
     ]
     rows = resumable(measure, cases, arguments.out / "calibration.jsonl", arguments.jobs)
     default = where(rows, variant="default")

@@ -32,7 +32,7 @@ def _read(source: Any, file_format: str, kind: str, name: str) -> Table:
         from astropy.table import Table as AstropyTable
     except ImportError:
         raise InputError(
-            f"{name} is {kind}, which needs Astropy: pip install 'pixonbayes[astropy]'"
+            f"{name} is {kind}, which needs Astropy: pip install astropy"
         ) from None
     try:
         with warnings.catch_warnings():

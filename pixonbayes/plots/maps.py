@@ -90,7 +90,7 @@ def lag_by_velocity(result: MapResult) -> Figure:
         title += f"\nBlue minus red: {text.interval_text(difference)} days"
     lags.set(title=title, ylabel=text.CENTROID)
 
-    mean = _mean_spectrum(result)
+    mean = result.mean_spectrum
     entries |= _draw_profile(
         profile, result, mean, "Mean spectrum", color=BAND_COLOURS[95], fill=True
     )
@@ -109,7 +109,7 @@ def lag_by_velocity(result: MapResult) -> Figure:
 
 def spectra(result: MapResult) -> Figure:
     """Draw the varying part of data and model, and the residuals, as time against velocity."""
-    seen, mean = result.spectra, _mean_spectrum(result)
+    seen, mean = result.spectra, result.mean_spectrum
     masked, model = ~np.isfinite(seen.error), seen.predicted - mean
     # The model sets the scale, which noise and outliers in the data would wash out.
     reach = np.abs(model).max()
@@ -137,19 +137,6 @@ def spectra(result: MapResult) -> Figure:
     return figure
 
 
-def _mean_spectrum(result: MapResult) -> Array:
-    """The model's mean over the epochs, which unlike the data's has no holes."""
-    return result.spectra.predicted.mean(axis=0)
-
-
-def _epoch_edges(time: Array) -> Array:
-    """Return each epoch's start and end in turn."""
-    reach = _REACH * np.median(np.diff(np.unique(time)))
-    halfway = cell_edges(time)
-    starts, ends = np.maximum(halfway[:-1], time - reach), np.minimum(halfway[1:], time + reach)
-    return np.column_stack([starts, ends]).ravel()
-
-
 def _draw_cells(axes: Axes, x: Array, y: Array, values: Array, **limits: Any) -> QuadMesh:
     # As vectors, thousands of cells swell a PDF and show seams between them.
     return axes.pcolormesh(x, y, values, cmap=COLOUR_MAP, rasterized=True, **limits)
@@ -160,6 +147,14 @@ def _draw_map(axes: Axes, result: MapResult, values: Array) -> QuadMesh:
     mesh = _draw_cells(axes, edges, cell_edges(result.lags), values.T, vmin=0)
     axes.set(xlabel=text.VELOCITY, xlim=edges[[0, -1]], ylabel=text.LAG, ylim=result.lags[[0, -1]])
     return mesh
+
+
+def _epoch_edges(time: Array) -> Array:
+    """Return each epoch's start and end in turn."""
+    reach = _REACH * np.median(np.diff(np.unique(time)))
+    halfway = cell_edges(time)
+    starts, ends = np.maximum(halfway[:-1], time - reach), np.minimum(halfway[1:], time + reach)
+    return np.column_stack([starts, ends]).ravel()
 
 
 def _draw_profile(

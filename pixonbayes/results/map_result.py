@@ -49,6 +49,11 @@ class MapResult(Result):
         return self._coordinates["velocity"]
 
     @property
+    def mean_spectrum(self) -> Array:
+        """The model's mean over the epochs, which unlike the data's has no holes."""
+        return self.spectra.predicted.mean(axis=0)
+
+    @property
     def map(self) -> Array:
         """The posterior mean of Ψ(v, τ), or the best fit if there are no draws."""
         return self.draws["psi_map"].mean(axis=(0, 1)) if self.draws else self.best["psi_map"]

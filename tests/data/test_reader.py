@@ -228,7 +228,7 @@ def test_astropy_formats(tmp_path, kind, monkeypatch):
     table.write(path, format=kind)
     assert_clean(read_light_curve(f"{path}@g"))
     monkeypatch.setitem(sys.modules, "astropy.table", None)
-    with pytest.raises(InputError, match=r"pixonbayes\[astropy\]"):
+    with pytest.raises(InputError, match="pip install astropy"):
         read_light_curve(path)
 
 
