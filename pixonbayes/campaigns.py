@@ -48,7 +48,7 @@ def fit_many(
     owners = {}
     for name, line in curves.items():
         check_pair(driver, line)
-        for season, chosen in _periods(driver, line, settings, seasons).items():
+        for season, chosen in _periods(driver, line, settings, seasons, reporter).items():
             label = "-".join(filter(None, [name if len(curves) > 1 or not season else "", season]))
             tasks[label] = partial(fit, driver, line, quiet=True, **asdict(chosen))
             owners[label] = name
@@ -95,7 +95,7 @@ def _wavelengths(wavelengths: Sequence[float] | None, labels: list[str]) -> dict
 
 
 def _periods(
-    continuum: LightCurve, line: LightCurve, settings: Settings, seasons: bool
+    continuum: LightCurve, line: LightCurve, settings: Settings, seasons: bool, reporter: Reporter
 ) -> dict[str, Settings]:
     """Return the settings of each fit of this line, by the name of its season if it has one."""
     if not seasons:
@@ -110,6 +110,9 @@ def _periods(
         raise InputError(
             f"{line.name}: no season has enough epochs of both curves. Fit all seasons as one."
         )
+    inside = sum(((line.time >= start) & (line.time <= stop)).sum() for start, stop in ranges)
+    if left_out := len(line) - inside:
+        reporter.say(f"{line.name}: {left_out} epochs are in seasons too sparse to fit; left out.")
     return {
         f"season-{number:02d}": replace(settings, time_range=times)
         for number, times in enumerate(ranges, start=1)

@@ -17,8 +17,8 @@ from pixonbayes.results.result import Result
 from pixonbayes.settings import OPTIONS, Settings, takes_settings
 from pixonbayes.workers import gather
 
-# A comparison chooses the bases itself, and evidence needs samples of the exact posterior.
-NOT_FOR_COMPARISON = ("basis", "sample", "likelihood")
+# A comparison chooses the bases itself, and its evidence is that of the exact likelihood.
+NOT_FOR_COMPARISON = ("basis", "likelihood")
 
 
 @takes_settings(without=NOT_FOR_COMPARISON)
@@ -69,8 +69,8 @@ def compare_bases(
 
 def _fit_basis(problem: Problem, basis: str) -> tuple[Result, Evidence]:
     with stages.one_thread():
-        problem, best = stages.find_map(problem, basis)
-        result, posterior, chain = stages.sample_posterior(problem, best, Reporter(quiet=True))
-        return result, echo_evidence(
-            posterior, chain.surrogate, stages.Stream.EVIDENCE.rng(problem)
-        )
+        problem, result = stages.find_map(problem, basis)
+        posterior, psi = stages.fix_map(problem, result)
+        if problem.settings.sample:
+            result = stages.sample_posterior(problem, result, Reporter(quiet=True))
+        return result, echo_evidence(posterior, psi, stages.Stream.EVIDENCE.rng(problem))

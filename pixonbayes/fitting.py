@@ -67,7 +67,7 @@ def sample(best: Result, *, quiet: bool = False, **options: Any) -> Result:
     with stages.one_thread():
         problem = Problem.build(continuum, line, settings)
         problem = problem.with_line_outliers(best._fitted.outlier.reshape(len(line), -1).T)
-        result = stages.sample_posterior(problem, best, reporter)[0]
+        result = stages.sample_posterior(problem, best, reporter)
     reporter.warn(result.warnings)
     return result
 
@@ -81,6 +81,6 @@ def _run(
         start = problem.settings.start_size
         reporter.say(f"{result.n_pixon:.1f} pixons, from a starting size of {start:.3g} d")
         if settings.sample:
-            result = stages.sample_posterior(problem, result, reporter)[0]
+            result = stages.sample_posterior(problem, result, reporter)
     reporter.warn(result.warnings)
     return result

@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pixonbayes.arrays import Array, frozen
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference import sampler
@@ -60,16 +61,19 @@ def find_map(problem: Problem, basis: str) -> tuple[Problem, Result]:
     return problem, best_fit_result(problem, optimum, _cross_correlate(problem, draws=0))
 
 
-def sample_posterior(
-    problem: Problem, best: Result, reporter: Reporter
-) -> tuple[Result, Posterior, sampler.Chain]:
-    """Refine the map of `best`, fix it, and sample."""
+def fix_map(problem: Problem, best: Result) -> tuple[Posterior, Array]:
+    """Refine the map of `best`. Returns the posterior on it, and the best-fitting ψ."""
     settings, echo = problem.settings, problem.echo
     optimal = PixonMap(echo.grid, settings.basis, best.best["pixon_width"])
     # Rounding undoes what the trip through the user's units did to the last digits.
     image = (best.best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
     psi, pixons = optimal.matrix @ image, optimal.scaled(settings.refine)
-    posterior = Posterior(echo, pixons, ImagePrior.named(settings.prior, pixons, psi))
+    return Posterior(echo, pixons, ImagePrior.named(settings.prior, pixons, psi)), psi
+
+
+def sample_posterior(problem: Problem, best: Result, reporter: Reporter) -> Result:
+    settings = problem.settings
+    posterior, psi = fix_map(problem, best)
     with reporter.progress("sampling", "steps") as advance:
         chain = sampler.sample(
             posterior,
@@ -80,8 +84,8 @@ def sample_posterior(
             str(settings.likelihood),
         )
     iccf = vars(_cross_correlate(problem, draws=500))
-    best = replace(best, cross_correlation={name: np.asarray(one) for name, one in iccf.items()})
-    return with_chain(best, problem, posterior, chain), posterior, chain
+    best = replace(best, cross_correlation={name: frozen(one) for name, one in iccf.items()})
+    return with_chain(best, problem, posterior, chain)
 
 
 def _cross_correlate(problem: Problem, draws: int) -> CrossCorrelation:

@@ -21,6 +21,13 @@ def test_results_do_not_depend_on_the_workers(comparison):
     assert pb.compare_bases(*quick_pair(), jobs=2, **OPTIONS).summary() == comparison.summary()
 
 
+def test_evidence_needs_no_chain(comparison):
+    unsampled = pb.compare_bases(*quick_pair(), jobs=1, sample=False, **OPTIONS)
+    assert unsampled.evidence == comparison.evidence
+    assert "leading basis" in str(unsampled)
+    assert unsampled.plot_evidence().axes[1].lines
+
+
 def test_a_true_echo_is_found_and_an_unrelated_line_is_not(comparison):
     assert comparison.ln_bayes_factor_echo > 10
     options = OPTIONS | {"bases": ["gaussian"]}

@@ -30,8 +30,7 @@ def named_case(name: str) -> tuple[Any, Any, tuple[float, float]]:
 
 
 def compare(continuum: Any, line: Any, **options: Any) -> dict[str, Any]:
-    # The evidence takes only its proposal from the chain, so a short one changes nothing.
-    found = pb.compare_bases(continuum, line, jobs=1, quiet=True, max_steps=10, **options)
+    found = pb.compare_bases(continuum, line, jobs=1, quiet=True, sample=False, **options)
     return {
         "ln_z": [one.ln_z for one in found.evidence.values()],
         "error": [one.ln_z_error for one in found.evidence.values()],

@@ -31,9 +31,7 @@ def _read(source: Any, file_format: str, kind: str, name: str) -> Table:
     try:
         from astropy.table import Table as AstropyTable
     except ImportError:
-        raise InputError(
-            f"{name} is {kind}, which needs Astropy: pip install astropy"
-        ) from None
+        raise InputError(f"{name} is {kind}, which needs Astropy: pip install astropy") from None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Mostly about units outside Astropy's standard.

@@ -11,8 +11,9 @@ from scipy.special import gammaln, logsumexp
 
 from pixonbayes.arrays import Array
 from pixonbayes.inference.hamiltonian import Hamiltonian, Stride, corrected_step
-from pixonbayes.inference.surrogate import Surrogate
+from pixonbayes.inference.sampler import WALKERS
 from pixonbayes.inference.walk_fit import WalkPosterior
+from pixonbayes.inference.warm_up import warm_up
 from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.echo import trend_columns
 from pixonbayes.model.posterior import Posterior
@@ -48,8 +49,12 @@ class Evidence:
         return cls(float(mean - line.seen.sum() * np.log(line.spread)), float(error))
 
 
-def echo_evidence(posterior: Posterior, surrogate: Surrogate, rng: np.random.Generator) -> Evidence:
-    """Return p(line | continuum, basis, map) for the very model that is sampled."""
+def echo_evidence(posterior: Posterior, psi: Array, rng: np.random.Generator) -> Evidence:
+    """Return p(line | continuum, basis, map) for the very model that is sampled.
+
+    The best-fitting `psi` only starts the search for a good surrogate.
+    """
+    surrogate = warm_up(posterior, psi, WALKERS, 1.0, rng, lambda: None)[2].surrogate
     prior, ln_z = posterior.prior, np.zeros(_REPEATS)
     log_image = prior.draw(_REPEATS * _PARTICLES, rng)
     inflation = surrogate.draw_inflation(log_image, 0.0, rng)

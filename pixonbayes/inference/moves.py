@@ -32,7 +32,8 @@ class PixonMove(emcee.moves.Move):
             self.posterior, self.hamiltonian, self.stride, current, rng, self.power
         )
         coords = proposal.pack()
-        moved = emcee.State(coords, log_prob=model.compute_log_prob_fn(coords)[0], blobs=walkers[2])
+        # emcee's own wrapper would answer Ctrl-C with a dump of every coordinate.
+        moved = emcee.State(coords, log_prob=self.posterior.log_prob(coords), blobs=walkers[2])
         self.accepted += int(accepted.sum())
         self.proposed += len(accepted)
         return self.update(state, moved, accepted), accepted

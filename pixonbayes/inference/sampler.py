@@ -7,7 +7,6 @@ import numpy as np
 
 from pixonbayes.arrays import Array
 from pixonbayes.inference.diagnostics import Diagnostics, diagnose, statistics_have_settled
-from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.inference.warm_up import warm_up
 from pixonbayes.model.lags import lag_statistics
 from pixonbayes.model.posterior import Parameters, Posterior
@@ -36,7 +35,6 @@ class Chain:
     log_prob: Array
     xi_index: Array
     whole: Parameters
-    surrogate: Surrogate
     diagnostics: Diagnostics
 
 
@@ -118,6 +116,5 @@ def sample(
         log_prob=log_prob,
         xi_index=xi_index,
         whole=posterior.unpack(whole.by_chain().reshape(-1, coords.shape[1])),
-        surrogate=hamiltonian.surrogate,
         diagnostics=diagnostics,
     )

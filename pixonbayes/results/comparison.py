@@ -59,6 +59,8 @@ class Comparison(Saved):
     def average(self) -> Result:
         """Draws mixed over the bases by weight, with the leading basis's best fit and curves."""
         fits, weights = list(self.fits.values()), np.array(list(self.weights.values()))
+        if not fits[0].draws:
+            return fits[0]
         chains, length = np.min([fit.draws["psi"].shape[:2] for fit in fits], axis=0)
         # Shuffled even quantiles give each basis its share of the draws to within one.
         rng = np.random.default_rng(fits[0].settings.seed)
@@ -122,7 +124,7 @@ class Comparison(Saved):
                 "n_pixon": fit.n_pixon,
                 "chi2": fit.chi2,
                 "centroid": fit.lag["centroid"].as_dict(),
-                "converged": bool(fit.diagnostics and fit.diagnostics.converged),
+                "converged": fit.diagnostics and fit.diagnostics.converged,
             }
             for basis, fit in self.fits.items()
         }

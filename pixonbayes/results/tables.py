@@ -135,11 +135,12 @@ def describe_comparison(comparison: "Comparison") -> str:
                 f"{comparison.weights[basis]:.2f}",
                 f"{fit.n_pixon:.1f}",
                 f"{fit.chi2:.1f}",
-                *_cells(fit.lag["centroid"])[1:3],
+                *_cells(fit.lag["centroid"])[slice(1, 3) if fit.draws else slice(2)],
             ]
         )
     rows += [[basis, "failed", *[""] * 6] for basis in comparison.failures]
-    no_echo = comparison.no_echo
+    no_echo, sampled = comparison.no_echo, bool(comparison.average.draws)
+    title = "averaged over bases" if sampled else "leading basis"
     lags = {f"{name.replace('_', '-')} (d)": lag for name, lag in comparison.average.lag.items()}
     return "\n".join(
         [
@@ -150,7 +151,7 @@ def describe_comparison(comparison: "Comparison") -> str:
             f"No echo: ln Z = {no_echo.ln_z:.2f} +/- {no_echo.ln_z_error:.2f}, so the Bayes factor "
             f"for an echo is ln B = {comparison.ln_bayes_factor_echo:.1f}.",
             "",
-            aligned(_interval_table("averaged over bases", lags, sampled=True)),
+            aligned(_interval_table(title, lags, sampled)),
             "",
             f"Warnings: {_codes(comparison.warnings)}.",
         ]

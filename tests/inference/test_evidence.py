@@ -8,14 +8,11 @@ from scipy.integrate import quad
 from scipy.special import betaincinv, ndtri
 
 from pixonbayes.inference import evidence
-from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.echo import Echo
 
 
 def estimate(posterior, seed=0):
-    rng = np.random.default_rng(seed)
-    surrogate = Surrogate.about(posterior, np.full(4, 0.3), 0.2)
-    return evidence.echo_evidence(posterior, surrogate, rng)
+    return evidence.echo_evidence(posterior, np.full(4, 0.3), np.random.default_rng(seed))
 
 
 def in_input_units(ln_z, line):
