@@ -69,11 +69,12 @@ def _labelled(lines: Any) -> dict[str, LightCurve]:
         named = [(_label(curve.name), curve) for curve in curves]
     if not named:
         raise InputError("lines is empty. Give at least one light curve.")
-    labels = ["continuum", *(label for label, _ in named)]
-    return {
-        label if labels.count(label) == 1 else f"{label}-{position}": curve
-        for position, (label, curve) in enumerate(named, start=1)
-    }
+    labelled: dict[str, LightCurve] = {}
+    for position, (label, curve) in enumerate(named, start=1):
+        while label == "continuum" or label in labelled:
+            label += f"-{position}"
+        labelled[label] = curve
+    return labelled
 
 
 def _label(name: str) -> str:

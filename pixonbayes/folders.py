@@ -3,6 +3,8 @@
 import os
 import secrets
 import shutil
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -75,10 +77,37 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"{nearest}: no permission to write here. Choose another folder.")
 
 
-def check_no_clash(scratch: Path, folder: Path) -> None:
-    """Refuse to move `scratch` into `folder` if that would replace a file."""
+def check_no_clash(scratch: Path, folder: Path, overwrite: bool) -> None:
+    """Refuse to move `scratch` into `folder` if that would fail, or replace a file unasked."""
     for path in scratch.rglob("*"):
-        if path.is_file() and (clash := folder / path.relative_to(scratch)).exists():
+        there = folder / path.relative_to(scratch)
+        if there.exists() and there.is_dir() != path.is_dir():
             raise InputError(
-                f"{clash} already exists. Choose another folder, or replace it with --overwrite."
+                f"{there} is in the way of the results. Move it, or choose another folder."
             )
+        if there.is_file() and not overwrite:
+            raise taken(there)
+
+
+def taken(path: Path) -> InputError:
+    return InputError(
+        f"{path} already exists. Choose another folder, or replace it with --overwrite."
+    )
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and a polite kill until a few quick steps are all done."""
+    caught: list[int] = []
+    ours = threading.current_thread() is threading.main_thread()
+    numbers = [
+        n for n in (signal.SIGINT, signal.SIGTERM) if ours and signal.getsignal(n) is not None
+    ]
+    handlers = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])

@@ -36,7 +36,10 @@ def test_seasons_are_fitted_apart():
 
 def test_lines_of_one_name_get_distinct_labels():
     continuum, line = quick_pair()
-    assert len(pb.fit_many(continuum, [line, line], **OPTIONS)) == 2
+    lines = [
+        pb.LightCurve(line.time, line.flux, line.error, name=name) for name in ("a", "a", "a-2")
+    ]
+    assert list(pb.fit_many(continuum, lines, **OPTIONS)) == ["a", "a-2", "a-2-3"]
 
 
 def test_wavelengths_must_match_the_lines():

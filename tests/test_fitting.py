@@ -104,3 +104,22 @@ print(sorted({"arviz", "matplotlib", "astropy", "pandas", "dask", "xarray"} & se
     with tempfile.TemporaryDirectory() as folder:
         ran = subprocess.run([sys.executable, "-c", script, folder], capture_output=True, text=True)
     assert ran.stdout == "[]\n", ran.stderr
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_a_wild_point_that_is_set_aside_leaves_no_trace(fitted, which):
+    curves = list(quick_pair())
+    one = curves[which]
+    curves[which] = pb.LightCurve(one.time, one.flux + 1e6 * (np.arange(len(one)) == 30), one.error)
+    result = pb.fit(*curves, robust=True, **QUICK)
+    assert result.response.median == pytest.approx(fitted.response.median, abs=0.02)
+    assert result.lag["centroid"].median == pytest.approx(fitted.lag["centroid"].median, abs=0.3)
+
+
+@pytest.mark.parametrize("factor", [1e-2, 1e-6])
+def test_errors_that_are_far_too_small_are_made_up_by_the_scatter(fitted, factor):
+    continuum, line = quick_pair()
+    result = pb.fit(continuum, pb.LightCurve(line.time, line.flux, factor * line.error), **QUICK)
+    assert result.diagnostics.converged
+    assert np.median(result.draws["line_scatter"]) == pytest.approx(line.error[0], rel=0.35)
+    assert result.lag["centroid"].median == pytest.approx(fitted.lag["centroid"].median, abs=0.5)

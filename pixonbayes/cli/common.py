@@ -9,9 +9,10 @@ from typing import Any
 
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.reader import read_light_curve
+from pixonbayes.folders import taken
 from pixonbayes.options import options_of
 from pixonbayes.reporting import Reporter
-from pixonbayes.results.saved import Saved
+from pixonbayes.results.saved import FIGURE_NAMES, Saved
 from pixonbayes.results.storage import check_vacant
 
 
@@ -85,16 +86,26 @@ def read(path: str, arguments: Namespace) -> LightCurve:
 def output_folder(arguments: Namespace, name: str) -> Path:
     """Return where results will go, having made sure before the work that they can."""
     if arguments.out is None:
-        numbered = (Path(f"pixonbayes-{name}" + f"-{n}" * (n > 1)) for n in count(1))
-        folder = next(path for path in numbered if not path.exists())
+        folder = _unused(Path(f"pixonbayes-{name}"))
     else:
         folder = Path(arguments.out).expanduser()
     check_vacant(folder, arguments.overwrite)
+    for figure in (folder / f"{figure}.png" for figure in FIGURE_NAMES):
+        if figure.exists() and not arguments.overwrite:
+            raise taken(figure)
     return folder
 
 
-def deliver(result: Saved, folder: Path, arguments: Namespace) -> None:
-    """Save the result before anything else can go wrong; then print it and draw it."""
+def _unused(folder: Path) -> Path:
+    numbered = (folder.with_name(folder.name + f"-{n}" * (n > 1)) for n in count(1))
+    return next(path for path in numbered if not path.exists())
+
+
+def deliver(result: Saved, folder: Path, arguments: Namespace) -> Path:
+    """Save the result before anything else can go wrong, print it, draw it, and say where it is."""
+    if arguments.out is None:
+        # Another run may have taken the name in the meantime.
+        folder = _unused(folder)
     result.save(folder, overwrite=arguments.overwrite)
     if arguments.quiet:
         # Here --quiet hides progress only: a doubtful fit still says so.
@@ -102,3 +113,4 @@ def deliver(result: Saved, folder: Path, arguments: Namespace) -> None:
     print(result, f"Saved in {folder}", sep="\n", flush=True)
     if not arguments.no_plots:
         result.save_plots(folder, jobs=getattr(arguments, "jobs", None))
+    return folder

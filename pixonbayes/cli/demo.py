@@ -18,10 +18,12 @@ def run(arguments: Namespace) -> None:
     options = {"lags": (0, 60)} | common.given(arguments, Settings)
     simulation = simulate("gaussian", seed=Settings.of(options).seed)
     result = fit(simulation.continuum, simulation.line, quiet=arguments.quiet, **options)
-    common.deliver(result, folder, arguments)
-    simulation.save(folder / "data", overwrite=arguments.overwrite)
+    folder = common.deliver(result, folder, arguments)
+    simulation.save(folder / "simulation", overwrite=arguments.overwrite)
     if not arguments.no_plots:
         from pixonbayes.plots.files import write_png
 
         write_png(result.plot_bands(truth=simulation.truth), folder / "bands.png")
-    print(f"The true centroid is {simulation.centroid:.2f} d. The data are in {folder / 'data'}")
+    print(
+        f"The true centroid is {simulation.centroid:.2f} d. The data are in {folder / 'simulation'}"
+    )

@@ -111,8 +111,12 @@ class Simulation:
                 )
             truth = {"centroid": self.centroid, "response": float(response)}
             (scratch / "truth.json").write_text(json.dumps(truth, indent=2) + "\n")
-            if not overwrite:
-                folders.check_no_clash(scratch, folder)
+            clash = next((folder / name for name in tables if (folder / name).exists()), None)
+            if clash and not (folder / "truth.json").exists():
+                raise InputError(
+                    f"{clash} is not a simulation, so it is kept. Choose another folder."
+                )
+            folders.check_no_clash(scratch, folder, overwrite)
             folders.move_into(scratch, folder, last=("truth.json",))
         return folder
 

@@ -75,11 +75,8 @@ class Problem:
             )
         overlap = window.overlap(continuum, total, grid.lags)
 
-        driver, scaled = (
-            ScaledCurves.of(one.time, one.flux, one.error, continuum.time[0])
-            for one in (continuum, line)
-        )
-        driver, walk, flagged = _fit_continuum(driver, settings.robust)
+        driver, walk, flagged = _fit_continuum(continuum, settings.robust)
+        scaled = ScaledCurves.of(line.time, line.flux, line.error, driver.origin)
         times = TimeGrid.covering(driver.time, scaled.time, grid)
         model = MODELS[settings.continuum_model](driver, walk, times)
         likelihood = settings.likelihood or ("exact" if grid.n_channels == 1 else "linearised")
@@ -104,7 +101,9 @@ class Problem:
     def with_line_outliers(self, flagged: Array) -> "Problem":
         echo = self.echo
         if self.settings.robust:
-            echo = Echo(echo.line.setting_aside(flagged), echo.continuum, echo.grid, echo.trend)
+            line = self.line
+            scaled = ScaledCurves.of(line.time, line.flux, line.error, echo.line.origin, flagged)
+            echo = Echo(scaled, echo.continuum, echo.grid, echo.trend)
         return replace(self, line_outliers=flagged, echo=echo)
 
     def best_fit(self, basis: str) -> tuple["Problem", Optimum]:
@@ -137,13 +136,14 @@ class Problem:
         )
 
 
-def _fit_continuum(curve: ScaledCurves, robust: bool) -> tuple[ScaledCurves, RandomWalk, Array]:
-    flagged = np.zeros(curve.flux.shape, bool)
+def _fit_continuum(data: LightCurve, robust: bool) -> tuple[ScaledCurves, RandomWalk, Array]:
+    flagged = np.zeros((1, len(data)), bool)
     for _ in range(_MAX_ROBUST_PASSES):
+        curve = ScaledCurves.of(data.time, data.flux, data.error, data.time[0], flagged)
         walk, surprise = fit_walk(curve)
-        found = outliers.flag_peaks(surprise)
-        flagged |= found
-        if not (robust and found.any()):
+        if not robust:
+            return curve, walk, outliers.flag_peaks(surprise)[None]
+        aside, flagged = flagged, flagged | outliers.flag_peaks(surprise)
+        if np.array_equal(aside, flagged):
             break
-        curve = curve.setting_aside(flagged)
-    return curve, walk, flagged
+    return curve, walk, aside

@@ -12,8 +12,10 @@ from pixonbayes.model.posterior import Posterior
 from pixonbayes.model.prior import inflation_cdf
 
 # The likelihood is computed at this many values of η, and interpolated onto this many cells.
-_EXACT_NODES = 12
+_EXACT_NODES = 16
 _CELLS = 160
+# The interpolated likelihood stays under its highest computed value plus this.
+_HEADROOM = 5.0
 # The misfit falls as e^(−2η) where the line's noise rules, and not at all where the continuum's
 # does. This share of the first suits real campaigns; it affects only the acceptance rate.
 _LINE_NOISE_SHARE = 0.8
@@ -51,16 +53,19 @@ class Surrogate:
 
         largest, width = posterior.largest_inflation, 1 / np.sqrt(echo.n_points)
         first, last = np.arcsinh((np.array([0, largest]) - inflation) / width)
-        nodes, edges = (
-            np.clip(inflation + width * np.sinh(np.linspace(first, last, count)), 0, largest)
-            for count in (_EXACT_NODES, _CELLS + 1)
+        knots, steps = (np.linspace(first, last, count) for count in (_EXACT_NODES, 2 * _CELLS + 1))
+        nodes, bounds = (
+            np.clip(inflation + width * np.sinh(u), 0, largest) for u in (knots, steps)
         )
+        edges, middles = bounds[::2], bounds[1::2]
         exact = np.concatenate([echo.given(psi[None], node[None]).log_likelihood for node in nodes])
-        middles = (edges[1:] + edges[:-1]) / 2
+        # The likelihood can fall by millions, and a spline through that would ring near the peak.
+        ceiling = exact.max() + _HEADROOM
+        level = ceiling - np.exp(CubicSpline(knots, np.log(ceiling - exact))(steps[1::2]))
         return cls(
             misfit=misfit,
             edges=edges,
-            level=CubicSpline(nodes, exact + entropy)(middles),
+            level=level + entropy,
             stiffness=np.exp(-2 * _LINE_NOISE_SHARE * (middles - inflation)),
             cell_prior=np.diff(inflation_cdf(edges, largest)),
         )

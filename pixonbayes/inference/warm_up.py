@@ -17,6 +17,9 @@ _LAST_ROUND = 10
 # The likelihood's skewness grows with the channels that share the continuum, and with it the
 # number of images over which the surrogate's slope is matched: none for a light curve.
 _MOST_PAIRS = 16
+# A line with no echo has a best fit of zero, which the prior all but excludes. Walkers start
+# from at least this total response, in the model's units.
+_LEAST_START = 0.02
 
 
 def warm_up(
@@ -37,6 +40,7 @@ def warm_up(
         )
         return Hamiltonian.fitted_to(posterior.prior, surrogate, log_images)
 
+    psi = psi * max(1, _LEAST_START / psi.sum())
     nodes = posterior.echo.grid.nearest_node
     image = np.bincount(nodes, psi) / np.bincount(nodes)
     log_image = np.tile(np.log(image + 1e-3 * image.mean()), (n_walkers, 1))

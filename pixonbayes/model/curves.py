@@ -1,6 +1,6 @@
 """Light curves in the model's own units, and their place on its time grid."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -37,23 +37,23 @@ class ScaledCurves:
     spread: float
 
     @classmethod
-    def of(cls, time: Array, flux: Array, error: Array, origin: float) -> "ScaledCurves":
-        """Scale `flux` and `error` of shape (n_epochs,) or (n_epochs, n_channels)."""
-        flux, error = (np.reshape(values, (len(time), -1)).T for values in (flux, error))
-        seen = np.isfinite(error)
-        offset = flux.mean(axis=1, where=seen)
-        centred = np.where(seen, flux - offset[:, None], 0.0)
-        spread = float(centred.std(axis=1, where=seen).sum())
-        error = np.maximum(np.round(error / spread, _FLUX_DECIMALS), _SMALLEST_ERROR)
-        time = np.round(time - origin, _TIME_DECIMALS)
-        return cls(
-            time, np.round(centred / spread, _FLUX_DECIMALS), error**2, origin, offset, spread
-        )
+    def of(
+        cls, time: Array, flux: Array, error: Array, origin: float, aside: Array | bool = False
+    ) -> "ScaledCurves":
+        """Scale `flux` and `error` of shape (n_epochs,) or (n_epochs, n_channels).
 
-    def setting_aside(self, points: Array) -> "ScaledCurves":
-        """Return these curves with errors so large at `points` that they have no say."""
-        useless = (_SET_ASIDE * (1 + np.abs(self.flux))) ** 2
-        return replace(self, variance=np.where(points, useless, self.variance))
+        Points marked in `aside`, of the scaled shape, get errors too large for them to have a say.
+        """
+        flux, error = (np.reshape(values, (len(time), -1)).T for values in (flux, error))
+        counted = np.isfinite(error) & np.logical_not(aside)
+        offset = flux.mean(axis=1, where=counted)
+        centred = np.where(np.isfinite(error), flux - offset[:, None], 0.0)
+        # A curve may be constant but for the points that are set aside.
+        spread = float(centred.std(axis=1, where=counted).sum() or error.min())
+        flux = np.round(centred / spread, _FLUX_DECIMALS)
+        error = np.maximum(np.round(error / spread, _FLUX_DECIMALS), _SMALLEST_ERROR)
+        error = np.where(aside, _SET_ASIDE * (1 + np.abs(flux)), error)
+        return cls(np.round(time - origin, _TIME_DECIMALS), flux, error**2, origin, offset, spread)
 
     @property
     def seen(self) -> Array:

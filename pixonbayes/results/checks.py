@@ -138,6 +138,12 @@ def _window(result: "Result") -> Iterator[Notice]:
             f"The lag window is {width:.4g} d wide, but the line was observed for {span:.4g} d,"
             f" so long lags are poorly tested. Keep --lags within {_LONGEST_WINDOW * span:.3g} d.",
         )
+    if (best := result.overlap.max()) < _THIN_OVERLAP:
+        yield Notice(
+            "low-overlap",
+            f"At no lag do more than {best:.0%} of the line's epochs echo an observed continuum, "
+            "so the fit had to guess most of it. Choose a --time-range that both curves cover.",
+        )
     thin = thinly_covered(result.overlap)
     if (share := _shares(result)[thin].sum()) > _THIN_SHARE:
         yield Notice(
@@ -174,9 +180,11 @@ def _residuals(result: "Result") -> Iterator[Notice]:
 
 
 def _errors(result: "Result") -> Iterator[Notice]:
-    for curve in (result.continuum, result._fitted):
+    # The continuum's total error includes its wander within a step, which is no fault.
+    own = np.hypot(result.continuum.error, result.best["continuum_scatter"])
+    for curve, total in ((result.continuum, own), (result._fitted, result._fitted.total_error)):
         seen = np.isfinite(curve.error)
-        factor = np.median(curve.total_error[seen] / curve.error[seen])
+        factor = np.median(total[seen] / curve.error[seen])
         if factor > _MUCH_INFLATED:
             yield Notice(
                 "errors-inflated",

@@ -12,6 +12,12 @@ from pixonbayes.results.arviz_adapter import Variable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# In a result's folder, these names with ".png" belong to the result.
+FIGURE_NAMES = (
+    "overview", "bands", "corner", "trace", "evidence", "lag_by_time", "lag_by_wavelength",
+    "map", "signal_to_noise", "lag_by_velocity", "spectra",
+)  # fmt: skip
+
 
 class Saved(ABC):
     """A frozen dataclass that `storage` can write to a folder. The hooks say what goes in it."""

@@ -52,10 +52,10 @@ def save(result: Saved, folder: Path, overwrite: bool) -> Path:
     check_vacant(folder, overwrite)
     with folders.scratch_folder(folder) as scratch:
         _write(result, scratch)
-        if not overwrite:
-            folders.check_no_clash(scratch, folder)
-        _discard(folder)
-        folders.move_into(scratch, folder, last=_SUMMARIES)
+        folders.check_no_clash(scratch, folder, overwrite)
+        with folders.uninterrupted():
+            _discard(folder)
+            folders.move_into(scratch, folder, last=_SUMMARIES)
     return folder
 
 

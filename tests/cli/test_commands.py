@@ -6,7 +6,8 @@ import pytest
 
 import pixonbayes as pb
 from pixonbayes.cli.main import COMMANDS, main
-from pixonbayes.results.saved import Saved
+from pixonbayes.plots.figures import FIGURES
+from pixonbayes.results.saved import FIGURE_NAMES, Saved
 
 FIT = "fit data/continuum.txt data/line.txt --lags 0 45 --step 3"
 
@@ -110,6 +111,15 @@ def test_an_earlier_result_is_refused_before_fitting(capsys):
     assert run(command) == 2
     assert capsys.readouterr().err.startswith("pixonbayes: run already holds a result")
     assert run(f"{command} --overwrite") == 0
+
+
+def test_a_users_figures_and_data_are_not_replaced():
+    assert set(FIGURE_NAMES) == set(FIGURES)
+    Path("overview.png").write_text("mine")
+    Path("line.txt").write_text("mine")
+    assert run(f"{FIT} --out .") == 2
+    assert run("simulate --out . --overwrite") == 2
+    assert Path("overview.png").read_text() == Path("line.txt").read_text() == "mine"
 
 
 def test_several_lines_get_subfolders():

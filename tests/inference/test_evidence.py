@@ -96,3 +96,8 @@ def test_no_echo_matches_averaging_a_dense_likelihood_over_the_prior():
     deviance += np.linalg.slogdet(2 * np.pi * covariance)[1]
     expected = in_input_units(np.log(np.exp(-deviance / 2).mean()), line)
     assert evidence.no_echo_evidence(line, 0, rng).ln_z == pytest.approx(expected, abs=0.06)
+
+
+def test_a_best_fit_of_zero_does_not_spoil_the_estimate(brute):
+    found = evidence.echo_evidence(tiny_posterior(), np.full(4, 1e-12), np.random.default_rng(0))
+    assert found.ln_z == pytest.approx(brute[0], abs=3 * np.hypot(found.ln_z_error, brute[1]))

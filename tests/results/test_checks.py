@@ -54,6 +54,16 @@ def test_errors_that_are_too_small_or_too_large():
     assert codes(continuum, changed(line, error=2.5)) == {"errors-too-large"}
 
 
+def test_a_coarse_step_is_not_blamed_on_the_continuum():
+    simulation = pb.simulate(span=600, cadence=(3, 6), seed=1)
+    assert "errors-inflated" not in codes(simulation.continuum, simulation.line, step=5)
+
+
+def test_a_line_that_mostly_has_no_continuum():
+    continuum, line = quick_pair()
+    assert "low-overlap" in codes(continuum.between(0, 50), line)
+
+
 def test_poor_fit(fitted):
     line = replace(fitted.line, total_error=fitted.line.total_error / 2)
     assert "poor-fit" in {notice.code for notice in replace(fitted, line=line).warnings}

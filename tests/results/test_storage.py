@@ -1,5 +1,6 @@
 import json
 import pickle
+import signal
 import warnings
 from pathlib import Path
 
@@ -81,6 +82,28 @@ def test_a_users_file_of_the_same_name_is_not_replaced(fitted, tmp_path):
     with pytest.raises(pb.InputError, match="already exists"):
         fitted.save(tmp_path)
     assert list(contents(tmp_path).values()) == [b"mine"]
+
+
+def test_an_overwrite_that_cannot_succeed_keeps_the_earlier_result(fitted, tmp_path):
+    continuum, line = quick_pair()
+    fitted.save(tmp_path)
+    (tmp_path / "hb").write_text("a file where a subfolder should go")
+    with pytest.raises(pb.InputError, match="in the way"):
+        pb.fit_many(continuum, {"hb": line}, sample=False, **QUICK).save(tmp_path, overwrite=True)
+    assert pb.load(tmp_path).lag == fitted.lag
+
+
+def test_ctrl_c_during_the_swap_waits_for_it(fitted, tmp_path, monkeypatch):
+    fitted.save(tmp_path)
+    discard = storage._discard
+    monkeypatch.setattr(
+        storage, "_discard", lambda folder: (discard(folder), signal.raise_signal(signal.SIGINT))
+    )
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        fitted.save(tmp_path, overwrite=True)
+    signal.signal(signal.SIGINT, previous)
+    assert pb.load(tmp_path).lag == fitted.lag
 
 
 @pytest.mark.parametrize("earlier", [False, True])
