@@ -1,5 +1,6 @@
-"""The array type used throughout, and read-only copies for immutable objects."""
+"""The array type used throughout, read-only copies, and quick products with large matrices."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,24 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
+_LARGE = 100_000
+
 
 def frozen(values: ArrayLike) -> Array:
     """Return a copy that cannot be written to."""
     copy = np.array(values)
     copy.setflags(write=False)
     return copy
+
+
+def multiplier(matrix: Array) -> Callable[[Array], Array]:
+    """Return a function for `rows @ matrix`, in single precision if the matrix is large.
+
+    A product with a matrix that overflows the cache is limited by reading it, so half the bytes
+    take half the time. Use this only where six figures are enough.
+    """
+    if matrix.size < _LARGE:
+        return lambda rows: rows.dot(matrix)
+    # Numbers too small for single precision's usual form are very slow to multiply.
+    single = np.where(np.abs(matrix) > 1e-12 * np.abs(matrix).max(), matrix, 0).astype(np.float32)
+    return lambda rows: rows.astype(np.float32).dot(single).astype(float)

@@ -6,10 +6,11 @@ likelihood prefers, and a faint one logarithmically, as the prior prefers.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes.arrays import Array, multiplier
 from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.posterior import Parameters, Posterior
 from pixonbayes.model.prior import TOTAL_SPREAD, ImagePrior
@@ -96,6 +97,11 @@ class Hamiltonian:
             inflation = self.surrogate.draw_inflation(log_image, self.power, rng)
         return log_image, inflation, chance
 
+    @cached_property
+    def _products(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        # Rounding in a trajectory costs no exactness: its end is judged in double precision.
+        return multiplier(self.surrogate.misfit.gram * self.unit**2), multiplier(self.inverse_mass)
+
     def _log_density(self, log_image: Array, inflation: Array) -> Array:
         likelihood = self.surrogate.log_likelihood(log_image, inflation)
         return self.prior.log_density(log_image) + self.power * likelihood
@@ -132,12 +138,12 @@ class Hamiltonian:
         position = self._position(log_image)
         momentum = rng.standard_normal(position.shape) @ self.momentum
         before, _ = self._energy(position, momentum, inflation)
-        force, drift = self.force_field(inflation), self.inverse_mass * size**2
+        force, drift = self.force_field(inflation), self._products[1]
         # A trajectory that diverges ends in inf or NaN, and is rejected.
         with np.errstate(all="ignore"):
             impulse = momentum / size + force(position) / 2
             for _ in range(length):
-                position += impulse.dot(drift)
+                position += drift(impulse) * size**2
                 push = force(position)
                 impulse += push
             after, proposal = self._energy(position, (impulse - push / 2) * size, inflation)
@@ -149,7 +155,7 @@ class Hamiltonian:
         """Return the gradient of the log density in z, with all that is constant worked out."""
         misfit, weights = self.surrogate.misfit, self.prior.weights
         strength = self.power * self.surrogate.stiffness[self.surrogate.cell(inflation)][:, None]
-        gram = misfit.gram * self.unit**2
+        times_gram = self._products[0]
         pull = strength * misfit.pull * self.unit - 1
         # This is the innermost loop, and NumPy is quickest on arrays of one shape.
         strength, shape, ones = (np.zeros_like(pull) + one for one in (strength, weights - 1, 1))
@@ -165,7 +171,7 @@ class Hamiltonian:
             total = ratio.dot(to_total)
             slope = shape / ratio
             slope += pull
-            slope -= strength * ratio.dot(gram)
+            slope -= strength * times_gram(ratio)
             slope -= (np.log(total) + offset) / total
             slope *= growth
             growth += ones

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize, nnls
 
-from pixonbayes.arrays import Array
+from pixonbayes.arrays import Array, multiplier
 from pixonbayes.model.entropy import entropy_with_gradient
 from pixonbayes.model.expansion import Quadratic
 from pixonbayes.model.pixons import PixonMap
@@ -25,13 +25,14 @@ class Objective:
     """G(x) = χ² − 2S and its gradient."""
 
     def __init__(self, chi2: Quadratic, pixons: PixonMap) -> None:
-        self.chi2, self.smoothing, self.weight = chi2, pixons.matrix, pixons.entropy_weight
+        self.chi2, self._weight = chi2, pixons.entropy_weight
+        self._smooth, self._gather = multiplier(pixons.matrix.T), multiplier(pixons.matrix)
 
     def __call__(self, image: Array) -> tuple[float, Array]:
         half_slope = self.chi2.gram @ image - self.chi2.pull
-        entropy, slope = entropy_with_gradient(self.smoothing @ image, self.weight)
+        entropy, slope = entropy_with_gradient(self._smooth(image), self._weight)
         value = self.chi2.constant + image @ (half_slope - self.chi2.pull) - 2 * entropy
-        return value, 2 * (half_slope - slope @ self.smoothing)
+        return value, 2 * (half_slope - self._gather(slope))
 
 
 def truncated_newton(objective: Objective, start: Array) -> Array:

@@ -9,7 +9,7 @@ from pixonbayes.arrays import Array
 
 # The sampler holds one dense matrix over the nodes; this keeps a product with it cheap.
 # Past this count, as in most velocity-delay maps, nodes are sparser than pixels.
-MAX_NODES = 480
+MAX_NODES = 900
 
 
 @dataclass(frozen=True)
