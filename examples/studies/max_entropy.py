@@ -5,6 +5,8 @@ penalises curvature (Horne 1994). α is tuned until χ² = N. To make it a fair 
 the same continuum model, background and grid as the pixon fit, and the true errors.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import brentq, minimize
 
@@ -42,7 +44,10 @@ def fit(continuum: LightCurve, line: LightCurve, **options: object) -> np.ndarra
     """Return Ψ on the grid of a pixon fit with the same options."""
     problem, optimum = Problem.build(continuum, line, Settings.of(options)).best_fit("gaussian")
     start = optimum.expansion.psi + 0.05 * optimum.expansion.psi.mean()
-    chi2 = expand(problem.echo, optimum.expansion.psi, 0.0).through(np.eye(len(start)))
+    # The expansion is of −2 ln L. Shift it to be χ² itself, with the continuum's ξ·ξ.
+    psi = optimum.expansion.psi
+    level = float(problem.echo.given(psi[None], np.zeros(1)).chi2[0])
+    chi2 = replace(expand(problem.echo, psi, 0.0), chi2=level).through(np.eye(len(psi)))
 
     def misfit(log_alpha: float) -> float:
         return float(chi2(_solve(chi2, np.exp(log_alpha), start)))

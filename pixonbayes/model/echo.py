@@ -151,14 +151,18 @@ class Conditional:
     coupling: Array
     border: Array
 
+    @property
+    def chi2(self) -> Array:
+        """The least value of χ² + ξ·ξ, with the background's weak prior."""
+        return self.border[:, -1, -1] ** 2 - 1
+
     @cached_property
     def log_likelihood(self) -> Array:
         """ln p(line | ψ, η), with the continuum and the background integrated out."""
         volume = np.log([factor[:, 0] for factor in self.factors]).sum(axis=1)
         volume += np.log(np.diagonal(self.border, axis1=1, axis2=2)[:, :-1]).sum(axis=1)
         volume -= banded.half_log_determinant(self.echo.continuum.factor)
-        least_chi2 = self.border[:, -1, -1] ** 2 - 1
-        return self.echo.log_normalisation(self.weights) - volume - least_chi2 / 2
+        return self.echo.log_normalisation(self.weights) - volume - self.chi2 / 2
 
     def colour(self, noise: Array) -> tuple[Array, Array]:
         """Turn standard normal `noise` into draws of (s, linear); zeros give the mean.
