@@ -25,9 +25,14 @@ def brute():
 
 
 def test_analytic_case_of_a_continuum_that_does_not_vary():
-    posterior = tiny_posterior(continuum_model="fixed")
+    posterior = tiny_posterior()
     echo = posterior.echo
-    flat = replace(echo.continuum, mean=0 * echo.continuum.mean)
+    flat = replace(
+        echo.continuum,
+        mean=0 * echo.continuum.mean,
+        level=0 * echo.continuum.level,
+        smoothing=np.zeros(1),
+    )
     found = estimate(replace(posterior, echo=Echo(echo.line, flat, echo.grid, 0)))
     flux, count, largest = echo.line.flux[0], len(echo.line.time), posterior.largest_inflation
 

@@ -53,11 +53,12 @@ def test_drw_continuum_is_the_gaussian_process_given_the_data(curve):
     assert found == pytest.approx(covariance(TIMES.time, TIMES.time) - gain @ cross.T, abs=1e-3)
 
 
-def test_fixed_continuum_ignores_xi(curve):
+def test_fixed_continuum_is_held_during_the_campaign_and_free_before_it(curve):
     fixed = MODELS["fixed"](curve, WALK, TIMES)
-    assert fixed.curve(np.ones(TIMES.size), np.array(2.0)) == pytest.approx(
-        MODELS["drw"](curve, WALK, TIMES).mean
-    )
+    spread = np.sqrt(np.diag(np.linalg.inv(unband(fixed.precision))) + fixed.level**2)
+    assert fixed.mean == pytest.approx(MODELS["drw"](curve, WALK, TIMES).mean)
+    assert spread[(TIMES.time > 1) & (TIMES.time < 20)].max() < 1e-5
+    assert spread[0] > 0.3
 
 
 def test_pixon_continuum_is_the_smoothed_walk_given_the_data(curve):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,6 +12,7 @@ from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.problem import Problem
 from pixonbayes.model import expansion
 from pixonbayes.model.continuum import MODELS
+from pixonbayes.model.echo import Echo
 from pixonbayes.model.expansion import expand
 from pixonbayes.settings import Settings
 
@@ -51,13 +54,13 @@ def test_expansion_has_the_slope_of_the_marginal_likelihood(model, channels, mon
     echo, rng = random_echo(1, model, 1, channels)
     psi, dense = rng.uniform(0, 0.4, echo.grid.size), Dense(echo)
     slope = finite_difference(lambda x: -2 * dense.solve(x[None], np.array([0.3]))[0][0], psi)
-    assert expand(echo, psi, 0.3).gradient(psi) == pytest.approx(
-        slope, abs=0.1 if model == "drw" else 1e-5
-    )
+    assert expand(echo, psi, 0.3).gradient(psi) == pytest.approx(slope, abs=0.1)
 
 
-def test_expansion_is_exact_everywhere_for_a_fixed_continuum():
-    echo, rng = random_echo(2, "fixed", 1, 3)
+def test_expansion_is_exact_everywhere_for_a_known_continuum():
+    echo, rng = random_echo(2, "drw", 1, 3)
+    known = replace(echo.continuum, smoothing=np.zeros(1), level=0 * echo.continuum.level)
+    echo = Echo(echo.line, known, echo.grid, echo.trend)
     smoothing, image = rng.uniform(0, 0.1, (echo.grid.size, 5)), rng.uniform(0, 3, (4, 5))
     quadratic = expand(echo, rng.uniform(0, 0.4, echo.grid.size), 0.3).through(smoothing)
     assert quadratic(image) == pytest.approx(

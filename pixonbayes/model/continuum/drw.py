@@ -10,6 +10,9 @@ from pixonbayes.model.continuum.gaussian import Continuum, TimeGrid, condition
 from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.drw import RandomWalk
 
+# How far a held continuum may stray, in units of its spread: far less than any error bar.
+_HOLD = 1e-6
+
 
 def drw_continuum(curve: ScaledCurves, walk: RandomWalk, times: TimeGrid) -> Continuum:
     """Return the walk on `times`, given data that may fall anywhere between the nodes.
@@ -36,6 +39,13 @@ def drw_continuum(curve: ScaledCurves, walk: RandomWalk, times: TimeGrid) -> Con
 
 
 def fixed_continuum(curve: ScaledCurves, walk: RandomWalk, times: TimeGrid) -> Continuum:
-    """Return the walk's mean, with ξ given no hold on it."""
+    """Hold the walk at its mean from the first epoch to the last.
+
+    Outside them it stays free. The line's first epochs echo times before the campaign, and a
+    guess that was held there would bias the lag.
+    """
     free = drw_continuum(curve, walk, times)
-    return replace(free, smoothing=np.zeros(1), level=np.zeros(times.size))
+    held = (times.time >= curve.time[0]) & (times.time <= curve.time[-1])
+    precision = free.precision.copy()
+    precision[held, 0] += _HOLD**-2
+    return replace(free, precision=precision, level=np.where(held, 0.0, free.level))
