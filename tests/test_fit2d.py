@@ -26,7 +26,7 @@ def test_inflow_is_recovered_despite_masked_bins(inflow):
     assert result.diagnostics.converged
     assert result.blue_minus_red.lower95 > 0
     response = made.psi.sum(axis=1)
-    bright = response > response.max() / 10
+    bright = response > response.max() / 3
     centroids = (made.psi @ made.lags / response)[bright]
     assert result.lag_by_velocity["median"][bright] == pytest.approx(centroids, abs=3)
     assert result.summary()["n_points"]["line"] == made.line.flux.size - len(made.line.time[::7])

@@ -87,6 +87,8 @@ def _stage(
     """Return the next power, each population's gain in ln Z, and the resampled particles."""
     log_ratio = log_ratio.reshape(_REPEATS, _PARTICLES)
     top = log_ratio.max(axis=1, keepdims=True)
+    if not np.isfinite(top).all():
+        raise FloatingPointError("the likelihood is not finite, so the evidence cannot be computed")
     rise = 1 - power
     while True:
         weights = np.exp(rise * (log_ratio - top))

@@ -16,6 +16,8 @@ _EXACT_NODES = 16
 _CELLS = 160
 # The interpolated likelihood stays under its highest computed value plus this.
 _HEADROOM = 5.0
+# The most that the surrogate can gain through the entropy.
+_ENTROPY_GAIN = 2.0
 # The misfit falls as e^(−2η) where the line's noise rules, and not at all where the continuum's
 # does. This share of the first suits real campaigns; it affects only the acceptance rate.
 _LINE_NOISE_SHARE = 0.8
@@ -50,6 +52,11 @@ class Surrogate:
         entropy, entropy_slope = entropy_with_gradient(psi, pixons.entropy_weight)
         pull = pull + entropy_slope
         misfit = replace(expansion, chi2=0.0, pull=pull).through(pixons.matrix)
+        # S is bounded but its tangent is not; this bends it back where the data do not.
+        tangent = entropy_slope @ pixons.matrix
+        misfit = replace(
+            misfit, gram=misfit.gram + np.outer(tangent, tangent) / (2 * _ENTROPY_GAIN)
+        )
 
         largest, width = posterior.largest_inflation, 1 / np.sqrt(echo.n_points)
         first, last = np.arcsinh((np.array([0, largest]) - inflation) / width)

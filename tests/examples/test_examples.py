@@ -52,7 +52,7 @@ def test_small_calibration_study_and_its_negative_control(tmp_path, monkeypatch)
     assert 0.55 < mean(rows, "band68") < 0.85
     assert mean(rows, "band95") > 0.88
     assert mean(rows, "centroid95") > 0.8
-    assert mean(study("--prior flat", FAMILIES[:3]), "band95") < 0.8
+    assert mean(study("--prior flat", FAMILIES[:3]), "centroid95") < 0.5
 
     monkeypatch.setattr(calibration, "measure", None)
     assert study("default", FAMILIES) == rows

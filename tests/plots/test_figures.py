@@ -19,8 +19,8 @@ from pixonbayes.results.result_set import ResultSet
 
 QUICK = {"lags": (0, 15), "step": 1, "optimiser": "newton", "max_steps": 50, "quiet": True}
 AWKWARD = r"_H$\nonsense^$ 光"
-CONVERGED = Diagnostics(True, 500.0, 1.004, 50, 0.9)
-UNCONVERGED = Diagnostics(False, 12.0, 1.4, 50, 0.9)
+CONVERGED = Diagnostics(True, 500.0, 1.004, 50, 0.9, 0.0)
+UNCONVERGED = Diagnostics(False, 12.0, 1.4, 50, 0.9, 0.0)
 JD = 2_450_000
 
 
