@@ -159,7 +159,7 @@ def test_a_replacement_that_is_cut_short_is_not_taken_for_a_result(survey, here,
         patch.setattr(folders, "move_into", interrupted)
         with pytest.raises(KeyboardInterrupt):
             run("survey.csv", overwrite=True)
-    with pytest.raises(pb.InputError, match="incomplete"):
+    with pytest.raises(pb.InputError, match="summary is missing"):
         pb.load("out/q0")
     assert run("survey.csv") == survey.rows
 

@@ -200,15 +200,15 @@ def batches(root: Path) -> None:
         pb.simulate(shape, span=180, seed=seed, **SPARSE).save(root / str(seed), overwrite=True)
         rows.append(f"object-{seed},{seed}/continuum.txt,{seed}/line.txt")
     (root / "objects.csv").write_text("\n".join(rows))
-    words = "batch", "objects.csv", "--lags", *WINDOW, "--step", 3, "--no-plots", "--out", "run"
+    # Best fits alone are the harder test, since the parent's share of the work is then largest.
+    words = "batch", "objects.csv", "--lags", *WINDOW, "--no-sample", "--no-plots", "--out", "run"
     seconds = []
     for jobs in (1, 2):
         shutil.rmtree(root / "run", ignore_errors=True)
         seconds.append(ours(root, *words, "--jobs", jobs)[0])
-    size = sum(path.stat().st_size for path in (root / "run").rglob("*")) / 200e6
     print(
         f"batch of 200: {seconds[0]:.0f} s on one worker and {seconds[1]:.0f} s on two, "
-        f"{seconds[0] / seconds[1]:.2f} times as fast; {size:.1f} MB an object"
+        f"{seconds[0] / seconds[1]:.2f} times as fast"
     )
 
 
