@@ -6,7 +6,6 @@ Only the parent touches the user's files: a worker gets arrays, and returns the 
 import hashlib
 import json
 import re
-import shutil
 import sys
 import tempfile
 from collections import Counter
@@ -33,7 +32,6 @@ from pixonbayes.workers import Failure, Task, attempt, run_all
 RESULTS = "results.csv"
 RECORD = "batch.json"
 _SUMMARY = Result._SUMMARY
-_SCRATCH = re.compile(r"\.partial-[0-9a-f]{8}")
 
 Row = dict[str, Any]
 
@@ -203,10 +201,7 @@ def _prepare(out: Path) -> None:
             f"{out / RESULTS} was not written by a batch, so it is not replaced. "
             "Move it, or choose another folder."
         )
-    for path in out.glob(".partial-*"):
-        if _SCRATCH.fullmatch(path.name):
-            with suppress(OSError):
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+    folders.clear_scratch(out)
 
 
 def _is_results_table(path: Path) -> bool:

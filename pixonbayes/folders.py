@@ -1,12 +1,13 @@
 """Writing files and folders so that an interruption leaves nothing half done."""
 
 import os
+import re
 import secrets
 import shutil
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pixonbayes.messages import InputError
@@ -14,6 +15,14 @@ from pixonbayes.messages import InputError
 
 def _scratch_name() -> str:
     return f".partial-{secrets.token_hex(4)}"
+
+
+def clear_scratch(folder: Path) -> None:
+    """Remove the scratch files and folders that a killed run left in `folder`."""
+    for path in folder.glob(".partial-*"):
+        if re.fullmatch(r"\.partial-[0-9a-f]{8}", path.name):
+            with suppress(OSError):
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 from pixonbayes.cli import common
 from pixonbayes.data.pixon_parameters import read_pixon_parameters
 from pixonbayes.fitting import fit
+from pixonbayes.results.storage import check_vacant
 from pixonbayes.settings import Settings
 
 
@@ -27,7 +28,7 @@ def run(arguments: Namespace) -> None:
     root = common.output_folder(arguments, "fit")
     folders = {model: root / model if len(models) > 1 else root for model in models}
     for folder in folders.values():
-        common.check_vacant(folder, arguments.overwrite)
+        check_vacant(folder, arguments.overwrite)
     for model, folder in folders.items():
         these = options | {"continuum_model": model}
         words = [parameters.continuum, parameters.line, *_flags(these), "--out", folder]
