@@ -15,8 +15,10 @@ from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.posterior import Parameters, Posterior
 from pixonbayes.model.prior import TOTAL_SPREAD, ImagePrior
 
-# The unit as a share of the mean pixel, and the mass of a pixel that the data do not constrain.
-_UNIT = 1.0
+# The unit is the mean pixel or, if less, this many times what the data resolve in one pixel. A
+# larger one would give a pixel that is sometimes bright so much mass that it crawls when faint.
+_UNIT_IN_ERRORS = 1.3
+# The mass of a pixel that the data do not constrain.
 _LEAST_MASS = 0.3
 # Beyond this, softplus(z) is z or e^z to rounding.
 _SATURATED = 35.0
@@ -26,8 +28,9 @@ _FAINT = -6.0
 _TARGET = 0.9
 # Below this share of exact acceptances the surrogate is trusted too far, and trajectories shorten.
 _LEAST_EXACT = 0.25
-# A proposal is this many trajectories, since one that is rejected wastes a dear exact check.
-_FLIGHTS = 2
+# A proposal is several trajectories, since one that is rejected wastes a dear exact check. Bright
+# pixels diffuse, so their number is this factor times (mean pixel / unit)², within the bounds.
+_FLIGHT_FACTOR, _FLIGHTS = 0.2, (2, 16)
 _DURATION = 34.0
 _MAX_LEAPFROGS = 150
 
@@ -64,6 +67,7 @@ class Hamiltonian:
     surrogate: Surrogate
     power: float
     unit: float
+    flights: int
     momentum: Array
     inverse_mass: Array
 
@@ -71,13 +75,17 @@ class Hamiltonian:
     def fitted_to(
         cls, prior: ImagePrior, surrogate: Surrogate, log_images: Array, power: float = 1.0
     ) -> "Hamiltonian":
-        """Choose the unit and the mass from typical draws."""
+        """Choose the unit, the mass and a proposal's count of trajectories from typical draws."""
         images = np.exp(log_images)
-        unit = _UNIT * float(np.median(images.mean(axis=1)))
+        mean = float(np.median(images.mean(axis=1)))
+        sharpness = 1 + power * np.diag(surrogate.misfit.gram).mean() * (mean / _UNIT_IN_ERRORS) ** 2
+        unit = mean / float(np.sqrt(sharpness))
+        flights = int(np.clip(_FLIGHT_FACTOR * sharpness, *_FLIGHTS))
         slopes = -unit * np.expm1(-images / unit)
         mass = power * surrogate.misfit.gram * (slopes.T @ slopes / len(slopes))
         mass[np.diag_indices_from(mass)] += _LEAST_MASS
-        return cls(prior, surrogate, power, unit, np.linalg.cholesky(mass).T, np.linalg.inv(mass))
+        momentum = np.linalg.cholesky(mass).T
+        return cls(prior, surrogate, power, unit, flights, momentum, np.linalg.inv(mass))
 
     def step(
         self, log_image: Array, inflation: Array, stride: Stride, rng: np.random.Generator
@@ -200,7 +208,7 @@ def corrected_step(
     which rows accepted it, and the last trajectories' own mean acceptance.
     """
     log_image, inflation, _ = current
-    for _ in range(_FLIGHTS):
+    for _ in range(hamiltonian.flights):
         log_image, inflation, chance = hamiltonian.step(log_image, inflation, stride, rng)
     proposal, log_weight = posterior.complete(log_image, inflation, rng)
     surrogate = hamiltonian.surrogate.log_likelihood
