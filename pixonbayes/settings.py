@@ -51,10 +51,10 @@ class Settings:
     )
     optimiser: str = option("tnc", "minimiser in the pixon loop", str, choices=OPTIMISERS)
     sample: bool = option(True, "sample the posterior, for bands and intervals", bool)
-    refine: float | None = option(
-        None, "factor on the pixon sizes before sampling (default: 0.45, or 0.3 for a map)",
-        float, ("X",), within=(0.01, 10),
-    )  # fmt: skip
+    # The default is the factor at which bands hold their coverage in simulations.
+    refine: float = option(
+        0.45, "factor on the pixon sizes before sampling", float, ("X",), within=(0.01, 10)
+    )
     prior: str = option("pixon", "prior on the pseudo-image", str, choices=WEIGHTS)
     likelihood: str | None = option(
         None, "what is sampled; by default exact for a light curve and linearised for a map",

@@ -67,7 +67,7 @@ def fix_map(problem: Problem, best: Result) -> tuple[Posterior, Array]:
     optimal = PixonMap(echo.grid, settings.basis, best.best["pixon_width"])
     # Rounding undoes what the trip through the user's units did to the last digits.
     image = (best.best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
-    psi, pixons = optimal.matrix @ image, optimal.scaled(np.array(settings.refine))
+    psi, pixons = optimal.matrix @ image, optimal.scaled(settings.refine)
     return Posterior(echo, pixons, ImagePrior.named(settings.prior, pixons, psi)), psi
 
 

@@ -26,7 +26,7 @@ def tiny_posterior(**options):
     time = np.sort(rng.uniform(3, 32, 12))
     line = pb.LightCurve(time, np.sin((time - 3) / 2.5) + rng.normal(0, 0.3, 12), np.full(12, 0.3))
     echo = Problem.build(continuum, line, Settings(lags=(0, 6), step=2, **options)).echo
-    pixons = PixonMap(echo.grid, "triangle", np.array([1.0, 1.5, 1.2, 1.0]))
+    pixons = PixonMap(echo.grid, "triangle", np.array([[1.0, 1.5, 1.2, 1.0]] * 2))
     return Posterior(echo, pixons, ImagePrior(np.array([0.15, 0.6, 1.5, 0.3]), 1.0))
 
 

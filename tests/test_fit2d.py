@@ -37,6 +37,24 @@ def test_outflow_has_the_other_sign():
     assert pb.fit2d(made.continuum, made.line, sample=False, **OPTIONS).blue_minus_red.best_fit < -5
 
 
+@pytest.mark.parametrize("sharp", ["lag", "velocity"])
+def test_pixons_narrow_only_across_a_ridge(sharp):
+    lags, velocity = np.linspace(0, 30, 301), 100.0 * np.arange(15)
+    spread = {"lag": 12.0, "velocity": 900.0} | {sharp: {"lag": 1.2, "velocity": 60.0}[sharp]}
+    psi = np.exp(-0.5 * ((lags - 14) / spread["lag"]) ** 2)
+    made = pb.simulate((lags, psi / (0.1 * psi.sum())), snr=1e4, span=150, seed=3)
+    flux = np.outer(made.line.flux, np.exp(-0.5 * ((velocity - 700) / spread["velocity"]) ** 2))
+    error = np.full(flux.shape, 0.01)
+    spectra = made.line.time, velocity, np.random.default_rng(0).normal(flux, error), error
+    options = {"lags": (0, 28), "step": 2, "optimiser": "newton", "sample": False, "quiet": True}
+    best = pb.fit2d(made.continuum, spectra, **options).best
+    pixels = {
+        "lag": best["pixon_size_map"][7, 7] / 2,
+        "velocity": best["pixon_velocity_size_map"][7, 7] / 100,
+    }
+    assert pixels.pop(sharp) < 0.6 * pixels.popitem()[1]
+
+
 def test_sums_over_velocity_agree(inflow):
     made, result = inflow
     whole = result.between(-1e4, 1e4, level=0.95)

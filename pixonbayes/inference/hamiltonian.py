@@ -78,7 +78,9 @@ class Hamiltonian:
         """Choose the unit, the mass and a proposal's count of trajectories from typical draws."""
         images = np.exp(log_images)
         mean = float(np.median(images.mean(axis=1)))
-        sharpness = 1 + power * np.diag(surrogate.misfit.gram).mean() * (mean / _UNIT_IN_ERRORS) ** 2
+        sharpness = (
+            1 + power * np.diag(surrogate.misfit.gram).mean() * (mean / _UNIT_IN_ERRORS) ** 2
+        )
         unit = mean / float(np.sqrt(sharpness))
         flights = int(np.clip(_FLIGHT_FACTOR * sharpness, *_FLIGHTS))
         slopes = -unit * np.expm1(-images / unit)

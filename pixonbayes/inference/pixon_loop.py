@@ -23,7 +23,8 @@ POOLING: dict[str, Callable[[PixonMap, Array], Array]] = {
 
 # Widths, in pixels, fall by this factor along the ladder and at each use of the shrink rule.
 _SHRINK = 0.7
-_NARROWEST = 1.0
+# The narrowest pixon along velocity and along lag. Bins are measured apart, so they need not blend.
+_NARROWEST = (0.5, 1.0)
 # The ladder starts at this share of the window. The rule is run from its best rung and from
 # the wider ones before it, this many in all.
 _WIDEST = 1 / 3
@@ -75,7 +76,7 @@ class PixonLoop:
         grid = self.echo.grid
         n_nodes = grid.nearest_node.max() + 1
         flat = np.full(n_nodes, 1 / grid.size)
-        pilot = self._uniform(max(_NARROWEST, _PILOT * grid.n_lags))
+        pilot = self._uniform(max(_NARROWEST[1], _PILOT * grid.n_lags))
         image, expansion = self._settle(pilot, flat, None)
         if start_width is None:
             starts = self._promising_starts(expansion, image)
@@ -84,10 +85,10 @@ class PixonLoop:
         ends = [self._shrink(expansion, start) for start in starts]
         best = int(np.argmin([end.score for end in ends]))
         image, expansion = self._settle(ends[best].pixons, ends[best].image, expansion.inflation)
-        return Optimum(ends[best].pixons, image, expansion, float(starts[best].pixons.width[0]))
+        return Optimum(ends[best].pixons, image, expansion, float(starts[best].pixons.width[1, 0]))
 
     def _uniform(self, width: float) -> PixonMap:
-        return PixonMap(self.echo.grid, self.basis, np.full(self.echo.grid.size, width))
+        return PixonMap.uniform(self.echo.grid, self.basis, width)
 
     def _solve(self, expansion: Expansion, pixons: PixonMap, image: Array) -> _Trial:
         objective = Objective(expansion.through(pixons.matrix), pixons)
@@ -98,33 +99,37 @@ class PixonLoop:
         """Fit ever narrower uniform maps; return the best, and the few wider ones before it."""
         trials: list[_Trial] = []
         width, best = _WIDEST * self.echo.grid.n_lags, 0
-        while not trials or (width >= _NARROWEST and len(trials) - best <= 2):
+        while not trials or (width >= _NARROWEST[1] and len(trials) - best <= 2):
             trials.append(self._solve(expansion, self._uniform(width), image))
             image, width = trials[-1].image, width * _SHRINK
             best = int(np.argmin([trial.score for trial in trials]))
         return trials[max(0, best + 1 - _STARTS) : best + 1]
 
     def _shrink(self, expansion: Expansion, trial: _Trial) -> _Trial:
-        """Narrow pixons while −ΔG > Δf (1 + σ / √(2f)) holds for any; return the best map met."""
-        pool = POOLING[self.pooling]
+        """Narrow pixons, along each axis apart, until the rule stops; return the best map met."""
         best = trial
         while True:
-            pixons, narrower = trial.pixons, trial.pixons.scaled(_SHRINK)
-            psi = pixons.matrix @ trial.image
-            slope = (
-                expansion.gradient(psi) - 2 * entropy_with_gradient(psi, pixons.entropy_weight)[1]
-            )
-            gain = slope * (psi - narrower.matrix @ trial.image)
-            cost = (narrower.density - pixons.density) * (
-                1 + self.sensitivity / np.sqrt(2 * pixons.lag_density)
-            )
-            chosen = (pool(pixons, gain - cost) > 0) & (narrower.width >= _NARROWEST)
-            if not chosen.any():
+            shares = np.stack([self._share_to_shrink(expansion, trial, axis) for axis in range(2)])
+            if not shares.any():
                 return best
-            # Sharp steps in the map would leave steps in Ψ, so the change is pooled as well.
-            share = pool(pixons, chosen.astype(float))
-            trial = self._solve(expansion, pixons.scaled(_SHRINK**share), trial.image)
+            trial = self._solve(expansion, trial.pixons.scaled(_SHRINK**shares), trial.image)
             best = min(best, trial, key=lambda one: one.score)
+
+    def _share_to_shrink(self, expansion: Expansion, trial: _Trial, axis: int) -> Array:
+        """Return how much of each pixon has −ΔG > Δf (1 + σ / √(2f)) on narrowing along `axis`."""
+        pixons, pool = trial.pixons, POOLING[self.pooling]
+        narrower = pixons.scaled(_SHRINK ** np.eye(2)[:, axis, None])
+        allowed = narrower.width[axis] >= _NARROWEST[axis]
+        if not allowed.any():
+            return np.zeros(len(allowed))
+        psi = pixons.matrix @ trial.image
+        slope = expansion.gradient(psi) - 2 * entropy_with_gradient(psi, pixons.entropy_weight)[1]
+        gain = slope * (psi - narrower.matrix @ trial.image)
+        cost = (narrower.density - pixons.density) * (
+            1 + self.sensitivity / np.sqrt(2 * pixons.lag_density)
+        )
+        # Sharp steps in the map would leave steps in Ψ, so the choice is pooled as well.
+        return pool(pixons, ((pool(pixons, gain - cost) > 0) & allowed).astype(float))
 
     def _settle(
         self, pixons: PixonMap, image: Array, inflation: float | None

@@ -1,7 +1,7 @@
 """From checked data and options to the model that is fitted, and its best fit."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,10 +26,6 @@ if TYPE_CHECKING:
 # A map's draws, kept in memory and saved, grow with its pixels.
 MAX_PIXELS = 12_000
 _MAX_ROBUST_PASSES = 5
-# Defaults that differ between the two kinds of fit. The factors were set so that intervals hold
-# their coverage in simulations. The exact likelihood rejects too many of a large map's proposals.
-_FOR_CURVE = {"refine": 0.45, "likelihood": "exact"}
-_FOR_MAP = {"refine": 0.3, "likelihood": "linearised"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +79,10 @@ class Problem:
         scaled = ScaledCurves.of(line.time, line.flux, line.error, driver.origin)
         times = TimeGrid.covering(driver.time, scaled.time, grid)
         model = MODELS[settings.continuum_model](driver, walk, times)
-        usual = _FOR_CURVE if grid.n_channels == 1 else _FOR_MAP
-        chosen: dict[str, Any] = {name: getattr(settings, name) or usual[name] for name in usual}
+        # The exact likelihood rejects too many of a large map's proposals.
+        likelihood = settings.likelihood or ("exact" if grid.n_channels == 1 else "linearised")
         return cls(
-            settings=replace(settings, lags=lags, step=grid.step, **chosen),
+            settings=replace(settings, lags=lags, step=grid.step, likelihood=likelihood),
             continuum=continuum,
             line=line,
             total=total,

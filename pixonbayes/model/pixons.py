@@ -1,4 +1,4 @@
-"""The pixon map: a size for each pixel, and the smoothing Ψ = K x that follows from it."""
+"""The pixon map: sizes for each pixel, and the smoothing Ψ = K x that follows from it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,30 +16,36 @@ _NARROWEST_IN_SPACINGS = 1.5
 
 @dataclass(frozen=True, eq=False)
 class PixonMap:
-    """Pixons of one basis, with a `width` for each pixel of the grid.
+    """Pixons of one basis, with a `width` along velocity and along lag for each pixel.
 
-    The width is the kernel's area over its height, in lag pixels, so equal widths smooth about
-    equally in every basis. In velocity a pixon spans the same share of the grid as in lag.
+    `width` has shape (2, n_pixels). It is the kernel's area over its height, in pixels, so equal
+    widths smooth about equally in every basis.
     """
 
     grid: Grid
     basis: str
     width: Array
 
+    @classmethod
+    def uniform(cls, grid: Grid, basis: str, width: float) -> "PixonMap":
+        """Return pixons `width` lags wide, which span the same share of the grid in velocity."""
+        widths = width * (np.array(grid.shape) / grid.n_lags)
+        return cls(grid, basis, np.repeat(widths[:, None], grid.size, axis=1))
+
     def scaled(self, factor: float | Array) -> "PixonMap":
         return PixonMap(self.grid, self.basis, self.width * factor)
 
     @property
     def size(self) -> Array:
-        """The paper's δ along lag for each pixel, in days."""
-        return size_of(self.basis, self._width_along(1)) * self.grid.step
+        """The paper's δ for each pixel, of shape (2, n_pixels): in bins, and in days."""
+        sizes = size_of(self.basis, np.stack([self._width_along(axis) for axis in range(2)]))
+        return sizes * np.array([[1], [self.grid.step]])
 
     def _width_along(self, axis: int) -> Array:
         n_pixels, n_nodes = self.grid.shape[axis], len(self.grid.nodes[axis])
-        width = self.width * n_pixels / self.grid.n_lags
         if n_nodes < n_pixels:
-            return np.maximum(width, _NARROWEST_IN_SPACINGS * n_pixels / n_nodes)
-        return width
+            return np.maximum(self.width[axis], _NARROWEST_IN_SPACINGS * n_pixels / n_nodes)
+        return self.width[axis]
 
     def _kernels(self, positions: tuple[Array, ...]) -> list[Array]:
         """Each pixel's unit-height kernel at `positions`, for the two axes apart."""

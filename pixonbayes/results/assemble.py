@@ -25,7 +25,7 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
     echo, best, walk = problem.echo, optimum.expansion, problem.walk
     spread = problem.scaled_continuum.spread
     values = _physical(problem, best.psi, np.array(best.inflation), best.linear)
-    sizes = echo.images(optimum.pixons.size)
+    in_bins, sizes = echo.images(optimum.pixons.size)
     values |= {
         "pixon_size": np.median(sizes, axis=0),
         "n_pixon": optimum.pixons.n_pixon,
@@ -51,9 +51,9 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
     }
     if isinstance(problem.line, Spectra):
         fields["_coordinates"]["velocity"] = problem.line.velocity
-        return MapResult(
-            best=_frozen(values | {"pixon_size_map": sizes}), spectra=channels, **fields
-        )
+        spacing = np.gradient(problem.line.velocity)[:, None]
+        values |= {"pixon_size_map": sizes, "pixon_velocity_size_map": in_bins * spacing}
+        return MapResult(best=_frozen(values), spectra=channels, **fields)
     return Result(best=_frozen(values), **fields)
 
 

@@ -147,6 +147,7 @@ class MapResult(Result):
         velocity, lag = np.meshgrid(self.velocity, self.lags, indexing="ij")
         columns = {"velocity": velocity, "lag": lag, "best_fit": self.best["psi_map"]}
         columns["pixon_size"] = self.best["pixon_size_map"]
+        columns["pixon_velocity_size"] = self.best["pixon_velocity_size_map"]
         if self.draws:
             columns |= {
                 "mean": self.map,

@@ -30,7 +30,7 @@ def test_kernel_has_the_published_profile_and_the_stated_width(basis):
 
 @given(st.sampled_from(list(PROFILES)), st.lists(st.floats(0.01, 100), min_size=4, max_size=30))
 def test_smoothing_keeps_a_flat_image_flat(basis, widths):
-    pixons = PixonMap(Grid(0, 1, len(widths)), basis, np.array(widths))
+    pixons = PixonMap(Grid(0, 1, len(widths)), basis, np.array([widths, widths]))
     assert pixons.matrix.min() >= 0
     assert pixons.matrix.sum(axis=1) == pytest.approx(1)
     assert pixons.pool(np.ones(len(widths))) == pytest.approx(1)
@@ -39,12 +39,21 @@ def test_smoothing_keeps_a_flat_image_flat(basis, widths):
 
 def test_sparse_nodes_still_carry_a_smooth_map():
     grid = Grid(0, 49, 50, 70)
-    pixons = PixonMap(grid, "gaussian", np.ones(grid.size))
+    pixons = PixonMap.uniform(grid, "gaussian", 1.0)
     channel, lag = np.meshgrid(*grid.nodes, indexing="ij")
     assert pixons.matrix.shape[1] <= MAX_NODES
     image = (pixons.matrix @ (channel + 2 * lag).ravel()).reshape(grid.shape)
     expected = np.add.outer(np.arange(70), 2 * np.arange(50))
     assert image[8:-8, 8:-8] == pytest.approx(expected[8:-8, 8:-8], abs=0.15)
+
+
+def test_each_axis_is_smoothed_by_its_own_width():
+    grid = Grid(0, 10, 21, 21)
+    pixons = PixonMap(grid, "top-hat", np.repeat([[3.0], [7.0]], grid.size, axis=1))
+    expected = np.zeros(grid.shape)
+    expected[9:12, 7:14] = 1 / 21
+    assert pixons.matrix[grid.size // 2] == pytest.approx(expected.ravel())
+    assert pixons.size[:, 0] == pytest.approx([1.5, 1.75])
 
 
 def test_entropy_and_its_gradient():

@@ -45,7 +45,7 @@ def test_files_have_the_documented_form(fitted, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["fit", "map", "comparison", "set"])
-def test_results_saved_in_format_1_still_open(name):
+def test_results_saved_in_format_1_still_open(name, tmp_path):
     folder = Path(__file__).parent / "format_1" / name
     result = pb.load(folder)
     saved, now = json.loads((folder / result._SUMMARY).read_text()), result.summary()
@@ -56,6 +56,14 @@ def test_results_saved_in_format_1_still_open(name):
         "set": "disc_lag",
     }[name]
     assert now[key] == pytest.approx(saved[key])
+    again = result.save(tmp_path)
+    assert {path.name for path in again.iterdir()} >= {path.name for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("name", ["fit", "map"])
+def test_maps_saved_in_format_1_can_be_sampled_again(name):
+    saved = pb.load(Path(__file__).parent / "format_1" / name)
+    assert pb.sample(saved, max_steps=20, quiet=True).draws["psi"].shape == (8, 20, 5)
 
 
 def test_overwriting_needs_asking_and_removes_only_the_old_result(fitted, tmp_path):
