@@ -73,7 +73,8 @@ def find_delimiter(lines: list[str]) -> str | None:
         rows = (split_line(line, delimiter) for line in sample)
         return max(Counter(len(row) for row in rows if is_full_row(row)).values(), default=0)
 
-    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
+    text = "".join(sample)
+    scores = {one: score(one) for one in _DELIMITERS if one == SPACES or one in text}
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] else None
 
