@@ -210,9 +210,10 @@ def _outliers(result: "Result") -> Iterator[Notice]:
             action = (
                 "They were set aside."
                 if result.settings.robust
-                else ("They were fitted like the rest; --robust sets them aside.")
+                else "They were fitted like the rest; --robust sets them aside."
             )
             yield Notice(
                 "outliers",
-                f"{curve.name} has {curve.outlier.sum()} outliers, at times {shown}. {action}",
+                f"{curve.name} has outliers at {len(times)} of {len(curve.time)} epochs: {shown}. "
+                + action,
             )
