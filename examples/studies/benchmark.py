@@ -5,12 +5,12 @@ otherwise idle Linux or macOS machine.
 """
 
 import json
-import os
 import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -22,17 +22,24 @@ from pixonbayes.data.shapes import SHAPES
 
 SEEDS = range(5)
 PARTS = ("fit", "compare", "length", "map", "batch")
+# A program's peak memory starts at its parent's, so a small process starts each one.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def run(command: Sequence[Any], folder: Path) -> tuple[float, float]:
     """Return a program's wall time in seconds, and its peak memory in MB."""
-    start = time.perf_counter()
     with (folder / "log.txt").open("w") as log:
-        process = subprocess.Popen(list(map(str, command)), cwd=folder, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
+        words = [sys.executable, "-c", LAUNCHER, *map(str, command)]
+        done = subprocess.run(words, cwd=folder, stdout=subprocess.PIPE, stderr=log, check=False)
+    if done.returncode:
         raise SystemExit(f"{command[0]} failed; see {folder / 'log.txt'}")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    seconds, memory = map(float, done.stdout.split())
+    return seconds, memory / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def ours(folder: Path, *words: Any) -> tuple[float, float]:
@@ -115,15 +122,8 @@ def time_stages(folder: Path, **options: Any) -> dict[str, float]:
 
     curves = [pb.read_light_curve(folder / name) for name in ("continuum.txt", "line.txt")]
     for seed in range(3):
-        timed(
-            "with --optimiser newton",
-            pb.fit,
-            *curves,
-            sample=False,
-            quiet=True,
-            optimiser="newton",
-            **options,
-        )
+        newton = options | {"optimiser": "newton"}
+        timed("best fit, `--optimiser newton`", pb.fit, *curves, sample=False, quiet=True, **newton)
         best = timed("best fit", pb.fit, *curves, sample=False, quiet=True, **options)
         result = timed("sampling", pb.sample, best, seed=seed, quiet=True)
         timed("saving", result.save, folder / "stages", overwrite=True)
@@ -185,30 +185,49 @@ def large_map(root: Path) -> None:
     pb.simulate("disc", span=198, cadence=(1, 2), regular=True, bins=70, snr=50).save(
         root, overwrite=True
     )
-    seconds, memory = fit_command(
-        root, "fit2d", "continuum.txt", "spectra.txt", "--lags", 0, 49, "--step", 1
-    )
-    print(
-        f"fit2d, with plots, 100 epochs × 70 velocities × 50 lags: {seconds:.0f} s, {memory:.0f} MB"
+    words = "fit2d", "continuum.txt", "spectra.txt", "--lags", 0, 49, "--step", 1
+    best = "--no-sample", "--no-plots", "--optimiser"
+    measured = {
+        "converged, with figures": fit_command(root, *words),
+        "best fit": ours(root, *words, *best, "tnc", "--out", "best", "--overwrite"),
+        "best fit, `--optimiser newton`": ours(
+            root, *words, *best, "newton", "--out", "best", "--overwrite"
+        ),
+    }
+    print_table(
+        ["100 epochs × 70 velocities × 50 lags", "seconds", "peak MB"],
+        ([name, f"{seconds:.0f}", f"{memory:.0f}"] for name, (seconds, memory) in measured.items()),
     )
 
 
 def batches(root: Path) -> None:
-    rows = ["name,continuum,line"]
+    header, rows = "name,continuum,line", []
     for seed in range(200):
         shape = list(SHAPES)[seed % len(SHAPES)]
-        pb.simulate(shape, span=180, seed=seed, **SPARSE).save(root / str(seed), overwrite=True)
-        rows.append(f"object-{seed},{seed}/continuum.txt,{seed}/line.txt")
-    (root / "objects.csv").write_text("\n".join(rows))
-    # Best fits alone are the harder test, since the parent's share of the work is then largest.
-    words = "batch", "objects.csv", "--lags", *WINDOW, "--no-sample", "--no-plots", "--out", "run"
-    seconds = []
-    for jobs in (1, 2):
-        shutil.rmtree(root / "run", ignore_errors=True)
-        seconds.append(ours(root, *words, "--jobs", jobs)[0])
-    print(
-        f"batch of 200: {seconds[0]:.0f} s on one worker and {seconds[1]:.0f} s on two, "
-        f"{seconds[0] / seconds[1]:.2f} times as fast"
+        folder = root / "data" / str(seed)
+        pb.simulate(shape, span=180, seed=seed, **SPARSE).save(folder, overwrite=True)
+        rows.append(f"object-{seed},{folder}/continuum.txt,{folder}/line.txt")
+
+    def timed(name: str, these: list[str], *words: Any) -> float:
+        shutil.rmtree(folder := root / name, ignore_errors=True)
+        folder.mkdir()
+        (folder / "objects.csv").write_text("\n".join([header, *these]))
+        return ours(folder, "batch", "objects.csv", "--lags", *WINDOW, "--no-plots", *words)[0]
+
+    table = []
+    for words in (["--no-sample"], ["--step", "3"]):
+        one, two = (timed("whole", rows, *words, "--jobs", jobs) for jobs in (1, 2))
+        # Two commands that share nothing show how much the machine's second core can give.
+        with ThreadPoolExecutor(2) as pool:
+            halves = [
+                pool.submit(timed, f"half-{n}", rows[n::2], *words, "--jobs", 1) for n in (0, 1)
+            ]
+        apart = np.mean([half.result() for half in halves])
+        table.append(
+            [" ".join(words), f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}", f"{one / apart:.2f}"]
+        )
+    print_table(
+        ["200 objects", "one worker (s)", "two (s)", "speed-up", "as two separate halves"], table
     )
 
 
