@@ -59,6 +59,7 @@ def test_robust_fit_withstands_outliers():
     clean = pb.fit(simulation.continuum, line, **options).draws["centroid"]
     robust = pb.fit(simulation.continuum, spoilt, robust=True, **options)
     assert np.array_equal(robust.line.outlier, moved)
+    assert f"for {len(line) - 8} points" in str(robust)
     assert abs(robust.lag["centroid"].median - np.median(clean)) < clean.std()
     assert robust.draws["centroid"].std() < 1.3 * clean.std()
 

@@ -63,7 +63,7 @@ def add_output_options(parser: ArgumentParser) -> None:
 
 
 def add_reading_options(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("reading light curves")
+    group = parser.add_argument_group("reading light curves (these apply to every file)")
     group.add_argument(
         "--columns",
         nargs=3,

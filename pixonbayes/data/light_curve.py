@@ -136,8 +136,8 @@ def check_pair(continuum: Sampled, line: Sampled) -> None:
     if _overlap(continuum, line, shift=0.0) > 0:
         return
     raise InputError(
-        f"{continuum.name} (times {_span(continuum)}) and {line.name} (times {_span(line)}) do "
-        f"not overlap in time. {_explain_offset(continuum, line)}"
+        f"The continuum ({continuum.name}, times {_span(continuum)}) and the line ({line.name}, "
+        f"times {_span(line)}) do not overlap in time. {_explain_offset(continuum, line)}"
     )
 
 
@@ -181,6 +181,6 @@ def _explain_offset(continuum: Sampled, line: Sampled) -> str:
             if _overlap(continuum, line, shift) > 0:
                 return (
                     f"They seem to have different time origins, {first} and {second}. If so, "
-                    f"add {shift:.10g} to the times of {line.name}."
+                    f"add {shift:.10g} to the line's times."
                 )
     return "Check that both are of one campaign, in days from one time origin, such as JD or MJD."

@@ -49,7 +49,6 @@ def evidence(comparison: Comparison) -> Figure:
 
 def _echo_in_words(comparison: Comparison) -> str:
     factor = comparison.ln_bayes_factor_echo
-    verdict = "An echo is favoured" if factor >= DECISIVE else "An echo is not established"
-    words = f"{verdict}:\nln B = {factor:.1f} against no echo".replace("-", "−")
+    words = f"{comparison._echo_verdict}:\nln B = {factor:.1f} against no echo".replace("-", "−")
     failed = len(comparison.failures)
     return words + (f"\nBases that could not be fitted: {failed}" if failed else "")

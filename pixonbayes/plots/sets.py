@@ -38,7 +38,7 @@ def lag_by_time(results: ResultSet) -> Figure:
             bounds = {name: value for name, value in iccf.as_dict().items() if "68" in name}
             hollow = {"color": GREY, "mec": style["color"], "mfc": "white", "label": "iccf"}
             draw_estimates(axes, at + gap, iccf.value, bounds, **(style | hollow))
-            keys["Open: cross-correlation, 68%"] = Line2D(
+            keys["Open, set to the right: cross-correlation, 68%"] = Line2D(
                 [], [], color=GREY, marker="o", mfc="w", ls=""
             )
     axes.set_xlabel(text.TIME)

@@ -161,7 +161,8 @@ def _excess(mean_square: float, count: int) -> float:
 
 def _residuals(result: "Result") -> Iterator[Notice]:
     # A line that is no simple echo can be matched by bending the continuum, so check both.
-    for role, curve in (("line", result.line), ("continuum", result.continuum)):
+    line = "line" if result._fitted is result.line else "summed line"
+    for role, curve in ((line, result.line), ("continuum", result.continuum)):
         residuals = curve.residuals[~curve.outlier]
         if _excess(mean_square := (residuals**2).mean(), len(residuals)) > _SIGNIFICANT:
             yield Notice(
@@ -175,7 +176,7 @@ def _residuals(result: "Result") -> Iterator[Notice]:
                 "correlated-residuals",
                 f"Neighbouring residuals of the {role} are correlated (r = {correlation:.2f}), so "
                 "the model misses something and the intervals are too narrow. Try --trend 1, other "
-                "--lags, or --seasons.",
+                "--lags, a finer --step, or --seasons.",
             )
 
 
@@ -192,7 +193,7 @@ def _errors(result: "Result") -> Iterator[Notice]:
                 "The intervals allow for this if the excess is white noise. Check the errors and "
                 "the calibration.",
             )
-    count = np.isfinite(result._fitted.error).sum()
+    count = result._counted.sum()
     share = result.chi2 / count
     if share < _MUCH_INFLATED**-2 and _excess(share, count) < -_SIGNIFICANT:
         yield Notice(

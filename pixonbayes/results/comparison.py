@@ -95,6 +95,11 @@ class Comparison(Saved):
         return f"It is a tie between {', '.join(tied)}; the data disfavour the rest."
 
     @property
+    def _echo_verdict(self) -> str:
+        decisive = self.ln_bayes_factor_echo >= DECISIVE
+        return "An echo is favoured" if decisive else "An echo is not established"
+
+    @property
     def warnings(self) -> tuple[Notice, ...]:
         """Every reason found to doubt the comparison or its average."""
         notices = [

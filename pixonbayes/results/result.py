@@ -84,8 +84,7 @@ class Result(Saved):
     @property
     def chi2(self) -> float:
         """χ² of the line about the best fit, with the extra scatter in its errors."""
-        residuals = self._fitted.residuals
-        return float((residuals**2).sum(where=~(self._fitted.outlier & self.settings.robust)))
+        return float((self._fitted.residuals**2).sum(where=self._counted))
 
     @cached_property
     def lag(self) -> dict[str, Interval]:
@@ -201,6 +200,11 @@ class Result(Saved):
         """The data that entered the line's likelihood."""
         return self.line
 
+    @property
+    def _counted(self) -> Array:
+        """Marks the points that are neither masked nor set aside."""
+        return np.isfinite(self._fitted.error) & ~(self._fitted.outlier & self.settings.robust)
+
     def _inputs(self) -> tuple[LightCurve, LightCurve | Spectra]:
         """The data again, as the fit took them."""
         continuum, line = (
@@ -229,10 +233,11 @@ class Result(Saved):
         """The rows of the printed table."""
         rows = {f"{name} (d)": lag for name, lag in self.lag.items()}
         rows |= {f"rest-frame {name} (d)": lag for name, lag in (self.rest_frame_lag or {}).items()}
+        assumed = ", z = 0" if self.settings.redshift is None else ""
         optional = {
             "response": self.response,
             "cross-correlation (d)": self._iccf_centroid,
-            "virial product (Msun)": self.virial_product,
+            f"virial product (Msun{assumed})": self.virial_product,
         }
         return rows | {name: row for name, row in optional.items() if row}
 

@@ -112,7 +112,7 @@ def describe_fit(result: "Result") -> str:
             "",
             aligned(_interval_table("", rows, bool(result.draws))),
             "",
-            f"Line chi2 {result.chi2:.1f} for {result.summary()['n_points']['line']} points, "
+            f"Line chi2 {result.chi2:.1f} for {result._counted.sum()} points, "
             f"with {result.n_pixon:.1f} pixons.",
             chain,
             f"Warnings: {_codes(result.warnings)}.",
@@ -148,8 +148,8 @@ def describe_comparison(comparison: "Comparison") -> str:
             "",
             comparison.verdict,
             "Each ln Z is conditional on a pixon map chosen from the same data.",
-            f"No echo: ln Z = {no_echo.ln_z:.2f} +/- {no_echo.ln_z_error:.2f}, so the Bayes factor "
-            f"for an echo is ln B = {comparison.ln_bayes_factor_echo:.1f}.",
+            f"{comparison._echo_verdict}: ln B = {comparison.ln_bayes_factor_echo:.1f} against no "
+            f"echo, which has ln Z = {no_echo.ln_z:.2f} +/- {no_echo.ln_z_error:.2f}.",
             "",
             aligned(_interval_table(title, lags, sampled)),
             "",

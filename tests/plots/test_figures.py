@@ -245,6 +245,7 @@ def test_evidence_shows_differences_errors_and_the_echo(result, no_echo, word):
     assert list(points.get_xdata()) == [0, -4.5]
     assert np.allclose([bar[:, 0] for bar in bars.get_segments()], [(-0.1, 0.1), (-4.8, -4.2)])
     assert word in ranking.get_title("left")
+    assert f"An echo is {word}: ln B" in str(comparison)
     assert f"{comparison.ln_bayes_factor_echo:.1f}" in ranking.get_title("left")
     median = mark(panel(figure, "top-hat"), "Posterior median")
     assert np.array_equal(median.get_ydata(), result.median)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from reference import QUICK, quick_pair
@@ -28,6 +30,11 @@ def test_rest_frame_and_virial_product(fitted):
     lag_error = (rest.upper68 - rest.lower68) / 2 / rest.median
     error = (product.upper68 - product.lower68) / 2 / product.median
     assert error == pytest.approx(np.hypot(lag_error, 0.1), rel=0.1)
+
+
+def test_virial_product_says_when_it_had_no_redshift(fitted):
+    assert "z = 0" not in str(fitted)
+    assert "z = 0" in str(replace(fitted, settings=replace(fitted.settings, redshift=None)))
 
 
 def test_reported_parts_add_up_to_the_line_model(fitted):
