@@ -64,7 +64,7 @@ def find_map(problem: Problem, basis: str) -> tuple[Problem, Result]:
 def fix_map(problem: Problem, best: Result) -> tuple[Posterior, Array]:
     """Refine the map of `best`. Returns the posterior on it, and the best-fitting ψ."""
     settings, echo = problem.settings, problem.echo
-    optimal = PixonMap(echo.grid, settings.basis, best.best["pixon_width"])
+    optimal = PixonMap(echo.grid, settings.basis, best.best["pixon_width"], best.best["pixon_tilt"])
     # Rounding undoes what the trip through the user's units did to the last digits.
     image = (best.best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
     psi, pixons = optimal.matrix @ image, optimal.scaled(settings.refine)

@@ -32,9 +32,15 @@ def test_inflow_is_recovered_despite_masked_bins(inflow):
     assert result.summary()["n_points"]["line"] == made.line.flux.size - len(made.line.time[::7])
 
 
-def test_outflow_has_the_other_sign():
+def test_outflow_has_the_other_sign_and_tilt(inflow):
     made = simulate("outflow")
-    assert pb.fit2d(made.continuum, made.line, sample=False, **OPTIONS).blue_minus_red.best_fit < -5
+    outflow = pb.fit2d(made.continuum, made.line, sample=False, **OPTIONS)
+    assert outflow.blue_minus_red.best_fit < -5
+    falling, rising = (
+        np.average(one.best["pixon_tilt"], weights=one.best["psi_map"].ravel())
+        for one in (inflow[1], outflow)
+    )
+    assert falling < -0.3 < 0.3 < rising
 
 
 @pytest.mark.parametrize("sharp", ["lag", "velocity"])

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from pixonbayes.arrays import Array
 from pixonbayes.inference.optimisers import Objective, Optimiser
+from pixonbayes.inference.ridges import ridge_tilt
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.entropy import entropy, entropy_with_gradient
 from pixonbayes.model.expansion import Expansion, expand
@@ -32,7 +34,7 @@ _STARTS = 4
 # Pixon maps compete on χ² − 2S plus a cost for each pixon. Akaike's 2 suits a velocity-delay
 # map, most of whose pixons are empty; for a light curve it often picks a noisy answer.
 _COST_IN_CURVE, _COST_IN_MAP = 7.0, 2.0
-# The first fit, which sets the continuum and the scatter, has pixons of this share of the window.
+# The first fit sets the continuum, the scatter and the tilt. Its pixons span this much of the grid.
 _PILOT = 1 / 16
 # A fit has settled when a further expansion gains less than this in χ².
 _SETTLED = 0.05
@@ -76,31 +78,35 @@ class PixonLoop:
         grid = self.echo.grid
         n_nodes = grid.nearest_node.max() + 1
         flat = np.full(n_nodes, 1 / grid.size)
-        pilot = self._uniform(max(_NARROWEST[1], _PILOT * grid.n_lags))
+        pilot = PixonMap.uniform(grid, self.basis, max(_NARROWEST[1], _PILOT * grid.n_lags))
         image, expansion = self._settle(pilot, flat, None)
-        if start_width is None:
-            starts = self._promising_starts(expansion, image)
-        else:
-            starts = [self._solve(expansion, self._uniform(start_width), image)]
+        tilt = ridge_tilt(expansion.psi.reshape(grid.shape)).ravel()
+        # Noise in the first fit can look like ridges, so upright pixons compete with tilted ones.
+        tilts = [np.zeros_like(tilt), tilt] if tilt.any() else [tilt]
+        starts = [
+            start for one in tilts for start in self._starts(expansion, image, one, start_width)
+        ]
         ends = [self._shrink(expansion, start) for start in starts]
         best = int(np.argmin([end.score for end in ends]))
         image, expansion = self._settle(ends[best].pixons, ends[best].image, expansion.inflation)
         return Optimum(ends[best].pixons, image, expansion, float(starts[best].pixons.width[1, 0]))
-
-    def _uniform(self, width: float) -> PixonMap:
-        return PixonMap.uniform(self.echo.grid, self.basis, width)
 
     def _solve(self, expansion: Expansion, pixons: PixonMap, image: Array) -> _Trial:
         objective = Objective(expansion.through(pixons.matrix), pixons)
         image = self.optimiser(objective, image)
         return _Trial(pixons, image, objective(image)[0])
 
-    def _promising_starts(self, expansion: Expansion, image: Array) -> list[_Trial]:
-        """Fit ever narrower uniform maps; return the best, and the few wider ones before it."""
+    def _starts(
+        self, expansion: Expansion, image: Array, tilt: Array, width: float | None
+    ) -> list[_Trial]:
+        """Fit a uniform map of `width`, or else ever narrower ones: the best and a few wider."""
+        uniform = partial(PixonMap.uniform, self.echo.grid, self.basis, tilt=tilt)
+        if width is not None:
+            return [self._solve(expansion, uniform(width), image)]
         trials: list[_Trial] = []
         width, best = _WIDEST * self.echo.grid.n_lags, 0
         while not trials or (width >= _NARROWEST[1] and len(trials) - best <= 2):
-            trials.append(self._solve(expansion, self._uniform(width), image))
+            trials.append(self._solve(expansion, uniform(width), image))
             image, width = trials[-1].image, width * _SHRINK
             best = int(np.argmin([trial.score for trial in trials]))
         return trials[max(0, best + 1 - _STARTS) : best + 1]

@@ -1,6 +1,6 @@
 """The pixon map: sizes for each pixel, and the smoothing Ψ = K x that follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,21 +19,23 @@ class PixonMap:
     """Pixons of one basis, with a `width` along velocity and along lag for each pixel.
 
     `width` has shape (2, n_pixels). It is the kernel's area over its height, in pixels, so equal
-    widths smooth about equally in every basis.
+    widths smooth about equally in every basis. A pixon leans by `tilt` lags for each velocity bin,
+    which leaves its area as it was.
     """
 
     grid: Grid
     basis: str
     width: Array
+    tilt: Array | float = 0.0
 
     @classmethod
-    def uniform(cls, grid: Grid, basis: str, width: float) -> "PixonMap":
+    def uniform(cls, grid: Grid, basis: str, width: float, tilt: Array | float = 0.0) -> "PixonMap":
         """Return pixons `width` lags wide, which span the same share of the grid in velocity."""
         widths = width * (np.array(grid.shape) / grid.n_lags)
-        return cls(grid, basis, np.repeat(widths[:, None], grid.size, axis=1))
+        return cls(grid, basis, np.repeat(widths[:, None], grid.size, axis=1), tilt)
 
     def scaled(self, factor: float | Array) -> "PixonMap":
-        return PixonMap(self.grid, self.basis, self.width * factor)
+        return replace(self, width=self.width * factor)
 
     @property
     def size(self) -> Array:
@@ -47,23 +49,35 @@ class PixonMap:
             return np.maximum(self.width[axis], _NARROWEST_IN_SPACINGS * n_pixels / n_nodes)
         return self.width[axis]
 
-    def _kernels(self, positions: tuple[Array, ...]) -> list[Array]:
-        """Each pixel's unit-height kernel at `positions`, for the two axes apart."""
-        centres = np.indices(self.grid.shape).reshape(2, -1, 1)
-        return [
-            kernel(self.basis, positions[axis] - centres[axis], self._width_along(axis)[:, None])
-            for axis in range(2)
-        ]
+    @cached_property
+    def _centres(self) -> Array:
+        return np.indices(self.grid.shape, float).reshape(2, -1, 1)
 
     @cached_property
     def _footprints(self) -> list[Array]:
-        return self._kernels(tuple(np.arange(n) for n in self.grid.shape))
+        """Each pixel's upright kernel of unit height, for the two axes apart."""
+        return [
+            kernel(self.basis, np.arange(n) - self._centres[axis], self._width_along(axis)[:, None])
+            for axis, n in enumerate(self.grid.shape)
+        ]
 
     @cached_property
     def matrix(self) -> Array:
         """K, of shape (n_pixels, n_nodes); each row sums to 1."""
-        channel, lag = (k / k.sum(axis=1, keepdims=True) for k in self._kernels(self.grid.nodes))
-        return (channel[:, :, None] * lag[:, None, :]).reshape(self.grid.size, -1)
+        grid, (channels, lags) = self.grid, self.grid.nodes
+
+        def shares(offset: Array, width: Array) -> Array:
+            heights = kernel(self.basis, offset, width[:, None])
+            return heights / heights.sum(axis=1, keepdims=True)
+
+        across = channels - self._centres[0]
+        weight = shares(across, self._width_along(0))
+        middle = np.clip(self._centres[1] + np.reshape(self.tilt, (-1, 1)) * across, 0, lags[-1])
+        reached = np.nonzero(weight)
+        along = shares(lags - middle[reached][:, None], self._width_along(1)[reached[0]])
+        matrix = np.zeros((*weight.shape, len(lags)))
+        matrix[reached] = weight[reached][:, None] * along
+        return matrix.reshape(grid.size, -1)
 
     @cached_property
     def density(self) -> Array:

@@ -33,6 +33,7 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
         "tau_d": walk.timescale,
         "continuum_scatter": walk.scatter * spread,
         "pixon_width": optimum.pixons.width,
+        "pixon_tilt": optimum.pixons.tilt,
         "pseudo_image": optimum.image * problem.psi_unit,
     }
     curve = echo.continuum.curve(best.latent, best.linear[0])

@@ -56,6 +56,16 @@ def test_each_axis_is_smoothed_by_its_own_width():
     assert pixons.size[:, 0] == pytest.approx([1.5, 1.75])
 
 
+@pytest.mark.parametrize(("tilt", "kept"), [(2.0, 1.0), (0.0, 0.2), (-2.0, 0.2)])
+def test_tilted_pixons_keep_a_ridge_of_their_own_slope(tilt, kept):
+    grid = Grid(0, 10, 31, 11)
+    channel, lag = np.indices(grid.shape)
+    ridge = (lag == 5 + 2 * channel).astype(float)
+    pixons = PixonMap(grid, "top-hat", np.repeat([[5.0], [1.0]], grid.size, axis=1), tilt)
+    assert pixons.matrix.sum(axis=1) == pytest.approx(1)
+    assert (pixons.matrix @ ridge.ravel()).reshape(grid.shape)[5, 15] == pytest.approx(kept)
+
+
 def test_entropy_and_its_gradient():
     image = np.random.default_rng(0).uniform(0.1, 2, 9)
     value, gradient = entropy_with_gradient(image, 0.6)
