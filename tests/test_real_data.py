@@ -57,3 +57,21 @@ def test_rm160_runs_as_it_is_and_is_doubted(real_data):
     )
     assert np.isfinite(result.best_fit).all()
     assert result.warnings
+
+
+def test_brains_mock_summed_over_velocity_is_its_line(real_data):
+    folder = real_data / "brains-mock"
+    options = {"lags": (0, 12), "step": 0.5, "max_steps": 60, "quiet": True}
+    line = pb.fit(folder / "continuum.txt", folder / "line.txt", **options)
+    spectra = pb.fit2d(
+        folder / "continuum.txt", folder / "spectra.txt", line_centre=4861, rebin=3, **options
+    )
+    # The two files have different flux units.
+    unit = spectra.mean_spectrum.sum() / np.loadtxt(folder / "line.txt")[:, 1].mean()
+    summed, band = spectra.map.sum(axis=0) / unit, line.band(0.95)
+
+    def share_inside(psi):
+        return np.mean((band.lower <= psi) & (psi <= band.upper))
+
+    assert share_inside(summed) >= 0.95
+    assert share_inside(summed[::-1]) < 0.6
