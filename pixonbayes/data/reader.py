@@ -35,9 +35,9 @@ def read_light_curve(
     """Read one light curve. docs/input.md lists the formats.
 
     Args:
-        source: A path, a pandas frame, an Astropy table, or an array with one row an epoch.
-            "PATH@NAME" picks one curve from a file by its label, its column's name, or its
-            position from 1.
+        source: A path, a pandas frame, an Astropy table, an array with one row an epoch, or a
+            tuple (time, flux, error). "PATH@NAME" picks one curve from a file by its label, its
+            column's name, or its position from 1.
         columns: Names, or positions from 1, of the time, the flux, the error and optionally
             the labels. By default they are found by name, or else by order.
         magnitudes: Whether the values are magnitudes, to be converted to flux. By default the

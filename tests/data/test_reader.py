@@ -236,6 +236,7 @@ def test_astropy_formats(tmp_path, kind, monkeypatch):
     "source",
     [
         np.column_stack([TIME, FLUX, ERROR]),
+        (TIME, list(FLUX), ERROR),
         np.rec.fromarrays([FLUX, ERROR, TIME], names="flux,err,mjd"),
         {"flux": list(FLUX), "error": ERROR, "time": TIME},
         pd.DataFrame(np.column_stack([TIME, FLUX, ERROR])),
