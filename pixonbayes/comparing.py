@@ -46,10 +46,9 @@ def compare_bases(
     if not names:
         raise InputError(f"bases is empty. Choose from {', '.join(PROFILES)}.")
 
-    with stages.one_thread():
-        problem = stages.prepare(
-            read_light_curve(continuum), read_light_curve(line), settings, reporter
-        )
+    continuum, line = read_light_curve(continuum), read_light_curve(line)
+    with stages.linear_algebra(continuum, line):
+        problem = stages.prepare(continuum, line, settings, reporter)
         no_echo = no_echo_evidence(
             problem.echo.line, settings.trend, stages.Stream.NO_ECHO.rng(problem)
         )
@@ -68,7 +67,7 @@ def compare_bases(
 
 
 def _fit_basis(problem: Problem, basis: str) -> tuple[Result, Evidence]:
-    with stages.one_thread():
+    with stages.linear_algebra(problem.continuum, problem.line):
         problem, result = stages.find_map(problem, basis)
         posterior, psi = stages.fix_map(problem, result)
         if problem.settings.sample:

@@ -64,7 +64,7 @@ def sample(best: Result, *, quiet: bool = False, **options: Any) -> Result:
     check_names(options, _SAMPLING_OPTIONS)
     settings, reporter = replace(best.settings, **options), Reporter(quiet)
     continuum, line = best._inputs()
-    with stages.one_thread():
+    with stages.linear_algebra(continuum, line):
         problem = Problem.build(continuum, line, settings)
         problem = problem.with_line_outliers(best._fitted.outlier.reshape(len(line), -1).T)
         result = stages.sample_posterior(problem, best, reporter)
@@ -75,7 +75,7 @@ def sample(best: Result, *, quiet: bool = False, **options: Any) -> Result:
 def _run(
     continuum: LightCurve, line: LightCurve | Spectra, settings: Settings, reporter: Reporter
 ) -> Result:
-    with stages.one_thread():
+    with stages.linear_algebra(continuum, line):
         problem = stages.prepare(continuum, line, settings, reporter)
         problem, result = stages.find_map(problem, settings.basis)
         start = problem.settings.start_size

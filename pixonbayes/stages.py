@@ -14,6 +14,7 @@ from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference import sampler
 from pixonbayes.inference.cross_correlation import CrossCorrelation, cross_correlate
 from pixonbayes.inference.problem import Problem
+from pixonbayes.messages import InputError
 from pixonbayes.model.pixons import PixonMap
 from pixonbayes.model.posterior import Posterior
 from pixonbayes.model.prior import ImagePrior
@@ -36,10 +37,21 @@ class Stream(IntEnum):
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
-    """The matrices are small, so BLAS threads only slow them, and would change the rounding."""
-    with threadpool_limits(1):
-        yield
+def linear_algebra(continuum: LightCurve, line: LightCurve | Spectra) -> Iterator[None]:
+    """Surround the stages: use one thread, and explain a matrix that cannot be factorised.
+
+    The matrices are small, so BLAS threads only slow them, and would change the rounding. They
+    break down when the data leave Ψ so free that a step takes it to absurd heights.
+    """
+    try:
+        with threadpool_limits(1):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            f"{continuum.name} ({len(continuum)} epochs) and {line.name} ({len(line)} epochs) "
+            "constrain the response too little, and the fit ran away. Add continuum epochs, "
+            "lower any --trend, and check that the errors are not far too small."
+        ) from error
 
 
 def prepare(

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from reference import QUICK, quick_pair
+from threadpoolctl import threadpool_limits
 
 import pixonbayes as pb
-from pixonbayes.stages import one_thread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -23,7 +23,7 @@ def real_data():
 @pytest.fixture(scope="session", autouse=True)
 def _one_thread():
     # Test processes run side by side, and BLAS threads would fight over their cores.
-    with one_thread():
+    with threadpool_limits(1):
         yield
 
 

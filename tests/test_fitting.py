@@ -83,6 +83,29 @@ def test_bad_options_get_a_remedy(options, words):
         pb.fit(*quick_pair(), **options)
 
 
+def test_the_fewest_lags_fit_and_are_drawn(tmp_path):
+    made = pb.simulate("gaussian", span=150, seed=1)
+    result = pb.fit(made.continuum, made.line, lags=(0, 45), step=15, max_steps=20, quiet=True)
+    assert result.lags == pytest.approx([0, 15, 30, 45])
+    assert result.lag["centroid"].median == pytest.approx(20, abs=5)
+    result.plot_bands().savefig(tmp_path / "bands.png")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_handful_of_precise_epochs_is_refused_or_doubted(seed):
+    made = pb.simulate("gaussian", span=100, cadence=(2, 3), snr=3000, seed=seed)
+    rng = np.random.default_rng(seed)
+    curves = [
+        rng.permutation(np.column_stack([one.time, one.flux, one.error]))[:6]
+        for one in (made.continuum, made.line)
+    ]
+    try:
+        said = pb.fit(*curves, lags=(0, 30), step=3, max_steps=10, quiet=True).warnings[0].message
+    except pb.InputError as error:
+        said = str(error)
+    assert "has not converged" in said or "(6 epochs) constrain the response too little" in said
+
+
 def test_help_lists_the_options():
     assert inspect.signature(pb.fit).parameters["basis"].default == "gaussian"
     assert "continuum_model" in pb.fit.__doc__

@@ -5,10 +5,10 @@ from typing import Any
 import max_entropy
 import numpy as np
 from harness import WINDOW, area, mean, parser, print_table, resumable, where
+from threadpoolctl import threadpool_limits
 
 import pixonbayes as pb
 from pixonbayes.data.shapes import SHAPES
-from pixonbayes.stages import one_thread
 
 METHODS: dict[str, dict[str, Any] | None] = {
     "default": {},
@@ -24,7 +24,7 @@ def measure(shape: str, seed: int, method: str) -> dict[str, Any]:
     simulation, options = pb.simulate(shape, seed=seed), METHODS[method]
     curves = simulation.continuum, simulation.line
     if options is None:
-        with one_thread():
+        with threadpool_limits(1):
             psi = max_entropy.fit(*curves, lags=WINDOW)
     else:
         psi = pb.fit(*curves, lags=WINDOW, sample=False, quiet=True, **options).best_fit

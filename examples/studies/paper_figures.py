@@ -7,11 +7,11 @@ import max_entropy
 import numpy as np
 from harness import WINDOW, area, parser, print_table, resumable, where
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 import pixonbayes as pb
 from pixonbayes.model.bases import PROFILES
 from pixonbayes.model.continuum import MODELS
-from pixonbayes.stages import one_thread
 
 SEED = 2021
 FOUR_SHAPES = ("blended", "tail", "tail_gaussian", "tophats")
@@ -69,7 +69,7 @@ def measure(title: str, shape: str, campaign: Any, fit: Any, mem: bool) -> dict[
         "converged": result.diagnostics.converged,
     }
     if mem:
-        with one_thread():
+        with threadpool_limits(1):
             found["baseline"] = max_entropy.fit(simulation.continuum, simulation.line, **options)
     return found
 

@@ -116,7 +116,7 @@ def _drift(result: "Result") -> Iterator[Notice]:
     # The narrower flank measures the bulk, since stray response widens only the other.
     flanks = np.abs(np.interp([0.16, 0.84], running - shares / 2, lags) - middle)
     spread = max(flanks.min(), lags[1] - lags[0])
-    smooth = np.convolve(shares, np.ones(5), "same")
+    smooth = np.convolve(shares, np.ones(5))[2:-2]
     bulk = (np.abs(lags - middle) < _BULK_REACH * spread) | (smooth > smooth.max() / 4)
     centroid, of_bulk = shares @ lags, np.average(lags, weights=shares * bulk)
     if abs(centroid - of_bulk) > _DRIFT * max(abs(of_bulk), spread):
