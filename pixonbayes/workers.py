@@ -73,13 +73,13 @@ def run_all(
     pool: _Pool = _Processes(count) if scheduler is None else _Cluster(scheduler, jobs)
     with closing(pool):
         # A dying worker takes blameless tasks with it, so the lost ones run again. At the last
-        # they run one at a time, and then a task that is lost has only itself to blame.
-        for room in (pool.room, pool.room, lambda: 1):
+        # they run one at a time, twice, since a task may never have started before.
+        for room in (pool.room, pool.room, lambda: 1, lambda: 1):
             lost = yield from _run_once(tasks, pool, room)
             tasks = [(label, task) for label, task, _ in lost]
     for label, _, cause in lost:
         advice = "It may have run out of memory, or lack this version of pixonbayes."
-        yield label, Failure(f"its worker was lost three times ({cause}). {advice}")
+        yield label, Failure(f"its worker was lost four times ({cause}). {advice}")
 
 
 def gather(
