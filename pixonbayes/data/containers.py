@@ -16,7 +16,7 @@ _AUTOMATIC_NAME = re.compile(r"(col|f)?\d|Unnamed: \d+")
 
 
 def table_from_container(source: Any, name: str) -> Table:
-    """Return the columns of a frame, a table, a mapping, a tuple, or a structured or 2-D array."""
+    """Return the columns of a frame, a table, a mapping, or a structured or 2-D array."""
     named = _named_columns(source, name)
     if len(named) > MAX_COLUMNS or any(len(values) > MAX_ROWS for _, values in named):
         raise InputError(
@@ -41,12 +41,10 @@ def _named_columns(source: Any, name: str) -> list[tuple[Any, Any]]:
         named = [(heading, source[heading]) for heading in source.dtype.names]
     elif isinstance(source, np.ndarray) and source.ndim == 2:
         named = [("", values) for values in source.T[: MAX_COLUMNS + 1]]
-    elif isinstance(source, tuple) and len(source) == 3:
-        named = list(zip(("time", "flux", "error"), source, strict=True))
     else:
         raise InputError(
             f"Cannot read a table from this {type(source).__name__}. Give a path, a pandas frame, "
-            "an Astropy table, an array with one row an epoch, or a tuple (time, flux, error)."
+            "an Astropy table, or an array with one row an epoch."
         )
     for heading, values in named:
         if not hasattr(values, "shape") and not isinstance(values, list | tuple):

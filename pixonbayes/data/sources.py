@@ -32,6 +32,10 @@ def split_selectors(source: str) -> tuple[str, list[str]]:
 
 def load_table(source: Any, name: str) -> Table:
     """Return the table of light curves in a file or a container."""
+    if isinstance(source, tuple):
+        if len(source) != 3:
+            raise InputError(f"{name}: give three arrays: time, flux and error.")
+        source = dict(zip(("time", "flux", "error"), source, strict=True))
     if not is_path(source):
         return table_from_container(source, name)
     content = read_bytes(Path(source), name)

@@ -300,3 +300,9 @@ def test_any_bytes_give_checked_data_or_our_error(tmp_path, content):
             assert np.all(np.diff(data.time) >= 0)
             assert np.all(np.isfinite(data.flux) & (data.error > 0))
         assert message.startswith(str(path))
+
+
+@pytest.mark.parametrize("source", [(TIME, FLUX), (TIME, FLUX, ERROR, ERROR)])
+def test_a_tuple_of_another_length_is_told_which_arrays_to_give(source):
+    with pytest.raises(InputError, match="give three arrays: time, flux and error"):
+        read_light_curve(source)
