@@ -6,18 +6,19 @@ The names below are the public interface. Each loads on first use, so importing 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from pixonbayes.batching import batch
-    from pixonbayes.campaigns import fit_many
-    from pixonbayes.comparing import compare_bases
-    from pixonbayes.data.light_curve import LightCurve
-    from pixonbayes.data.reader import read_light_curve
-    from pixonbayes.data.simulation import simulate
-    from pixonbayes.fitting import fit, fit2d, sample
-    from pixonbayes.messages import InputError
-    from pixonbayes.results.storage import load
+from pixonbayes._plumbing.version import __version__ as __version__
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from pixonbayes._plumbing.messages import InputError
+    from pixonbayes.api.batching import batch
+    from pixonbayes.api.campaigns import fit_many
+    from pixonbayes.api.comparing import compare_bases
+    from pixonbayes.api.fitting import fit, fit2d, sample
+    from pixonbayes.data.light_curve import LightCurve
+    from pixonbayes.io.reader import read_light_curve
+    from pixonbayes.results.storage import load
+    from pixonbayes.simulation.campaign import simulate
+
 __all__ = [
     "InputError",
     "LightCurve",
@@ -33,17 +34,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "messages",
+    "InputError": "_plumbing.messages",
     "LightCurve": "data.light_curve",
-    "batch": "batching",
-    "compare_bases": "comparing",
-    "fit": "fitting",
-    "fit2d": "fitting",
-    "fit_many": "campaigns",
+    "batch": "api.batching",
+    "compare_bases": "api.comparing",
+    "fit": "api.fitting",
+    "fit2d": "api.fitting",
+    "fit_many": "api.campaigns",
     "load": "results.storage",
-    "read_light_curve": "data.reader",
-    "sample": "fitting",
-    "simulate": "data.simulation",
+    "read_light_curve": "io.reader",
+    "sample": "api.fitting",
+    "simulate": "simulation.campaign",
 }
 
 

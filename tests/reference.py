@@ -4,10 +4,10 @@ import numpy as np
 
 import pixonbayes as pb
 from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.settings import Settings
 from pixonbayes.model.pixons import PixonMap
 from pixonbayes.model.posterior import Posterior
 from pixonbayes.model.prior import ImagePrior
-from pixonbayes.settings import Settings
 
 LEVEL_VARIANCE = 25.0
 QUICK = {"lags": (0, 45), "step": 3, "quiet": True}

@@ -18,7 +18,7 @@ import numpy as np
 from harness import FIRST_SEASON, SPARSE, WINDOW, parser, print_table, real_pair
 
 import pixonbayes as pb
-from pixonbayes.data.shapes import SHAPES
+from pixonbayes.simulation.shapes import SHAPES
 
 SEEDS = range(5)
 PARTS = ("fit", "compare", "length", "map", "batch")

@@ -8,8 +8,8 @@ import numpy as np
 from harness import SPARSE, WINDOW, mean, parser, print_table, real_pair, resumable, where
 
 import pixonbayes as pb
-from pixonbayes.data.shapes import SHAPES
 from pixonbayes.model import prior
+from pixonbayes.simulation.shapes import SHAPES
 
 FIRST_SEED = 70_000
 PRIORS: dict[str, dict[str, Any]] = {

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from pixonbayes.data.shapes import SHAPES, normal
-from pixonbayes.workers import Failure, run_all
+from pixonbayes._plumbing.workers import Failure, run_all
+from pixonbayes.simulation.shapes import SHAPES, normal
 
 WINDOW = (0, 60)
 SPARSE = {"snr": 40, "cadence": (1.3, 2.3)}

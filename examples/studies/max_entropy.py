@@ -12,8 +12,8 @@ from scipy.optimize import brentq, minimize
 
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.settings import Settings
 from pixonbayes.model.expansion import Quadratic, expand
-from pixonbayes.settings import Settings
 
 _LOG_ALPHA = (np.log(1e1), np.log(1e8))
 

@@ -7,7 +7,7 @@ import numpy as np
 from harness import area, mean, parser, print_table, resumable, where
 
 import pixonbayes as pb
-from pixonbayes.data.geometries import GEOMETRIES
+from pixonbayes.simulation.geometries import GEOMETRIES
 
 CAMPAIGN = {"span": 200, "cadence": (1, 2), "regular": True, "snr": 100}
 # Short chains keep this study to minutes.

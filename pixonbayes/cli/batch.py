@@ -3,12 +3,12 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pixonbayes.batching import RESULTS, Row, batch, report_errors
+from pixonbayes._plumbing.labels import excerpt, safe_name
+from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes.api.batching import RESULTS, Row, batch, report_errors
 from pixonbayes.cli import common
-from pixonbayes.data.labels import excerpt, safe_name
-from pixonbayes.reporting import Reporter
+from pixonbayes.inference.settings import Settings
 from pixonbayes.results.tables import aligned
-from pixonbayes.settings import Settings
 
 _ROWS_SHOWN = 20
 

@@ -7,11 +7,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from pixonbayes._plumbing.folders import taken
+from pixonbayes._plumbing.options import options_of
+from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.reader import read_light_curve
-from pixonbayes.folders import taken
-from pixonbayes.options import options_of
-from pixonbayes.reporting import Reporter
+from pixonbayes.io.reader import read_light_curve
 from pixonbayes.results.saved import FIGURE_NAMES, Saved
 from pixonbayes.results.storage import check_vacant
 

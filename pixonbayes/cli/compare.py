@@ -2,9 +2,9 @@
 
 from argparse import ArgumentParser, Namespace
 
+from pixonbayes.api.comparing import NOT_FOR_COMPARISON, compare_bases
 from pixonbayes.cli import common
-from pixonbayes.comparing import NOT_FOR_COMPARISON, compare_bases
-from pixonbayes.settings import OPTIONS, Settings
+from pixonbayes.inference.settings import OPTIONS, Settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:

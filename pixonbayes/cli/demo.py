@@ -2,10 +2,10 @@
 
 from argparse import ArgumentParser, Namespace
 
+from pixonbayes.api.fitting import fit
 from pixonbayes.cli import common
-from pixonbayes.data.simulation import simulate
-from pixonbayes.fitting import fit
-from pixonbayes.settings import Settings
+from pixonbayes.inference.settings import Settings
+from pixonbayes.simulation.campaign import simulate
 
 
 def add_arguments(parser: ArgumentParser) -> None:

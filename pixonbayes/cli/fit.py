@@ -2,11 +2,11 @@
 
 from argparse import ArgumentParser, Namespace
 
-from pixonbayes.campaigns import fit_many
+from pixonbayes.api.campaigns import fit_many
+from pixonbayes.api.fitting import fit
 from pixonbayes.cli import common
-from pixonbayes.fitting import fit
+from pixonbayes.inference.settings import Settings
 from pixonbayes.results.saved import Saved
-from pixonbayes.settings import Settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:

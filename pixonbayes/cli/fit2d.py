@@ -2,9 +2,9 @@
 
 from argparse import ArgumentParser, Namespace
 
+from pixonbayes.api.fitting import fit2d
 from pixonbayes.cli import common
-from pixonbayes.fitting import fit2d
-from pixonbayes.settings import Settings
+from pixonbayes.inference.settings import Settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:

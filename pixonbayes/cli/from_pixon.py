@@ -5,11 +5,11 @@ import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
+from pixonbayes.api.fitting import fit
 from pixonbayes.cli import common
-from pixonbayes.data.pixon_parameters import read_pixon_parameters
-from pixonbayes.fitting import fit
+from pixonbayes.inference.settings import Settings
+from pixonbayes.io.pixon_parameters import read_pixon_parameters
 from pixonbayes.results.storage import check_vacant
-from pixonbayes.settings import Settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from pixonbayes import __version__
-from pixonbayes.messages import InputError
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.version import __version__
 
 COMMANDS = {
     "demo": "simulate the paper's case, fit it, and plot it against the truth",

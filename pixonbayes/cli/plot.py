@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pixonbayes.messages import InputError
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes.plots.files import write_png
 from pixonbayes.results.result import Result
 from pixonbayes.results.storage import load

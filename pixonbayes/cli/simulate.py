@@ -3,9 +3,9 @@
 from argparse import ArgumentParser, Namespace
 
 from pixonbayes.cli import common
-from pixonbayes.data.geometries import GEOMETRIES
-from pixonbayes.data.shapes import SHAPES
-from pixonbayes.data.simulation import Campaign, simulate
+from pixonbayes.simulation.campaign import Campaign, simulate
+from pixonbayes.simulation.geometries import GEOMETRIES
+from pixonbayes.simulation.shapes import SHAPES
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -1,1 +1,1 @@
-"""Light curves and spectra: reading, checking and simulating."""
+"""What a light curve and a series of spectra are."""

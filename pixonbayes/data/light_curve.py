@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pixonbayes.arrays import Array, frozen
+from pixonbayes._plumbing.arrays import Array, frozen
+from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.data.limits import MAX_EPOCHS, MIN_EPOCHS
 from pixonbayes.data.values import as_floats, unit_of
-from pixonbayes.messages import InputError, Notice
 
 # The Julian date at which each common count of days starts.
 TIME_ORIGINS = {

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.data.light_curve import Sampled
 from pixonbayes.data.limits import MIN_EPOCHS
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pixonbayes.arrays import Array, frozen
-from pixonbayes.data.labels import listing
+from pixonbayes._plumbing.arrays import Array, frozen
+from pixonbayes._plumbing.labels import listing
+from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.data.light_curve import LightCurve, check_epochs, epochs_between
 from pixonbayes.data.limits import MIN_EPOCHS
 from pixonbayes.data.values import as_floats, unit_of
-from pixonbayes.messages import InputError, Notice
 
 MIN_BINS = 2
 # Epochs share a grid if they differ by less than this fraction of a bin, as by rounding.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes.arrays import Array, frozen
+from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes.data.light_curve import LightCurve
 
 # The customary fraction of the peak above which the centroid is taken.

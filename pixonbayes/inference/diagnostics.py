@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 
 MIN_ESS = 400
 # For the centroid and the total response, and for each pixel.

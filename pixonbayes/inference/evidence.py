@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.hamiltonian import Hamiltonian, Stride, corrected_step
 from pixonbayes.inference.sampler import WALKERS
 from pixonbayes.inference.walk_fit import WalkPosterior

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pixonbayes.arrays import Array, multiplier
+from pixonbayes._plumbing.arrays import Array, multiplier
 from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.posterior import Parameters, Posterior
 from pixonbayes.model.prior import TOTAL_SPREAD, ImagePrior

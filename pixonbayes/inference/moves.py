@@ -5,7 +5,7 @@ from typing import Any
 import emcee
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.hamiltonian import Hamiltonian, Stride, corrected_step
 from pixonbayes.model.posterior import Posterior
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize, nnls
 
-from pixonbayes.arrays import Array, multiplier
+from pixonbayes._plumbing.arrays import Array, multiplier
 from pixonbayes.model.entropy import entropy_with_gradient
 from pixonbayes.model.expansion import Quadratic
 from pixonbayes.model.pixons import PixonMap

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 
 # The chance that a curve with honest Gaussian errors has any point flagged.
 _FALSE_ALARM = 0.01

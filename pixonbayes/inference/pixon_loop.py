@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.optimisers import Objective, Optimiser
 from pixonbayes.inference.ridges import ridge_tilt
 from pixonbayes.model.echo import Echo

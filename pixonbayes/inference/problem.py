@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.light_curve import LightCurve, check_pair
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference import outliers, window
 from pixonbayes.inference.optimisers import OPTIMISERS
 from pixonbayes.inference.pixon_loop import Optimum, PixonLoop
 from pixonbayes.inference.walk_fit import fit_walk
-from pixonbayes.messages import InputError
 from pixonbayes.model.bases import size_of
 from pixonbayes.model.continuum import MODELS, TimeGrid
 from pixonbayes.model.curves import ScaledCurves
@@ -21,7 +21,7 @@ from pixonbayes.model.echo import Echo
 from pixonbayes.model.grid import Grid
 
 if TYPE_CHECKING:
-    from pixonbayes.settings import Settings
+    from pixonbayes.inference.settings import Settings
 
 # A map's draws, kept in memory and saved, grow with its pixels.
 MAX_PIXELS = 12_000

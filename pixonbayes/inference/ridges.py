@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 
 # Slopes are averaged over this share of the grid, and gradients over this many pixels.
 _REACH = 0.08

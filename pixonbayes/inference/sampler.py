@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.diagnostics import Diagnostics, diagnose, statistics_have_settled
 from pixonbayes.inference.warm_up import warm_up
 from pixonbayes.model.lags import lag_statistics

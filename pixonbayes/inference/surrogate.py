@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model.entropy import entropy_with_gradient
 from pixonbayes.model.expansion import Quadratic, expand
 from pixonbayes.model.posterior import Posterior

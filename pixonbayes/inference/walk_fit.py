@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.drw import NoisyWalk, RandomWalk, WalkPrior
 

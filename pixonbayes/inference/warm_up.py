@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.hamiltonian import Hamiltonian, Stride, corrected_step
 from pixonbayes.inference.pixon_loop import best_inflation
 from pixonbayes.inference.surrogate import Surrogate

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.inference.cross_correlation import cross_correlate
-from pixonbayes.messages import InputError
 
 MIN_LAGS, MAX_LAGS = 4, 601
 # Time steps × lags. The banded matrices of a fit this large take about 1 GB.

@@ -6,7 +6,7 @@ A symmetric or lower-triangular matrix M is held as `band[i, d] = M[i + d, i]`.
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dtbtrs
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 
 
 def cholesky(band: Array) -> Array:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 
 _GAUSSIAN_EDGE = np.exp(-4.5)
 

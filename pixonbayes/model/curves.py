@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 
 # Scaled values are rounded far below any error bar, so that a change of units or of the zero
 # of time gives the very same numbers, and with them the very same chain.

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model import banded
 from pixonbayes.model.continuum.gaussian import Continuum
 from pixonbayes.model.curves import LEVEL_PRIOR, Interpolation, ScaledCurves

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 
 # Keeps ln p finite in empty pixels, and changes S by less than rounding does.
 _SMALLEST_SHARE = 1e-18

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model import banded
 from pixonbayes.model.echo import Conditional, Echo
 

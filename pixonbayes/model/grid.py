@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 
 # The sampler holds one dense matrix over the nodes; this keeps a product with it cheap.
 # Past this count, as in most velocity-delay maps, nodes are sparser than pixels.

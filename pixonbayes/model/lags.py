@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 
 LAG_STATISTICS = ("centroid", "half_response", "peak", "width")
 

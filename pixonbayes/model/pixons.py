@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model.bases import kernel, size_of
 from pixonbayes.model.grid import Grid
 

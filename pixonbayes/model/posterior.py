@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model import banded
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.entropy import entropy

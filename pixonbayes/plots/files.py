@@ -6,14 +6,14 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from pixonbayes.folders import staged_file
-from pixonbayes.messages import InputError
+from pixonbayes._plumbing.folders import staged_file
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes._plumbing.workers import gather
 from pixonbayes.plots.figures import FIGURES
 from pixonbayes.plots.style import house_style
-from pixonbayes.reporting import Reporter
 from pixonbayes.results.saved import Saved
 from pixonbayes.results.storage import subfolders
-from pixonbayes.workers import gather
 
 # Sharp on paper at the figures' own size. For a vector file, call `savefig` on the figure.
 _DPI = 200

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pixonbayes.arrays import Array
-from pixonbayes.messages import InputError
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries, draw_bands, draw_psi, shade_thin_lags
 from pixonbayes.plots.style import ACCENT, BAND_COLOURS, COLUMN, DARK, GREY, INK, PAGE, new_figure

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries, cell_edges, draw_estimates, draw_psi, estimates_title
 from pixonbayes.plots.style import BAND_COLOURS, COLOUR_MAP, COLUMN, DARK, GREY, PAGE, new_figure

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots.style import ACCENT, BAND_COLOURS, DARK, GREY
 from pixonbayes.results.checks import thinly_covered
 from pixonbayes.results.result import Result

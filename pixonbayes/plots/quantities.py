@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pixonbayes.arrays import Array
-from pixonbayes.data.labels import excerpt
-from pixonbayes.messages import InputError
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.labels import excerpt
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes.results.result import Result
 
 MAIN = ("centroid", "half_response", "peak", "width", "response", "background", "line_scatter")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pixonbayes.messages import InputError
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries, draw_estimates, estimates_title
 from pixonbayes.plots.style import ACCENT, COLUMN, GREY, INK, PAGE, new_figure, series_style

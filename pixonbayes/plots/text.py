@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from pixonbayes.data.labels import excerpt
+from pixonbayes._plumbing.labels import excerpt
 from pixonbayes.results.intervals import Interval
 from pixonbayes.results.result import Result
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pixonbayes import __version__
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.version import __version__
 
 _ATTRIBUTES = {"inference_library": "pixonbayes", "inference_library_version": __version__}
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes.arrays import Array, frozen
+from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.cross_correlation import CrossCorrelation
 from pixonbayes.inference.pixon_loop import Optimum

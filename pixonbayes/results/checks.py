@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import Notice
 from pixonbayes.inference.diagnostics import MAIN_RHAT, MIN_ESS, PIXEL_RHAT
-from pixonbayes.messages import Notice
 
 if TYPE_CHECKING:
     from pixonbayes.results.result import Result

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from pixonbayes._plumbing.messages import Notice
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
-from pixonbayes.messages import Notice
 from pixonbayes.results import tables
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import Saved, draw

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes.arrays import Array
-from pixonbayes.messages import InputError
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import InputError
 
 QUANTILES = {"median": 0.5, "lower68": 0.16, "upper68": 0.84, "lower95": 0.025, "upper95": 0.975}
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
-from pixonbayes.messages import InputError
 from pixonbayes.model.lags import lag_statistics
 from pixonbayes.results.intervals import Band, Interval, band, quantiles
 from pixonbayes.results.reconstruction import Reconstruction

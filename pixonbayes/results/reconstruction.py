@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

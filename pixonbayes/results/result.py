@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.diagnostics import Diagnostics
-from pixonbayes.messages import InputError, Notice
+from pixonbayes.inference.settings import Settings
 from pixonbayes.model.lags import LAG_STATISTICS, lag_statistics
 from pixonbayes.results import checks, tables
 from pixonbayes.results.arviz_adapter import Variable, to_arviz
 from pixonbayes.results.intervals import Band, Interval, band, quantiles
 from pixonbayes.results.reconstruction import Reconstruction
 from pixonbayes.results.saved import Saved, draw
-from pixonbayes.settings import Settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

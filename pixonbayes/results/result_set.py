@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pixonbayes.arrays import Array
-from pixonbayes.messages import InputError, Notice
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.results import tables
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import Saved, draw

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pixonbayes.messages import Notice
+from pixonbayes._plumbing.messages import Notice
 from pixonbayes.results.arviz_adapter import Variable
 
 if TYPE_CHECKING:

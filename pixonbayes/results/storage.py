@@ -12,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes import __version__, folders
-from pixonbayes.arrays import Array, frozen
-from pixonbayes.data.labels import safe_name
+from pixonbayes._plumbing import folders
+from pixonbayes._plumbing.arrays import Array, frozen
+from pixonbayes._plumbing.labels import safe_name
+from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._plumbing.version import __version__
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
-from pixonbayes.messages import InputError, Notice
+from pixonbayes.inference.settings import Settings
 from pixonbayes.results.arviz_adapter import read_draws, write_netcdf
 from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.map_result import MapResult
@@ -26,7 +28,6 @@ from pixonbayes.results.result import Result
 from pixonbayes.results.result_set import ResultSet
 from pixonbayes.results.saved import Saved
 from pixonbayes.results.tables import to_csv
-from pixonbayes.settings import Settings
 
 FORMAT_VERSION = 1
 STATE = "state.npz"

@@ -6,8 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pixonbayes.data.labels import csv_text
-from pixonbayes.messages import Notice
+from pixonbayes._plumbing.labels import csv_text
+from pixonbayes._plumbing.messages import Notice
 from pixonbayes.results.intervals import Interval
 
 if TYPE_CHECKING:

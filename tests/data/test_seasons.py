@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.reader import read_light_curve
 from pixonbayes.data.seasons import find_seasons
+from pixonbayes.io.reader import read_light_curve
 
 
 def curve(*ranges):

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.spectra import Spectra
-from pixonbayes.data.spectra_reader import SPEED_OF_LIGHT, read_spectra
-from pixonbayes.messages import InputError
+from pixonbayes.io.spectra_reader import SPEED_OF_LIGHT, read_spectra
 
 TIME = np.arange(7.0)
 VELOCITY = np.linspace(-2000, 2000, 5)

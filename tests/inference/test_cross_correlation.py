@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import ks_2samp
 
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.reader import read_light_curve
 from pixonbayes.inference.cross_correlation import cross_correlate
+from pixonbayes.io.reader import read_light_curve
 
 LAG = 6.0
 

@@ -5,10 +5,10 @@ from reference import QUICK, finite_difference, quick_pair, tiny_posterior
 import pixonbayes as pb
 from pixonbayes.inference.optimisers import OPTIMISERS, Objective
 from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.settings import Settings
 from pixonbayes.model.bases import PROFILES
 from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.expansion import expand
-from pixonbayes.settings import Settings
 
 
 def best_fit(simulation, **options):

@@ -10,11 +10,11 @@ from scipy.stats import dirichlet, lognorm
 import pixonbayes as pb
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.settings import Settings
 from pixonbayes.model import expansion
 from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.expansion import expand
-from pixonbayes.settings import Settings
 
 
 def random_echo(seed, model="drw", trend=0, channels=1, low=0.0):

@@ -7,7 +7,7 @@ import pytest
 from reference import QUICK, quick_pair
 
 import pixonbayes as pb
-from pixonbayes.data.shapes import normal
+from pixonbayes.simulation.shapes import normal
 
 
 def codes(continuum, line, **options):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model.continuum.gaussian import Continuum, TimeGrid, condition
 from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.drw import RandomWalk

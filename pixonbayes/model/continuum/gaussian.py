@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pixonbayes.arrays import Array
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model import banded
 from pixonbayes.model.curves import LEVEL_PRIOR, Interpolation
 from pixonbayes.model.drw import RandomWalk

@@ -1,0 +1,1 @@
+"""Plumbing that every part may use: arrays, messages, options, folders, workers and progress."""

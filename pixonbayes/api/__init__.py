@@ -1,0 +1,1 @@
+"""`fit` and its kin, each a short sequence of stages."""

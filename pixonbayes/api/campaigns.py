@@ -1,0 +1,120 @@
+"""Fitting several lines against one continuum, whole or season by season."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import PurePath
+from typing import Any
+
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.options import Option
+from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes._plumbing.workers import Task, gather
+from pixonbayes.api.fitting import fit
+from pixonbayes.data.light_curve import LightCurve, check_pair
+from pixonbayes.data.seasons import find_seasons
+from pixonbayes.inference.settings import Settings, takes_settings
+from pixonbayes.io.reader import read_light_curve
+from pixonbayes.results.result_set import ResultSet
+
+_WAVELENGTH = Option("wavelength", float, within=(1e-30, 1e30))
+
+
+@takes_settings()
+def fit_many(
+    continuum: Any,
+    lines: Sequence[Any] | Mapping[str, Any],
+    *,
+    seasons: bool = False,
+    wavelengths: Sequence[float] | None = None,
+    jobs: int | None = None,
+    quiet: bool = False,
+    **options: Any,
+) -> ResultSet:
+    """Fit each line against the one continuum. A fit that fails is recorded, and the rest go on.
+
+    Args:
+        continuum: A `LightCurve`, or anything that `read_light_curve` reads.
+        lines: A list of the same, or a mapping from labels to them.
+        seasons: Fit each observing season apart.
+        wavelengths: The continuum's wavelength and then each line's, in any one unit.
+        jobs: How many processes to use; one for each core by default. Results do not depend on it.
+        quiet: Print no progress or warnings; the result still lists its warnings.
+    """
+    settings, reporter = Settings.of(options), Reporter(quiet)
+    driver, curves = read_light_curve(continuum), _labelled(lines)
+    by_name = _wavelengths(wavelengths, list(curves))
+    tasks: dict[str, Task] = {}
+    owners = {}
+    for name, line in curves.items():
+        check_pair(driver, line)
+        for season, chosen in _periods(driver, line, settings, seasons, reporter).items():
+            label = "-".join(filter(None, [name if len(curves) > 1 or not season else "", season]))
+            tasks[label] = partial(fit, driver, line, quiet=True, **asdict(chosen))
+            owners[label] = name
+    fits, failures = gather(tasks, jobs, reporter, "fits")
+    results = ResultSet(
+        fits=fits, lines=owners, failures=failures, wavelengths=by_name, by_season=seasons
+    )
+    reporter.warn(results.warnings)
+    return results
+
+
+def _labelled(lines: Any) -> dict[str, LightCurve]:
+    """Read the lines, and name each by its @NAME or else its file."""
+    if isinstance(lines, Mapping):
+        named = [(str(label), read_light_curve(line)) for label, line in lines.items()]
+    else:
+        curves = map(read_light_curve, lines if isinstance(lines, list | tuple) else [lines])
+        named = [(_label(curve.name), curve) for curve in curves]
+    if not named:
+        raise InputError("lines is empty. Give at least one light curve.")
+    labelled: dict[str, LightCurve] = {}
+    for position, (label, curve) in enumerate(named, start=1):
+        while label == "continuum" or label in labelled:
+            label += f"-{position}"
+        labelled[label] = curve
+    return labelled
+
+
+def _label(name: str) -> str:
+    file, _, choice = PurePath(name).name.partition("@")
+    stem = PurePath(file).stem
+    return f"{stem}-{choice}" if choice.isdigit() else choice or stem
+
+
+def _wavelengths(wavelengths: Sequence[float] | None, labels: list[str]) -> dict[str, float]:
+    if wavelengths is None:
+        return {}
+    if len(wavelengths) != len(labels) + 1:
+        raise InputError(
+            f"wavelengths has {len(wavelengths)} values for {len(labels)} lines. Give "
+            f"{len(labels) + 1}: the continuum's first, then each line's."
+        )
+    values = [_WAVELENGTH.checked("wavelengths", value) for value in wavelengths]
+    return dict(zip(["continuum", *labels], values, strict=True))
+
+
+def _periods(
+    continuum: LightCurve, line: LightCurve, settings: Settings, seasons: bool, reporter: Reporter
+) -> dict[str, Settings]:
+    """Return the settings of each fit of this line, by the name of its season if it has one."""
+    if not seasons:
+        return {"": settings}
+    if settings.time_range:
+        continuum, line = (
+            continuum.between(*settings.time_range),
+            line.between(*settings.time_range),
+        )
+    ranges = find_seasons(continuum, line)
+    if not ranges:
+        raise InputError(
+            f"{line.name}: no season has enough epochs of both curves. Fit all seasons as one."
+        )
+    inside = sum(((line.time >= start) & (line.time <= stop)).sum() for start, stop in ranges)
+    if left_out := len(line) - inside:
+        reporter.say(f"{line.name}: {left_out} epochs are in seasons too sparse to fit; left out.")
+    return {
+        f"season-{number:02d}": replace(settings, time_range=times)
+        for number, times in enumerate(ranges, start=1)
+    }

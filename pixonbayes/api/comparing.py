@@ -1,0 +1,75 @@
+"""Comparing pixon bases by their evidence, and testing for an echo."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.options import check_names
+from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes._plumbing.workers import gather
+from pixonbayes.api import stages
+from pixonbayes.inference.evidence import Evidence, echo_evidence, no_echo_evidence
+from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.settings import OPTIONS, Settings, takes_settings
+from pixonbayes.io.reader import read_light_curve
+from pixonbayes.model.bases import PROFILES
+from pixonbayes.results.comparison import Comparison
+from pixonbayes.results.result import Result
+
+# A comparison chooses the bases itself, and its evidence is that of the exact likelihood.
+NOT_FOR_COMPARISON = ("basis", "likelihood")
+
+
+@takes_settings(without=NOT_FOR_COMPARISON)
+def compare_bases(
+    continuum: Any,
+    line: Any,
+    *,
+    bases: Sequence[str] | None = None,
+    jobs: int | None = None,
+    quiet: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Fit each basis, compute its evidence, and compare them with each other and with no echo.
+
+    Args:
+        continuum, line: Each a `LightCurve`, or anything that `read_light_curve` reads.
+        bases: The bases to compare; all of them by default.
+        jobs: How many processes to use; one for each core by default. Results do not depend on it.
+        quiet: Print no progress or warnings; the result still lists its warnings.
+    """
+    check_names(options, [name for name in OPTIONS if name not in NOT_FOR_COMPARISON])
+    settings, reporter = Settings(**options), Reporter(quiet)
+    names = [bases] if isinstance(bases, str) else PROFILES if bases is None else bases
+    names = [OPTIONS["basis"].checked("bases", name) for name in names]
+    if not names:
+        raise InputError(f"bases is empty. Choose from {', '.join(PROFILES)}.")
+
+    continuum, line = read_light_curve(continuum), read_light_curve(line)
+    with stages.linear_algebra(continuum, line):
+        problem = stages.prepare(continuum, line, settings, reporter)
+        no_echo = no_echo_evidence(
+            problem.echo.line, settings.trend, stages.Stream.NO_ECHO.rng(problem)
+        )
+    tasks = {name: partial(_fit_basis, problem, name) for name in names}
+    found, failures = gather(tasks, jobs, reporter, "bases")
+
+    ranked = sorted(found, key=lambda name: -found[name][1].ln_z)
+    comparison = Comparison(
+        fits={name: found[name][0] for name in ranked},
+        evidence={name: found[name][1] for name in ranked},
+        no_echo=no_echo,
+        failures=failures,
+    )
+    reporter.warn(comparison.warnings)
+    return comparison
+
+
+def _fit_basis(problem: Problem, basis: str) -> tuple[Result, Evidence]:
+    with stages.linear_algebra(problem.continuum, problem.line):
+        problem, result = stages.find_map(problem, basis)
+        posterior, psi = stages.fix_map(problem, result)
+        if problem.settings.sample:
+            result = stages.sample_posterior(problem, result, Reporter(quiet=True))
+        return result, echo_evidence(posterior, psi, stages.Stream.EVIDENCE.rng(problem))

@@ -1,0 +1,107 @@
+"""The stages that every kind of fit goes through."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from enum import IntEnum
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pixonbayes._plumbing.arrays import Array, frozen
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.spectra import Spectra
+from pixonbayes.inference import sampler
+from pixonbayes.inference.cross_correlation import CrossCorrelation, cross_correlate
+from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.settings import Settings
+from pixonbayes.model.pixons import PixonMap
+from pixonbayes.model.posterior import Posterior
+from pixonbayes.model.prior import ImagePrior
+from pixonbayes.results.assemble import best_fit_result, with_chain
+from pixonbayes.results.result import Result
+
+
+class Stream(IntEnum):
+    """Each use of randomness has a stream of its own, so that none shifts another."""
+
+    CHAIN = 0
+    CROSS_CORRELATION = 1
+    EVIDENCE = 2
+    NO_ECHO = 3
+
+    def rng(self, problem: Problem) -> np.random.Generator:
+        return np.random.default_rng([problem.settings.seed, self])
+
+
+@contextmanager
+def linear_algebra(continuum: LightCurve, line: LightCurve | Spectra) -> Iterator[None]:
+    """Surround the stages: use one thread, and explain a matrix that cannot be factorised.
+
+    The matrices are small, so BLAS threads only slow them, and would change the rounding. They
+    break down when the data leave Ψ so free that a step takes it to absurd heights.
+    """
+    try:
+        with threadpool_limits(1):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise InputError(
+            f"{continuum.name} ({len(continuum)} epochs) and {line.name} ({len(line)} epochs) "
+            "constrain the response too little, and the fit ran away. Add continuum epochs, "
+            "lower any --trend, and check that the errors are not far too small."
+        ) from error
+
+
+def prepare(
+    continuum: LightCurve, line: LightCurve | Spectra, settings: Settings, reporter: Reporter
+) -> Problem:
+    """Choose the grid, fit the continuum, and set outliers aside if that was asked for."""
+    problem = Problem.build(continuum, line, settings)
+    grid = problem.echo.grid
+    reporter.say(
+        f"{len(problem.continuum)} continuum and {len(problem.line)} line epochs; "
+        f"lags {grid.low:.4g} to {grid.high:.4g} d in steps of {grid.step:.4g} d"
+    )
+    return problem.without_line_outliers() if settings.robust else problem
+
+
+def find_map(problem: Problem, basis: str) -> tuple[Problem, Result]:
+    """Run the pixon loop. The problem comes back with its outliers marked."""
+    problem, optimum = problem.best_fit(basis)
+    return problem, best_fit_result(problem, optimum, _cross_correlate(problem, draws=0))
+
+
+def fix_map(problem: Problem, best: Result) -> tuple[Posterior, Array]:
+    """Refine the map of `best`. Returns the posterior on it, and the best-fitting ψ."""
+    settings, echo = problem.settings, problem.echo
+    optimal = PixonMap(echo.grid, settings.basis, best.best["pixon_width"], best.best["pixon_tilt"])
+    # Rounding undoes what the trip through the user's units did to the last digits.
+    image = (best.best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
+    psi, pixons = optimal.matrix @ image, optimal.scaled(settings.refine)
+    return Posterior(echo, pixons, ImagePrior.named(settings.prior, pixons, psi)), psi
+
+
+def sample_posterior(problem: Problem, best: Result, reporter: Reporter) -> Result:
+    settings = problem.settings
+    posterior, psi = fix_map(problem, best)
+    with reporter.progress("sampling", "steps") as advance:
+        chain = sampler.sample(
+            posterior,
+            psi,
+            settings.max_steps,
+            Stream.CHAIN.rng(problem),
+            advance,
+            str(settings.likelihood),
+        )
+    iccf = vars(_cross_correlate(problem, draws=500))
+    best = replace(best, cross_correlation={name: frozen(one) for name, one in iccf.items()})
+    return with_chain(best, problem, posterior, chain)
+
+
+def _cross_correlate(problem: Problem, draws: int) -> CrossCorrelation:
+    grid, rng = problem.echo.grid, Stream.CROSS_CORRELATION.rng(problem)
+    return cross_correlate(
+        problem.continuum, problem.total, (grid.low, grid.high), rng, draws=draws
+    )

@@ -1,0 +1,104 @@
+"""The options of a fit: one table that serves the Python calls, the commands and batch files."""
+
+import inspect
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.options import POSITIVE, check_fields, check_names, option, options_of
+from pixonbayes.inference.optimisers import OPTIMISERS
+from pixonbayes.inference.pixon_loop import POOLING
+from pixonbayes.inference.sampler import LIKELIHOODS
+from pixonbayes.model.bases import PROFILES
+from pixonbayes.model.continuum import MODELS
+from pixonbayes.model.prior import WEIGHTS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The checked options of one fit. In a result, those chosen from the data are filled in."""
+
+    lags: tuple[float, float] | None = option(
+        None, "lag window in days; LOW may be negative (default: from the data)",
+        float, ("LOW", "HIGH"), ascending=True,
+    )  # fmt: skip
+    step: float | None = option(
+        None, "largest lag step (default: from the data)", float, ("DAYS",), within=POSITIVE
+    )
+    time_range: tuple[float, float] | None = option(
+        None, "use only these epochs", float, ("FROM", "TO"), ascending=True
+    )
+    basis: str = option("gaussian", "shape of a pixon", str, choices=PROFILES)
+    continuum_model: str = option("drw", "model of the continuum", str, choices=MODELS)
+    trend: int = option(0, "order of the background polynomial", int, ("N",), within=(0, 10))
+    robust: bool = option(False, "set outliers aside and fit again", bool)
+    redshift: float | None = option(
+        None, "also report rest-frame lags", float, ("Z",), within=(-0.01, 20)
+    )
+    line_width: tuple[float, float] | None = option(
+        None, "rest-frame line width and its error in km/s, for the virial product",
+        float, ("WIDTH", "ERROR"), within=(0, 1e5),
+    )  # fmt: skip
+    map: str = option("pooled", "how pixon sizes adapt", str, choices=POOLING)
+    start_size: float | None = option(
+        None, "pixon size from which the loop starts (default: the best of a ladder)",
+        float, ("DAYS",), within=POSITIVE,
+    )  # fmt: skip
+    sensitivity: float = option(
+        3.0, "threshold of the shrink rule; larger is smoother", float, ("SIGMA",), within=(0, 100)
+    )
+    optimiser: str = option("tnc", "minimiser in the pixon loop", str, choices=OPTIMISERS)
+    sample: bool = option(True, "sample the posterior, for bands and intervals", bool)
+    # The default is the factor at which bands hold their coverage in simulations.
+    refine: float = option(
+        0.45, "factor on the pixon sizes before sampling", float, ("X",), within=(0.01, 10)
+    )
+    prior: str = option("pixon", "prior on the pseudo-image", str, choices=WEIGHTS)
+    likelihood: str | None = option(
+        None, "what is sampled; by default exact for a light curve and linearised for a map",
+        str, choices=LIKELIHOODS,
+    )  # fmt: skip
+    max_steps: int = option(
+        4000, "steps after which an unconverged chain stops", int, ("N",), within=(10, math.inf)
+    )
+    seed: int = option(0, "random seed", int, ("N",), within=(0, math.inf))
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.line_width and not self.line_width[1] < self.line_width[0]:
+            raise InputError("line_width has an error as large as the width. Give the width first.")
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Settings":
+        check_names(options, OPTIONS)
+        return cls(**options)
+
+
+OPTIONS = options_of(Settings)
+DEFAULTS: dict[str, Any] = {one.name: one.default for one in fields(Settings)}
+
+
+Call = TypeVar("Call", bound=Callable[..., Any])
+
+
+def takes_settings(*, without: Collection[str] = ()) -> Callable[[Call], Call]:
+    """Spell out a call's `**options` in its signature and docstring, for help() and notebooks."""
+
+    def describe(call: Call) -> Call:
+        signature = inspect.signature(call)
+        named = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
+        names = [name for name in OPTIONS if name not in {*without, *signature.parameters}]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        named += [inspect.Parameter(name, keyword, default=DEFAULTS[name]) for name in names]
+        call.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
+        lines = [
+            f"    {name}: {OPTIONS[name].help}"
+            + (f" ({', '.join(OPTIONS[name].choices)})" if OPTIONS[name].choices else "")
+            for name in names
+        ]
+        call.__doc__ = "\n".join([inspect.getdoc(call) or "", "", "Options:", *lines])
+        return call
+
+    return describe

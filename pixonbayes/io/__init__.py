@@ -1,0 +1,1 @@
+"""Files and tables into light curves and spectra."""

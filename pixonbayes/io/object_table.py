@@ -1,0 +1,193 @@
+"""Reading the table of a batch: one object a row, with its files and options."""
+
+import csv
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pixonbayes._plumbing.labels import excerpt
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.options import Option, check_names
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.io.cells import parse_cell
+from pixonbayes.io.decoding import decode_lines, read_bytes
+from pixonbayes.io.reader import read_light_curve
+
+_FILES = ("continuum", "line")
+_LAG_ENDS = ("lag_low", "lag_high")
+_SYNONYMS = {"object": "name", "id": "name"}
+# Where several divide the header, the first wins.
+_DELIMITERS = "\t;,| "
+# The second is the line by which a spreadsheet announces its delimiter.
+_SKIPPED = re.compile(r'\s*"?(#|sep=."?$)|[\s,;|"]*$')
+_TRUTHS = dict.fromkeys(["true", "yes", "t", "y", "1", "1.0"], True) | dict.fromkeys(
+    ["false", "no", "f", "n", "0", "0.0"], False
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row. Its cells are interpreted only on request, so that a bad one spoils no other row."""
+
+    name: str
+    table: Path
+    line_number: int
+    cells: Mapping[str, str]
+    surplus: str
+
+    def options(self, known: Mapping[str, Option]) -> dict[str, Any]:
+        """Return the checked options that this row sets, with those for the reader."""
+        try:
+            if self.surplus:
+                raise InputError(
+                    f"the cell '{excerpt(self.surplus)}' is under no heading. Remove it, or put "
+                    "quotes around a cell that holds the delimiter."
+                )
+            if absent := [role for role in _FILES if role not in self.cells]:
+                raise InputError(f"the {absent[0]} cell is empty. Give the path of a light curve.")
+            return _options(self.cells, known)
+        except InputError as error:
+            raise InputError(f"{self.table}, line {self.line_number}: {error}") from None
+
+    def curves(self, **reading: Any) -> list[LightCurve]:
+        """Read the continuum and the line, named as in the table wherever that is read from."""
+        curves = []
+        for cell in (self.cells[role] for role in _FILES):
+            path = str(self.table.parent / os.path.expanduser(cell))  # noqa: PTH111
+            curve = read_light_curve(path, **reading)
+            notices = [replace(n, message=n.message.replace(path, cell, 1)) for n in curve.notices]
+            curves.append(
+                LightCurve(curve.time, curve.flux, curve.error, name=cell, notices=notices)
+            )
+        return curves
+
+
+def read_object_table(path: Path, known: Mapping[str, Option]) -> list[Entry]:
+    """Return the rows, with distinct names. `known` holds the options that a column may set."""
+    lines = _lines(path)
+    number, heading = next(lines, (1, ""))
+    delimiter = next((one for one in _DELIMITERS if one in heading.strip()), ",")
+    try:
+        header = _header(_split(heading, delimiter), known)
+    except InputError as error:
+        raise InputError(f"{path}, line {number}: {error}") from None
+    entries = []
+    for number, line in lines:
+        cells = _split(line, delimiter)
+        headings = header + [""] * (len(cells) - len(header))
+        filled = {column: cell for column, cell in zip(headings, cells, strict=False) if cell}
+        name, surplus = filled.pop("name", ""), filled.pop("", "")
+        entries.append(Entry(name, path, number, filled, surplus))
+    if not entries:
+        raise InputError(f"{path} has a header but no objects. Add a row for each.")
+    return _named(entries)
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    lines = decode_lines(read_bytes(path, str(path)), str(path))
+    return ((number, line) for number, line in enumerate(lines, 1) if not _SKIPPED.match(line))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = [excerpt(line)]
+    return [cell.strip() for cell in cells]
+
+
+def _header(cells: list[str], known: Mapping[str, Option]) -> list[str]:
+    spelt = [re.sub(r"[-\s]+", "_", cell.lower().lstrip("-")) for cell in cells]
+    header = [_SYNONYMS.get(column, column) for column in spelt]
+    columns = Counter(filter(None, header))
+    if columns.keys() & _FILES:
+        negations = [f"no_{name}" for name, option in known.items() if option.kind is bool]
+        valid = ["name", *_FILES, *known, *negations, *_LAG_ENDS, "columns", "magnitudes"]
+        check_names([excerpt(column) for column in columns], valid)
+    if absent := [role for role in _FILES if role not in columns]:
+        raise InputError(
+            f"there is no column '{absent[0]}'. Start with a header such as name,continuum,line."
+        )
+    if repeated := [column for column, count in columns.items() if count > 1]:
+        raise InputError(f"two columns give the {repeated[0]}. Remove one.")
+    return header
+
+
+def _named(entries: list[Entry]) -> list[Entry]:
+    """Refuse a repeated name, and name the other rows after their lines' files."""
+    taken: dict[str, int] = {}
+    for entry in entries:
+        if entry.name and taken.setdefault(entry.name, entry.line_number) != entry.line_number:
+            raise InputError(
+                f"{entry.table}, line {entry.line_number}: the name '{excerpt(entry.name)}' is "
+                f"also on line {taken[entry.name]}. Give each row its own."
+            )
+    repeats: Counter[str] = Counter()
+
+    def invented(entry: Entry) -> str:
+        name = stem = re.sub(r"\.[A-Za-z]\w*(?=@|$)", "", entry.cells.get("line", "")) or "unnamed"
+        while name in taken:
+            repeats[stem] += 1
+            name = f"{stem}-{repeats[stem] + 1}"
+        taken[name] = entry.line_number
+        return name
+
+    return [entry if entry.name else replace(entry, name=invented(entry)) for entry in entries]
+
+
+def _options(cells: Mapping[str, str], known: Mapping[str, Option]) -> dict[str, Any]:
+    texts = {key: text for key, text in cells.items() if key not in _FILES and not _is_blank(text)}
+    if ends := [texts.pop(column) for column in _LAG_ENDS if column in texts]:
+        if len(ends) < 2 or "lags" in texts:
+            raise InputError("give both lag_low and lag_high, or else lags alone.")
+        texts["lags"] = " ".join(ends)
+    options: dict[str, Any] = {}
+    for column, text in texts.items():
+        name = column.removeprefix("no_")
+        if name in options:
+            raise InputError(f"{name} and no_{name} are both given. Leave one empty.")
+        if name == "columns":
+            options[name] = _parts(text)
+        elif name == "magnitudes" or known[name].kind is bool:
+            if text.lower() not in _TRUTHS:
+                raise InputError(f"{column} cannot be '{excerpt(text)}'. Give true or false.")
+            options[name] = _TRUTHS[text.lower()] == (name == column)
+        else:
+            options[name] = known[name].checked(name, _value(text, known[name]))
+    return options
+
+
+def _is_blank(text: str) -> bool:
+    """Programs write NA, NaN or None for an empty cell."""
+    number = parse_cell(text)
+    return number is not None and math.isnan(number)
+
+
+def _parts(text: str) -> list[str]:
+    """Divide "0 60", "(0, 60)" or "0,60". Beside spaces, a comma within a number is decimal."""
+    text = text.strip("()[] ")
+    return re.split(r"\s*[,;]?\s+" if " " in text else "[,;]", text)
+
+
+def _value(text: str, option: Option) -> Any:
+    """Return what a cell means; text that means nothing is left for the option to refuse."""
+    if option.kind is str:
+        return excerpt(text).lower().replace("_", "-")
+    if len(option.values) > 1:
+        return [_number(part) for part in _parts(text)]
+    return _number(text)
+
+
+def _number(text: str) -> Any:
+    number = parse_cell(text)
+    if number is None:
+        return excerpt(text)
+    if not number.is_integer():
+        return number
+    # A long seed would lose digits as a float; pandas writes 3 as 3.0 in a column with gaps.
+    return int(text) if text.isdecimal() else int(number)

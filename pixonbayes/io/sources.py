@@ -1,0 +1,55 @@
+"""From a path or a container to a table, by content and never by file extension."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes.data.limits import MAX_LIGHT_CURVE_LINES
+from pixonbayes.io.astropy_formats import parse_described_text, parse_fits
+from pixonbayes.io.brains import brains_shape
+from pixonbayes.io.containers import table_from_container
+from pixonbayes.io.decoding import decode_lines, read_bytes
+from pixonbayes.io.packed import parse_packed
+from pixonbayes.io.table import Table
+from pixonbayes.io.text_table import parse_text_table
+
+
+def is_path(source: Any) -> bool:
+    """Tell whether `source` names a file."""
+    return isinstance(source, str | os.PathLike)
+
+
+def split_selectors(source: str) -> tuple[str, list[str]]:
+    """Divide PATH@NAME@NAME. A file or folder with @ in its own name is left whole."""
+    cuts = [index for index, character in enumerate(source) if character == "@"]
+    for cut in (len(source), *reversed(cuts)):
+        # Unlike Path.exists, this answers False for a name that the system rejects.
+        if os.path.exists(os.path.expanduser(source[:cut])):  # noqa: PTH110, PTH111
+            return source[:cut], [name for name in source[cut:].split("@") if name]
+    return source, []
+
+
+def load_table(source: Any, name: str) -> Table:
+    """Return the table of light curves in a file or a container."""
+    if isinstance(source, tuple):
+        if len(source) != 3:
+            raise InputError(f"{name}: give three arrays: time, flux and error.")
+        source = dict(zip(("time", "flux", "error"), source, strict=True))
+    if not is_path(source):
+        return table_from_container(source, name)
+    content = read_bytes(Path(source), name)
+    if table := parse_fits(content, name):
+        return table
+    return parse_lines(decode_lines(content, name, MAX_LIGHT_CURVE_LINES), name)
+
+
+def parse_lines(lines: list[str], name: str) -> Table:
+    """Return the table in the lines of a text file."""
+    if brains_shape(lines):
+        raise InputError(f"{name} holds spectra in BRAINS's format, not a light curve. Use fit2d.")
+    return (
+        parse_described_text(lines, name)
+        or parse_packed(lines, name)
+        or parse_text_table(lines, name)
+    )

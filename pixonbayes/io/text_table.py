@@ -1,0 +1,183 @@
+"""From lines of text to a table: where the data start and end, and what the columns are."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from pixonbayes._plumbing.labels import excerpt
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes.data.limits import MAX_CELLS, MAX_COLUMNS
+from pixonbayes.io.blocks import label_blocks
+from pixonbayes.io.cells import decimal_mark, is_value, parse_cell
+from pixonbayes.io.column_names import split_unit
+from pixonbayes.io.dialects import (
+    comment_text,
+    count_values,
+    find_delimiter,
+    is_full_row,
+    split_line,
+)
+from pixonbayes.io.header import find_header
+from pixonbayes.io.table import Column, Table
+
+# Room for the widest table allowed, at twenty characters a cell.
+_MAX_LINE_LENGTH = 20 * MAX_COLUMNS
+_SAMPLE_ROWS = 200
+
+
+class _Row(NamedTuple):
+    line: int  # from 1
+    cells: list[str]
+
+
+def parse_text_table(lines: list[str], name: str) -> Table:
+    """Return the table in `lines`, without its titles, comments, rules and footnotes."""
+    delimiter, rows = _split_rows(lines, name)
+    rows = _data_rows(rows)
+    above = lines[: rows[0].line - 1]
+    repeats = {line.strip() for line in above}
+    rows = [row for row in rows if lines[row.line - 1].strip() not in repeats]
+
+    cells, value_width = _align(rows, name)
+    paired = [any("±" in cell and count_values([cell]) for cell in column) for column in cells]
+    widths = range(value_width, len(cells) + sum(paired) + 1)
+    header_index, headings = find_header(above, delimiter, widths)
+    if header_index is not None:
+        lines = [line if line != above[header_index] else "" for line in lines]
+
+    line_numbers = np.array([row.line for row in rows])
+    table = Table(
+        name,
+        _make_columns(cells, paired, headings or []),
+        lines=line_numbers,
+        blocks=label_blocks(lines, line_numbers, name),
+        preamble=tuple(line for line in lines[: len(above)] if line.strip()),
+    )
+    _check_decimal_marks(table)
+    return table
+
+
+def _split_rows(lines: list[str], name: str) -> tuple[str, list[_Row]]:
+    content = {
+        number: line
+        for number, line in enumerate(lines, start=1)
+        if line.strip() and comment_text(line) is None
+    }
+    if not content:
+        raise InputError(f"{name} is empty but for comments. Check that it is the right file.")
+    for number, line in enumerate(lines, start=1):
+        if len(line) > _MAX_LINE_LENGTH:
+            raise InputError(
+                f"{name}, line {number} is over the limit of {_MAX_LINE_LENGTH:,} characters. "
+                "Give a table with one epoch a line."
+            )
+    delimiter = find_delimiter(list(content.values()))
+    if delimiter is None:
+        number, line = list(content.items())[len(content) // 2]
+        raise InputError(
+            f"{name} has no rows of three numbers; line {number} reads '{excerpt(line)}'. Give "
+            "columns of time, flux and error, divided by spaces, tabs, commas or semicolons."
+        )
+    rows = (_Row(number, split_line(line, delimiter)) for number, line in content.items())
+    return delimiter, [row for row in rows if row.cells]
+
+
+def _data_rows(rows: list[_Row]) -> list[_Row]:
+    """Cut off the text at either end. A damaged row there is kept, to be reported."""
+    sample = rows[:: max(1, len(rows) // _SAMPLE_ROWS)]
+    full = [row.cells for row in sample if is_full_row(row.cells)] or [rows[-1].cells]
+    typical = full[len(full) // 2]
+
+    def belongs(row: _Row) -> bool:
+        values = count_values(row.cells)
+        extra_text = _count_text(row.cells) - _count_text(typical)
+        if len(row.cells) == len(typical):
+            return values >= 2 or (values == 1 and extra_text <= 0)
+        # A title may hold a number or two, but it has more words than numbers.
+        return values > 0 and (
+            _count_text(row.cells) <= values / 2 or (is_value(row.cells[0]) and values >= 3)
+        )
+
+    first = next((index for index, row in enumerate(rows) if belongs(row)), 0)
+    last = next((index for index in range(len(rows) - 1, first, -1) if belongs(rows[index])), first)
+    return rows[first : last + 1]
+
+
+def _count_text(cells: list[str]) -> int:
+    return sum(parse_cell(cell.partition("±")[0]) is None for cell in cells)
+
+
+def _align(rows: list[_Row], name: str) -> tuple[list[list[str]], int]:
+    """Return the cells column by column, and how many columns reach the last one with numbers.
+
+    Rows may differ in the text at their end. Any other difference could shift a number into
+    the wrong column, so it is an error.
+    """
+    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    width = max(len(row.cells) for row in rows)
+    if width > MAX_COLUMNS or width * len(rows) > MAX_CELLS:
+        raise InputError(
+            f"{name} is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. "
+            "Keep only the columns that are needed."
+        )
+    sample = [row.cells for row in rows if len(row.cells) == usual][:_SAMPLE_ROWS]
+    value_width = max(_value_width(cells) for cells in sample)
+
+    aligned = []
+    for line, cells in rows:
+        if len(cells) != usual:
+            if len(cells) < min(3, value_width) and count_values(cells):
+                cells = []  # Whichever value is absent, the epoch is unusable.
+            elif len(cells) < value_width or _value_width(cells) > value_width:
+                raise InputError(
+                    f"{name}, line {line} has {len(cells)} columns where most lines have {usual}: "
+                    f"'{excerpt(' '.join(cells))}'. Write NaN for a missing value, put quotes "
+                    "around a label with spaces, or start the line with #."
+                )
+        aligned.append(cells + [""] * (width - len(cells)))
+    return [list(column) for column in zip(*aligned, strict=True)], value_width
+
+
+def _value_width(cells: list[str]) -> int:
+    return max((n for n, cell in enumerate(cells, 1) if is_value(cell.split("±")[0])), default=0)
+
+
+def _make_columns(
+    cells: list[list[str]], paired: list[bool], headings: list[str]
+) -> tuple[Column, ...]:
+    """Name the columns, and divide each one of "flux±error" into two."""
+    errors_have_headings = len(headings) > len(cells)
+    names = (split_unit(heading) for heading in headings)
+    columns = []
+    for column, is_paired in zip(cells, paired, strict=True):
+        name, unit = next(names, ("", ""))
+        if not is_paired:
+            columns.append(Column.from_cells(name, unit, column))
+            continue
+        parts = [cell.partition("±") for cell in column]
+        name = name.partition("±")[0]
+        error_name = (f"{name}_err" if name else "", unit)
+        if errors_have_headings:
+            error_name = next(names, error_name)
+        columns.append(Column.from_cells(name, unit, [part[0].strip() for part in parts]))
+        columns.append(Column.from_cells(*error_name, [part[2].strip() for part in parts]))
+    return tuple(columns)
+
+
+def _check_decimal_marks(table: Table) -> None:
+    """Refuse a mix of decimal points and commas, in which 1,234 could be either number."""
+    columns = [column.cells or () for column in table.columns if column.is_numeric]
+
+    def first_with(mark: str) -> str | None:
+        for cells in columns:
+            for row, cell in enumerate(cells):
+                if mark in cell and decimal_mark(cell) == mark:
+                    return f"'{excerpt(cell)}' on {table.place(row)}"
+        return None
+
+    if (comma := first_with(",")) and (point := first_with(".")):
+        raise InputError(
+            f"{table.name} has both {comma} and {point}, so a comma could mark decimals or "
+            "thousands. Use one decimal mark, and no thousands separators."
+        )

@@ -1,0 +1,1 @@
+"""Campaigns with a known answer. Nothing here is shared with the model."""

@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes.inference.settings import OPTIONS
+from pixonbayes.io.object_table import read_object_table
+
+PLAIN = "name,continuum,line,lags\nMrk 50,c.txt,l.txt@2,0 60\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "objects.csv").write_bytes(text.encode(encoding))
+        return read_object_table(tmp_path / "objects.csv", OPTIONS)
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        PLAIN.replace("\n", "\r\n"),
+        PLAIN.replace(",", "\t"),
+        "sep=;\n" + PLAIN.replace(",", ";"),
+        "# a survey, first year\n\n" + PLAIN + ",,,\n#Mrk 40,c.txt,l.txt\n",
+        'Object, Continuum, LINE, Lags,\n"Mrk 50", c.txt, l.txt@2, "(0, 60)",\n',
+        "ID,lag-low,Lag High,continuum,line,seed\nMrk 50,0,60,c.txt,l.txt@2\n",
+        'name     continuum line    lags\n"Mrk 50" c.txt     l.txt@2 0,60\n',
+    ],
+)
+def test_every_way_of_saving_gives_the_same_row(read, text, encoding):
+    (entry,) = read(text, encoding)
+    assert (entry.name, entry.cells["continuum"], entry.cells["line"]) == (
+        "Mrk 50",
+        "c.txt",
+        "l.txt@2",
+    )
+    assert entry.options(OPTIONS) == {"lags": (0, 60)}
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "expected"),
+    [
+        ("continuum-model", "Fixed", {"continuum_model": "fixed"}),
+        ("--basis", "top_hat", {"basis": "top-hat"}),
+        ("redshift", "0,021", {"redshift": 0.021}),
+        ("redshift", "NA", {}),
+        ("lags", "-2,5 40,5", {"lags": (-2.5, 40.5)}),
+        ("trend", "1.0", {"trend": 1}),
+        ("seed", "9007199254740993", {"seed": 9007199254740993}),
+        ("robust", "TRUE", {"robust": True}),
+        ("sample", "no", {"sample": False}),
+        ("no-sample", "yes", {"sample": False}),
+        ("magnitudes", "0", {"magnitudes": False}),
+        ("columns", "1 mag 4", {"columns": ["1", "mag", "4"]}),
+    ],
+)
+def test_cells(read, column, cell, expected):
+    assert read(f"continuum;line;{column}\nc;l;{cell}")[0].options(OPTIONS) == expected
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ("c,l,soon", "seed cannot be 'soon'"),
+        ("c,l,1.5", "seed cannot be 1.5"),
+        ("c,l,,60", "lags takes two numbers"),
+        ("c,l,,,5", "both lag_low and lag_high"),
+        ("c,l,,,,maybe", "robust cannot be 'maybe'"),
+        ("c,l,,,,,extra", "'extra' is under no heading"),
+        ("c", "the line cell is empty"),
+    ],
+)
+def test_a_bad_cell_spoils_only_its_row(read, cells, message):
+    bad, good = read(f"continuum,line,seed,lags,lag_low,robust\n{cells}\nc,l,3")
+    with pytest.raises(InputError, match=f"objects.csv, line 2: .*{message}"):
+        bad.options(OPTIONS)
+    assert good.options(OPTIONS) == {"seed": 3}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("#\ncontinuum,line,redshfit\nc,l,1", r"line 2: 'redshfit'.*Did you mean redshift\?"),
+        ("contnuum,line\nc,l", r"Did you mean continuum\?"),
+        ("name,continuum,line\na,c,l\n\na,c,l", "line 4: the name 'a' is also on line 2"),
+        ("name,id,continuum,line\na,b,c,l", "two columns give the name"),
+        ("a,c.txt,l.txt", "there is no column 'continuum'"),
+        ("# nothing", "there is no column 'continuum'"),
+        ("name,continuum,line\n", "no objects"),
+    ],
+)
+def test_a_bad_table_is_refused(read, text, message):
+    with pytest.raises(InputError, match=f"objects.csv.*{message}"):
+        read(text)
+
+
+def test_rows_without_names_are_named_after_their_lines(read):
+    entries = read("name,continuum,line\n,c,a/hb.txt\n,c,a/hb.txt\n,c,all.csv@r\na/hb-2,c,l")
+    assert [entry.name for entry in entries] == ["a/hb", "a/hb-3", "all@r", "a/hb-2"]
+
+
+def test_paths_start_from_the_table_and_may_pick_a_curve(read, tmp_path):
+    rows = [
+        f"{day},{day + shift},0.1,{band}" for shift, band in enumerate("gr") for day in range(6)
+    ]
+    (tmp_path / "all.csv").write_text("\n".join(["time,flux,error,band", *rows]))
+    continuum, line = read("continuum,line\nall.csv@g,all.csv@r")[0].curves()
+    assert (continuum.name, line.name) == ("all.csv@g", "all.csv@r")
+    np.testing.assert_array_equal(line.flux, continuum.flux + 1)

@@ -1,0 +1,118 @@
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import closing
+from functools import partial
+
+import psutil
+import pytest
+
+from pixonbayes._plumbing import workers
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes._plumbing.workers import gather, run_all
+
+QUIET = Reporter(quiet=True)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_failure_stops_nothing_else(jobs):
+    tasks = {"a": partial(abs, -1), "b": lambda: 1 / 0, "c": partial(abs, -3)}
+    results, failures = gather(tasks, jobs, QUIET, "tasks")
+    assert list(results.items()) == [("a", 1), ("c", 3)]
+    assert failures == {"b": "ZeroDivisionError: division by zero"}
+
+
+def test_only_the_task_that_always_kills_its_worker_fails(tmp_path):
+    def dies_once():
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return "survived"
+
+    tasks = {"fatal": partial(os._exit, 1), "unlucky": dies_once}
+    tasks |= {str(n): partial(abs, -n) for n in range(10)}
+    results, failures = gather(tasks, 2, QUIET, "tasks")
+    assert results == {"unlucky": "survived"} | {str(n): n for n in range(10)}
+    assert list(failures) == ["fatal"]
+    assert "worker was lost" in failures["fatal"]
+
+
+def test_tasks_are_drawn_only_as_workers_are_ready():
+    numbers = iter(range(100_000))
+    tasks = ((n, partial(abs, n)) for n in numbers)
+    with closing(run_all(tasks, 100_000, jobs=2)) as finished:
+        assert all(label == outcome for label, outcome in (next(finished) for _ in range(10)))
+    assert next(numbers) <= 14
+
+
+def test_workers_have_one_blas_thread(monkeypatch):
+    def threads():
+        import scipy.linalg  # noqa: F401
+        from threadpoolctl import threadpool_info
+
+        return {library["num_threads"] for library in threadpool_info()}
+
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    results, _ = gather({"a": threads, "b": threads}, 2, QUIET, "tasks")
+    assert results == {"a": {1}, "b": {1}}
+    assert os.environ["OPENBLAS_NUM_THREADS"] == "2"
+
+
+UNGUARDED_SCRIPT = """
+import os, tempfile, time
+from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes._plumbing.workers import gather
+
+def work():
+    tempfile.mkdtemp()
+    os.write(1, b"working\\n")
+    time.sleep(100)
+
+print("started", flush=True)
+gather({"a": work, "b": work}, 2, Reporter(True), "tasks")
+"""
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_workers_and_their_files_go_with_the_parent(tmp_path, name):
+    (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
+    (scratch := tmp_path / "tmp").mkdir()
+    with psutil.Popen(
+        [sys.executable, tmp_path / "script.py"],
+        env=os.environ | {"TMPDIR": str(scratch)},
+        stdout=subprocess.PIPE,
+        text=True,
+        # A shell's background job inherits an ignored SIGINT.
+        preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_DFL),
+    ) as parent:
+        said = [parent.stdout.readline().strip() for _ in range(3)]
+        parent.send_signal(getattr(signal, name))
+        # The pipe closes only when the last process that shares it has gone.
+        parent.communicate(timeout=60)
+    assert said == ["started", "working", "working"]
+    assert not list(scratch.iterdir())
+
+
+@pytest.mark.parametrize("jobs", [0, -1, 1.5])
+def test_bad_jobs(jobs):
+    with pytest.raises(InputError, match="jobs cannot be"):
+        gather({"a": time.time}, jobs, QUIET, "tasks")
+
+
+def test_a_scheduler_needs_dask(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(InputError, match="pip install 'dask"):
+        next(run_all([], 1, None, "tcp://127.0.0.1:0"))
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:{}", "nonsense://127.0.0.1:{}", ""])
+def test_a_scheduler_that_cannot_be_reached(monkeypatch, address):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match="Give the address"):
+            next(run_all([], 1, None, address.format(deaf.getsockname()[1])))
