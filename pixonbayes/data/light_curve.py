@@ -1,8 +1,8 @@
 """A light curve, checked at the door."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, fields
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,6 +45,7 @@ class LightCurve:
         time: Epochs in days, observed frame, shape (n,). Dates become MJD. Epochs may repeat.
         flux: Fluxes in any linear unit, shape (n,).
         error: Standard errors in the unit of `flux`, shape (n,).
+        labels: The telescope of each epoch, shape (n,), kept as strings; None if unknown.
         name: What messages and figures call this curve.
         notices: Doubts raised while reading it.
     """
@@ -52,6 +53,7 @@ class LightCurve:
     time: Array
     flux: Array
     error: Array
+    labels: Array | None
     name: str
     notices: tuple[Notice, ...]
 
@@ -61,6 +63,7 @@ class LightCurve:
         flux: ArrayLike,
         error: ArrayLike,
         *,
+        labels: ArrayLike | None = None,
         name: str = "light curve",
         notices: Iterable[Notice] = (),
     ) -> None:
@@ -76,8 +79,11 @@ class LightCurve:
                 f"{name}: the flux is constant at {columns['flux'][0]:g}, so it holds no lag. "
                 "Check that the right column is used as the flux."
             )
+        object.__setattr__(self, "labels", None)
+        if labels is not None:
+            columns["labels"] = _checked_labels(labels, len(columns["time"]), name)
         # Ties are broken by value, so that the order of the rows cannot change a result.
-        order = np.lexsort((columns["error"], columns["flux"], columns["time"]))
+        order = np.lexsort(list(columns.values())[::-1])
         for field, values in columns.items():
             object.__setattr__(self, field, frozen(values[order]))
         object.__setattr__(self, "name", name)
@@ -91,9 +97,16 @@ class LightCurve:
 
     def between(self, start: float, stop: float) -> "LightCurve":
         """Return the epochs from `start` to `stop`, both included."""
-        keep = epochs_between(self, start, stop)
-        columns = self.time[keep], self.flux[keep], self.error[keep]
-        return LightCurve(*columns, name=self.name, notices=self.notices)
+        return self._subset(epochs_between(self, start, stop))
+
+    def _subset(self, keep: Array) -> "LightCurve":
+        """Return the epochs that a mask or an array of indices picks."""
+        arrays = {name: one for name, one in vars(self).items() if isinstance(one, np.ndarray)}
+        return self._replace(**{name: one[keep] for name, one in arrays.items()})
+
+    def _replace(self, **changes: Any) -> "LightCurve":
+        """Return a checked copy with some fields changed, and all the others kept."""
+        return LightCurve(**({one.name: getattr(self, one.name) for one in fields(self)} | changes))
 
 
 def check_epochs(time: Array, name: str) -> None:
@@ -159,6 +172,16 @@ def _check_columns(columns: dict[str, Array], name: str) -> None:
             f"{name}: the error is zero or negative at {bad.size} epochs, first at time "
             f"{columns['time'][bad[0]]:.10g}. Give positive 1σ errors, or remove those epochs."
         )
+
+
+def _checked_labels(labels: ArrayLike, count: int, name: str) -> Array:
+    strings = np.asarray(labels).astype(str)
+    if strings.shape != (count,):
+        raise InputError(
+            f"{name}: labels has the shape {strings.shape}, for {count} epochs. "
+            "Give one label an epoch."
+        )
+    return strings
 
 
 def _span(series: Sampled) -> str:

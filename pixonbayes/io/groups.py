@@ -30,7 +30,12 @@ class Grouping(NamedTuple):
     """One way to divide the rows, such as by band or by telescope."""
 
     labels: Array
-    named_as_bands: bool = False
+    role: str = ""  # of its column's name
+
+    @property
+    def named_as_bands(self) -> bool:
+        """Whether its heading says that it tells different curves apart."""
+        return self.role in _BAND_ROLES
 
     @property
     def names(self) -> list[str]:
@@ -55,12 +60,24 @@ def find_groupings(table: Table, roles: Roles) -> list[Grouping]:
         return labels != {""} and len(labels) <= min(_MAX_GROUPS, len(column.numbers) / 2)
 
     columns = [roles.label] if roles.label else filter(is_label, table.columns)
-    groupings = [Grouping(c.labels(), role_of(c.name) in _BAND_ROLES) for c in columns]
+    groupings = [Grouping(c.labels(), role_of(c.name)) for c in columns]
     if table.blocks is not None:
         groupings.insert(0 if table.packed else len(groupings), Grouping(table.blocks))
     if table.packed or roles.label:
         return groupings
     return sorted(groupings, key=lambda group: not (group.named_as_bands or group.are_bands))
+
+
+def telescope_labels(groupings: list[Grouping]) -> Array | None:
+    """Return each row's telescope. Bands that were merged count as different telescopes."""
+    bands = [one for one in groupings if one.named_as_bands or one.are_bands]
+    others = [one for one in groupings if not (one.named_as_bands or one.are_bands)]
+    others.sort(key=lambda one: (len(one.names) < 2, one.role != "site"))
+    chosen = others[:1] + [one for one in bands if len(one.names) > 1]
+    if not chosen:
+        return None
+    rows = zip(*(one.labels for one in chosen), strict=True)
+    return np.array([" ".join(parts).strip() or "unlabelled" for parts in rows])
 
 
 def select_rows(table: Table, groupings: list[Grouping], selectors: list[str]) -> Array:

@@ -61,9 +61,7 @@ class Entry:
             path = str(self.table.parent / os.path.expanduser(cell))  # noqa: PTH111
             curve = read_light_curve(path, **reading)
             notices = [replace(n, message=n.message.replace(path, cell, 1)) for n in curve.notices]
-            curves.append(
-                LightCurve(curve.time, curve.flux, curve.error, name=cell, notices=notices)
-            )
+            curves.append(curve._replace(name=cell, notices=notices))
         return curves
 
 

@@ -19,7 +19,13 @@ from pixonbayes.io.columns import (
     guess_roles,
     holds_magnitudes,
 )
-from pixonbayes.io.groups import EVERY_GROUP, check_merge, find_groupings, select_rows
+from pixonbayes.io.groups import (
+    EVERY_GROUP,
+    check_merge,
+    find_groupings,
+    select_rows,
+    telescope_labels,
+)
 from pixonbayes.io.missing import is_missing
 from pixonbayes.io.sources import is_path, load_table, split_selectors
 from pixonbayes.io.table import Table
@@ -62,10 +68,12 @@ def read_light_curve(
         notices.append(Notice("magnitudes-converted", message))
 
     LightCurve(time, flux, error, name=name)  # Groups can only be compared in a valid curve.
+    groupings = [grouping._replace(labels=grouping.labels[rows]) for grouping in groupings]
     for grouping in groupings:
-        kept = grouping._replace(labels=grouping.labels[rows])
-        notices += check_merge(time, flux, error, kept, name, insist=EVERY_GROUP in labels)
-    return LightCurve(time, flux, error, name=name, notices=notices)
+        notices += check_merge(time, flux, error, grouping, name, insist=EVERY_GROUP in labels)
+    # The blocks of a packed file are its curves, not telescopes.
+    telescopes = telescope_labels(groupings[1:] if table.packed else groupings)
+    return LightCurve(time, flux, error, labels=telescopes, name=name, notices=notices)
 
 
 def _choose_columns(

@@ -73,6 +73,15 @@ def test_bad_input_names_the_curve_and_the_cause(time, flux, error, cause):
         LightCurve(time, flux, error, name="hbeta")
 
 
+def test_labels_follow_their_epochs():
+    curve = LightCurve(TIME[::-1], FLUX, ERROR, labels=[1, 1, 2, 2, 3, "Lick"])
+    assert list(curve.labels) == ["Lick", "3", "2", "2", "1", "1"]
+    assert list(curve.between(55001, 55005).labels) == ["3", "2", "2", "1", "1"]
+    assert LightCurve(TIME, FLUX, ERROR).between(55001, 55005).labels is None
+    with pytest.raises(InputError, match="one label an epoch"):
+        LightCurve(TIME, FLUX, ERROR, labels="Lick")
+
+
 def test_between():
     curve = LightCurve(TIME, FLUX, ERROR)
     np.testing.assert_array_equal(curve.between(55001, 55005).flux, FLUX[1:])

@@ -65,6 +65,16 @@ def test_bands_are_picked_by_label_or_position(write):
         read_light_curve(f"{path}@z")
 
 
+def test_telescopes_stay_on_the_curve_and_a_chosen_band_does_not(write):
+    curve = read_light_curve(write(Lick=observe(1), Wise=observe(2)))
+    wise = [float(row.split()[0]) for row in observe(2)]
+    assert list(curve.time[curve.labels == "Wise"]) == wise
+    assert set(curve.labels) == {"Lick", "Wise"}
+    path = write(g=observe(1), i=observe(2))
+    assert read_light_curve(f"{path}@g").labels is None
+    assert set(read_light_curve(path).labels) == {"g", "i"}
+
+
 def test_bands_that_agree_are_merged_with_a_notice(write):
     assert codes(read_light_curve(write(g=observe(1), i=observe(2)))) == ["bands-merged"]
 
