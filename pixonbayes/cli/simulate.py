@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from pixonbayes.cli import common
 from pixonbayes.simulation.campaign import Campaign, simulate
+from pixonbayes.simulation.flaws import Flaws
 from pixonbayes.simulation.geometries import GEOMETRIES
 from pixonbayes.simulation.shapes import SHAPES
 
@@ -22,11 +23,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="where the files go (default: a new folder)")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier files")
     common.add_options(parser, Campaign, "the campaign")
+    common.add_options(parser, Flaws, "flaws of real data")
 
 
 def run(arguments: Namespace) -> None:
     folder = common.output_folder(arguments, "simulation")
-    simulation = simulate(arguments.shape, like=arguments.like, **common.given(arguments, Campaign))
+    options = common.given(arguments, Campaign) | common.given(arguments, Flaws)
+    simulation = simulate(arguments.shape, like=arguments.like, **options)
     simulation.save(folder, overwrite=arguments.overwrite)
     print(
         f"{len(simulation.continuum)} continuum and {len(simulation.line)} line epochs; the true "

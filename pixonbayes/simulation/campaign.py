@@ -17,9 +17,10 @@ from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.limits import MAX_EPOCHS, MAX_ROWS
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.io.reader import read_light_curve
+from pixonbayes.simulation.flaws import Flaws
 from pixonbayes.simulation.geometries import GEOMETRIES, velocity_delay_map
 from pixonbayes.simulation.shapes import SHAPES, tabulated_shape
-from pixonbayes.simulation.variability import SPECTRA, vary
+from pixonbayes.simulation.variability import SPECTRA, TIMESCALE, vary
 
 # The paper observes every 0.5 and 1 d, and thins these at random for sparser campaigns.
 _DENSEST = (0.5, 1.0)
@@ -34,6 +35,12 @@ class Campaign:
     """How a simulated object is observed."""
 
     spectrum: str = option("drw", "power spectrum of the continuum", str, choices=SPECTRA)
+    timescale: float = option(
+        TIMESCALE, "damping time of the continuum", float, ("DAYS",), within=(0.1, 5000)
+    )
+    smoothing: float = option(
+        0.0, "damp the continuum's variations faster than this", float, ("DAYS",), within=(0, 100)
+    )
     span: float = option(250.0, "length of the campaign", float, ("DAYS",), within=(1e-3, 1e5))
     cadence: tuple[float, float] = option(
         _DENSEST, "mean days between epochs", float, ("CONTINUUM", "LINE"), within=POSITIVE
@@ -65,13 +72,15 @@ class Campaign:
 class Simulation:
     """Simulated data, and the true `psi` on the fine grid `lags`.
 
-    For a map, `line` holds spectra and `psi` has shape (n_bins, n_lags).
+    For a map, `line` holds spectra and `psi` has shape (n_bins, n_lags). `drift` is the part
+    of `line.flux` that is the line's own variation.
     """
 
     continuum: LightCurve
     line: LightCurve | Spectra
     lags: Array
     psi: Array
+    drift: Array
 
     @property
     def truth(self) -> tuple[Array, Array]:
@@ -129,11 +138,14 @@ def simulate(shape: Any = "gaussian", *, like: Any = None, **options: Any) -> Si
             (lags, psi) or a file with those two columns.
         like: Real (continuum, line) curves whose epochs and errors to use. The simulated fluxes
             are scaled to their mean and spread.
-        **options: spectrum, span, cadence, regular, gap, snr, bins and seed, as in `Campaign`.
+        **options: The fields of `Campaign` and of `Flaws`.
     """
-    check_names(options, options_of(Campaign))
+    check_names(options, [*options_of(Campaign), *options_of(Flaws)])
+    flaws = Flaws(**{name: options.pop(name) for name in options_of(Flaws) if name in options})
     campaign = Campaign(**options)
-    for_flux, for_epochs, for_noise = np.random.default_rng(campaign.seed).spawn(3)
+    # With a stream for each purpose, turning one flaw on changes nothing else.
+    streams = np.random.default_rng(campaign.seed).spawn(5)
+    for_flux, for_epochs, for_noise, for_drift, for_outliers = streams
     real = [read_light_curve(curve) for curve in like or ()]
     mapped = isinstance(shape, str) and shape in GEOMETRIES
     if real and (mapped or len(real) != 2):
@@ -159,7 +171,14 @@ def simulate(shape: Any = "gaussian", *, like: Any = None, **options: Any) -> Si
 
     before, after = max(high, 0), max(-low, 0)
     time = start - before + step * np.arange(int((stop - start + before + after) / step) + 2)
-    driver = 1 + vary(campaign.spectrum, len(time), step, for_flux)
+    driver = 1 + vary(
+        campaign.spectrum,
+        len(time),
+        step,
+        for_flux,
+        timescale=campaign.timescale,
+        smoothing=campaign.smoothing,
+    )
     length = 2 ** int(np.ceil(np.log2(len(time))))
     driven = np.fft.rfft(driver, length)
     echoes = [
@@ -169,6 +188,8 @@ def simulate(shape: Any = "gaussian", *, like: Any = None, **options: Any) -> Si
         for taps in _trapezium(np.atleast_2d(psi)) * step
     ]
     fluxes = [np.interp(epochs[0], time, driver), np.transpose(echoes) if mapped else echoes[0]]
+    drift = flaws.drift_of(epochs[1], fluxes[1], for_drift)
+    fluxes[1] = fluxes[1] + drift
     # The bins' errors are such that their sum has the stated signal-to-noise ratio.
     of_line = _trapezium(psi).sum() * step / np.sqrt(len(echoes))
     errors = [
@@ -182,15 +203,18 @@ def simulate(shape: Any = "gaussian", *, like: Any = None, **options: Any) -> Si
             curve.flux.mean() + gain * (one - one.mean())
             for curve, gain, one in zip(real, gains, fluxes, strict=True)
         ]
-        psi = psi * gains[1] / gains[0]
-    fluxes = [for_noise.normal(flux, error) for flux, error in zip(fluxes, errors, strict=True)]
+        psi, drift = psi * gains[1] / gains[0], drift * gains[1]
+    fluxes = [
+        for_noise.normal(flux, error) + flaws.outliers_of(error, for_outliers)
+        for flux, error in zip(fluxes, errors, strict=True)
+    ]
     continuum = LightCurve(epochs[0], fluxes[0], errors[0], name="simulated continuum")
     line: LightCurve | Spectra
     if velocity is None:
         line = LightCurve(epochs[1], fluxes[1], errors[1], name="simulated line")
     else:
         line = Spectra(epochs[1], velocity, fluxes[1], errors[1], name="simulated spectra")
-    return Simulation(continuum, line, frozen(lags), frozen(psi))
+    return Simulation(continuum, line, frozen(lags), frozen(psi), frozen(drift))
 
 
 def _trapezium(psi: Array) -> Array:

@@ -1,17 +1,20 @@
-"""Random continuum variations on an even grid, with the parameters of Li, Xiao & Wang (2021)."""
+"""Random variations. The continuum's parameters are those of Li, Xiao & Wang (2021)."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import InputError
 
 # The walk's standard deviation, and its damping time in days.
-_SIGMA, _TIMESCALE = 0.15, 50.0
+_SIGMA, TIMESCALE = 0.15, 50.0
+# A longer series would take several gigabytes.
+_LONGEST = 2**26
 
 
 def _walk(frequency: Array) -> Array:
-    return 4 * _SIGMA**2 * _TIMESCALE / (1 + (2 * np.pi * _TIMESCALE * frequency) ** 2)
+    return 4 * _SIGMA**2 * TIMESCALE / (1 + (2 * np.pi * TIMESCALE * frequency) ** 2)
 
 
 def _power_law(frequency: Array) -> Array:
@@ -22,9 +25,37 @@ def _power_law(frequency: Array) -> Array:
 SPECTRA: dict[str, Callable[[Array], Array]] = {"drw": _walk, "power-law": _power_law}
 
 
-def vary(spectrum: str, size: int, step: float, rng: np.random.Generator) -> Array:
-    """Return `size` values about zero. Equal seeds give the spectra equal phases."""
+def vary(
+    spectrum: str,
+    size: int,
+    step: float,
+    rng: np.random.Generator,
+    *,
+    timescale: float = TIMESCALE,
+    smoothing: float = 0.0,
+) -> Array:
+    """Return `size` values about zero, `step` days apart. Equal seeds give equal phases.
+
+    With stretch = timescale / 50 d, the power at frequency ν is
+
+        stretch × SPECTRA[spectrum](stretch × ν) / (1 + (2π smoothing ν)²).
+    """
     # The extra length keeps the two ends of the periodic series unrelated.
-    length = 2 ** int(np.ceil(np.log2(size + 10 * _TIMESCALE / step)))
-    gain = np.sqrt(SPECTRA[spectrum](np.fft.rfftfreq(length, step)) / (2 * step))
+    length = 2 ** int(np.ceil(np.log2(size + 10 * timescale / step)))
+    if length > _LONGEST:
+        raise InputError(
+            f"The response is too narrow to simulate with a timescale of {timescale:g} d. "
+            "Lengthen the lag, or shorten the timescale."
+        )
+    frequency, stretch = np.fft.rfftfreq(length, step), timescale / TIMESCALE
+    power = stretch * SPECTRA[spectrum](stretch * frequency)
+    gain = np.sqrt(power / (1 + (2 * np.pi * smoothing * frequency) ** 2) / (2 * step))
     return np.fft.irfft(gain * np.fft.rfft(rng.standard_normal(length)))[:size]
+
+
+def walk_at(places: Array, memory: float, rng: np.random.Generator) -> Array:
+    """Return a damped random walk at sorted places, with covariance exp(−|Δplace| / memory)."""
+    walk = rng.standard_normal(len(places))
+    for index, kept in enumerate(np.exp(-np.diff(places) / memory), 1):
+        walk[index] = kept * walk[index - 1] + np.sqrt(1 - kept**2) * walk[index]
+    return walk
