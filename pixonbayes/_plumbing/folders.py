@@ -1,20 +1,38 @@
 """Writing files and folders so that an interruption leaves nothing half done."""
 
+import errno
 import os
 import re
 import secrets
 import shutil
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pixonbayes._plumbing.messages import InputError
 
+_PARTIAL, _EARLIER = ".partial", ".earlier"
 
-def _scratch_name() -> str:
-    return f".partial-{secrets.token_hex(4)}"
+
+class _Stranded(InputError):
+    """A replacement stopped halfway, so the hidden folders hold the only whole copy."""
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """Return a path that a user gave, with `~` expanded as a shell would."""
+    # Path.expanduser raises on a name such as "~draft", which a shell leaves as it is.
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def _scratch_name(kind: str = _PARTIAL) -> str:
+    return f"{kind}-{secrets.token_hex(4)}"
+
+
+def left_behind(folder: Path) -> list[Path]:
+    """List the hidden folders of saves that were cut short in `folder`."""
+    return [path for kind in (_EARLIER, _PARTIAL) for path in folder.glob(f"{kind}-*")]
 
 
 def clear_scratch(folder: Path) -> None:
@@ -31,7 +49,8 @@ def _explained(target: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"{target}: cannot write here ({error.strerror or error}). Choose another folder."
+            f"{target}: cannot write here ({error.strerror or error}). Close any program that has "
+            "a file open there, or choose another folder."
         ) from error
 
 
@@ -43,6 +62,7 @@ def staged_file(target: Path) -> Iterator[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
+            _flush(scratch)
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
@@ -54,26 +74,104 @@ def scratch_folder(target: Path) -> Iterator[Path]:
     scratch = (target if target.is_dir() else target.parent) / _scratch_name()
     with _explained(target):
         scratch.mkdir(parents=True)
+        needed = False
         try:
             yield scratch
+        except _Stranded:
+            needed = True
+            raise
         finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+            if not needed:
+                shutil.rmtree(scratch, ignore_errors=True)
 
 
-def move_into(source: Path, target: Path, last: tuple[str, ...]) -> None:
-    """Move the contents of `source` to `target`, beside whatever else is there.
+def move_into(
+    source: Path,
+    target: Path,
+    last: tuple[str, ...],
+    *,
+    first: tuple[str, ...] = (),
+    earlier: Iterable[Path] = (),
+) -> None:
+    """Move the contents of `source` to `target`, beside whatever else is there: all, or nothing.
 
-    A new folder appears in one step. In an old one, the files named in `last` come last, so
-    that their presence vouches for the rest.
+    A new folder appears in one step. In an old one, the `earlier` files and any that would be
+    replaced are first set aside in a hidden folder, and are deleted only once the new ones are all
+    in. So even if the process is killed, one set or the other is whole in one folder.
+
+    Files named in `last` arrive last and leave first, so their presence vouches for the rest.
+    Those named in `first`, which list the rest, arrive first and leave last.
     """
+    _flush(*source.rglob("*"), source)
     if not target.exists():
         source.rename(target)
+        _flush(target.parent)
         return
-    for path in sorted(source.iterdir(), key=lambda path: path.name in last):
-        if path.is_dir():
-            move_into(path, target / path.name, last)
-        else:
-            path.replace(target / path.name)
+
+    def turn(name: Path) -> tuple[int, int]:
+        stage = (name.name in last) - (name.name in first)
+        return stage, -stage * len(name.parts)
+
+    new = [path.relative_to(source) for path in source.rglob("*") if not path.is_dir()]
+    old = {path.relative_to(target) for path in earlier}
+    # What lies beyond a link that is itself to go is not replaced.
+    old |= {name for name in new if old.isdisjoint(name.parents)}
+    leaving = [name for name in old if (target / name).is_file() or (target / name).is_symlink()]
+    aside = target / _scratch_name(_EARLIER)
+    moves = [(target / name, aside / name) for name in sorted(leaving, key=turn, reverse=True)]
+    moves += [(source / name, target / name) for name in sorted(new, key=turn)]
+    with uninterrupted():
+        try:
+            _move_all(moves, refuges=(source, aside))
+        except OSError:
+            _remove_empty(target, [*new, *(aside.name / name for name in leaving)])
+            raise
+        _flush(*{(target / name).parent for name in new}, target)
+        shutil.rmtree(aside, ignore_errors=True)
+        _remove_empty(target, leaving)
+
+
+def _move_all(moves: list[tuple[Path, Path]], refuges: tuple[Path, Path]) -> None:
+    """Make every move, or else undo those that were made."""
+    done: list[tuple[Path, Path]] = []
+    try:
+        for origin, place in moves:
+            place.parent.mkdir(parents=True, exist_ok=True)
+            origin.replace(place)
+            done.append((origin, place))
+    except BaseException as error:
+        try:
+            for origin, place in reversed(done):
+                place.replace(origin)
+        except OSError:
+            raise _Stranded(
+                f"The files could be neither replaced nor put back ({error}). Nothing is deleted: "
+                f"the new ones are whole in {refuges[0]}, or the earlier ones in {refuges[1]}."
+            ) from error
+        raise
+
+
+def _remove_empty(root: Path, names: Iterable[Path]) -> None:
+    """Remove the folders that held these files within `root`, if they hold nothing now."""
+    for folder in sorted({one for name in names for one in name.parents[:-1]}, reverse=True):
+        with suppress(OSError):
+            (root / folder).rmdir()
+
+
+def _flush(*paths: Path) -> None:
+    """Wait until these files, and these folders' lists of names, are on the disk."""
+    for path in paths:
+        # Windows flushes only a file that is open for writing, and cannot open a folder.
+        is_folder = path.is_dir()
+        try:
+            handle = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+            try:
+                os.fsync(handle)
+            finally:
+                os.close(handle)
+        except OSError as error:
+            if not is_folder and error.errno not in (errno.EINVAL, errno.ENOTSUP):
+                raise
 
 
 def check_writable(folder: Path) -> None:

@@ -57,12 +57,13 @@ def write_netcdf(path: Path, groups: Groups, format_version: int) -> None:
 
 def read_draws(path: Path) -> dict[str, Array]:
     """Return every sampled variable of a file that `write_netcdf` wrote."""
-    import h5netcdf
+    # h5netcdf would also read the axes' names, on which HDF5 can hang if they are damaged.
+    import h5py
 
-    with h5netcdf.File(path, "r") as file:
+    with h5py.File(path, "r") as file:
         return {
             name: variable[...]
             for group in ("posterior", "sample_stats")
-            for name, variable in file[group].variables.items()
-            if variable.dimensions[:2] == ("chain", "draw")
+            for name, variable in file[group].items()
+            if variable.ndim > 1
         }

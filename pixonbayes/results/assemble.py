@@ -15,6 +15,7 @@ from pixonbayes.model import banded
 from pixonbayes.model.curves import LEVEL_PRIOR
 from pixonbayes.model.lags import lag_statistics
 from pixonbayes.model.posterior import Posterior
+from pixonbayes.results.best_fit import BestFit
 from pixonbayes.results.intervals import quantiles
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.reconstruction import Reconstruction
@@ -54,8 +55,8 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
         fields["_coordinates"]["velocity"] = problem.line.velocity
         spacing = np.gradient(problem.line.velocity)[:, None]
         values |= {"pixon_size_map": sizes, "pixon_velocity_size_map": in_bins * spacing}
-        return MapResult(best=_frozen(values), spectra=channels, **fields)
-    return Result(best=_frozen(values), **fields)
+        return MapResult(best=BestFit.of(values), spectra=channels, **fields)
+    return Result(best=BestFit.of(values), **fields)
 
 
 def with_chain(result: Result, problem: Problem, posterior: Posterior, chain: Chain) -> Result:

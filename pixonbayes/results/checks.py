@@ -182,7 +182,7 @@ def _residuals(result: "Result") -> Iterator[Notice]:
 
 def _errors(result: "Result") -> Iterator[Notice]:
     # The continuum's total error includes its wander within a step, which is no fault.
-    own = np.hypot(result.continuum.error, result.best["continuum_scatter"])
+    own = np.hypot(result.continuum.error, result.best.continuum_scatter)
     for curve, total in ((result.continuum, own), (result._fitted, result._fitted.total_error)):
         seen = np.isfinite(curve.error)
         factor = np.median(total[seen] / curve.error[seen])

@@ -16,6 +16,7 @@ from pixonbayes.inference.settings import Settings
 from pixonbayes.model.lags import LAG_STATISTICS, lag_statistics
 from pixonbayes.results import checks, tables
 from pixonbayes.results.arviz_adapter import Variable, to_arviz
+from pixonbayes.results.best_fit import BestFit
 from pixonbayes.results.intervals import Band, Interval, band, quantiles
 from pixonbayes.results.reconstruction import Reconstruction
 from pixonbayes.results.saved import Saved, draw
@@ -57,7 +58,7 @@ class Result(Saved):
 
     settings: Settings
     lags: Array
-    best: Mapping[str, Array]
+    best: BestFit
     draws: Mapping[str, Array]
     continuum: Reconstruction
     line: Reconstruction
@@ -70,7 +71,7 @@ class Result(Saved):
     @property
     def best_fit(self) -> Array:
         """Ψ on the optimal pixon map, of shape (n_lags,)."""
-        return self.best["psi"]
+        return self.best.psi
 
     @property
     def median(self) -> Array:
@@ -79,7 +80,7 @@ class Result(Saved):
 
     @property
     def n_pixon(self) -> float:
-        return float(self.best["n_pixon"])
+        return float(self.best.n_pixon)
 
     @property
     def chi2(self) -> float:
@@ -245,7 +246,7 @@ class Result(Saved):
         columns = {
             "lag": self.lags,
             "best_fit": self.best_fit,
-            "pixon_size": self.best["pixon_size"],
+            "pixon_size": self.best.pixon_size,
         }
         bands = quantiles(self.draws["psi"]) if self.draws else {}
         return {"transfer_function.csv": columns | bands}
@@ -254,8 +255,7 @@ class Result(Saved):
         return ("overview", "bands", "corner", "trace") if self.draws else ("overview", "bands")
 
     def _groups(self) -> dict[str, dict[str, Variable]]:
-        if not self.draws:
-            return {}
+        """The groups of posterior.nc."""
         chains, length = self.draws["psi"].shape[:2]
         axes = {"chain": np.arange(chains), "draw": np.arange(length)}
         posterior = {

@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.messages import Notice
-from pixonbayes.results.arviz_adapter import Variable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,13 +35,13 @@ class Saved(ABC):
         """Write everything but the figures to `folder`, for `pixonbayes.load` to read."""
         from pixonbayes.results.storage import save
 
-        return save(self, Path(folder), overwrite)
+        return save(self, user_path(folder), overwrite)
 
     def save_plots(self, folder: str | PathLike[str], *, jobs: int | None = None) -> list[Path]:
         """Draw every figure into `folder`, several fits' in `jobs` processes; return the files."""
         from pixonbayes.plots.files import save_figures
 
-        return save_figures(self, Path(folder), jobs)
+        return save_figures(self, user_path(folder), jobs)
 
     def _parts(self) -> Mapping[str, "Saved"]:
         """Results that go in subfolders, by label."""
@@ -49,10 +49,6 @@ class Saved(ABC):
 
     def _tables(self) -> dict[str, Mapping[str, Any]]:
         """The columns of each CSV file, by file name."""
-        return {}
-
-    def _groups(self) -> dict[str, dict[str, Variable]]:
-        """The groups of posterior.nc."""
         return {}
 
     @abstractmethod

@@ -1,52 +1,35 @@
-"""Saving and loading results. docs/reference.md describes the format; it uses no pickle."""
+"""Saving a result to a folder, and loading it. docs/reference.md describes the files."""
 
+import hashlib
 import json
 import math
-import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pixonbayes._plumbing import folders
-from pixonbayes._plumbing.arrays import Array, frozen
+from pixonbayes._plumbing.arrays import frozen
 from pixonbayes._plumbing.labels import safe_name
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.version import __version__
-from pixonbayes.inference.diagnostics import Diagnostics
-from pixonbayes.inference.evidence import Evidence
-from pixonbayes.inference.settings import Settings
 from pixonbayes.results.arviz_adapter import read_draws, write_netcdf
 from pixonbayes.results.comparison import Comparison
-from pixonbayes.results.map_result import MapResult
-from pixonbayes.results.reconstruction import Reconstruction
+from pixonbayes.results.format import schema
+from pixonbayes.results.format.state import STATE, Node, State, write_state
+from pixonbayes.results.format.unsigned_draws import check_draws
 from pixonbayes.results.result import Result
-from pixonbayes.results.result_set import ResultSet
 from pixonbayes.results.saved import Saved
 from pixonbayes.results.tables import to_csv
 
-FORMAT_VERSION = 1
-STATE = "state.npz"
 POSTERIOR = "posterior.nc"
 _SUMMARIES = (Saved._SUMMARY, Comparison._SUMMARY)
 
-# The only classes that a file can name. These names, and their fields, are the format.
-_CLASSES: dict[str, type] = {
-    "fit": Result,
-    "map": MapResult,
-    "comparison": Comparison,
-    "set": ResultSet,
-    "settings": Settings,
-    "reconstruction": Reconstruction,
-    "diagnostics": Diagnostics,
-    "evidence": Evidence,
-    "notice": Notice,
-}
-_NAMES = {kind: name for name, kind in _CLASSES.items()}
+
+class _Unreadable(InputError):
+    """Says in full why a folder's result cannot be loaded."""
 
 
 def save(result: Saved, folder: Path, overwrite: bool) -> Path:
@@ -54,36 +37,24 @@ def save(result: Saved, folder: Path, overwrite: bool) -> Path:
     with folders.scratch_folder(folder) as scratch:
         _write(result, scratch)
         folders.check_no_clash(scratch, folder, overwrite)
-        with folders.uninterrupted():
-            _discard(folder)
-            folders.move_into(scratch, folder, last=_SUMMARIES)
+        folders.move_into(scratch, folder, _SUMMARIES, first=(STATE,), earlier=_own_files(folder))
     return folder
 
 
 def load(folder: str | PathLike[str]) -> Any:
-    """Return the result that was saved in `folder`, of whichever kind it is."""
-    folder = Path(folder)
-    if not (folder / STATE).is_file():
-        raise InputError(
-            f"{folder} holds no saved result ({STATE} is missing). Give a fit's own folder."
-        )
+    """Return the `Result`, `MapResult`, `ResultSet` or `Comparison` that was saved in `folder`."""
+    folder = folders.user_path(folder)
     try:
-        with zipfile.ZipFile(folder / STATE), np.load(folder / STATE, allow_pickle=False) as arrays:
-            state = json.loads(arrays["state"].tobytes())
-            if state["format_version"] > FORMAT_VERSION:
+        return _read(folder)
+    except _Unreadable as error:
+        for hidden in folders.left_behind(folder):
+            with suppress(_Unreadable):
+                _read(hidden)
                 raise InputError(
-                    f"{folder} has format version {state['format_version']}, and this release "
-                    f"reads up to {FORMAT_VERSION}. Upgrade pixonbayes."
-                )
-            if not any((folder / name).is_file() for name in _SUMMARIES):
-                raise FileNotFoundError("its summary is missing")
-            return _decode(state["result"], arrays, folder)
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{folder}: the saved result is damaged ({error}). Restore it or fit again."
-        ) from error
+                    f"{folder}: a save was cut short here. A whole result is in {hidden}: "
+                    "load that, and save it elsewhere."
+                ) from error
+        raise InputError(str(error)) from error.__cause__
 
 
 def check_vacant(folder: Path, overwrite: bool) -> None:
@@ -120,68 +91,69 @@ def to_json(values: Any) -> str:
 
 
 def _write(result: Saved, folder: Path) -> None:
-    parts = subfolders(result)
-    for name, part in parts.items():
+    elsewhere: dict[int, Node] = {}
+    for name, part in subfolders(result).items():
         (folder / name).mkdir()
         _write(part, folder / name)
+        elsewhere.setdefault(id(part), {"folder": name})
     for name, table in result._tables().items():
         (folder / name).write_text(to_csv(table), encoding="utf-8")
-    if groups := result._groups():
-        write_netcdf(folder / POSTERIOR, groups, FORMAT_VERSION)
-    versions = {"format_version": FORMAT_VERSION, "pixonbayes_version": __version__}
-    (folder / result._SUMMARY).write_text(to_json(versions | result.summary()), encoding="utf-8")
-
-    elsewhere = {id(part): {"folder": name} for name, part in parts.items()}
     if isinstance(result, Result) and result.draws:
-        elsewhere[id(result.draws)] = {"netcdf": POSTERIOR}
-    arrays: dict[str, Any] = {}
-    state = {
-        **versions,
-        "result": _encode(result, arrays, elsewhere),
-        "files": [path.name for path in folder.iterdir()] + [f"{n}.png" for n in result._figures()],
-    }
-    np.savez(folder / STATE, state=np.frombuffer(json.dumps(state).encode(), np.uint8), **arrays)
+        write_netcdf(folder / POSTERIOR, result._groups(), schema.FORMAT_VERSION)
+        elsewhere[id(result.draws)] = {"netcdf": POSTERIOR, "sha256": _digest(folder / POSTERIOR)}
+    versions = {"format_version": schema.FORMAT_VERSION, "pixonbayes_version": __version__}
+    (folder / result._SUMMARY).write_text(to_json(versions | result.summary()), encoding="utf-8")
+    files = sorted(path.name for path in folder.iterdir())
+    files += [f"{name}.png" for name in result._figures()]
+    write_state(folder, result, versions | {"files": files}, elsewhere)
 
 
-def _encode(value: Any, arrays: dict[str, Array], elsewhere: Mapping[int, Any]) -> Any:
-    """Describe `value` in JSON, moving its arrays into `arrays`."""
+def _read(folder: Path) -> Saved:
+    try:
+        if not (folder / STATE).is_file():
+            raise _Unreadable(
+                f"{folder} holds no saved result ({STATE} is missing). Give a fit's own folder."
+            )
+        state = State.read(folder)
+        if state.version > schema.FORMAT_VERSION:
+            raise _Unreadable(
+                f"{folder} has format version {state.version}, and this release "
+                f"reads up to {schema.FORMAT_VERSION}. Upgrade pixonbayes."
+            )
+        result = state.result(partial(_fetch, folder, state.version))
+        if not (folder / result._SUMMARY).is_file():
+            raise FileNotFoundError("its summary is missing")
+        summary = json.loads((folder / result._SUMMARY).read_bytes())
+        if state.version == 1 and isinstance(result, Result) and result.diagnostics:
+            check_draws(result, summary)
+        return result
+    except (_Unreadable, ImportError):
+        raise
+    except PermissionError as error:
+        raise _Unreadable(
+            f"{folder}: the saved result cannot be read ({error}). Check its permissions."
+        ) from error
+    # On damaged bytes, zipfile, NumPy and HDF5 between them raise nearly every kind of error.
+    except Exception as error:
+        raise _Unreadable(
+            f"{folder}: the saved result is damaged ({error}). Restore it or fit again."
+        ) from error
 
-    def each(items: Any) -> dict[str, Any]:
-        return {key: _encode(one, arrays, elsewhere) for key, one in items}
 
-    if id(value) in elsewhere:
-        return elsewhere[id(value)]
-    if isinstance(value, np.ndarray | np.generic):
-        arrays[key := f"array{len(arrays)}"] = np.asarray(value)
-        return {"array": key}
-    if is_dataclass(value):
-        items = ((field.name, getattr(value, field.name)) for field in fields(value))
-        return {"class": _NAMES[type(value)], "fields": each(items)}
-    if isinstance(value, Mapping):
-        return {"mapping": each(value.items())}
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return [_encode(one, arrays, elsewhere) for one in value]
-    return value
+def _fetch(folder: Path, version: int, node: Node) -> Any:
+    """Return a part of a result that has a subfolder or a file of its own."""
+    if "folder" in node:
+        return _read(_inside(folder, node["folder"]))
+    path = _inside(folder, node["netcdf"])
+    # This comes first, since HDF5 is not safe against damaged files.
+    if version > 1 and _digest(path) != node["sha256"]:
+        raise ValueError(f"{path.name} has changed since it was saved, or belongs to another fit")
+    return {name: frozen(values) for name, values in read_draws(path).items()}
 
 
-def _decode(node: Any, arrays: Mapping[str, Array], folder: Path) -> Any:
-    def each(items: Mapping[str, Any]) -> dict[str, Any]:
-        return {key: _decode(one, arrays, folder) for key, one in items.items()}
-
-    match node:
-        case {"array": key}:
-            return frozen(arrays[key])
-        case {"class": name, "fields": items}:
-            return _CLASSES[name](**each(items))
-        case {"mapping": items}:
-            return each(items)
-        case {"folder": name}:
-            return load(_inside(folder, name))
-        case {"netcdf": name}:
-            return {key: frozen(one) for key, one in read_draws(_inside(folder, name)).items()}
-        case list():
-            return tuple(_decode(one, arrays, folder) for one in node)
-    return node
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _inside(folder: Path, name: str) -> Path:
@@ -191,22 +163,13 @@ def _inside(folder: Path, name: str) -> Path:
 
 
 def _own_files(folder: Path) -> Iterator[Path]:
-    """List what an earlier result wrote here, summary first; nothing else is ours to remove."""
+    """List what an earlier result wrote here; nothing else is ours to remove."""
     try:
-        with np.load(folder / STATE, allow_pickle=False) as arrays:
-            names = json.loads(arrays["state"].tobytes())["files"]
-        paths = [_inside(folder, name) for name in names]
-    except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile):
+        paths = [_inside(folder, name) for name in State.read(folder).description["files"]]
+    except Exception:
         return
-    yield from sorted(paths, key=lambda path: path.name not in _SUMMARIES)
-    yield folder / STATE
-
-
-def _discard(folder: Path) -> None:
-    for path in _own_files(folder):
+    for path in [*paths, folder / STATE]:
         if path.is_dir() and not path.is_symlink():
-            _discard(path)
-            with suppress(OSError):
-                path.rmdir()
+            yield from _own_files(path)
         else:
-            path.unlink(missing_ok=True)
+            yield path

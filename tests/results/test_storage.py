@@ -10,6 +10,7 @@ from reference import QUICK, quick_pair
 
 import pixonbayes as pb
 from pixonbayes.results import storage
+from pixonbayes.results.format import schema
 
 
 def contents(folder):
@@ -35,35 +36,13 @@ def test_files_have_the_documented_form(fitted, tmp_path):
     )
     assert table["lower95"] == pytest.approx(fitted.band(0.95).lower)
     summary = json.loads((tmp_path / "summary.json").read_text(), parse_constant=pytest.fail)
-    assert summary["format_version"] == 1
+    assert summary["format_version"] == 2
     assert list(summary["lag"]) == ["centroid", "half_response", "peak", "width"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         import arviz
     posterior = arviz.from_netcdf(tmp_path / "posterior.nc").posterior
     assert np.array_equal(posterior["psi"].sel(lag=21), fitted.draws["psi"][..., 7])
-
-
-@pytest.mark.parametrize("name", ["fit", "map", "comparison", "set"])
-def test_results_saved_in_format_1_still_open(name, tmp_path):
-    folder = Path(__file__).parent / "format_1" / name
-    result = pb.load(folder)
-    saved, now = json.loads((folder / result._SUMMARY).read_text()), result.summary()
-    key = {
-        "fit": "response",
-        "map": "blue_minus_red",
-        "comparison": "ln_bayes_factor_echo",
-        "set": "disc_lag",
-    }[name]
-    assert now[key] == pytest.approx(saved[key])
-    again = result.save(tmp_path)
-    assert {path.name for path in again.iterdir()} >= {path.name for path in folder.iterdir()}
-
-
-@pytest.mark.parametrize("name", ["fit", "map"])
-def test_maps_saved_in_format_1_can_be_sampled_again(name):
-    saved = pb.load(Path(__file__).parent / "format_1" / name)
-    assert pb.sample(saved, max_steps=20, quiet=True).draws["psi"].shape == (8, 20, 5)
 
 
 def test_overwriting_needs_asking_and_removes_only_the_old_result(fitted, tmp_path):
@@ -103,9 +82,9 @@ def test_an_overwrite_that_cannot_succeed_keeps_the_earlier_result(fitted, tmp_p
 
 def test_ctrl_c_during_the_swap_waits_for_it(fitted, tmp_path, monkeypatch):
     fitted.save(tmp_path)
-    discard = storage._discard
+    move = Path.replace
     monkeypatch.setattr(
-        storage, "_discard", lambda folder: (discard(folder), signal.raise_signal(signal.SIGINT))
+        Path, "replace", lambda *paths: (move(*paths), signal.raise_signal(signal.SIGINT))
     )
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
@@ -140,7 +119,7 @@ def test_damage_gets_a_message(fitted, tmp_path, name):
 
 def test_a_later_format_asks_for_an_upgrade(fitted, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", 2)
+        patch.setattr(schema, "FORMAT_VERSION", schema.FORMAT_VERSION + 1)
         fitted.save(tmp_path)
     with pytest.raises(pb.InputError, match="Upgrade"):
         pb.load(tmp_path)

@@ -1,0 +1,64 @@
+"""The best fit's parameters."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from pixonbayes._plumbing.arrays import Array, frozen
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BestFit(Mapping[str, Array]):
+    """The best fit in the input's units: by attribute, or as a mapping of those that apply.
+
+    Attributes:
+        psi: Ψ, of shape (n_lags,).
+        background: The line's Legendre coefficients, of shape (trend + 1,).
+        line_scatter, continuum_scatter: The extra scatter of each curve.
+        sigma_d, tau_d: The continuum's random walk: its amplitude, and its timescale in days.
+        pixon_size: δ in days at each lag.
+        n_pixon: The number of pixons.
+        pixon_width, pixon_tilt: The pixon map as the model holds it, to sample on it later.
+        pseudo_image: What the pixons smooth into Ψ.
+        psi_map, background_map, pixon_size_map: For spectra, the same for each bin.
+        pixon_velocity_size_map: For spectra, the pixons' size in km/s.
+    """
+
+    psi: Array
+    background: Array
+    line_scatter: Array
+    continuum_scatter: Array
+    sigma_d: Array
+    tau_d: Array
+    pixon_size: Array
+    n_pixon: Array
+    pixon_width: Array
+    pixon_tilt: Array
+    pseudo_image: Array
+    psi_map: Array | None = None
+    background_map: Array | None = None
+    pixon_size_map: Array | None = None
+    pixon_velocity_size_map: Array | None = None
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "BestFit":
+        """Take read-only copies of numbers and arrays."""
+        return cls(**{name: frozen(one) for name, one in values.items()})
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in list(self):
+            raise KeyError(name)
+        return getattr(self, name)
+
+    def __iter__(self) -> Iterator[str]:
+        return (one.name for one in fields(self) if getattr(self, one.name) is not None)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}: shape {one.shape}" if one.ndim else f"{name}: {one:.4g}"
+            for name, one in self.items()
+        )
+        return f"<BestFit {', '.join(shown)}>"

@@ -1,0 +1,135 @@
+"""Every record and field that a saved result holds. A file can name no other class.
+
+To save a new field, add it to its class and list it here with the value that it has in older
+files, as in `Field("drift", since=2, before="none")`. Any other change needs a step in
+`migrations`. Either kind of change to a released format raises `FORMAT_VERSION`.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pixonbayes._plumbing.messages import Notice
+from pixonbayes.inference.diagnostics import Diagnostics
+from pixonbayes.inference.evidence import Evidence
+from pixonbayes.inference.settings import Settings
+from pixonbayes.results.best_fit import BestFit
+from pixonbayes.results.comparison import Comparison
+from pixonbayes.results.map_result import MapResult
+from pixonbayes.results.reconstruction import Reconstruction
+from pixonbayes.results.result import Result
+from pixonbayes.results.result_set import ResultSet
+
+FORMAT_VERSION = 2
+
+
+@dataclass(frozen=True)
+class Field:
+    """One saved value.
+
+    Attributes:
+        name: Its name in the file.
+        attribute: Its name in the class, if that differs.
+        since: The first format that holds it.
+        before: Its value in earlier formats, or a function that finds that value from a mapping
+            of the record's other attributes.
+    """
+
+    name: str
+    attribute: str = ""
+    since: int = 1
+    before: Any = None
+
+
+class Record:
+    """A class and its saved fields. A bare name is a field that every format holds."""
+
+    def __init__(self, kind: type, *fields: str | Field) -> None:
+        self.kind = kind
+        listed = (Field(one) if isinstance(one, str) else one for one in fields)
+        self.fields = {one.attribute or one.name: one for one in listed}
+
+
+_FIT = (
+    "settings",
+    "lags",
+    "best",
+    "draws",
+    "continuum",
+    "line",
+    "overlap",
+    "cross_correlation",
+    "diagnostics",
+    Field("coordinates", "_coordinates"),
+    Field("notices", "_notices"),
+)
+
+RECORDS = {
+    "fit": Record(Result, *_FIT),
+    "map": Record(MapResult, *_FIT, "spectra"),
+    "comparison": Record(Comparison, "fits", "evidence", "no_echo", "failures"),
+    "set": Record(ResultSet, "fits", "lines", "failures", "wavelengths", "by_season"),
+    "settings": Record(
+        Settings,
+        "lags",
+        "step",
+        "time_range",
+        "basis",
+        "continuum_model",
+        "trend",
+        "robust",
+        "redshift",
+        "line_width",
+        "map",
+        "start_size",
+        "sensitivity",
+        "optimiser",
+        "sample",
+        "refine",
+        "prior",
+        "likelihood",
+        "max_steps",
+        "seed",
+    ),
+    "best": Record(
+        BestFit,
+        "psi",
+        "background",
+        "line_scatter",
+        "continuum_scatter",
+        "sigma_d",
+        "tau_d",
+        "pixon_size",
+        "n_pixon",
+        "pixon_width",
+        "pixon_tilt",
+        "pseudo_image",
+        "psi_map",
+        "background_map",
+        "pixon_size_map",
+        "pixon_velocity_size_map",
+    ),
+    "reconstruction": Record(
+        Reconstruction,
+        "name",
+        "time",
+        "flux",
+        "error",
+        "total_error",
+        "predicted",
+        "outlier",
+        "model_time",
+        "model",
+        "bands",
+    ),
+    "diagnostics": Record(
+        Diagnostics,
+        "converged",
+        "min_ess",
+        "max_rhat",
+        "steps",
+        "acceptance",
+        "linearisation_shift",
+    ),
+    "evidence": Record(Evidence, "ln_z", "ln_z_error"),
+    "notice": Record(Notice, "code", "message"),
+}

@@ -1,0 +1,116 @@
+import json
+from dataclasses import fields, make_dataclass, replace
+from pathlib import Path
+
+import h5netcdf
+import numpy as np
+import pytest
+
+import pixonbayes as pb
+from pixonbayes.results.format import schema
+
+FORMAT_1 = Path(__file__).parent / "format_1"
+KINDS = ["fit", "map", "comparison", "set"]
+
+
+def assert_holds(now, then, place="summary"):
+    """Every value of `then` is in `now`, which may have gained others."""
+    if isinstance(then, dict):
+        for key, value in then.items():
+            assert_holds(now[key], value, f"{place}.{key}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), place
+        for one, other in zip(now, then, strict=True):
+            assert_holds(one, other, place)
+    else:
+        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then), place
+
+
+def assert_is_what_format_1_stored(result, folder):
+    """Walk the files by format 1's own rules, with none of the package's reading."""
+    with np.load(folder / "state.npz") as file:
+        arrays = dict(file)
+    unseen = set(arrays) - {"state"}
+
+    def compare(value, node):
+        match node:
+            case {"array": key}:
+                np.testing.assert_array_equal(value, arrays[key], strict=True)
+                unseen.discard(key)
+            case {"fields": items}:
+                for name, one in items.items():
+                    compare(getattr(value, name), one)
+            case {"mapping": items}:
+                assert set(value) == set(items)
+                for name, one in items.items():
+                    compare(value[name], one)
+            case {"folder": name}:
+                assert_is_what_format_1_stored(value, folder / name)
+            case {"netcdf": name}:
+                with h5netcdf.File(folder / name) as file:
+                    stored = {**file["posterior"].variables, **file["sample_stats"].variables}
+                    draws = {k: v[...] for k, v in stored.items() if "draw" in v.dimensions[1:]}
+                assert list(value) == list(draws)
+                for key, one in draws.items():
+                    np.testing.assert_array_equal(value[key], one, strict=True)
+            case list():
+                for one, other in zip(value, node, strict=True):
+                    compare(one, other)
+            case _:
+                assert value == node
+
+    compare(result, json.loads(arrays["state"].tobytes())["result"])
+    assert not unseen
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_format_1_opens_whole_and_survives_the_present_format(kind, tmp_path):
+    folder = FORMAT_1 / kind
+    result = pb.load(folder)
+    assert_is_what_format_1_stored(result, folder)
+    assert_is_what_format_1_stored(pb.load(result.save(tmp_path)), folder)
+    for old in folder.rglob("*.json"):
+        then = json.loads(old.read_text())
+        del then["format_version"], then["pixonbayes_version"]
+        assert_holds(json.loads((tmp_path / old.relative_to(folder)).read_text()), then)
+    for old in folder.rglob("*.csv"):
+        then, now = (
+            np.genfromtxt(path, delimiter=",", names=True)
+            for path in (old, tmp_path / old.relative_to(folder))
+        )
+        for column in then.dtype.names:
+            np.testing.assert_allclose(now[column], then[column], rtol=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["fit", "map"])
+def test_maps_saved_in_format_1_can_be_sampled_again(kind):
+    saved = pb.load(FORMAT_1 / kind)
+    assert pb.sample(saved, max_steps=20, quiet=True).draws["psi"].shape == (8, 20, 5)
+
+
+@pytest.mark.parametrize("name", schema.RECORDS)
+def test_the_schema_lists_every_field(name):
+    record = schema.RECORDS[name]
+    assert set(record.fields) == {one.name for one in fields(record.kind)}
+    assert all(one.since <= schema.FORMAT_VERSION for one in record.fields.values())
+
+
+def test_an_added_field_takes_its_earlier_value_in_older_files(monkeypatch):
+    grown = schema.Record(
+        make_dataclass("Grown", ["ln_z", "ln_z_error", "method", "z"]),
+        "ln_z",
+        "ln_z_error",
+        schema.Field("method", since=2, before="annealing"),
+        schema.Field("z", since=2, before=lambda others: np.exp(others["ln_z"])),
+    )
+    monkeypatch.setitem(schema.RECORDS, "evidence", grown)
+    no_echo = pb.load(FORMAT_1 / "comparison").no_echo
+    assert (no_echo.method, no_echo.z) == ("annealing", np.exp(no_echo.ln_z))
+
+
+def test_what_would_need_pickle_is_not_saved(tmp_path):
+    result = pb.load(FORMAT_1 / "fit")
+    result = replace(result, draws={}, _coordinates={"labels": np.array([{}, None])})
+    with pytest.raises(TypeError, match="no place"):
+        result.save(tmp_path / "run")
+    assert not list(tmp_path.iterdir())
