@@ -174,11 +174,8 @@ class _Slot:
             for name, content in rendered.files.items():
                 (scratch / name).write_bytes(content)
             (scratch / RECORD).write_text(storage.to_json(record), encoding="utf-8")
-            if self.folder.exists():
-                for name in sorted(self._own_files() - {RECORD}, key=lambda one: one != _SUMMARY):
-                    (self.folder / name).unlink(missing_ok=True)
-                (scratch / RECORD).replace(self.folder / RECORD)
-            folders.move_into(scratch, self.folder, last=(_SUMMARY,))
+            earlier = [self.folder / name for name in self._own_files()]
+            folders.move_into(scratch, self.folder, (_SUMMARY,), first=(RECORD,), earlier=earlier)
         return {"error": rendered.error} | self.row()
 
     def _own_files(self) -> set[str]:

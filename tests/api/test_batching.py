@@ -148,19 +148,21 @@ def test_figures_are_added_without_a_refit(survey, here, monkeypatch):
 
 
 def test_a_replacement_that_is_cut_short_is_not_taken_for_a_result(survey, here, monkeypatch):
-    move_into = folders.move_into
+    move_all = folders._move_all
 
-    def interrupted(source, target, last):
-        if target.name != "q0":
-            return move_into(source, target, last)
-        (source / "state.npz").replace(target / "state.npz")
+    def killed(moves, refuges):
+        if moves[0][0].parent.name != "q0":
+            return move_all(moves, refuges)
+        for origin, place in moves[:-1]:
+            place.parent.mkdir(exist_ok=True)
+            origin.replace(place)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(folders, "move_into", interrupted)
+        patch.setattr(folders, "_move_all", killed)
         with pytest.raises(KeyboardInterrupt):
             run("survey.csv", overwrite=True)
-    with pytest.raises(pb.InputError, match="summary is missing"):
+    with pytest.raises(pb.InputError, match=r"cut short here.* A whole result is in"):
         pb.load("out/q0")
     assert run("survey.csv") == survey.rows
 
