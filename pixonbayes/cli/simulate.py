@@ -7,6 +7,7 @@ from pixonbayes.simulation.campaign import Campaign, simulate
 from pixonbayes.simulation.flaws import Flaws
 from pixonbayes.simulation.geometries import GEOMETRIES
 from pixonbayes.simulation.shapes import SHAPES
+from pixonbayes.simulation.simulated import SimulationSet
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,7 +19,24 @@ def add_arguments(parser: ArgumentParser) -> None:
         "response (default: gaussian)",
     )
     parser.add_argument(
-        "--like", nargs=2, metavar=("CONTINUUM", "LINE"), help="use these files' epochs and errors"
+        "--lag",
+        nargs="+",
+        type=float,
+        metavar="DAYS",
+        help="stretch the shape to this centroid; several give a line each",
+    )
+    parser.add_argument(
+        "--wavelengths",
+        nargs="+",
+        type=float,
+        metavar="X",
+        help="the continuum's and then each band's, for a thin disc with --lag as its size",
+    )
+    parser.add_argument(
+        "--like",
+        nargs="+",
+        metavar="FILE",
+        help="use the epochs and errors of this continuum and then each line",
     )
     parser.add_argument("--out", metavar="DIR", help="where the files go (default: a new folder)")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier files")
@@ -29,9 +47,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     folder = common.output_folder(arguments, "simulation")
     options = common.given(arguments, Campaign) | common.given(arguments, Flaws)
-    simulation = simulate(arguments.shape, like=arguments.like, **options)
-    simulation.save(folder, overwrite=arguments.overwrite)
-    print(
-        f"{len(simulation.continuum)} continuum and {len(simulation.line)} line epochs; the true "
-        f"centroid is {simulation.centroid:.2f} d.\nSaved in {folder}"
-    )
+    lag = arguments.lag[0] if arguments.lag and len(arguments.lag) == 1 else arguments.lag
+    options |= {"lag": lag, "wavelengths": arguments.wavelengths, "like": arguments.like}
+    made = simulate(arguments.shape, **options)
+    made.save(folder, overwrite=arguments.overwrite)
+    for name, echo in (made.echoes if isinstance(made, SimulationSet) else {"line": made}).items():
+        print(
+            f"{len(echo.continuum)} continuum and {len(echo.line)} {name} epochs; the true "
+            f"centroid is {echo.centroid:.2f} d."
+        )
+    print(f"Saved in {folder}")

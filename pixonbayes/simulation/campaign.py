@@ -1,33 +1,27 @@
 """Simulated campaigns with a known answer. No code is shared with the fit's forward model."""
 
-import json
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from pixonbayes._plumbing import folders
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import POSITIVE, check_fields, check_names, option, options_of
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.limits import MAX_EPOCHS, MAX_ROWS
+from pixonbayes.data.limits import MAX_EPOCHS, MAX_ROWS, MIN_EPOCHS
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.io.reader import read_light_curve
-from pixonbayes.simulation.flaws import Flaws
-from pixonbayes.simulation.geometries import GEOMETRIES, velocity_delay_map
-from pixonbayes.simulation.shapes import SHAPES, tabulated_shape
+from pixonbayes.simulation.flaws import Flaws, Telescope
+from pixonbayes.simulation.responses import Response, fine_lags, trapezium, wanted_lags
+from pixonbayes.simulation.simulated import Simulation, SimulationSet
 from pixonbayes.simulation.variability import SPECTRA, TIMESCALE, vary
 
 # The paper observes every 0.5 and 1 d, and thins these at random for sparser campaigns.
 _DENSEST = (0.5, 1.0)
 _YEAR = 365.25
-_NAMED_WINDOW = (0.0, 60.0)
-# The fine grid's step in days, unless that would make more points than the second.
-_FINE_STEP, _MOST_FINE = 0.02, 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,171 +50,174 @@ class Campaign:
     def __post_init__(self) -> None:
         check_fields(self)
 
-    def epochs(self, which: int, rng: np.random.Generator) -> Array:
-        cadence = self.cadence[which]
-        spacing = cadence if self.regular else min(cadence, _DENSEST[which])
+    def epochs(self, curve: int, rng: np.random.Generator) -> Array:
+        """Return the times of the continuum (curve 0) or of a line (1 onwards)."""
+        cadence, densest = self.cadence[min(curve, 1)], _DENSEST[min(curve, 1)]
+        spacing = cadence if self.regular else min(cadence, densest)
         if self.span / spacing >= 2 * MAX_EPOCHS:
             raise InputError(
                 f"A span of {self.span:g} d holds too many epochs. Lengthen the cadence."
             )
-        time = spacing * np.arange(int(self.span / spacing + 1e-9) + 1)
+        # Further lines start a little later, so that even dense ones have epochs of their own.
+        start = rng.uniform(0, spacing) if curve > 1 else 0.0
+        time = start + spacing * np.arange(int((self.span - start) / spacing + 1e-9) + 1)
         time = np.sort(rng.choice(time, round(len(time) * spacing / cadence), replace=False))
         return time[time % _YEAR < _YEAR - self.gap]
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """Simulated data, and the true `psi` on the fine grid `lags`.
+class _Streams(NamedTuple):
+    """Random numbers for each purpose, so that turning a flaw on changes nothing else.
 
-    For a map, `line` holds spectra and `psi` has shape (n_bins, n_lags). `drift` is the part
-    of `line.flux` that is the line's own variation.
+    A new stream goes last: their order decides what a seed gives.
     """
 
-    continuum: LightCurve
-    line: LightCurve | Spectra
-    lags: Array
-    psi: Array
-    drift: Array
-
-    @property
-    def truth(self) -> tuple[Array, Array]:
-        """(lags, Ψ summed over any velocity bins), as `plot_bands` takes it."""
-        return self.lags, np.atleast_2d(self.psi).sum(axis=0)
-
-    @property
-    def centroid(self) -> float:
-        return float(np.average(self.lags, weights=_trapezium(self.truth[1])))
-
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write continuum.txt, line.txt or spectra.txt, truth.csv and truth.json."""
-        folder, line = Path(folder), self.line
-        every = max(1, len(self.lags) // 600)
-        lags, psi = self.lags[::every], self.psi[..., ::every]
-        tables = {
-            "continuum.txt": {k: getattr(self.continuum, k) for k in ("time", "flux", "error")}
-        }
-        if isinstance(line, Spectra):
-            tables["spectra.txt"] = {
-                "time": line.time[:, None], "velocity": line.velocity,
-                "flux": line.flux, "error": line.error,
-            }  # fmt: skip
-            tables["truth.csv"] = {"velocity": line.velocity[:, None], "lag": lags, "psi": psi}
-        else:
-            tables["line.txt"] = {"time": line.time, "flux": line.flux, "error": line.error}
-            tables["truth.csv"] = {"lag": lags, "psi": psi}
-        response = _trapezium(self.truth[1]).sum() * (self.lags[1] - self.lags[0])
-        with folders.scratch_folder(folder) as scratch:
-            for name, table in tables.items():
-                rows = np.column_stack(
-                    [one.ravel() for one in np.broadcast_arrays(*table.values())]
-                )
-                gap, mark = (",", "") if name.endswith(".csv") else (" ", "# ")
-                np.savetxt(
-                    scratch / name, rows, "%.13g", gap, header=gap.join(table), comments=mark
-                )
-            truth = {"centroid": self.centroid, "response": float(response)}
-            (scratch / "truth.json").write_text(json.dumps(truth, indent=2) + "\n")
-            clash = next((folder / name for name in tables if (folder / name).exists()), None)
-            if clash and not (folder / "truth.json").exists():
-                raise InputError(
-                    f"{clash} is not a simulation, so it is kept. Choose another folder."
-                )
-            folders.check_no_clash(scratch, folder, overwrite)
-            folders.move_into(scratch, folder, last=("truth.json",))
-        return folder
+    flux: np.random.Generator
+    epochs: np.random.Generator
+    noise: np.random.Generator
+    drift: np.random.Generator
+    outliers: np.random.Generator
+    nights: np.random.Generator
+    telescopes: np.random.Generator
 
 
-def simulate(shape: Any = "gaussian", *, like: Any = None, **options: Any) -> Simulation:
-    """Simulate a continuum of mean 1 and its echo.
+@overload
+def simulate(
+    shape: Any = ..., *, wavelengths: Sequence[float], **options: Any
+) -> SimulationSet: ...
+@overload
+def simulate(shape: Any = ..., *, lag: Sequence[float], **options: Any) -> SimulationSet: ...
+@overload
+def simulate(shape: Any = ..., **options: Any) -> Simulation: ...
+def simulate(
+    shape: Any = "gaussian",
+    *,
+    lag: float | Sequence[float] | None = None,
+    wavelengths: Sequence[float] | None = None,
+    like: Any = None,
+    **options: Any,
+) -> Simulation | SimulationSet:
+    """Simulate a continuum of mean 1 and its echo, or several echoes of it.
 
     Args:
         shape: A named shape; "disc", "inflow" or "outflow" for spectra; or your own Ψ, as
             (lags, psi) or a file with those two columns.
-        like: Real (continuum, line) curves whose epochs and errors to use. The simulated fluxes
+        lag: Stretch the shape to this centroid, in days. A list gives a line for each.
+        wavelengths: The continuum's wavelength λ₀ and then each band's. The bands get a thin
+            disc's centroids, lag ((λ / λ₀)^(4/3) − 1).
+        like: A real continuum and lines, whose epochs and errors to use. The simulated fluxes
             are scaled to their mean and spread.
         **options: The fields of `Campaign` and of `Flaws`.
+
+    Returns:
+        A `Simulation`; or, given a list of lags or wavelengths, a `SimulationSet`.
+
+    Example:
+        >>> made = simulate("tail", lag=8, drift=0.3, seed=1)
+        >>> round(made.centroid, 1)
+        8.0
     """
-    check_names(options, [*options_of(Campaign), *options_of(Flaws)])
+    check_names(options, [*options_of(Campaign), *options_of(Flaws), "lag", "wavelengths", "like"])
     flaws = Flaws(**{name: options.pop(name) for name in options_of(Flaws) if name in options})
     campaign = Campaign(**options)
-    # With a stream for each purpose, turning one flaw on changes nothing else.
-    streams = np.random.default_rng(campaign.seed).spawn(5)
-    for_flux, for_epochs, for_noise, for_drift, for_outliers = streams
+    streams = _Streams(*np.random.default_rng(campaign.seed).spawn(len(_Streams._fields)))
+    response, centroids = Response.of(shape, campaign.bins), wanted_lags(lag, wavelengths)
+    several = wavelengths is not None or np.iterable(lag)
     real = [read_light_curve(curve) for curve in like or ()]
-    mapped = isinstance(shape, str) and shape in GEOMETRIES
-    if real and (mapped or len(real) != 2):
-        raise InputError("like takes a continuum and a line, and cannot be used for a map.")
-    epochs = [one.time for one in real] or [campaign.epochs(which, for_epochs) for which in (0, 1)]
-    if min(map(len, epochs)) < 5 or (mapped and len(epochs[1]) * campaign.bins > MAX_ROWS):
+    if response.velocity is None and flaws.bin_correlation:
+        raise InputError("bin_correlation is for spectra. Choose disc, inflow or outflow as shape.")
+    if response.velocity is not None and (
+        real or several or flaws.telescopes > 1 or min(centroids, default=1) < 0
+    ):
+        raise InputError("A map takes one positive lag at most, one telescope, and no like.")
+    responses = response.centred_on(centroids) if centroids else [response]
+    if real and len(real) != 1 + len(responses):
+        raise InputError(
+            f"like takes a continuum and a line for each lag: {1 + len(responses)} curves here, "
+            f"not {len(real)}."
+        )
+    epochs = [one.time for one in real] or [
+        campaign.epochs(curve, streams.epochs) for curve in range(1 + len(responses))
+    ]
+    too_many = response.velocity is not None and len(epochs[1]) * campaign.bins > MAX_ROWS
+    if min(map(len, epochs)) < MIN_EPOCHS or too_many:
         raise InputError("The campaign has too few or too many epochs. Change the span or cadence.")
+    names = [f"line-{n}" for n in range(1, len(epochs))] if several else ["line"]
+    lines = dict(zip(names, responses, strict=True))
+    echoes = _observe(campaign, flaws, lines, epochs, real or [None] * len(epochs), streams)
+    return SimulationSet(echoes) if several else echoes["line"]
+
+
+def _observe(
+    campaign: Campaign,
+    flaws: Flaws,
+    lines: dict[str, Response],
+    epochs: list[Array],
+    real: Sequence[LightCurve | None],
+    streams: _Streams,
+) -> dict[str, Simulation]:
+    """Make the driver, and observe it and each line. The lists start with the continuum's."""
     start, stop = min(one[0] for one in epochs), max(one[-1] for one in epochs)
-
-    named = isinstance(shape, str) and (mapped or shape in SHAPES)
-    response, (low, high) = (
-        (SHAPES.get(shape), _NAMED_WINDOW)
-        if named
-        else tabulated_shape(shape, [*SHAPES, *GEOMETRIES])
-    )
-    step = max(min(_FINE_STEP, (high - low) / 600), (stop - start + high - low) / _MOST_FINE)
-    lags, step = np.linspace(low, high, round((high - low) / step) + 1, retstep=True)
-    velocity, psi = (
-        velocity_delay_map(shape, campaign.bins, lags)
-        if response is None
-        else (None, response(lags))
-    )
-
-    before, after = max(high, 0), max(-low, 0)
-    time = start - before + step * np.arange(int((stop - start + before + after) / step) + 2)
+    grid, step = fine_lags(list(lines.values()), stop - start)
+    before, after = max(grid[-1], 0), max(-grid[0], 0)
+    fine = start - before + step * np.arange(int((stop - start + before + after) / step) + 2)
     driver = 1 + vary(
         campaign.spectrum,
-        len(time),
+        len(fine),
         step,
-        for_flux,
+        streams.flux,
         timescale=campaign.timescale,
         smoothing=campaign.smoothing,
     )
-    length = 2 ** int(np.ceil(np.log2(len(time))))
-    driven = np.fft.rfft(driver, length)
-    echoes = [
-        np.interp(
-            epochs[1], time + low, np.fft.irfft(driven * np.fft.rfft(taps, length))[: len(time)]
+
+    def measure(
+        name: str, time: Array, flux: Array, error: Array, velocity: Array | None = None
+    ) -> tuple[Any, dict[str, Telescope]]:
+        flux = flux + flaws.noise(error, streams.noise) + flaws.outliers_of(error, streams.outliers)
+        if velocity is not None:
+            return Spectra(time, velocity, flux, error, name="simulated spectra"), {}
+        flux, error, labels, telescopes = flaws.shared_out(flux, error, streams.telescopes)
+        return LightCurve(time, flux, error, labels=labels, name=f"simulated {name}"), telescopes
+
+    flux, error, unit = _scaled(np.interp(epochs[0], fine, driver), 1 / campaign.snr, real[0])
+    continuum, its_telescopes = measure("continuum", epochs[0], flux, error)
+    echoes = {}
+    for (name, response), time, like in zip(lines.items(), epochs[1:], real[1:], strict=True):
+        lags, psi = response.on(grid)
+        taps = trapezium(np.atleast_2d(psi)) * step
+        echo = np.transpose([np.interp(time, fine + lags[0], one) for one in _echoes(driver, taps)])
+        echo = echo.reshape(len(time), *psi.shape[:-1])
+        drift = flaws.drift_of(time, echo, streams.drift)
+        # The bins' errors are such that their sum in quadrature gives the stated S/N.
+        of_line = trapezium(psi).sum() * step / np.sqrt(len(taps))
+        flux, error, gain = _scaled(echo + drift, of_line / campaign.snr, like)
+        scales = flaws.nightly_scales(len(time), streams.nights)
+        line, telescopes = measure(name, time, (flux.T * scales).T, error, response.velocity)
+        echoes[name] = Simulation(
+            continuum=continuum,
+            line=line,
+            lags=frozen(lags),
+            psi=frozen(psi * gain / unit),
+            drift=frozen(drift * gain),
+            nightly_scales=frozen(scales),
+            telescopes={"continuum": its_telescopes, "line": telescopes},
         )
-        for taps in _trapezium(np.atleast_2d(psi)) * step
-    ]
-    fluxes = [np.interp(epochs[0], time, driver), np.transpose(echoes) if mapped else echoes[0]]
-    drift = flaws.drift_of(epochs[1], fluxes[1], for_drift)
-    fluxes[1] = fluxes[1] + drift
-    # The bins' errors are such that their sum has the stated signal-to-noise ratio.
-    of_line = _trapezium(psi).sum() * step / np.sqrt(len(echoes))
-    errors = [
-        np.full(one.shape, mean / campaign.snr)
-        for one, mean in zip(fluxes, (1, of_line), strict=True)
-    ]
-    if real:
-        errors = [curve.error for curve in real]
-        gains = [_true_spread(curve) / one.std() for curve, one in zip(real, fluxes, strict=True)]
-        fluxes = [
-            curve.flux.mean() + gain * (one - one.mean())
-            for curve, gain, one in zip(real, gains, fluxes, strict=True)
-        ]
-        psi, drift = psi * gains[1] / gains[0], drift * gains[1]
-    fluxes = [
-        for_noise.normal(flux, error) + flaws.outliers_of(error, for_outliers)
-        for flux, error in zip(fluxes, errors, strict=True)
-    ]
-    continuum = LightCurve(epochs[0], fluxes[0], errors[0], name="simulated continuum")
-    line: LightCurve | Spectra
-    if velocity is None:
-        line = LightCurve(epochs[1], fluxes[1], errors[1], name="simulated line")
-    else:
-        line = Spectra(epochs[1], velocity, fluxes[1], errors[1], name="simulated spectra")
-    return Simulation(continuum, line, frozen(lags), frozen(psi), frozen(drift))
+    return echoes
 
 
-def _trapezium(psi: Array) -> Array:
-    weighted = psi.copy()
-    weighted[..., [0, -1]] /= 2
-    return weighted
+def _echoes(driver: Array, taps: Array) -> Iterator[Array]:
+    """Yield the driver convolved with each row of `taps`. The first len(row) values are spoilt."""
+    length = 2 ** int(np.ceil(np.log2(len(driver))))
+    driven = np.fft.rfft(driver, length)
+    for row in taps:
+        yield np.fft.irfft(driven * np.fft.rfft(row, length))[: len(driver)]
+
+
+def _scaled(flux: Array, error: float, like: LightCurve | None) -> tuple[Array, Array, float]:
+    """Return flux and errors, made like a real curve's if there is one, and the flux's gain."""
+    if like is None:
+        return flux, np.full(flux.shape, error), 1.0
+    gain = _true_spread(like) / flux.std()
+    return like.flux.mean() + gain * (flux - flux.mean()), like.error, gain
 
 
 def _true_spread(curve: LightCurve) -> float:

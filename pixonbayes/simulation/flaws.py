@@ -1,22 +1,38 @@
 """What real data do, and a pure echo with honest errors does not."""
 
 from dataclasses import dataclass
+from string import ascii_uppercase
+from typing import NamedTuple
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import POSITIVE, check_fields, option
-from pixonbayes.simulation.variability import walk_at
+from pixonbayes.simulation.variability import correlated
 
 # The drift's timescale unless one is given, as a share of the line's span.
 _DRIFT_MEMORY = 0.2
 # How far an outlier lies, in its own errors.
 _OUTLIER_SIZES = (4.0, 10.0)
+# A telescope's extra scatter, over the median of the errors that it states.
+_EXTRA_SCATTERS = (0.0, 1.0)
+
+
+class Telescope(NamedTuple):
+    """It reports scale × flux + offset, with `scatter`, in its own units, beyond its errors."""
+
+    scale: float
+    offset: float
+    scatter: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Flaws:
-    """The flaws to simulate. All are off by default."""
+    """The flaws to simulate. All are off by default.
+
+    Fluxes and errors have shape (n_epochs,), or (n_epochs, n_bins) for spectra.
+    """
 
     drift: float = option(
         0.0, "the line's own random walk, over its echo's spread", float, ("SHARE",), within=(0, 10)
@@ -28,23 +44,78 @@ class Flaws:
     outliers: float = option(
         0.0, "chance that a flux is off by 4 to 10 errors", float, ("SHARE",), within=(0, 0.5)
     )
+    nightly_error: float = option(
+        0.0, "unstated error in each line epoch's scale", float, ("SHARE",), within=(0, 0.3)
+    )
+    bin_correlation: float = option(
+        0.0, "correlation of the noise in neighbouring bins", float, ("R",), within=(0, 0.99)
+    )
+    telescopes: int = option(
+        1, "telescopes that share each curve's epochs", int, ("N",), within=(1, 26)
+    )
+    miscalibration: float = option(
+        0.08, "spread of the telescopes' scales and offsets", float, ("SHARE",), within=(0, 1)
+    )
 
     def __post_init__(self) -> None:
         check_fields(self)
 
     def drift_of(self, time: Array, echo: Array, rng: np.random.Generator) -> Array:
-        """Return the drift of `echo`, which has shape (n_epochs,) or (n_epochs, n_bins).
+        """Return what the line's own variation adds to its echo.
 
         The summed line drifts by a damped random walk with σ = drift × std(summed echo), which
         the bins share in proportion to their mean flux.
         """
         summed = echo.reshape(len(time), -1).sum(axis=1)
-        timescale = self.drift_timescale or _DRIFT_MEMORY * np.ptp(time)
-        walk = self.drift * summed.std() * walk_at(time, timescale, rng)
+        kept = np.exp(-np.diff(time) / (self.drift_timescale or _DRIFT_MEMORY * np.ptp(time)))
+        walk = self.drift * summed.std() * correlated(rng.standard_normal(len(time)), kept)
         return np.multiply.outer(walk, echo.mean(axis=0) / summed.mean())
+
+    def nightly_scales(self, n_epochs: int, rng: np.random.Generator) -> Array:
+        """Return the factor by which each epoch's flux calibration is wrong."""
+        return 1 + self.nightly_error * rng.standard_normal(n_epochs)
+
+    def noise(self, error: Array, rng: np.random.Generator) -> Array:
+        """Return noise of σ = `error`, with the correlation bin_correlation^k over k bins."""
+        noise = rng.standard_normal(error.shape)
+        if error.ndim == 2:
+            noise = correlated(noise.T, np.full(error.shape[1] - 1, self.bin_correlation)).T
+        return error * noise
 
     def outliers_of(self, error: Array, rng: np.random.Generator) -> Array:
         """Return what outliers add to fluxes with these errors: zero, for most."""
         struck = rng.random(error.shape) < self.outliers
         sizes = rng.choice([-1, 1], error.shape) * rng.uniform(*_OUTLIER_SIZES, error.shape)
         return struck * sizes * error
+
+    def shared_out(
+        self, flux: Array, error: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array | None, dict[str, Telescope]]:
+        """Return a curve's flux, error and labels as the telescopes report them, and the truth.
+
+        Telescope A is right, and takes the most epochs. The others have a logarithm of the scale,
+        and an offset over the mean flux, of σ = miscalibration.
+        """
+        count = self.telescopes
+        if count == 1:
+            return flux, error, None, {}
+        if count > len(flux):
+            raise InputError(f"{len(flux)} epochs are too few for {count} telescopes. Use fewer.")
+        shares = np.arange(1, count + 1) ** -0.5
+        epochs = 1 + ((len(flux) - count) * shares / shares.sum()).astype(int)
+        epochs[0] += len(flux) - epochs.sum()
+        owner = rng.permutation(np.repeat(np.arange(count), epochs))
+
+        ln_scale, offset = np.pad(
+            rng.normal(0, self.miscalibration, (count - 1, 2)), [(1, 0), (0, 0)]
+        ).T
+        scale, offset = np.exp(ln_scale), offset * flux.mean()
+        scatter = scale * np.median(error) * rng.uniform(*_EXTRA_SCATTERS, count)
+        names = list(ascii_uppercase[:count])
+        truth = np.column_stack([scale, offset, scatter]).tolist()
+        return (
+            scale[owner] * flux + offset[owner] + rng.normal(0, scatter[owner]),
+            scale[owner] * error,
+            np.array(names)[owner],
+            {name: Telescope(*values) for name, values in zip(names, truth, strict=True)},
+        )

@@ -26,8 +26,14 @@ GEOMETRIES: dict[str, Callable[[Array], tuple[Array, Array]]] = {
 }
 
 
-def velocity_delay_map(geometry: str, n_bins: int, lags: Array) -> tuple[Array, Array]:
-    """Return bin centres in km/s, and Ψ of shape (n_bins, n_lags) whose bins sum to unit area."""
+def centres(n_bins: int) -> Array:
+    """Return the velocities of the bins, in km/s."""
+    edges = np.linspace(-VELOCITY_REACH, VELOCITY_REACH, n_bins + 1)
+    return (edges[:-1] + edges[1:]) / 2
+
+
+def velocity_delay_map(geometry: str, n_bins: int, lags: Array) -> Array:
+    """Return Ψ of shape (n_bins, n_lags), whose bins sum to unit area."""
     standard = np.linspace(-3, 3, 600)[:, None]
     radius = _RADIUS * np.exp(_RADIUS_SPREAD * standard)
     towards, away = GEOMETRIES[geometry]((np.arange(1000) + 0.5) / 1000)
@@ -40,4 +46,4 @@ def velocity_delay_map(geometry: str, n_bins: int, lags: Array) -> tuple[Array, 
     counts = np.histogram2d(velocity.ravel(), lag.ravel(), (edges, lag_edges), weights=weights)[0]
     counts = gaussian_filter(counts, (_TURBULENCE / (edges[1] - edges[0]), 0.5 / step))
     psi = counts.reshape(n_bins, fine, -1).sum(axis=1)
-    return (edges[:-1:fine] + edges[fine::fine]) / 2, psi / (psi.sum() * step)
+    return psi / (psi.sum() * step)

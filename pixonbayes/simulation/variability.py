@@ -53,9 +53,12 @@ def vary(
     return np.fft.irfft(gain * np.fft.rfft(rng.standard_normal(length)))[:size]
 
 
-def walk_at(places: Array, memory: float, rng: np.random.Generator) -> Array:
-    """Return a damped random walk at sorted places, with covariance exp(−|Δplace| / memory)."""
-    walk = rng.standard_normal(len(places))
-    for index, kept in enumerate(np.exp(-np.diff(places) / memory), 1):
-        walk[index] = kept * walk[index - 1] + np.sqrt(1 - kept**2) * walk[index]
-    return walk
+def correlated(white: Array, kept: Array) -> Array:
+    """Turn independent values of unit variance into a Markov series of it, along the first axis.
+
+    Neighbours have the correlation `kept`; exp(−Δt / timescale) gives a damped random walk.
+    """
+    series = white.copy()
+    for index, share in enumerate(kept, 1):
+        series[index] = share * series[index - 1] + np.sqrt(1 - share**2) * white[index]
+    return series

@@ -1,8 +1,10 @@
+import json
+
 import numpy as np
 import pytest
 
 import pixonbayes as pb
-from pixonbayes.simulation.variability import vary, walk_at
+from pixonbayes.simulation.variability import correlated, vary
 
 
 def correlation(values, shift):
@@ -29,9 +31,9 @@ def test_without_flaws_a_seed_gives_the_data_of_the_first_release(shape, options
 
 
 def test_a_walk_at_uneven_times_has_the_stated_covariance():
-    rng, time = np.random.default_rng(0), np.array([0, 1, 1, 4, 15])
-    found = np.cov([walk_at(time, 5, rng) for _ in range(5000)], rowvar=False)
-    assert found == pytest.approx(np.exp(-np.abs(time - time[:, None]) / 5), abs=0.06)
+    time = np.array([0, 1, 1, 4, 15])
+    root = correlated(np.eye(5), np.exp(-np.diff(time) / 5))
+    assert root @ root.T == pytest.approx(np.exp(-np.abs(time - time[:, None]) / 5))
 
 
 def test_timescale_and_smoothing():
@@ -59,3 +61,52 @@ def test_outliers_strike_their_share_of_both_curves():
         moves = np.abs(after.flux - before.flux) / after.error
         assert (moves > 0).mean() == pytest.approx(0.1, abs=0.02)
         assert 4 <= moves[moves > 0].min() < moves.max() <= 10
+
+
+def test_the_bins_of_spectra_share_one_drift_and_one_nightly_error():
+    options = {"bins": 6, "span": 1000, "snr": 1e9}
+    pure = pb.simulate("inflow", **options).line.flux
+    made = pb.simulate("inflow", drift=0.3, drift_timescale=2, nightly_error=0.02, **options)
+    assert made.line.flux == pytest.approx((pure + made.drift) * made.nightly_scales[:, None], 1e-5)
+    assert made.nightly_scales.std() == pytest.approx(0.02, rel=0.1)
+    summed = made.drift.sum(axis=1)
+    assert summed.std() / pure.sum(axis=1).std() == pytest.approx(0.3, rel=0.1)
+    assert made.drift == pytest.approx(np.outer(summed, pure.sum(axis=0) / pure.sum()), 1e-5)
+
+
+@pytest.mark.parametrize("share", [0, 0.6])
+def test_noise_is_correlated_between_bins_and_not_between_epochs(share):
+    pure = pb.simulate("disc", bins=5, span=2000, snr=1e9).line
+    made = pb.simulate("disc", bins=5, span=2000, bin_correlation=share).line
+    noise, bins = (made.flux - pure.flux) / made.error, np.arange(5)
+    assert np.cov(noise.T) == pytest.approx(share ** np.abs(bins - bins[:, None]), abs=0.1)
+    assert abs(correlation(noise[:, 2], 1)) < 0.08
+
+
+def test_undoing_the_true_corrections_recovers_one_telescope(tmp_path):
+    pure, made = (pb.simulate(span=3000, telescopes=count) for count in (1, 4))
+    assert pure.line.labels is None
+    for name, telescopes in made.telescopes.items():
+        before, after = getattr(pure, name), getattr(made, name)
+        labels, counts = np.unique(after.labels, return_counts=True)
+        assert list(labels) == list(telescopes) == list("ABCD")
+        assert (np.diff(counts) < 0).all()
+        assert telescopes["A"][:2] == (1, 0)
+        for label, (scale, offset, scatter) in telescopes.items():
+            own = after.labels == label
+            left = after.flux[own] - scale * before.flux[own] - offset
+            assert np.sqrt(np.mean(left**2)) == pytest.approx(scatter, rel=0.1)
+            assert after.error[own] == pytest.approx(scale * before.error[own])
+
+    read = pb.read_light_curve(made.save(tmp_path) / "line.txt")
+    assert np.array_equal(read.labels, made.line.labels)
+    written = json.loads((tmp_path / "truth.json").read_text())["telescopes"]
+    assert written["line"]["C"] == made.telescopes["line"]["C"]._asdict()
+
+
+def test_scales_and_offsets_have_the_stated_spread():
+    made = pb.simulate(lag=[5] * 10, span=40, telescopes=26, miscalibration=0.2)
+    truth = [one for echo in made.echoes.values() for one in echo.telescopes["line"].values()]
+    scale, offset, _ = np.transpose([one for one in truth if one.offset])
+    mean = made.continuum.flux[made.continuum.labels == "A"].mean()
+    assert [np.log(scale).std(), offset.std() / mean] == pytest.approx([0.2, 0.2], rel=0.2)
