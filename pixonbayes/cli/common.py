@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from pixonbayes._plumbing.folders import taken
+from pixonbayes._plumbing.folders import taken, user_path
 from pixonbayes._plumbing.options import options_of
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.data.light_curve import LightCurve
@@ -88,7 +88,7 @@ def output_folder(arguments: Namespace, name: str) -> Path:
     if arguments.out is None:
         folder = _unused(Path(f"pixonbayes-{name}"))
     else:
-        folder = Path(arguments.out).expanduser()
+        folder = user_path(arguments.out)
     check_vacant(folder, arguments.overwrite)
     for figure in (folder / f"{figure}.png" for figure in FIGURE_NAMES):
         if figure.exists() and not arguments.overwrite:

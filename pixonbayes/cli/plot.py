@@ -1,8 +1,8 @@
 """`pixonbayes plot`."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
+from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.plots.files import write_png
 from pixonbayes.results.result import Result
@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    result, folder = load(arguments.folder), Path(arguments.out or arguments.folder)
+    result, folder = load(arguments.folder), user_path(arguments.out or arguments.folder)
     if not arguments.corner:
         print(*result.save_plots(folder), sep="\n")
         return

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pixonbayes.plots import text
-from pixonbayes.plots.quantities import MAIN, Quantity, choose
 from pixonbayes.plots.style import (
     BAND_COLOURS,
     DARK,
@@ -18,8 +17,7 @@ from pixonbayes.plots.style import (
     new_figure,
     series_style,
 )
-from pixonbayes.results.intervals import Interval
-from pixonbayes.results.result import Result
+from pixonbayes.plots.values import Quantity
 
 # Inches. A corner plot has too many panels for automatic layout to be quick.
 _PANEL, _LABEL_MARGIN, _TOP_MARGIN, _RIGHT_MARGIN = 1.15, 1.05, 0.9, 0.3
@@ -28,16 +26,14 @@ _FEWEST_FOR_CONTOURS = 200
 _DASHES = ("-", "--", ":", "-.")
 
 
-def corner(result: Result, quantities: Sequence[str] | None = None) -> Figure:
-    """Draw joint posteriors of names in `result.draws`, with an index where needed."""
-    chosen = choose(result, MAIN if quantities is None else quantities)
-    intervals = [Interval.of(math.nan, one.draws) for one in chosen]
+def corner(chosen: Sequence[Quantity]) -> Figure:
+    """Draw the joint posterior of each pair of quantities."""
     count = len(chosen)
     panels = max(_PANEL * count, 3.3)
     width, height = panels + _LABEL_MARGIN + _RIGHT_MARGIN, panels + _LABEL_MARGIN + _TOP_MARGIN
     figure = StandaloneFigure(figsize=(width, height))
     contours = chosen[0].draws.size >= _FEWEST_FOR_CONTOURS
-    _draw_panels(figure, chosen, list(map(_range, chosen, intervals)), contours)
+    _draw_panels(figure, chosen, list(map(_range, chosen)), contours)
     figure.subplots_adjust(
         left=_LABEL_MARGIN / width,
         bottom=_LABEL_MARGIN / height,
@@ -46,14 +42,14 @@ def corner(result: Result, quantities: Sequence[str] | None = None) -> Figure:
     )
 
     grid = np.reshape(np.array(figure.axes), (count, count))
-    for row, (one, interval) in enumerate(zip(chosen, intervals, strict=True)):
-        diagonal = grid[row, row]
-        summary = text.interval_text(interval, diagonal.get_xlim())
+    for row, one in enumerate(chosen):
+        diagonal, estimate = grid[row, row], one.estimate
+        summary = text.interval_text(estimate, diagonal.get_xlim())
         diagonal.set_title(f"{one.name}\n{summary}", size=8, y=1, loc="center")
         for value, dash in (
-            (interval.lower68, ":"),
-            (interval.value, "--"),
-            (interval.upper68, ":"),
+            (estimate.bounds["lower68"], ":"),
+            (estimate.value, "--"),
+            (estimate.bounds["upper68"], ":"),
         ):
             diagonal.axvline(value, color=DARK, ls=dash, lw=0.8)
         ticks = _inner_ticks(*diagonal.get_xlim())
@@ -72,13 +68,11 @@ def corner(result: Result, quantities: Sequence[str] | None = None) -> Figure:
         note = "Titles and lines: median\nand 68% interval"
         note += "\nContours: 68% and 95%\nof the draws, smoothed" if contours else ""
         figure.text(1 - _RIGHT_MARGIN / width, 1 - _TOP_MARGIN / height, note, ha="right", va="top")
-    text.caution_if_unconverged(figure, result)
     return figure
 
 
-def trace(result: Result) -> Figure:
-    """Draw each chain's path through the main quantities."""
-    chosen = choose(result, MAIN)
+def trace(chosen: Sequence[Quantity]) -> Figure:
+    """Draw each chain's path through the quantities."""
     figure = new_figure(PAGE, 1.1 * len(chosen) + 0.8)
     panels = figure.subplots(len(chosen), 1, sharex=True)
     entries = {}
@@ -93,12 +87,11 @@ def trace(result: Result) -> Figure:
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     text.legend(figure, entries, loc="outside lower center", ncols=min(len(entries), 6))
     figure.align_ylabels()
-    text.caution_if_unconverged(figure, result)
     return figure
 
 
 def _draw_panels(
-    figure: Figure, chosen: list[Quantity], ranges: list[tuple[float, float]], contours: bool
+    figure: Figure, chosen: Sequence[Quantity], ranges: list[tuple[float, float]], contours: bool
 ) -> None:
     # corner imports ArviZ, which is slow to load and, in 0.x, announces its successor.
     with warnings.catch_warnings():
@@ -136,9 +129,9 @@ def _inner_ticks(low: float, high: float) -> list[float]:
     return [value for value in values if low + inset <= value <= high - inset]
 
 
-def _range(quantity: Quantity, interval: Interval) -> tuple[float, float]:
+def _range(quantity: Quantity) -> tuple[float, float]:
     """Return limits that a few stray draws do not stretch, and that are never equal."""
-    bounds = interval.as_dict()
+    bounds = quantity.estimate.bounds
     reach = (bounds["upper95"] - bounds["lower95"]) / 2
     low = max(float(quantity.draws.min()), bounds["lower95"] - reach)
     high = min(float(quantity.draws.max()), bounds["upper95"] + reach)

@@ -1,38 +1,42 @@
 """The figure of a comparison between bases."""
 
+from collections.abc import Sequence
+
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries, draw_psi
 from pixonbayes.plots.style import DARK, GREY, PAGE, new_figure
-from pixonbayes.results.comparison import DECISIVE, Comparison
+from pixonbayes.plots.values import Basis
 
 
-def evidence(comparison: Comparison) -> Figure:
+def evidence(
+    bases: Sequence[Basis], *, decisive: float, echo_verdict: str, ln_b: float, failed: int
+) -> Figure:
     """Draw the differences in ln Z, each beside its basis's Ψ."""
-    count = len(comparison.fits)
+    count = len(bases)
     figure = new_figure(PAGE, 1.7 + max(0.7 * count, 2.2))
     grid = figure.add_gridspec(count, 2, width_ratios=[1, 1.25], hspace=0)
     ranking = figure.add_subplot(grid[:, 0], label="ranking")
-    found = [comparison.evidence[basis] for basis in comparison.fits]
-    differences = [one.ln_z - found[0].ln_z for one in found]
-    errors = [one.ln_z_error for one in found]
+    differences, errors = [one.difference for one in bases], [one.error for one in bases]
     points = ranking.errorbar(
         differences, range(count), xerr=errors, fmt="o", color=DARK, capsize=2
     )
     ranking.axvline(0, color=GREY, lw=0.6)
-    limit = ranking.axvline(-DECISIVE, color=GREY, ls=":")
-    names = [f"{basis}\nweight {weight:.2f}" for basis, weight in comparison.weights.items()]
+    limit = ranking.axvline(-decisive, color=GREY, ls=":")
+    names = [f"{one.name}\nweight {one.weight:.2f}" for one in bases]
     ranking.set_yticks(range(count), names)
     ranking.set(ylim=(count - 0.5, -0.5), xlabel="ln Z − ln Z of the best basis")
-    ranking.set_title(_echo_in_words(comparison))
+    ranking.set_title(_echo_in_words(echo_verdict, ln_b, failed))
 
-    entries: Entries = {"Evidence, with its error": points, f"Δ ln Z = −{DECISIVE:g}": limit}
+    entries: Entries = {"Evidence, with its error": points, f"Δ ln Z = −{decisive:g}": limit}
     shared = None
-    for row, (basis, fit) in enumerate(comparison.fits.items()):
-        axes = shared = figure.add_subplot(grid[row, 1], sharex=shared, sharey=shared, label=basis)
-        entries |= draw_psi(axes, fit)
+    for row, one in enumerate(bases):
+        axes = shared = figure.add_subplot(
+            grid[row, 1], sharex=shared, sharey=shared, label=one.name
+        )
+        entries |= draw_psi(axes, one.transfer)
         axes.tick_params(labelbottom=row == count - 1)
     axes.set_xlabel(text.LAG)
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], prune="upper"))
@@ -43,12 +47,9 @@ def evidence(comparison: Comparison) -> Figure:
     # One label serves the whole column, whose panels are each too short for it.
     figure.axes[1].set_title(label)
     text.legend(figure, entries, loc="outside lower center", ncols=3)
-    text.caution_if_any_unconverged(figure, comparison.fits)
     return figure
 
 
-def _echo_in_words(comparison: Comparison) -> str:
-    factor = comparison.ln_bayes_factor_echo
-    words = f"{comparison._echo_verdict}:\nln B = {factor:.1f} against no echo".replace("-", "−")
-    failed = len(comparison.failures)
+def _echo_in_words(verdict: str, ln_b: float, failed: int) -> str:
+    words = f"{verdict}:\nln B = {ln_b:.1f} against no echo".replace("-", "−")
     return words + (f"\nBases that could not be fitted: {failed}" if failed else "")

@@ -7,12 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries, draw_bands, draw_psi, shade_thin_lags
-from pixonbayes.plots.style import ACCENT, BAND_COLOURS, COLUMN, DARK, GREY, INK, PAGE, new_figure
-from pixonbayes.results.reconstruction import Reconstruction
-from pixonbayes.results.result import Result
+from pixonbayes.plots.style import ACCENT, COLUMN, DARK, GREY, INK, PAGE, new_figure
+from pixonbayes.plots.values import Curve, Transfer
 
 # Beyond this many epochs, full-sized points and bars would hide the model.
 _CROWDED = 400
@@ -22,7 +20,7 @@ _LEAST_RESIDUAL = 2.7
 _OFF_SCALE = 7.0
 
 
-def overview(result: Result) -> Figure:
+def overview(continuum: Curve, line: Curve, transfer: Transfer, *, robust: bool) -> Figure:
     """Draw both light curves with the model and residuals, and Ψ."""
     figure = new_figure(PAGE, 8.2)
     grid = figure.add_gridspec(6, 1, height_ratios=[0.2, 2.6, 0.9, 2.6, 0.9, 3.1], hspace=0)
@@ -30,17 +28,17 @@ def overview(result: Result) -> Figure:
     key.set_axis_off()
     entries: Entries = {}
     shared = None
-    for row, role, curve in ((1, "Continuum", result.continuum), (3, "Line", result.line)):
+    for row, role, curve in ((1, "Continuum", continuum), (3, "Line", line)):
         flux = shared = figure.add_subplot(grid[row], sharex=shared, label=role.lower())
         residuals = figure.add_subplot(
             grid[row + 1], sharex=flux, label=f"{role.lower()} residuals"
         )
-        entries |= _draw_curve(flux, curve, result.settings.robust)
+        entries |= _draw_curve(flux, curve, robust)
         _draw_residuals(residuals, curve)
         flux.set_title(f"{role}: {text.short_name(curve.name)}", parse_math=False)
         text.label_axis(flux.yaxis, f"{role} flux", "input units")
         flux.tick_params(labelbottom=False)
-    times = np.concatenate([result.continuum.time, result.line.time])
+    times = np.concatenate([continuum.time, line.time])
     margin = 0.015 * np.ptp(times)
     residuals.set(xlim=(times.min() - margin, times.max() + margin), xlabel=text.TIME)
     figure.axes[2].tick_params(labelbottom=False)
@@ -50,63 +48,46 @@ def overview(result: Result) -> Figure:
     psi, psi_key = figure.add_subplot(bottom[0]), figure.add_subplot(bottom[1])
     psi.set(label="psi", xlabel=text.LAG)
     psi_key.set_axis_off()
-    text.legend(psi_key, draw_psi(psi, result), loc="center left", borderaxespad=0)
-    psi.set_title(_centroid_title(result))
+    text.legend(psi_key, draw_psi(psi, transfer), loc="center left", borderaxespad=0)
+    psi.set_title(_centroid_title(transfer))
     text.label_axis(psi.yaxis, "Ψ", text.PSI_UNIT.replace("/ ", "/\n", 1), separator=" ")
     figure.align_ylabels()
-    text.caution_if_unconverged(figure, result)
     return figure
 
 
-def bands(result: Result, truth: tuple[Array, Array] | None = None) -> Figure:
+def bands(transfer: Transfer, sizes: Array, truth: Array | None) -> Figure:
     """Draw Ψ with its bands above the pixon size; `truth` is (lags, Ψ) to compare with."""
     figure = new_figure(COLUMN, 4.7)
     psi, size = figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
-    entries = draw_psi(psi, result)
+    entries = draw_psi(psi, transfer)
     if truth is not None:
-        entries["Truth"] = psi.plot(*_checked(truth), color=INK, ls=":", lw=1.6, label="Truth")[0]
-    psi.set_title(_centroid_title(result))
+        entries["Truth"] = psi.plot(*truth, color=INK, ls=":", lw=1.6, label="Truth")[0]
+    psi.set_title(_centroid_title(transfer))
     text.label_axis(psi.yaxis, "Ψ", text.PSI_UNIT)
 
-    sizes = result.best["pixon_size"]
-    size.plot(result.lags, sizes, color=DARK, drawstyle="steps-mid", label="Pixon size")
-    shade_thin_lags(size, result)
+    size.plot(transfer.lags, sizes, color=DARK, drawstyle="steps-mid", label="Pixon size")
+    shade_thin_lags(size, transfer)
     size.set(xlabel=text.LAG, ylabel="Pixon size\n(days)", ylim=(0, 1.2 * sizes.max()))
     text.legend(figure, entries, loc="outside lower center", ncols=2)
     figure.align_ylabels()
-    text.caution_if_unconverged(figure, result)
     return figure
 
 
-def _checked(truth: tuple[Array, Array]) -> Array:
-    message = "truth must be (lags, psi): two arrays of numbers, of the same length."
-    try:
-        pair = np.asarray(truth, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(message) from error
-    if pair.ndim != 2 or len(pair) != 2:
-        raise InputError(message)
-    return pair
+def _centroid_title(transfer: Transfer) -> str:
+    kind = "68% interval" if transfer.sampled else "best fit"
+    return f"Centroid {text.interval_text(transfer.centroid)} days ({kind})"
 
 
-def _centroid_title(result: Result) -> str:
-    kind = "68% interval" if result.draws else "best fit"
-    return f"Centroid {text.interval_text(result.lag['centroid'])} days ({kind})"
-
-
-def _draw_curve(axes: Axes, curve: Reconstruction, robust: bool) -> Entries:
-    entries = _draw_points(axes, curve, curve.flux, curve.total_error, robust)
+def _draw_curve(axes: Axes, curve: Curve, robust: bool) -> Entries:
+    entries = _draw_points(axes, curve, curve.flux, curve.error, robust)
     width = 0.5 if len(curve.time) > _CROWDED else 1.0
     entries["Best fit"] = axes.plot(
         curve.model_time, curve.model, color=ACCENT, lw=width, zorder=3, label="Best fit"
     )[0]
-    if curve.bands:
-        bounds = {n: (curve.bands[f"lower{n}"], curve.bands[f"upper{n}"]) for n in BAND_COLOURS}
-        entries |= draw_bands(axes, curve.model_time, bounds)
-    return entries
+    return entries | draw_bands(axes, curve.model_time, curve.bands)
 
 
-def _draw_residuals(axes: Axes, curve: Reconstruction) -> None:
+def _draw_residuals(axes: Axes, curve: Curve) -> None:
     residuals = curve.residuals
     far = curve.outlier & (np.abs(residuals) > _OFF_SCALE)
     reach = np.abs(residuals[~far]).max(initial=_LEAST_RESIDUAL)
@@ -121,7 +102,7 @@ def _draw_residuals(axes: Axes, curve: Reconstruction) -> None:
 
 def _draw_points(
     axes: Axes,
-    curve: Reconstruction,
+    curve: Curve,
     values: Array,
     errors: Array | None = None,
     robust: bool = False,

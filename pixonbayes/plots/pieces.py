@@ -8,15 +8,12 @@ from matplotlib.axes import Axes
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots.style import ACCENT, BAND_COLOURS, DARK, GREY
-from pixonbayes.results.checks import thinly_covered
-from pixonbayes.results.result import Result
+from pixonbayes.plots.values import Bands, Transfer
 
 Entries = dict[str, Any]
 
 
-def draw_bands(
-    axes: Axes, at: Array, bands: Mapping[int, tuple[Array, Array]], *, sideways: bool = False
-) -> Entries:
+def draw_bands(axes: Axes, at: Array, bands: Bands, *, sideways: bool = False) -> Entries:
     """Fill each band, given as (lower, upper) by its level in per cent."""
     fill = axes.fill_betweenx if sideways else axes.fill_between
     entries: Entries = {}
@@ -28,34 +25,35 @@ def draw_bands(
     return entries
 
 
-def draw_psi(axes: Axes, result: Result, *, sideways: bool = False) -> Entries:
+def draw_psi(axes: Axes, transfer: Transfer, *, sideways: bool = False) -> Entries:
     """Draw Ψ against lag, with lag up the page if `sideways`."""
 
     def curve(psi: Array, label: str, **style: Any) -> Entries:
-        points = (psi, result.lags) if sideways else (result.lags, psi)
+        points = (psi, transfer.lags) if sideways else (transfer.lags, psi)
         return {label: axes.plot(*points, label=label, **style)[0]}
 
     entries: Entries = {}
-    if result.draws:
-        bands = {level: result.band(level / 100) for level in BAND_COLOURS}
-        entries |= curve(result.median, "Posterior median", color=DARK, lw=1.4)
-        entries |= draw_bands(axes, result.lags, bands, sideways=sideways)
-    entries |= curve(result.best_fit, "Best fit", color=ACCENT, ls="--" if result.draws else "-")
-    entries |= shade_thin_lags(axes, result, sideways=sideways)
+    if transfer.median is not None:
+        entries |= curve(transfer.median, "Posterior median", color=DARK, lw=1.4)
+        entries |= draw_bands(axes, transfer.lags, transfer.bands, sideways=sideways)
+    entries |= curve(
+        transfer.best_fit, "Best fit", color=ACCENT, ls="--" if transfer.sampled else "-"
+    )
+    entries |= shade_thin_lags(axes, transfer, sideways=sideways)
     # Ψ is never negative. Pinning zero, unlike setting limits, leaves room for later curves.
     edges = entries["Best fit"].sticky_edges
     (edges.x if sideways else edges.y).append(0)
-    axes.update_datalim([(0, result.lags[0]) if sideways else (result.lags[0], 0)])
-    (axes.set_ylim if sideways else axes.set_xlim)(result.lags[0], result.lags[-1])
+    axes.update_datalim([(0, transfer.lags[0]) if sideways else (transfer.lags[0], 0)])
+    (axes.set_ylim if sideways else axes.set_xlim)(transfer.lags[0], transfer.lags[-1])
     return entries
 
 
-def shade_thin_lags(axes: Axes, result: Result, *, sideways: bool = False) -> Entries:
+def shade_thin_lags(axes: Axes, transfer: Transfer, *, sideways: bool = False) -> Entries:
     """Hatch each run of lags at which gaps hide the continuum that the line would echo."""
-    changes = np.diff(thinly_covered(result.overlap), prepend=False, append=False)
+    changes = np.diff(transfer.thin, prepend=False, append=False)
     span = axes.axhspan if sideways else axes.axvspan
     label, entries = "Little overlap of the curves", {}
-    for start, stop in cell_edges(result.lags)[changes].reshape(-1, 2):
+    for start, stop in cell_edges(transfer.lags)[changes].reshape(-1, 2):
         entries[label] = span(
             start, stop, fc="none", ec=GREY, alpha=0.55, hatch="///", lw=0, zorder=1.8, label=label
         )

@@ -1,41 +1,40 @@
 """Figures of several fits: lag against time, and against wavelength."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries, draw_estimates, estimates_title
 from pixonbayes.plots.style import ACCENT, COLUMN, GREY, INK, PAGE, new_figure, series_style
-from pixonbayes.results.intervals import Interval
-from pixonbayes.results.result_set import ResultSet
+from pixonbayes.plots.values import Estimate, Lag
 
 # The points of one season are spread over this share of its span, so that no bar hides another.
 _SPREAD = 0.6
 
 
-def lag_by_time(results: ResultSet) -> Figure:
+def lag_by_time(lags: Sequence[Lag], *, failed: int) -> Figure:
     """Draw each fit's centroid over the time that it covers, beside the cross-correlation's."""
     figure = new_figure(PAGE, 3.8)
     axes = figure.subplots()
-    lines = list(dict.fromkeys(results.lines[label] for label in results))
+    lines = list(dict.fromkeys(lag.line for lag in lags))
     names = _distinct_names(lines)
     entries: Entries = {}
     keys: Entries = {"Time span of the line": Line2D([], [], color=GREY, lw=0.8)}
-    for label, fit in results.items():
-        number = lines.index(results.lines[label])
-        style, centroid = series_style(number), fit.lag["centroid"]
-        first, last = fit.line.time[[0, -1]]
+    for lag in lags:
+        number = lines.index(lag.line)
+        style, centroid = series_style(number), lag.centroid
+        first, last = lag.span
         gap = _SPREAD * (last - first) / (2 * len(lines))
         at = (first + last) / 2 + gap * (2 * number - len(lines) + 1)
         axes.hlines(centroid.value, first, last, color=style["color"], lw=0.8, label="span")
         entries[names[number]] = _draw_lag(axes, at, centroid, label="centroid", **style)
-        if iccf := fit._iccf_centroid:
-            bounds = {name: value for name, value in iccf.as_dict().items() if "68" in name}
+        if iccf := lag.cross_correlation:
+            bounds = {name: value for name, value in iccf.bounds.items() if "68" in name}
             hollow = {"color": GREY, "mec": style["color"], "mfc": "white", "label": "iccf"}
             draw_estimates(axes, at + gap, iccf.value, bounds, **(style | hollow))
             keys["Open, set to the right: cross-correlation, 68%"] = Line2D(
@@ -43,44 +42,46 @@ def lag_by_time(results: ResultSet) -> Figure:
             )
     axes.set_xlabel(text.TIME)
     text.legend(figure, entries | keys, loc="outside lower center", ncols=3)
-    _finish(figure, axes, results)
+    _finish(axes, lags, failed)
     return figure
 
 
-def lag_by_wavelength(results: ResultSet) -> Figure:
-    """Draw each centroid against wavelength, with the thin disc's law."""
-    if (disc_lag := results.disc_lag) is None:
-        raise InputError("These fits have no wavelengths. Give `wavelengths` to fit_many.")
+def lag_by_wavelength(
+    lags: Sequence[Lag],
+    wavelengths: Mapping[str, float],
+    disc_lag: float,
+    disc: tuple[Array, Array],
+    *,
+    failed: int,
+) -> Figure:
+    """Draw each centroid against wavelength, with the thin `disc`'s (wavelength, lag)."""
     figure = new_figure(COLUMN, 3.9)
     axes = figure.subplots()
-    wavelengths, entries = results.wavelengths, {}
-    for label, fit in results.items():
-        at, centroid = wavelengths[results.lines[label]], fit.lag["centroid"]
+    entries = {}
+    for lag in lags:
+        at, centroid = wavelengths[lag.line], lag.centroid
         entries["Centroid"] = _draw_lag(axes, at, centroid, label="centroid", **series_style(0))
     entries[r"Continuum, at $\lambda_0$"] = axes.plot(
         wavelengths["continuum"], 0, "s", color=INK, mfc="white", zorder=3, label="continuum"
     )[0]
-    grid = np.linspace(0.95 * min(wavelengths.values()), 1.05 * max(wavelengths.values()), 200)
     law = rf"${disc_lag:.3g}\,[(\lambda/\lambda_0)^{{4/3}} - 1]$ days"
-    entries[f"Thin disc: {law}"] = axes.plot(
-        grid, disc_lag * results._disc_shape(grid), "--", color=ACCENT, zorder=1, label="disc"
-    )[0]
+    entries[f"Thin disc: {law}"] = axes.plot(*disc, "--", color=ACCENT, zorder=1, label="disc")[0]
     axes.axhline(0, color=GREY, lw=0.6, zorder=0)
-    axes.set_xlim(grid[0], grid[-1])
+    axes.set_xlim(*disc[0][[0, -1]])
     text.label_axis(axes.xaxis, "Wavelength", "input units", separator=" ")
 
-    lines = list(dict.fromkeys(results.lines[label] for label in results))
+    lines = list(dict.fromkeys(lag.line for lag in lags))
     names = [text.short_name(line, 12) for line in lines]
     top = axes.secondary_xaxis("top")
     turned = 0 if max(map(len, names)) <= 4 else 90
     top.set_xticks([wavelengths[line] for line in lines], names, parse_math=False, rotation=turned)
     text.legend(figure, entries, maths=True, loc="outside lower center", ncols=2)
-    _finish(figure, axes, results)
+    _finish(axes, lags, failed)
     return figure
 
 
-def _draw_lag(axes: Axes, at: float, lag: Interval, **style: Any) -> Any:
-    return draw_estimates(axes, at, lag.value, lag.as_dict(), **style)
+def _draw_lag(axes: Axes, at: float, lag: Estimate, **style: Any) -> Any:
+    return draw_estimates(axes, at, lag.value, lag.bounds, **style)
 
 
 def _distinct_names(lines: list[str]) -> list[str]:
@@ -89,9 +90,8 @@ def _distinct_names(lines: list[str]) -> list[str]:
     return [name if names.count(name) == 1 else f"{name} ({n})" for n, name in enumerate(names, 1)]
 
 
-def _finish(figure: Figure, axes: Axes, results: ResultSet) -> None:
-    title = estimates_title(any(fit.draws for fit in results.values()))
-    if results.failures:
-        title += f"\nFits that failed, and are not shown: {len(results.failures)}"
+def _finish(axes: Axes, lags: Sequence[Lag], failed: int) -> None:
+    title = estimates_title(any(lag.centroid.bounds for lag in lags))
+    if failed:
+        title += f"\nFits that failed, and are not shown: {failed}"
     axes.set(title=title, ylabel=text.CENTROID)
-    text.caution_if_any_unconverged(figure, results.fits)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from pixonbayes._plumbing.labels import excerpt
-from pixonbayes.results.intervals import Interval
-from pixonbayes.results.result import Result
+from pixonbayes.plots.values import Estimate
 
 LAG = "Lag (days, observed frame)"
 CENTROID = "Centroid lag (days, observed frame)"
@@ -52,12 +51,13 @@ def label_axis(axis: Axis, name: str, unit: str = "", *, separator: str = "\n") 
     axis.set_label_text(f"{name}{separator}({unit})" if unit else name)
 
 
-def interval_text(interval: Interval, limits: Iterable[float] | None = None) -> str:
+def interval_text(estimate: Estimate, limits: Iterable[float] | None = None) -> str:
     """Return mathtext for the median and its 68% interval, to two digits of the error.
 
     Given the `limits` of an axis, it takes the same power of ten as that axis's label.
     """
-    value, lower, upper = interval.value, interval.lower68, interval.upper68
+    value = estimate.value
+    lower, upper = estimate.bounds.get("lower68"), estimate.bounds.get("upper68")
     power = _power((value, lower or 0, upper or 0) if limits is None else limits)
     scale, factor = 10.0**power, rf"\times10^{{{power}}}" if power else ""
     if lower is None or upper is None or math.isclose(lower, upper):
@@ -80,20 +80,13 @@ def legend(
         text.set(text=label, parse_math=maths)
 
 
-def caution_if_unconverged(figure: Figure, result: Result) -> None:
-    if (found := result.diagnostics) and not found.converged:
-        _caution(figure, f"R-hat {found.max_rhat:.3f}, effective sample {found.min_ess:.0f}")
+def caution_unconverged(figure: Figure, rhat: float, ess: float) -> None:
+    _caution(figure, f"R-hat {rhat:.3f}, effective sample {ess:.0f}")
 
 
-def caution_if_any_unconverged(figure: Figure, fits: Mapping[str, Result]) -> None:
-    labels = [name for name, fit in fits.items() if is_unconverged(fit)]
-    if labels:
-        names = ", ".join(short_name(label, 20) for label in labels)
-        _caution(figure, names if len(names) <= 40 else f"{len(labels)} of {len(fits)} fits")
-
-
-def is_unconverged(result: Result) -> bool:
-    return result.diagnostics is not None and not result.diagnostics.converged
+def caution_some_unconverged(figure: Figure, labels: Sequence[str], among: int) -> None:
+    names = ", ".join(short_name(label, 20) for label in labels)
+    _caution(figure, names if len(names) <= 40 else f"{len(labels)} of {among} fits")
 
 
 def _caution(figure: Figure, detail: str) -> None:

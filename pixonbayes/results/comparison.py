@@ -150,6 +150,10 @@ class Comparison(Saved):
     def __str__(self) -> str:
         return tables.describe_comparison(self)
 
+    def __repr__(self) -> str:
+        weights = ", ".join(f"{basis} {weight:.2f}" for basis, weight in self.weights.items())
+        return f"<Comparison: weights {weights}; ln B {self.ln_bayes_factor_echo:.1f} for an echo>"
+
     def _parts(self) -> Mapping[str, Saved]:
         return {**self.fits, "average": self.average}
 

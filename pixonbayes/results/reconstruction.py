@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pixonbayes._plumbing.arrays import Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reconstruction:
     """Data and model in the input's units. For spectra, fluxes have a last axis of bins.
 
@@ -35,3 +35,8 @@ class Reconstruction:
     def residuals(self) -> Array:
         """Data less best fit, in units of `total_error`; zero where masked."""
         return (self.flux - self.predicted) / self.total_error
+
+    def __repr__(self) -> str:
+        bins = f" of {self.flux.shape[1]} bins" if self.flux.ndim > 1 else ""
+        bands = "with" if self.bands else "without"
+        return f"<Reconstruction {self.name}: {len(self.time)} epochs{bins}, {bands} bands>"

@@ -192,8 +192,12 @@ class Result(Saved):
         return tables.describe_fit(self)
 
     def __repr__(self) -> str:
+        lag = self.lag["centroid"]
+        bounds = f"68%: {lag.lower68:.4g} to {lag.upper68:.4g}" if self.draws else "best fit"
+        codes = ", ".join(dict.fromkeys(notice.code for notice in self.warnings))
         return (
-            f"<{type(self).__name__} {self.line.name}: centroid {self.lag['centroid'].value:.4g} d>"
+            f"<{type(self).__name__} {self.line.name}: centroid {lag.value:.4g} d ({bounds})"
+            f"{codes and '; warnings: '}{codes}>"
         )
 
     @property

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._plumbing.labels import listing
+from pixonbayes._plumbing.messages import Notice
 from pixonbayes.results import tables
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import Saved, draw
@@ -86,12 +87,15 @@ class ResultSet(Saved, Mapping[str, Result]):
 
     def plot_lag_by_wavelength(self) -> "Figure":
         """Draw each centroid against wavelength, with the thin disc's law."""
-        if not self.wavelengths:
-            raise InputError("These fits have no wavelengths. Give `wavelengths` to fit_many.")
         return draw("lag_by_wavelength", self)
 
     def __str__(self) -> str:
         return tables.describe_set(self)
+
+    def __repr__(self) -> str:
+        failed = f"; {len(self.failures)} failed" if self.failures else ""
+        lags = [f"{label} {fit.lag['centroid'].value:.4g} d" for label, fit in self.items()]
+        return f"<ResultSet of {len(self)} centroids: {listing(lags, 6)}{failed}>"
 
     def _disc_shape(self, wavelength: Array) -> Array:
         return (wavelength / self.wavelengths["continuum"]) ** DISC_POWER - 1

@@ -39,7 +39,7 @@ class Saved(ABC):
 
     def save_plots(self, folder: str | PathLike[str], *, jobs: int | None = None) -> list[Path]:
         """Draw every figure into `folder`, several fits' in `jobs` processes; return the files."""
-        from pixonbayes.plots.files import save_figures
+        from pixonbayes.results.figure_files import save_figures
 
         return save_figures(self, user_path(folder), jobs)
 
@@ -53,11 +53,11 @@ class Saved(ABC):
 
     @abstractmethod
     def _figures(self) -> tuple[str, ...]:
-        """The names in `plots.figures.FIGURES` that apply."""
+        """The names in `figures.FIGURES` that apply."""
 
 
 def draw(name: str, result: Saved, **options: Any) -> "Figure":
     """Draw a figure; Matplotlib is imported here and no sooner."""
-    from pixonbayes.plots.figures import FIGURES
+    from pixonbayes.results import figures
 
-    return FIGURES[name](result, **options)
+    return figures.draw(name, result, **options)

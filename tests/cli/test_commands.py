@@ -6,7 +6,7 @@ import pytest
 
 import pixonbayes as pb
 from pixonbayes.cli.main import COMMANDS, main
-from pixonbayes.plots.figures import FIGURES
+from pixonbayes.results.figures import FIGURES
 from pixonbayes.results.saved import FIGURE_NAMES, Saved
 
 FIT = "fit data/continuum.txt data/line.txt --lags 0 45 --step 3"

@@ -12,9 +12,10 @@ import pixonbayes as pb
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.plots import text
-from pixonbayes.plots.figures import FIGURES
 from pixonbayes.results.comparison import Comparison
+from pixonbayes.results.figures import FIGURES, draw
 from pixonbayes.results.intervals import Interval
+from pixonbayes.results.quantities import estimate
 from pixonbayes.results.result_set import ResultSet
 
 QUICK = {"lags": (0, 15), "step": 1, "optimiser": "newton", "max_steps": 50, "quiet": True}
@@ -170,7 +171,7 @@ def test_a_best_fit_alone_has_no_bands_and_no_caution(best_only):
     assert legend_words(figure) == ["Best fit"]
     assert figure.get_suptitle() == ""
     with pytest.raises(pb.InputError, match="best fit only"):
-        FIGURES["corner"](best_only)
+        draw("corner", best_only)
 
 
 def test_corner_titles_give_the_results_intervals(result):
@@ -181,7 +182,7 @@ def test_corner_titles_give_the_results_intervals(result):
         *("Response", "Background", "Extra scatter"),
     ]
     centroid = result.lag["centroid"]
-    assert titles[0].endswith(text.interval_text(centroid))
+    assert titles[0].endswith(text.interval_text(estimate(centroid)))
     lines = [line.get_xdata()[0] for line in figure.axes[0].lines]
     assert lines == [centroid.lower68, centroid.median, centroid.upper68]
     assert figure.get_suptitle() == ""
@@ -228,7 +229,7 @@ def test_corner_is_quiet_about_constants_and_short_chains(result, kept, caplog):
     ],
 )
 def test_intervals_have_the_digits_that_their_errors_justify(values, expected):
-    assert text.interval_text(Interval(0.0, *values)) == expected
+    assert text.interval_text(estimate(Interval(0.0, *values))) == expected
 
 
 def test_trace_draws_every_chain(result):
@@ -311,7 +312,7 @@ def test_every_figure_of_an_unconverged_fit_says_so(map_result, name):
     doubtful = replace(map_result, diagnostics=UNCONVERGED)
     wrap = {"evidence": comparison_of, "lag_by_time": set_of, "lag_by_wavelength": set_of}
     options = {"quantities": ["peak"]} if name == "corner" else {}
-    figure = FIGURES[name](wrap.get(name, replace)(doubtful), **options)
+    figure = draw(name, wrap.get(name, replace)(doubtful), **options)
     assert figure.get_suptitle().startswith("Not converged")
 
 
@@ -333,7 +334,7 @@ def test_the_users_settings_are_neither_obeyed_nor_changed(result):
 def test_importing_changes_no_setting_and_starts_no_pyplot():
     script = (
         "import sys, matplotlib; before = matplotlib.rcParams.copy();"
-        "import pixonbayes.plots.files;"
+        "import pixonbayes.results.figure_files;"
         "print(dict.__eq__(matplotlib.rcParams, before), 'matplotlib.pyplot' in sys.modules)"
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)

@@ -1,12 +1,13 @@
 """Picking single numbers out of the draws by name, such as "centroid" or "psi[12]"."""
 
+import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import excerpt
 from pixonbayes._plumbing.messages import InputError
+from pixonbayes.plots.values import Estimate, Quantity
+from pixonbayes.results.intervals import Interval
 from pixonbayes.results.result import Result
 
 MAIN = ("centroid", "half_response", "peak", "width", "response", "background", "line_scatter")
@@ -30,13 +31,10 @@ _WORDS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Quantity:
-    """Draws of shape (chain, draw), with the words for an axis."""
-
-    name: str
-    unit: str
-    draws: Array
+def estimate(interval: Interval) -> Estimate:
+    """Return an interval as figures take it."""
+    named = interval.as_dict().items()
+    return Estimate(interval.value, {k: v for k, v in named if k.startswith(("lower", "upper"))})
 
 
 def choose(result: Result, requests: Sequence[str]) -> list[Quantity]:
@@ -62,7 +60,9 @@ def _pick(result: Result, request: str) -> Quantity:
     name, unit = _WORDS.get(key, (key, ""))
     for position in index:
         draws = draws[:, :, position]
-    return Quantity(name + _place(result, key, index), unit, draws)
+    return Quantity(
+        name + _place(result, key, index), unit, draws, estimate(Interval.of(math.nan, draws))
+    )
 
 
 def _place(result: Result, key: str, index: tuple[int, ...]) -> str:
