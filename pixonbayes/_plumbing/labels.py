@@ -6,6 +6,8 @@ import unicodedata
 # At four bytes a character, this stays under the 255 bytes that file systems allow.
 MAX_NAME_LENGTH = 60
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+# Where the comma is the decimal mark, a spreadsheet starts a new cell at each semicolon.
+_FORMULA = re.compile(r'(^|;)(?=[\s"]*[=+@-])')
 
 
 def safe_name(label: str) -> str:
@@ -20,8 +22,7 @@ def safe_name(label: str) -> str:
 
 def csv_text(label: str) -> str:
     """Return `label` on one line, in a form that a spreadsheet does not take for a formula."""
-    text = _printable(label)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return _FORMULA.sub(r"\1'", _printable(label))
 
 
 def excerpt(text: str, length: int = 40) -> str:

@@ -1,11 +1,14 @@
 """Running independent tasks side by side, so that one failure does not stop the rest."""
 
+import multiprocessing
 import os
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 import time
+import uuid
 from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import closing, suppress
@@ -74,8 +77,8 @@ def run_all(
     with closing(pool):
         # A dying worker takes blameless tasks with it, so the lost ones run again. At the last
         # they run one at a time, twice, since a task may never have started before.
-        for room in (pool.room, pool.room, lambda: 1, lambda: 1):
-            lost = yield from _run_once(tasks, pool, room)
+        for most in (sys.maxsize, sys.maxsize, 1, 1):
+            lost = yield from _run_once(tasks, pool, most)
             tasks = [(label, task) for label, task, _ in lost]
     for label, _, cause in lost:
         advice = "It may have run out of memory, or lack this version of pixonbayes."
@@ -105,21 +108,21 @@ class _Pool(Protocol):
         """Return how many tasks should be in flight."""
 
     def submit(self, task: Task) -> Future[Any]:
-        """Start `attempt(task)`. The future raises only if the task was lost on the way."""
+        """Start `attempt(task)`, once. The future raises only if the task was lost on the way."""
 
     def close(self) -> None:
         """Abandon the tasks in flight."""
 
 
 def _run_once(
-    tasks: Iterable[tuple[Label, Task]], pool: _Pool, room: Callable[[], int]
+    tasks: Iterable[tuple[Label, Task]], pool: _Pool, most: int
 ) -> Generator[tuple[Label, Any], None, list[tuple[Label, Task, str]]]:
     """Yield the outcomes that come back, and return the tasks that were lost, with the cause."""
     waiting = iter(tasks)
     lost: list[tuple[Label, Task, str]] = []
     running: dict[Future[Any], tuple[Label, Task]] = {}
     while True:
-        while len(running) < room() and (labelled := next(waiting, None)):
+        while len(running) < min(pool.room(), most) and (labelled := next(waiting, None)):
             running[pool.submit(labelled[1])] = labelled
         if not running:
             return lost
@@ -141,6 +144,8 @@ class _Processes:
         self._executor: Any = None
         # A killed worker cannot remove its own temporary files, so they all go in one place.
         self._scratch = tempfile.mkdtemp(prefix="pixonbayes-")
+        # Nothing is sent: on every platform, the pipe closes when this process ends.
+        self._watched, self._held = multiprocessing.Pipe(duplex=False)
 
     def room(self) -> int:
         return _TASKS_PER_WORKER * self._count
@@ -154,7 +159,7 @@ class _Processes:
             self._executor.shutdown(kill_workers=True)
         self._executor = loky.ProcessPoolExecutor(
             self._count,
-            initializer=partial(_follow_parent, os.getpid(), self._scratch),
+            initializer=partial(_follow_parent, self._watched, self._scratch),
             env=dict.fromkeys(_THREAD_VARIABLES, "1") | {"TMPDIR": self._scratch},
         )
         return self._executor.submit(attempt, task)
@@ -162,16 +167,18 @@ class _Processes:
     def close(self) -> None:
         if self._executor is not None:
             self._executor.shutdown(kill_workers=True)
+        self._held.close()
+        self._watched.close()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
 
-def _follow_parent(parent: int, scratch: str) -> None:
+def _follow_parent(pipe: Any, scratch: str) -> None:
     """Leave Ctrl-C to the parent, and exit when it does, even if it is killed outright."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        with suppress(EOFError, OSError):
+            pipe.recv_bytes()
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(1)
 
@@ -200,19 +207,33 @@ class _Cluster:
         self._address, self._jobs = address, jobs
         self._executor = self._client.get_executor(pure=False)
         self._workers, self._recount_at = 0, time.monotonic()
+        self._empty_counts = 0
 
     def room(self) -> int:
         if time.monotonic() >= self._recount_at:
-            self._workers = len(self._ask(self._client.nthreads))
-            self._recount_at = time.monotonic() + _RECOUNT_SECONDS
+            self._recount()
         room = _TASKS_PER_WORKER * max(self._workers, 1)
         return min(room, self._jobs or room)
 
     def submit(self, task: Task) -> Future[Any]:
-        return self._ask(partial(self._executor.submit, _attempt_alone, task))
+        return self._ask(partial(self._executor.submit, _attempt_once, task, uuid.uuid4().hex))
 
     def close(self) -> None:
         self._client.close()
+
+    def _recount(self) -> None:
+        from tqdm import tqdm
+
+        self._workers = len(self._ask(self._client.nthreads))
+        self._recount_at = time.monotonic() + _RECOUNT_SECONDS
+        self._empty_counts = 0 if self._workers else self._empty_counts + 1
+        # One empty count may be a restart. Even a quiet run says this, or it would seem to hang.
+        if self._empty_counts == 2:
+            tqdm.write(
+                f"The scheduler {self._address} has no workers, so the run is waiting. Start one "
+                f"with `dask worker {self._address}`, or press Ctrl-C and rerun later.",
+                file=sys.stderr,
+            )
 
     def _ask(self, request: Task) -> Any:
         try:
@@ -225,9 +246,21 @@ class _Cluster:
             ) from error
 
 
-def _attempt_alone(task: Task) -> Any:
-    """A Dask worker's threads take turns: BLAS limits and plot styles belong to the process."""
+def _attempt_once(task: Task, token: str) -> Any:
+    """Run `task` on a Dask worker, unless it has started before and never finished.
+
+    Dask restarts the tasks of a dead worker by itself, which would multiply our own tries. A flag
+    on the scheduler outlives the worker, and turns such a restart into a loss that we count.
+    """
+    from distributed import Event
     from threadpoolctl import threadpool_limits
 
+    # A worker's threads take turns: BLAS limits and plot styles belong to the process.
     with _TURN, threadpool_limits(1):
-        return attempt(task)
+        unfinished = Event(f"pixonbayes-{token}")
+        if unfinished.is_set():
+            raise BrokenExecutor
+        unfinished.set()
+        outcome = attempt(task)
+        unfinished.clear()
+        return outcome

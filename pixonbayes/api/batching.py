@@ -242,6 +242,8 @@ def _fingerprint(curves: list[LightCurve], settings: Settings) -> str:
     for curve in curves:
         for values in (curve.time, curve.flux, curve.error):
             digest.update(values.astype("<f8").tobytes())
+        if curve.labels is not None:
+            digest.update(json.dumps(curve.labels.tolist()).encode())
     return digest.hexdigest()
 
 

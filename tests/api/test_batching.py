@@ -190,6 +190,22 @@ def test_any_name_gets_a_folder_of_its_own(here):
     assert Path("odd/results.csv").is_file()
 
 
+def test_a_name_stays_text_in_a_spreadsheet_that_splits_at_semicolons(here):
+    (row,) = run(write_table(here / "odd.csv", f"a;=2+2,{files(0)}"), out="odd")
+    assert (row["name"], row["status"]) == ("a;=2+2", "ok")
+    _, cells = csv.reader(Path("odd/results.csv").read_text().splitlines(), delimiter=";")
+    assert cells[1].startswith("'=2+2,ok")
+
+
+def test_other_telescope_labels_are_other_input():
+    curve = pb.simulate(span=20, telescopes=2).line
+    curves = [
+        pb.LightCurve(curve.time, curve.flux, curve.error, labels=labels)
+        for labels in (None, curve.labels, np.sort(curve.labels))
+    ]
+    assert len({batching._fingerprint([one], batching.Settings()) for one in curves}) == 3
+
+
 def test_a_killed_batch_resumes_with_nothing_lost(survey, tmp_path):
     out = tmp_path / "out"
     arguments = ["batch", str(survey.table), "--out", str(out), "--quiet", *FLAGS]

@@ -21,7 +21,16 @@ def test_safe_name(label, name):
 
 
 @pytest.mark.parametrize(
-    ("label", "text"), [("Hβ", "Hβ"), ("=1+1", "'=1+1"), ("\t@x", "' @x"), ("a\nb", "a b")]
+    ("label", "text"),
+    [
+        ("Hβ", "Hβ"),
+        ("=1+1", "'=1+1"),
+        ("\t@x", "' @x"),
+        ("a\nb", "a b"),
+        ("a;=2+2", "a;'=2+2"),
+        ('a; "@x";-1', "a;' \"@x\";'-1"),
+        ("J0100-02;b", "J0100-02;b"),
+    ],
 )
 def test_csv_text(label, text):
     assert csv_text(label) == text

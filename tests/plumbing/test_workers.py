@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 
@@ -69,6 +70,8 @@ from pixonbayes._plumbing.workers import gather
 
 def work():
     tempfile.mkdtemp()
+    # As on Windows, where a process keeps the number of a parent that has died.
+    os.getppid = lambda parent=os.getppid(): parent
     os.write(1, b"working\\n")
     time.sleep(100)
 
@@ -116,3 +119,35 @@ def test_a_scheduler_that_cannot_be_reached(monkeypatch, address):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="Give the address"):
             next(run_all([], 1, None, address.format(deaf.getsockname()[1])))
+
+
+@pytest.fixture
+def local_cluster():
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=0, **options) as cluster:
+        yield cluster
+
+
+def test_an_empty_cluster_is_reported_and_a_fatal_task_kills_only_four_workers(
+    local_cluster, tmp_path, monkeypatch, capsys
+):
+    def fatal():
+        (tmp_path / str(os.getpid())).touch()
+        os._exit(1)
+
+    monkeypatch.setattr(workers, "_RECOUNT_SECONDS", 0.05)
+    tasks = [("fatal", fatal), ("sound", partial(abs, -1))]
+    with ThreadPoolExecutor() as threads:
+        running = threads.submit(dict, run_all(tasks, 2, None, local_cluster.scheduler_address))
+        said, deadline = "", time.monotonic() + 30
+        while "has no workers" not in said and time.monotonic() < deadline:
+            said += capsys.readouterr().err
+            time.sleep(0.05)
+        local_cluster.scale(1)
+        outcomes = running.result(timeout=120)
+    assert said.count("has no workers") == 1
+    assert outcomes["sound"] == 1
+    assert "lost four times" in outcomes["fatal"].reason
+    assert len(list(tmp_path.iterdir())) == 4
