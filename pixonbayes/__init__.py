@@ -15,13 +15,25 @@ if TYPE_CHECKING:
     from pixonbayes.api.comparing import compare_bases
     from pixonbayes.api.fitting import fit, fit2d, sample
     from pixonbayes.data.light_curve import LightCurve
+    from pixonbayes.data.spectra import Spectra
     from pixonbayes.io.reader import read_light_curve
+    from pixonbayes.results.comparison import Comparison
+    from pixonbayes.results.intervals import Interval
+    from pixonbayes.results.map_result import MapResult
+    from pixonbayes.results.result import Result
+    from pixonbayes.results.result_set import ResultSet
     from pixonbayes.results.storage import load
     from pixonbayes.simulation.campaign import simulate
 
 __all__ = [
+    "Comparison",
     "InputError",
+    "Interval",
     "LightCurve",
+    "MapResult",
+    "Result",
+    "ResultSet",
+    "Spectra",
     "batch",
     "compare_bases",
     "fit",
@@ -34,8 +46,14 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Comparison": "results.comparison",
     "InputError": "_plumbing.messages",
+    "Interval": "results.intervals",
     "LightCurve": "data.light_curve",
+    "MapResult": "results.map_result",
+    "Result": "results.result",
+    "ResultSet": "results.result_set",
+    "Spectra": "data.spectra",
     "batch": "api.batching",
     "compare_bases": "api.comparing",
     "fit": "api.fitting",
@@ -48,10 +66,13 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'pixonbayes' has no attribute {name!r}")
-    return getattr(import_module(f"pixonbayes.{_HOMES[name]}"), name)
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pixonbayes' has no attribute {name!r}")
+        return getattr(import_module(f"pixonbayes.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

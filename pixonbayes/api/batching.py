@@ -15,7 +15,7 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from pixonbayes._plumbing import folders
 from pixonbayes._plumbing.labels import excerpt, safe_name
@@ -24,8 +24,12 @@ from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes._plumbing.version import __version__
 from pixonbayes._plumbing.workers import Failure, Task, attempt, run_all
 from pixonbayes.api.fitting import fit
+from pixonbayes.api.options import (
+    FitOptions,
+    takes_settings,
+)
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.inference.settings import OPTIONS, Settings, takes_settings
+from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.io.object_table import Entry, read_object_table
 from pixonbayes.results import storage, tables
 from pixonbayes.results.result import Result
@@ -37,7 +41,7 @@ _SUMMARY = Result._SUMMARY
 Row = dict[str, Any]
 
 
-@takes_settings()
+@takes_settings
 def batch(
     table: str | PathLike[str],
     *,
@@ -49,7 +53,7 @@ def batch(
     quiet: bool = False,
     columns: Sequence[str | int] | None = None,
     magnitudes: bool | None = None,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> list[Row]:
     """Fit each object in a table, and return the rows of results.csv in the table's order.
 
@@ -67,8 +71,8 @@ def batch(
         columns, magnitudes: As for `read_light_curve`.
     """
     defaults = asdict(Settings.of(options)) | {"columns": columns, "magnitudes": magnitudes}
-    entries = read_object_table(Path(table).expanduser(), OPTIONS)
-    out, reporter = Path(out).expanduser(), Reporter(quiet)
+    entries = read_object_table(folders.user_path(table), OPTIONS)
+    out, reporter = folders.user_path(out), Reporter(quiet)
     _prepare(out)
     names = _folder_names([entry.name for entry in entries])
     rows: dict[str, Row] = {}

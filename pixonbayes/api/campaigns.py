@@ -4,23 +4,27 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import PurePath
-from typing import Any
+from typing import Any, Unpack
 
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import Option
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes._plumbing.workers import Task, gather
 from pixonbayes.api.fitting import fit
+from pixonbayes.api.options import (
+    FitOptions,
+    takes_settings,
+)
 from pixonbayes.data.light_curve import LightCurve, check_pair
 from pixonbayes.data.seasons import find_seasons
-from pixonbayes.inference.settings import Settings, takes_settings
+from pixonbayes.inference.settings import Settings
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.results.result_set import ResultSet
 
 _WAVELENGTH = Option("wavelength", float, within=(1e-30, 1e30))
 
 
-@takes_settings()
+@takes_settings
 def fit_many(
     continuum: Any,
     lines: Sequence[Any] | Mapping[str, Any],
@@ -29,7 +33,7 @@ def fit_many(
     wavelengths: Sequence[float] | None = None,
     jobs: int | None = None,
     quiet: bool = False,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> ResultSet:
     """Fit each line against the one continuum. A fit that fails is recorded, and the rest go on.
 

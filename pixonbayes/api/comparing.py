@@ -2,26 +2,28 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import check_names
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes._plumbing.workers import gather
 from pixonbayes.api import stages
+from pixonbayes.api.options import (
+    ComparisonOptions,
+    names_of,
+    takes_settings,
+)
 from pixonbayes.inference.evidence import Evidence, echo_evidence, no_echo_evidence
 from pixonbayes.inference.problem import Problem
-from pixonbayes.inference.settings import OPTIONS, Settings, takes_settings
+from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.model.bases import PROFILES
 from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.result import Result
 
-# A comparison chooses the bases itself, and its evidence is that of the exact likelihood.
-NOT_FOR_COMPARISON = ("basis", "likelihood")
 
-
-@takes_settings(without=NOT_FOR_COMPARISON)
+@takes_settings
 def compare_bases(
     continuum: Any,
     line: Any,
@@ -29,7 +31,7 @@ def compare_bases(
     bases: Sequence[str] | None = None,
     jobs: int | None = None,
     quiet: bool = False,
-    **options: Any,
+    **options: Unpack[ComparisonOptions],
 ) -> Comparison:
     """Fit each basis, compute its evidence, and compare them with each other and with no echo.
 
@@ -39,8 +41,8 @@ def compare_bases(
         jobs: How many processes to use; one for each core by default. Results do not depend on it.
         quiet: Print no progress or warnings; the result still lists its warnings.
     """
-    check_names(options, [name for name in OPTIONS if name not in NOT_FOR_COMPARISON])
-    settings, reporter = Settings(**options), Reporter(quiet)
+    check_names(options, names_of(ComparisonOptions))
+    settings, reporter = Settings.of(options), Reporter(quiet)
     names = [bases] if isinstance(bases, str) else PROFILES if bases is None else bases
     names = [OPTIONS["basis"].checked("bases", name) for name in names]
     if not names:

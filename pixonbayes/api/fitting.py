@@ -1,25 +1,31 @@
 """Fitting one line, or one series of spectra."""
 
-from dataclasses import replace
-from typing import Any, cast
+from dataclasses import asdict
+from typing import Any, TypeVar, Unpack, cast
 
 from pixonbayes._plumbing.options import check_names
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.api import stages
+from pixonbayes.api.options import (
+    FitOptions,
+    SamplingOptions,
+    names_of,
+    takes_settings,
+)
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.problem import Problem
-from pixonbayes.inference.settings import OPTIONS, Settings, takes_settings
+from pixonbayes.inference.settings import Settings
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.io.spectra_reader import read_spectra
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.result import Result
 
-_SAMPLING_OPTIONS = ("refine", "prior", "likelihood", "max_steps", "seed")
+Fitted = TypeVar("Fitted", bound=Result)
 
 
-@takes_settings()
-def fit(continuum: Any, line: Any, *, quiet: bool = False, **options: Any) -> Result:
+@takes_settings
+def fit(continuum: Any, line: Any, *, quiet: bool = False, **options: Unpack[FitOptions]) -> Result:
     """Find the transfer function Ψ in line(t) = background + ∫ Ψ(τ) continuum(t − τ) dτ.
 
     Args:
@@ -30,7 +36,7 @@ def fit(continuum: Any, line: Any, *, quiet: bool = False, **options: Any) -> Re
     return _run(read_light_curve(continuum), read_light_curve(line), settings, Reporter(quiet))
 
 
-@takes_settings()
+@takes_settings
 def fit2d(
     continuum: Any,
     spectra: Any,
@@ -38,14 +44,14 @@ def fit2d(
     line_centre: float | None = None,
     rebin: int = 1,
     quiet: bool = False,
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> MapResult:
     """Find the velocity-delay map Ψ(v, τ), with one continuum shared by all velocities.
 
     Args:
         continuum: A `LightCurve`, or anything that `read_light_curve` reads.
-        spectra: A file, a long table, or arrays (time, velocity, flux, error) with fluxes of
-            shape (n_epochs, n_bins) and velocities in km/s.
+        spectra: A `Spectra`, a file, a long table, or arrays (time, velocity, flux, error) with
+            fluxes of shape (n_epochs, n_bins) and velocities in km/s.
         line_centre: The line's rest wavelength, if the bins are observed wavelengths.
         rebin: How many adjacent bins to average into one.
         quiet: Print no progress or warnings; the result still lists its warnings.
@@ -55,21 +61,21 @@ def fit2d(
     return cast(MapResult, _run(read_light_curve(continuum), series, settings, Reporter(quiet)))
 
 
-@takes_settings(without=[name for name in OPTIONS if name not in _SAMPLING_OPTIONS])
-def sample(best: Result, *, quiet: bool = False, **options: Any) -> Result:
+@takes_settings
+def sample(best: Fitted, *, quiet: bool = False, **options: Unpack[SamplingOptions]) -> Fitted:
     """Sample the posterior on the pixon map of an earlier result, such as `fit(sample=False)`.
 
     Options that are not given keep the values that `best` has.
     """
-    check_names(options, _SAMPLING_OPTIONS)
-    settings, reporter = replace(best.settings, **options), Reporter(quiet)
+    check_names(options, names_of(SamplingOptions))
+    settings, reporter = Settings.of(asdict(best.settings) | dict(options)), Reporter(quiet)
     continuum, line = best._inputs()
     with stages.linear_algebra(continuum, line):
         problem = Problem.build(continuum, line, settings)
         problem = problem.with_line_outliers(best._fitted.outlier.reshape(len(line), -1).T)
         result = stages.sample_posterior(problem, best, reporter)
     reporter.warn(result.warnings)
-    return result
+    return cast(Fitted, result)
 
 
 def _run(

@@ -2,7 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from pixonbayes.api.comparing import NOT_FOR_COMPARISON, compare_bases
+from pixonbayes.api.comparing import compare_bases
+from pixonbayes.api.options import ComparisonOptions, names_of
 from pixonbayes.cli import common
 from pixonbayes.inference.settings import OPTIONS, Settings
 
@@ -15,7 +16,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--bases", "--basis", nargs="+", metavar="NAME", help=f"any of {choices} (default: all)"
     )
     common.add_jobs_option(parser)
-    common.add_options(parser, Settings, "the fits", without=NOT_FOR_COMPARISON)
+    common.add_options(
+        parser, Settings, "the fits", without=OPTIONS.keys() - names_of(ComparisonOptions)
+    )
     common.add_reading_options(parser)
     common.add_output_options(parser)
 

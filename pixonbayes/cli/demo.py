@@ -1,6 +1,7 @@
 """`pixonbayes demo`."""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from pixonbayes.api.fitting import fit
 from pixonbayes.cli import common
@@ -15,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     folder = common.output_folder(arguments, "demo")
-    options = {"lags": (0, 60)} | common.given(arguments, Settings)
+    options: dict[str, Any] = {"lags": (0, 60)} | common.given(arguments, Settings)
     simulation = simulate("gaussian", seed=Settings.of(options).seed)
     result = fit(simulation.continuum, simulation.line, quiet=arguments.quiet, **options)
     folder = common.deliver(result, folder, arguments)

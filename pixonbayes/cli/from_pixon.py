@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> None:
     for folder in folders.values():
         check_vacant(folder, arguments.overwrite)
     for model, folder in folders.items():
-        these = options | {"continuum_model": model}
+        these: dict[str, Any] = options | {"continuum_model": model}
         words = [parameters.continuum, parameters.line, *_flags(these), "--out", folder]
         print(
             "Equivalent command:", shlex.join(["pixonbayes", "fit", *map(str, words)]), flush=True

@@ -1,10 +1,9 @@
 """The options of a fit: one table that serves the Python calls, the commands and batch files."""
 
-import inspect
 import math
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import POSITIVE, check_fields, check_names, option, options_of
@@ -77,28 +76,3 @@ class Settings:
 
 
 OPTIONS = options_of(Settings)
-DEFAULTS: dict[str, Any] = {one.name: one.default for one in fields(Settings)}
-
-
-Call = TypeVar("Call", bound=Callable[..., Any])
-
-
-def takes_settings(*, without: Collection[str] = ()) -> Callable[[Call], Call]:
-    """Spell out a call's `**options` in its signature and docstring, for help() and notebooks."""
-
-    def describe(call: Call) -> Call:
-        signature = inspect.signature(call)
-        named = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
-        names = [name for name in OPTIONS if name not in {*without, *signature.parameters}]
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        named += [inspect.Parameter(name, keyword, default=DEFAULTS[name]) for name in names]
-        call.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
-        lines = [
-            f"    {name}: {OPTIONS[name].help}"
-            + (f" ({', '.join(OPTIONS[name].choices)})" if OPTIONS[name].choices else "")
-            for name in names
-        ]
-        call.__doc__ = "\n".join([inspect.getdoc(call) or "", "", "Options:", *lines])
-        return call
-
-    return describe
