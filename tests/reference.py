@@ -93,12 +93,12 @@ def brute_force(posterior, count=60_000):
     rng = np.random.default_rng(1)
     image = rng.dirichlet(posterior.prior.weights, count) * rng.lognormal(0, 1.5, (count, 1))
     inflation = rng.exponential(size=3 * count)
-    inflation = inflation[inflation < posterior.largest_inflation][:count]
+    inflation = inflation[inflation < posterior.echo.noise.priors[0].high][:count]
     psi = image @ posterior.pixons.matrix.T
     log_likelihood, mean, variance = Dense(posterior.echo).solve(psi, inflation)
     tilt = np.exp(plain_entropy(psi, posterior.pixons))
     weights = np.exp(log_likelihood) * tilt
-    ln_z = np.log(weights.mean() / tilt.mean()) - posterior.echo.n_points * np.log(
+    ln_z = np.log(weights.mean() / tilt.mean()) - posterior.echo.noise.n_points * np.log(
         posterior.echo.line.spread
     )
     error = weights.std() / weights.mean() / np.sqrt(count)

@@ -13,6 +13,7 @@ from scipy.optimize import brentq, minimize
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
+from pixonbayes.model.conditional import given
 from pixonbayes.model.expansion import Quadratic, expand
 
 _LOG_ALPHA = (np.log(1e1), np.log(1e8))
@@ -46,8 +47,10 @@ def fit(continuum: LightCurve, line: LightCurve, **options: object) -> np.ndarra
     start = optimum.expansion.psi + 0.05 * optimum.expansion.psi.mean()
     # The expansion is of −2 ln L. Shift it to be χ² itself, with the continuum's ξ·ξ.
     psi = optimum.expansion.psi
-    level = float(problem.echo.given(psi[None], np.zeros(1)).chi2[0])
-    chi2 = replace(expand(problem.echo, psi, 0.0), chi2=level).through(np.eye(len(psi)))
+    level = float(given(problem.echo, psi[None], problem.echo.noise.guess[None]).chi2[0])
+    chi2 = replace(expand(problem.echo, psi, problem.echo.noise.guess), chi2=level).through(
+        np.eye(len(psi))
+    )
 
     def misfit(log_alpha: float) -> float:
         return float(chi2(_solve(chi2, np.exp(log_alpha), start)))

@@ -69,7 +69,16 @@ def echo_evidence(posterior: Posterior, psi: Array, rng: np.random.Generator) ->
             log_image, inflation, chance = hamiltonian.step(log_image, inflation, stride, rng)
             stride = stride.resized(chance)
 
-    power, walkers = 0.0, (log_image, inflation, posterior.complete(log_image, inflation, rng)[1])
+    power, walkers = (
+        0.0,
+        (
+            log_image,
+            inflation,
+            posterior.complete(log_image, posterior.echo.noise.parameters(inflation[:, None]), rng)[
+                1
+            ],
+        ),
+    )
     while power < 1:
         log_ratio = walkers[2] - surrogate.log_likelihood(*walkers[:2])
         power, gain, chosen = _stage(log_ratio, power, _EXACT_SURVIVAL, rng)
@@ -110,7 +119,11 @@ def _log_mean_entropy_factor(posterior: Posterior, rng: np.random.Generator) -> 
     for _ in range(_PRIOR_BATCHES):
         xi = rng.standard_normal((10 * _REPEATS, posterior.echo.continuum.n_latent + 1))
         psi = posterior.psi(posterior.prior.draw(len(xi), rng))
-        entropies.append(posterior.entropy(psi, posterior.latent(xi[:, 1:]), xi[:, 0]))
+        entropies.append(
+            posterior.entropy(
+                psi, posterior.echo.continuum.curve(posterior.latent(xi[:, 1:]), xi[:, 0])
+            )
+        )
     return np.log(np.exp(entropies).reshape(_REPEATS, -1).mean(axis=1))
 
 

@@ -212,7 +212,9 @@ def corrected_step(
     log_image, inflation, _ = current
     for _ in range(hamiltonian.flights):
         log_image, inflation, chance = hamiltonian.step(log_image, inflation, stride, rng)
-    proposal, log_weight = posterior.complete(log_image, inflation, rng)
+    proposal, log_weight = posterior.complete(
+        log_image, posterior.echo.noise.parameters(inflation[:, None]), rng
+    )
     surrogate = hamiltonian.surrogate.log_likelihood
     gain = log_weight - surrogate(log_image, inflation) - (current[2] - surrogate(*current[:2]))
     accepted = rng.exponential(size=len(gain)) > -power * gain

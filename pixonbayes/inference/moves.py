@@ -27,7 +27,7 @@ class PixonMove(emcee.moves.Move):
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
         rng = np.random.default_rng(model.random.randint(2**31, size=4))
         point = self.posterior.unpack(state.coords)
-        current = point.log_image, point.inflation, state.blobs
+        current = point.log_image, point.noise.inflation, state.blobs
         walkers, proposal, accepted, _ = corrected_step(
             self.posterior, self.hamiltonian, self.stride, current, rng, self.power
         )

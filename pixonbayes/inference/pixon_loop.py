@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes.inference.noise_fit import best_noise, distance
 from pixonbayes.inference.optimisers import Objective, Optimiser
 from pixonbayes.inference.ridges import ridge_tilt
+from pixonbayes.model.conditional import given
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.entropy import entropy, entropy_with_gradient
 from pixonbayes.model.expansion import Expansion, expand
+from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.pixons import PixonMap
-from pixonbayes.model.prior import largest_inflation
 
 # How each kind of map averages the two sides of the shrink rule before comparing them.
 POOLING: dict[str, Callable[[PixonMap, Array], Array]] = {
@@ -31,9 +32,6 @@ _NARROWEST = (0.5, 1.0)
 # the wider ones before it, this many in all.
 _WIDEST = 1 / 3
 _STARTS = 4
-# Pixon maps compete on χ² − 2S plus a cost for each pixon. Akaike's 2 suits a velocity-delay
-# map, most of whose pixons are empty; for a light curve it often picks a noisy answer.
-_COST_IN_CURVE, _COST_IN_MAP = 7.0, 2.0
 # The first fit sets the continuum, the scatter and the tilt. Its pixons span this much of the grid.
 _PILOT = 1 / 16
 # A fit has settled when a further expansion gains less than this in χ².
@@ -55,23 +53,22 @@ class Optimum:
 class _Trial:
     pixons: PixonMap
     image: Array
-    value: float
-
-    @property
-    def score(self) -> float:
-        cost = _COST_IN_CURVE if self.pixons.grid.n_channels == 1 else _COST_IN_MAP
-        return self.value + cost * self.pixons.n_pixon
+    score: float
 
 
 @dataclass(frozen=True, eq=False)
 class PixonLoop:
-    """Alternates the optimiser with the shrink rule, whose threshold σ is `sensitivity`."""
+    """Alternates the optimiser with the shrink rule, whose threshold σ is `sensitivity`.
+
+    Pixon maps compete on χ² − 2S plus `pixon_cost` for each pixon.
+    """
 
     echo: Echo
     basis: str
     pooling: str
     sensitivity: float
     optimiser: Optimiser
+    pixon_cost: float
 
     def run(self, start_width: float | None = None) -> Optimum:
         """Find the map, from `start_width` pixels or else from the best of a ladder of widths."""
@@ -79,7 +76,7 @@ class PixonLoop:
         n_nodes = grid.nearest_node.max() + 1
         flat = np.full(n_nodes, 1 / grid.size)
         pilot = PixonMap.uniform(grid, self.basis, max(_NARROWEST[1], _PILOT * grid.n_lags))
-        image, expansion = self._settle(pilot, flat, None)
+        image, expansion = self._settle(pilot, flat, self.echo.noise.guess)
         tilt = ridge_tilt(expansion.psi.reshape(grid.shape)).ravel()
         # Noise in the first fit can look like ridges, so upright pixons compete with tilted ones.
         tilts = [np.zeros_like(tilt), tilt] if tilt.any() else [tilt]
@@ -88,13 +85,13 @@ class PixonLoop:
         ]
         ends = [self._shrink(expansion, start) for start in starts]
         best = int(np.argmin([end.score for end in ends]))
-        image, expansion = self._settle(ends[best].pixons, ends[best].image, expansion.inflation)
+        image, expansion = self._settle(ends[best].pixons, ends[best].image, expansion.noise)
         return Optimum(ends[best].pixons, image, expansion, float(starts[best].pixons.width[1, 0]))
 
     def _solve(self, expansion: Expansion, pixons: PixonMap, image: Array) -> _Trial:
         objective = Objective(expansion.through(pixons.matrix), pixons)
         image = self.optimiser(objective, image)
-        return _Trial(pixons, image, objective(image)[0])
+        return _Trial(pixons, image, objective(image)[0] + self.pixon_cost * pixons.n_pixon)
 
     def _starts(
         self, expansion: Expansion, image: Array, tilt: Array, width: float | None
@@ -138,38 +135,27 @@ class PixonLoop:
         return pool(pixons, ((pool(pixons, gain - cost) > 0) & allowed).astype(float))
 
     def _settle(
-        self, pixons: PixonMap, image: Array, inflation: float | None
+        self, pixons: PixonMap, image: Array, noise: NoiseParameters
     ) -> tuple[Array, Expansion]:
-        """Re-expand the echo and re-solve until the image, continuum and scatter agree."""
+        """Re-expand the echo and re-solve until the image, continuum and noise agree."""
         psi = pixons.matrix @ image
-        expansion = expand(self.echo, psi, inflation or 0.0)
+        expansion = expand(self.echo, psi, noise)
         for _ in range(_MAX_EXPANSIONS):
             step = self._solve(expansion, pixons, image).image - image
             change = pixons.matrix @ step
             # The expansion holds only nearby, so check the step against the full model.
             shares = 0.5 ** np.arange(4)
             psis = psi + shares[:, None] * change
-            values = (
-                -2 * self.echo.given(psis, np.full(len(shares), expansion.inflation)).log_likelihood
-            )
+            repeated = expansion.noise[None][np.zeros(len(shares), int)]
+            values = -2 * given(self.echo, psis, repeated).log_likelihood
             values -= 2 * entropy(psis, pixons.entropy_weight)
             before = expansion.chi2 - 2 * entropy(psi, pixons.entropy_weight)
             best = values.argmin()
             if values[best] < before:
                 image, psi = image + shares[best] * step, psis[best]
-            inflation = best_inflation(self.echo, psi)
-            moved = (inflation - expansion.inflation) ** 2 * self.echo.n_points
-            expansion = expand(self.echo, psi, inflation)
+            noise = best_noise(self.echo, psi, expansion.noise)
+            moved = distance(self.echo, noise, expansion.noise)
+            expansion = expand(self.echo, psi, noise)
             if before - values[best] < _SETTLED and moved < _SETTLED:
                 break
         return image, expansion
-
-
-def best_inflation(echo: Echo, psi: Array) -> float:
-    """Return the η that maximises the marginal likelihood at this ψ."""
-
-    def deviance(inflation: float) -> float:
-        return -echo.given(psi[None], np.array([inflation])).log_likelihood[0]
-
-    options = {"xatol": 0.1 / np.sqrt(echo.n_points)}
-    return float(minimize_scalar(deviance, bounds=(0, largest_inflation(echo)), options=options).x)

@@ -10,6 +10,7 @@ from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.light_curve import LightCurve, check_pair
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference import outliers, window
+from pixonbayes.inference.kinds import KINDS
 from pixonbayes.inference.optimisers import OPTIMISERS
 from pixonbayes.inference.pixon_loop import Optimum, PixonLoop
 from pixonbayes.inference.walk_fit import fit_walk
@@ -79,8 +80,7 @@ class Problem:
         scaled = ScaledCurves.of(line.time, line.flux, line.error, driver.origin)
         times = TimeGrid.covering(driver.time, scaled.time, grid)
         model = MODELS[settings.continuum_model](driver, walk, times)
-        # The exact likelihood rejects too many of a large map's proposals.
-        likelihood = settings.likelihood or ("exact" if grid.n_channels == 1 else "linearised")
+        likelihood = settings.likelihood or KINDS[type(line)].likelihood
         return cls(
             settings=replace(settings, lags=lags, step=grid.step, likelihood=likelihood),
             continuum=continuum,
@@ -104,15 +104,15 @@ class Problem:
         if self.settings.robust:
             line = self.line
             scaled = ScaledCurves.of(line.time, line.flux, line.error, echo.line.origin, flagged)
-            echo = Echo(scaled, echo.continuum, echo.grid, echo.trend)
+            echo = replace(echo, line=scaled)
         return replace(self, line_outliers=flagged, echo=echo)
 
     def best_fit(self, basis: str) -> tuple["Problem", Optimum]:
         """Find the optimal map in `basis`. The problem comes back with its choices recorded."""
         settings = self.settings
         days_per_width = float(size_of(basis, np.array(self.echo.grid.step)))
-        optimiser = OPTIMISERS[settings.optimiser]
-        loop = PixonLoop(self.echo, basis, settings.map, settings.sensitivity, optimiser)
+        optimiser, cost = OPTIMISERS[settings.optimiser], KINDS[type(self.line)].pixon_cost
+        loop = PixonLoop(self.echo, basis, settings.map, settings.sensitivity, optimiser, cost)
         optimum = loop.run(settings.start_size and settings.start_size / days_per_width)
         settings = replace(settings, basis=basis, start_size=optimum.start_width * days_per_width)
         flagged = self.line_outliers if settings.robust else self._outlying(optimum)
@@ -131,8 +131,8 @@ class Problem:
     def _outlying(self, optimum: Optimum) -> Array:
         echo, best = self.echo, optimum.expansion
         return outliers.flag(
-            echo.line.flux - echo.predict(best.psi, best.latent, best.linear),
-            np.sqrt(echo.variance(np.array(best.inflation))),
+            echo.line.flux - echo.predict(best.psi, best.hidden),
+            np.sqrt(echo.noise.variance(best.noise)),
             np.sqrt(np.where(self.line_outliers, np.inf, echo.line.variance)),
         )
 

@@ -74,7 +74,9 @@ def sample(
     log_image, inflation, hamiltonian, stride = warm_up(
         posterior, psi, WALKERS, power, rng, on_step
     )
-    start, log_weight = posterior.complete(log_image, inflation, rng)
+    start, log_weight = posterior.complete(
+        log_image, posterior.echo.noise.parameters(inflation[:, None]), rng
+    )
     coords = start.pack()
     # emcee takes no seed; its random numbers come with the state.
     seeded = np.random.RandomState(rng.integers(2**32)).get_state()
@@ -106,7 +108,9 @@ def sample(
             posterior.echo.grid.lags, posterior.echo.images(psi).sum(axis=-2)
         )
         if step == max_steps or statistics_have_settled(statistics):
-            omitted = log_weight - hamiltonian.surrogate.log_likelihood(*draws[:2])
+            omitted = log_weight - hamiltonian.surrogate.log_likelihood(
+                draws.log_image, draws.noise.inflation
+            )
             acceptance = move.accepted / move.proposed
             diagnostics = diagnose(psi, statistics, step, acceptance, (1 - power) * omitted)
             if diagnostics.converged:

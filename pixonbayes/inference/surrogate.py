@@ -6,10 +6,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes.model.conditional import given
 from pixonbayes.model.entropy import entropy_with_gradient
 from pixonbayes.model.expansion import Quadratic, expand
 from pixonbayes.model.posterior import Posterior
-from pixonbayes.model.prior import inflation_cdf
 
 # The likelihood is computed at this many values of η, and interpolated onto this many cells.
 _EXACT_NODES = 16
@@ -43,12 +43,12 @@ class Surrogate:
         """Expand about `image`. Given `others`, typical images, match the mean slope over them."""
         echo, pixons = posterior.echo, posterior.pixons
         psi = pixons.matrix @ image
-        expansion = expand(echo, psi, inflation)
+        expansion = expand(echo, psi, echo.noise.parameters(np.array([inflation])))
         pull = expansion.pull
         if others is not None and len(others):
             # In mirrored pairs the curvature cancels, and leaves the slope that skewness adds.
             pairs = np.concatenate([others, 2 * image - others]) @ pixons.matrix.T
-            pull = np.mean([expand(echo, one, inflation).pull for one in pairs], axis=0)
+            pull = np.mean([expand(echo, one, expansion.noise).pull for one in pairs], axis=0)
         entropy, entropy_slope = entropy_with_gradient(psi, pixons.entropy_weight)
         pull = pull + entropy_slope
         misfit = replace(expansion, chi2=0.0, pull=pull).through(pixons.matrix)
@@ -58,14 +58,19 @@ class Surrogate:
             misfit, gram=misfit.gram + np.outer(tangent, tangent) / (2 * _ENTROPY_GAIN)
         )
 
-        largest, width = posterior.largest_inflation, 1 / np.sqrt(echo.n_points)
+        largest, width = echo.noise.priors[0].high, 1 / np.sqrt(echo.noise.n_points)
         first, last = np.arcsinh((np.array([0, largest]) - inflation) / width)
         knots, steps = (np.linspace(first, last, count) for count in (_EXACT_NODES, 2 * _CELLS + 1))
         nodes, bounds = (
             np.clip(inflation + width * np.sinh(u), 0, largest) for u in (knots, steps)
         )
         edges, middles = bounds[::2], bounds[1::2]
-        exact = np.concatenate([echo.given(psi[None], node[None]).log_likelihood for node in nodes])
+        exact = np.concatenate(
+            [
+                given(echo, psi[None], echo.noise.parameters(node[None, None])).log_likelihood
+                for node in nodes
+            ]
+        )
         # The likelihood can fall by millions, and a spline through that would ring near the peak.
         ceiling = exact.max() + _HEADROOM
         level = ceiling - np.exp(CubicSpline(knots, np.log(ceiling - exact))(steps[1::2]))
@@ -74,7 +79,7 @@ class Surrogate:
             edges=edges,
             level=level + entropy,
             stiffness=np.exp(-2 * _LINE_NOISE_SHARE * (middles - inflation)),
-            cell_prior=np.diff(inflation_cdf(edges, largest)),
+            cell_prior=np.diff(np.expm1(-edges) / np.expm1(-largest)),
         )
 
     def cell(self, inflation: Array) -> Array:

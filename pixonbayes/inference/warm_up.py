@@ -6,7 +6,7 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.hamiltonian import Hamiltonian, Stride, corrected_step
-from pixonbayes.inference.pixon_loop import best_inflation
+from pixonbayes.inference.noise_fit import best_noise
 from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.posterior import Posterior
 
@@ -44,7 +44,9 @@ def warm_up(
     nodes = posterior.echo.grid.nearest_node
     image = np.bincount(nodes, psi) / np.bincount(nodes)
     log_image = np.tile(np.log(image + 1e-3 * image.mean()), (n_walkers, 1))
-    inflation = np.full(n_walkers, best_inflation(posterior.echo, psi))
+    inflation = np.full(
+        n_walkers, best_noise(posterior.echo, psi, posterior.echo.noise.guess).inflation
+    )
     hamiltonian, stride = fitted(log_image, inflation), Stride()
 
     for steps in _TRUSTING_ROUNDS:
@@ -57,7 +59,11 @@ def warm_up(
             on_step()
         hamiltonian = fitted(*map(np.concatenate, zip(*visited[steps // 3 :], strict=True)))
 
-    current = log_image, inflation, posterior.complete(log_image, inflation, rng)[1]
+    current = (
+        log_image,
+        inflation,
+        posterior.complete(log_image, posterior.echo.noise.parameters(inflation[:, None]), rng)[1],
+    )
     moves = np.zeros(n_walkers)
     for _ in range(_LAST_ROUND):
         current, _, accepted, chance = corrected_step(

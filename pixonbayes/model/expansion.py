@@ -1,6 +1,6 @@
 """The echo linearised about one ψ, which makes its χ² a quadratic in ψ alone.
 
-Here χ² stands for −2 ln p(line | ψ), with the continuum and the background integrated out.
+Here χ² stands for −2 ln p(line | ψ), with all that is hidden integrated out.
 Minimising over ξ instead would trade a weaker continuum for a stronger response, and overstate Ψ.
 """
 
@@ -10,7 +10,9 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model import banded
-from pixonbayes.model.echo import Conditional, Echo
+from pixonbayes.model.conditional import Conditional, forces_on_woven, given
+from pixonbayes.model.echo import Echo, Hidden
+from pixonbayes.model.noise import NoiseParameters
 
 # The slope of the log-determinant is a trace, taken over this many fixed probing vectors.
 PROBES = 32
@@ -18,16 +20,15 @@ PROBES = 32
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """χ²(ψ + Δ) ≈ chi2 − 2 pull·Δ + Δᵀ G Δ, with the continuum and background following ψ.
+    """χ²(ψ + Δ) ≈ chi2 − 2 pull·Δ + Δᵀ G Δ, with the hidden values following ψ.
 
-    G is block diagonal over channels (`blocks`), less the part JᵀJ that the shared continuum
-    and the background can absorb (`absorbed` is Jᵀ). It is never formed over all pixels.
+    G is block diagonal over channels (`blocks`), less the part JᵀJ that the continuum, the
+    drift and the background can absorb (`absorbed` is Jᵀ). It is never formed over all pixels.
     """
 
     psi: Array
-    inflation: float
-    latent: Array
-    linear: Array
+    noise: NoiseParameters
+    hidden: Hidden
     chi2: float
     pull: Array
     blocks: Array
@@ -63,59 +64,55 @@ class Quadratic:
         return self.constant + ((image @ self.gram - 2 * self.pull) * image).sum(axis=-1)
 
 
-def expand(echo: Echo, psi: Array, inflation: float) -> Expansion:
-    """Expand χ² about ψ and the most probable continuum and background that go with it."""
-    given = echo.given(psi[None], np.array([inflation]))
-    latent, linear = _mode(given)
-    weights = given.weights[0]
-    design = echo.design(echo.continuum.curve(latent, linear[0]))
+def expand(echo: Echo, psi: Array, noise: NoiseParameters) -> Expansion:
+    """Expand χ² about ψ and the most probable hidden values that go with it."""
+    solved = given(echo, psi[None], noise[None])
+    equations, hidden = solved.equations, _mode(solved)
+    weights = equations.weights[0]
+    design = echo.design(echo.curve(hidden))
     weighted = design * weights[:, None]
-    residual = echo.line.flux - echo.predict(psi, latent, linear)
+    residual = echo.line.flux - echo.predict(psi, hidden)
 
-    on_latent = banded.convolve(echo.to_epochs.transpose(weighted), given.taps[0][:, None])
-    on_columns = weighted @ given.columns[0, :, :-1].swapaxes(1, 2)
+    on_woven = forces_on_woven(echo, equations.taps[0], weighted)
+    on_columns = weighted @ equations.columns[0, :, :-1].swapaxes(1, 2)
     on_background = on_columns[:, :, None, 1:] * np.eye(len(weights))[:, None, :, None]
     on_linear = np.hstack([on_columns[..., 0].reshape(-1, 1), on_background.reshape(len(psi), -1)])
     return Expansion(
         psi=psi,
-        inflation=inflation,
-        latent=latent,
-        linear=linear,
-        chi2=-2 * float(given.log_likelihood[0]),
-        pull=(weighted @ residual[..., None]).ravel() - _volume_slope(given, psi),
+        noise=noise,
+        hidden=hidden,
+        chi2=-2 * float(solved.log_likelihood[0]),
+        pull=(weighted @ residual[..., None]).ravel() - _volume_slope(solved, psi),
         blocks=weighted @ design.T,
-        absorbed=given.whiten(on_latent.reshape(len(psi), -1), on_linear),
+        absorbed=solved.whiten(on_woven.reshape(len(psi), -1), on_linear),
     )
 
 
-def _mode(given: Conditional) -> tuple[Array, Array]:
-    """Return the most probable (s, linear).
+def _mode(solved: Conditional) -> Hidden:
+    """Return the most probable hidden values.
 
     The continuum's entropy is so weak beside its data that one Newton step accounts for it.
     """
-    echo, continuum = given.echo, given.echo.continuum
-    latent, linear = given.colour(np.zeros((1, 1, continuum.n_latent + echo.n_linear)))
-    force = continuum.entropy_gradient(continuum.curve(latent[0], linear[0, :, 0])[0])
+    echo, continuum = solved.echo, solved.echo.continuum
+    mean = solved.colour(np.zeros((1, 1, solved.size)))
+    force = continuum.entropy_gradient(echo.curve(mean)[0, 0])
     on_linear = banded.pad(np.array([[force @ continuum.level]]), 0, echo.n_linear - 1)
-    shift = given.whiten(banded.convolve(force[None], continuum.smoothing), on_linear)
-    latent, linear = given.colour(shift[None])
-    return latent[0, 0], linear[0, 0]
+    on_latent = banded.convolve(force[None], continuum.smoothing)
+    shift = solved.whiten(echo.weave.merge(on_latent, np.zeros_like(mean.shared[0])), on_linear)
+    return Hidden(*(part[0, 0] for part in solved.colour(shift[None])))
 
 
-def _volume_slope(given: Conditional, psi: Array) -> Array:
+def _volume_slope(solved: Conditional, psi: Array) -> Array:
     """Return the slope in ψ of half the likelihood's log-determinant.
 
-    It equals the mean slope of half the misfit that the continuum's remaining scatter causes.
+    It equals the mean slope of half the misfit that the hidden values' remaining scatter causes.
     """
-    echo, continuum = given.echo, given.echo.continuum
-    size = continuum.n_latent + echo.n_linear
+    echo = solved.echo
     # The probes are the same on every call, so nothing here depends on a seed.
-    probes = np.random.default_rng(0).choice([-1.0, 1.0], (1, PROBES, size))
-    latent, linear = (
-        part[0, 1:] - part[0, 0] for part in given.colour(np.insert(probes, 0, 0, axis=1))
-    )
-    scatter = (continuum.curve(latent, linear[:, 0]) - continuum.mean)[:, None]
-    change = echo.to_epochs(banded.correlate(scatter, echo.taps(psi)))
-    change += echo.coefficients(linear) @ echo.background
-    slope = banded.correlate(scatter, echo.to_epochs.transpose(change * given.weights[0]))
+    probes = np.random.default_rng(0).choice([-1.0, 1.0], (1, PROBES, solved.size))
+    draws = solved.colour(np.insert(probes, 0, 0, axis=1))
+    hidden = Hidden(*(part[0, 1:] - part[0, 0] for part in draws))
+    scatter = echo.curve(hidden) - echo.continuum.mean
+    change = echo.at_epochs(psi, scatter, hidden) * solved.equations.weights[0]
+    slope = banded.correlate(scatter[:, None], echo.to_epochs.transpose(change))
     return (slope.mean(axis=0)[:, ::-1] * echo.grid.quadrature).ravel()

@@ -1,34 +1,36 @@
 """The posterior with the pixon map fixed.
 
-    p ∝ exp(−(χ² − 2S) / 2) · N(ξ; 0, 1) · p(x) · p(η) · p(background)
+    p ∝ exp(−(χ² − 2S) / 2) · N(ξ; 0, 1) · p(x) · p(noise) · p(background)
 
-The Gaussian normalisation is kept, since the extra scatter varies.
+The Gaussian normalisation is kept, since the noise's parameters vary.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model import banded
-from pixonbayes.model.echo import Echo
+from pixonbayes.model.conditional import batches, given
+from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.entropy import entropy
+from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.pixons import PixonMap
-from pixonbayes.model.prior import ImagePrior, inflation_log_density, largest_inflation
+from pixonbayes.model.prior import ImagePrior
 
 
 class Parameters(NamedTuple):
-    """One row for each walker: ln x, η, (ξ_q, background coefficients) and ξ_s."""
+    """All that emcee samples, with a row for each walker. `Hidden` explains the last three."""
 
     log_image: Array
-    inflation: Array
+    noise: NoiseParameters
     linear: Array
+    shared: Array
     xi_s: Array
 
     def pack(self) -> Array:
-        return np.column_stack(self)
+        return np.hstack([self.log_image, self.noise.values, self.linear, self.shared, self.xi_s])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +39,11 @@ class Posterior:
     pixons: PixonMap
     prior: ImagePrior
 
-    @cached_property
-    def largest_inflation(self) -> float:
-        return largest_inflation(self.echo)
-
     def unpack(self, coords: Array) -> Parameters:
-        stops = np.cumsum([len(self.prior.weights), 1, self.echo.n_linear])
-        log_image, inflation, linear, xi_s = np.split(coords, stops, axis=-1)
-        return Parameters(log_image, inflation[..., 0], linear, xi_s)
+        noise = self.echo.noise
+        sizes = [len(self.prior.weights), len(noise.priors), self.echo.n_linear, noise.n_shared]
+        log_image, values, linear, shared, xi_s = np.split(coords, np.cumsum(sizes), axis=-1)
+        return Parameters(log_image, noise.parameters(values), linear, shared, xi_s)
 
     def psi(self, log_image: Array) -> Array:
         return np.exp(log_image) @ self.pixons.matrix.T
@@ -52,37 +51,39 @@ class Posterior:
     def latent(self, xi_s: Array) -> Array:
         return banded.solve_upper(self.echo.continuum.factor, xi_s)
 
-    def entropy(self, psi: Array, latent: Array, xi_q: Array) -> Array:
-        """Return S, summed over the transfer function and the continuum."""
-        continuum = self.echo.continuum
-        of_continuum = continuum.entropy(continuum.curve(latent, xi_q))
-        return entropy(psi, self.pixons.entropy_weight) + of_continuum
+    def hidden(self, point: Parameters) -> Hidden:
+        return Hidden(self.latent(point.xi_s), point.shared, point.linear)
+
+    def entropy(self, psi: Array, curve: Array) -> Array:
+        """Return S, summed over the transfer function and the continuum's `curve`."""
+        return entropy(psi, self.pixons.entropy_weight) + self.echo.continuum.entropy(curve)
 
     def log_prob(self, coords: Array) -> Array:
         """Return the log posterior, up to a constant, of each row of packed `Parameters`."""
-        point = self.unpack(coords)
-        psi, latent = self.psi(point.log_image), self.latent(point.xi_s)
+        echo, point = self.echo, self.unpack(coords)
+        psi, hidden = self.psi(point.log_image), self.hidden(point)
         return (
-            self.echo.log_likelihood(psi, point.inflation, latent, point.linear)
-            + self.entropy(psi, latent, point.linear[:, 0])
+            echo.log_likelihood(psi, point.noise, hidden)
+            + self.entropy(psi, echo.curve(hidden))
             - ((point.xi_s**2).sum(axis=1) + (point.linear**2).sum(axis=1)) / 2
+            + echo.noise.log_density(point.shared, point.noise)
             + self.prior.log_density(point.log_image)
-            + inflation_log_density(point.inflation, self.largest_inflation)
+            + echo.noise.log_prior(point.noise)
         )
 
     def complete(
-        self, log_image: Array, inflation: Array, rng: np.random.Generator
+        self, log_image: Array, noise: NoiseParameters, rng: np.random.Generator
     ) -> tuple[Parameters, Array]:
-        """Draw ξ and the background from their Gaussian conditional, for each row of (ln x, η).
+        """Draw all that is hidden from its Gaussian conditional, for each row of ln x and `noise`.
 
-        Also returns each draw's log weight: the marginal likelihood of (x, η), times e^S.
+        Also returns each draw's log weight: the marginal likelihood of (x, noise), times e^S.
         """
-        psi = self.psi(log_image)
+        echo, psi = self.echo, self.psi(log_image)
         pieces = []
-        for rows in self.echo.batches(len(psi)):
-            given = self.echo.given(psi[rows], inflation[rows])
-            pieces.append((*given.draw(rng), given.log_likelihood))
-        latent, linear, log_likelihood = map(np.concatenate, zip(*pieces, strict=True))
-        xi_s = banded.multiply_upper(self.echo.continuum.factor, latent)
-        log_weight = log_likelihood + self.entropy(psi, latent, linear[:, 0])
-        return Parameters(log_image, inflation, linear, xi_s), log_weight
+        for rows in batches(echo, len(psi)):
+            solved = given(echo, psi[rows], noise[rows])
+            pieces.append((*solved.draw(rng), solved.log_likelihood))
+        latent, shared, linear, log_likelihood = map(np.concatenate, zip(*pieces, strict=True))
+        xi_s = banded.multiply_upper(echo.continuum.factor, latent)
+        log_weight = log_likelihood + self.entropy(psi, echo.curve(Hidden(latent, shared, linear)))
+        return Parameters(log_image, noise, linear, shared, xi_s), log_weight

@@ -1,4 +1,4 @@
-"""Priors on the pseudo-image and on the line's extra scatter, each normalised."""
+"""Priors on the pseudo-image."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import gammaln
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.model.echo import Echo
 from pixonbayes.model.pixons import PixonMap
 
 # The spread of ln(total response) about the value at which the line varies as much as observed.
@@ -68,17 +67,3 @@ class ImagePrior:
         logs -= rng.exponential(size=size) / self.weights
         logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
         return logs + rng.normal(np.log(self.total), TOTAL_SPREAD, (count, 1))
-
-
-def largest_inflation(echo: Echo) -> float:
-    """Return the η at which the extra scatter is thrice the line's whole spread."""
-    return float(0.5 * np.log1p(9 / np.sqrt(echo.typical_variance).sum() ** 2))
-
-
-def inflation_cdf(inflation: Array, largest: float) -> Array:
-    """The prior on η is exponential, with even odds that the errors need more than doubling."""
-    return np.expm1(-inflation) / np.expm1(-largest)
-
-
-def inflation_log_density(inflation: Array, largest: float) -> Array:
-    return -inflation - np.log(-np.expm1(-largest))

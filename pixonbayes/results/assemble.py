@@ -11,9 +11,10 @@ from pixonbayes.inference.cross_correlation import CrossCorrelation
 from pixonbayes.inference.pixon_loop import Optimum
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.sampler import Chain
-from pixonbayes.model import banded
 from pixonbayes.model.curves import LEVEL_PRIOR
+from pixonbayes.model.echo import Hidden
 from pixonbayes.model.lags import lag_statistics
+from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.posterior import Posterior
 from pixonbayes.results.best_fit import BestFit
 from pixonbayes.results.intervals import quantiles
@@ -25,7 +26,7 @@ from pixonbayes.results.result import Result
 def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) -> Result:
     echo, best, walk = problem.echo, optimum.expansion, problem.walk
     spread = problem.scaled_continuum.spread
-    values = _physical(problem, best.psi, np.array(best.inflation), best.linear)
+    values = _physical(problem, best.psi, best.noise, best.hidden.linear)
     in_bins, sizes = echo.images(optimum.pixons.size)
     values |= {
         "pixon_size": np.median(sizes, axis=0),
@@ -37,8 +38,8 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
         "pixon_tilt": optimum.pixons.tilt,
         "pseudo_image": optimum.image * problem.psi_unit,
     }
-    curve = echo.continuum.curve(best.latent, best.linear[0])
-    channels = _channels(problem, optimum, curve)
+    curve = echo.curve(best.hidden)
+    channels = _channels(problem, optimum)
     fields: dict[str, Any] = {
         "settings": replace(problem.settings, sample=False),
         "lags": frozen(echo.grid.lags),
@@ -61,7 +62,7 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
 
 def with_chain(result: Result, problem: Problem, posterior: Posterior, chain: Chain) -> Result:
     echo, point, driver = problem.echo, chain.draws, problem.scaled_continuum
-    draws = _physical(problem, posterior.psi(point.log_image), point.inflation, point.linear)
+    draws = _physical(problem, posterior.psi(point.log_image), point.noise, point.linear)
     draws |= lag_statistics(result.lags, draws["psi"])
     draws |= {
         "pseudo_image": np.exp(point.log_image) * problem.psi_unit,
@@ -69,12 +70,16 @@ def with_chain(result: Result, problem: Problem, posterior: Posterior, chain: Ch
         "xi_s": point.xi_s.astype(np.float32),
         "lp": chain.log_prob,
     }
-    whole = chain.whole
-    curves = echo.continuum.curve(posterior.latent(whole.xi_s), whole.linear[:, 0])
-    # Echoes add, so the summed line is the echo of the summed filter.
-    taps = echo.taps(posterior.psi(whole.log_image)).sum(axis=1)
-    lines = banded.correlate(curves, taps)
-    lines += echo.coefficients(whole.linear).sum(axis=1) @ echo.background_at(echo.echo_time)
+    hidden = posterior.hidden(chain.whole)
+    curves = echo.curve(hidden)
+    # One draw at a time, since a map's draws of every channel would fill the memory.
+    psis = posterior.psi(chain.whole.log_image)
+    lines = np.array(
+        [
+            echo.on_grid(psi, Hidden(*parts)).sum(axis=0)
+            for psi, *parts in zip(psis, *hidden, strict=True)
+        ]
+    )
     continuum_bands = quantiles(curves[None] * driver.spread + driver.offset)
     line_bands = quantiles(lines[None] * echo.line.spread + echo.line.offset.sum())
     coordinates = {"node": np.arange(point.log_image.shape[-1]), "xi_index": chain.xi_index}
@@ -93,7 +98,9 @@ def _frozen(arrays: dict[str, Any]) -> dict[str, Array]:
     return {name: frozen(values) for name, values in arrays.items()}
 
 
-def _physical(problem: Problem, psi: Array, inflation: Array, linear: Array) -> dict[str, Any]:
+def _physical(
+    problem: Problem, psi: Array, noise: NoiseParameters, linear: Array
+) -> dict[str, Any]:
     """Return Ψ, the background and the extra scatter in the input's units, over leading axes."""
     echo, line = problem.echo, problem.echo.line
     maps = echo.images(psi) * problem.psi_unit
@@ -104,8 +111,7 @@ def _physical(problem: Problem, psi: Array, inflation: Array, linear: Array) -> 
     values = {
         "psi": maps.sum(axis=-2),
         "background": background.sum(axis=-2),
-        "line_scatter": line.spread
-        * np.sqrt(np.expm1(2 * inflation) * echo.typical_variance.sum()),
+        **echo.noise.described(noise),
     }
     if isinstance(problem.line, Spectra):
         values |= {"psi_map": maps, "background_map": background}
@@ -135,20 +141,19 @@ def _continuum(problem: Problem, curve: Array) -> Reconstruction:
     )
 
 
-def _channels(problem: Problem, optimum: Optimum, curve: Array) -> Reconstruction:
+def _channels(problem: Problem, optimum: Optimum) -> Reconstruction:
     """Return the line's model with a last axis of channels, even if there is only one."""
     data, echo, line, best = problem.line, problem.echo, problem.echo.line, optimum.expansion
-    model = banded.correlate(curve, echo.taps(best.psi))
-    model += echo.coefficients(best.linear) @ echo.background_at(echo.echo_time)
+    model = echo.on_grid(best.psi, best.hidden)
     error = data.error.reshape(len(data), -1)
-    scatter = line.spread * np.sqrt(np.expm1(2 * best.inflation) * echo.typical_variance.T)
+    scatter = line.spread * np.sqrt(echo.noise.extra_variance(best.noise).T)
     return _reconstruction(
         data.name,
         time=data.time,
         flux=data.flux.reshape(error.shape),
         error=error,
         total_error=np.hypot(error, scatter),
-        predicted=echo.predict(best.psi, best.latent, best.linear).T * line.spread + line.offset,
+        predicted=echo.predict(best.psi, best.hidden).T * line.spread + line.offset,
         outlier=problem.line_outliers.T,
         model_time=echo.echo_time + line.origin,
         model=model.T * line.spread + line.offset,

@@ -34,7 +34,7 @@ def test_analytic_case_of_a_continuum_that_does_not_vary():
         smoothing=np.zeros(1),
     )
     found = estimate(replace(posterior, echo=Echo(echo.line, flat, echo.grid, 0)))
-    flux, count, largest = echo.line.flux[0], len(echo.line.time), posterior.largest_inflation
+    flux, count, largest = echo.line.flux[0], len(echo.line.time), echo.noise.priors[0].high
 
     def integrand(inflation):
         variance = echo.line.variance[0, 0] * np.exp(2 * inflation)
@@ -73,7 +73,7 @@ def test_matches_nested_sampling():
         broken = betaincinv(weights[:3], np.cumsum(weights[::-1])[::-1][1:], cube[..., :3])
         left = np.cumprod(np.insert(1 - broken, 0, 1, axis=-1), axis=-1)
         image = left * np.insert(broken, 3, 1, axis=-1) * np.exp(1.5 * ndtri(cube[..., 3:4]))
-        inflation = -np.log1p(cube[..., 4:] * np.expm1(-posterior.largest_inflation))
+        inflation = -np.log1p(cube[..., 4:] * np.expm1(-posterior.echo.noise.priors[0].high))
         return np.concatenate([image @ posterior.pixons.matrix.T, inflation], axis=-1)
 
     def log_likelihood(point):

@@ -6,7 +6,7 @@ from pixonbayes.inference import sampler
 from pixonbayes.inference.diagnostics import measure
 from pixonbayes.inference.hamiltonian import Hamiltonian
 from pixonbayes.inference.surrogate import Surrogate
-from pixonbayes.model.echo import Conditional
+from pixonbayes.model.conditional import Conditional
 
 START = np.full(4, 0.3)
 
@@ -32,7 +32,7 @@ def worst_disagreement(truth, monkeypatch, likelihood="exact"):
         posterior, START, 300, np.random.default_rng(3), likelihood=likelihood
     ).draws
     xi = np.concatenate([point.linear[..., :1], point.xi_s], axis=-1)
-    by_chain = features(posterior.psi(point.log_image), point.inflation, xi).mean(axis=1)
+    by_chain = features(posterior.psi(point.log_image), point.noise.inflation, xi).mean(axis=1)
     values, weights = features(*truth[:3]), truth[3]
     expected = weights @ values
     variance = weights**2 @ (values - expected) ** 2 + by_chain.var(axis=0) / len(by_chain)

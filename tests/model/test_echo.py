@@ -11,7 +11,7 @@ import pixonbayes as pb
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
-from pixonbayes.model import expansion
+from pixonbayes.model import conditional, expansion
 from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.expansion import expand
@@ -44,7 +44,8 @@ def test_banded_likelihood_matches_the_dense_one(seed, model, trend, channels, l
     echo, rng = random_echo(seed, model, trend, channels, low)
     psi, inflation = rng.uniform(0, 0.4, (3, echo.grid.size)), rng.uniform(0, 1, 3)
     expected = Dense(echo).solve(psi, inflation)[0]
-    assert echo.given(psi, inflation).log_likelihood == pytest.approx(expected, abs=1e-6)
+    noise = echo.noise.parameters(inflation[:, None])
+    assert conditional.given(echo, psi, noise).log_likelihood == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("channels", [1, 3])
@@ -54,7 +55,9 @@ def test_expansion_has_the_slope_of_the_marginal_likelihood(model, channels, mon
     echo, rng = random_echo(1, model, 1, channels)
     psi, dense = rng.uniform(0, 0.4, echo.grid.size), Dense(echo)
     slope = finite_difference(lambda x: -2 * dense.solve(x[None], np.array([0.3]))[0][0], psi)
-    assert expand(echo, psi, 0.3).gradient(psi) == pytest.approx(slope, abs=0.1)
+    assert expand(echo, psi, echo.noise.parameters([0.3])).gradient(psi) == pytest.approx(
+        slope, abs=0.1
+    )
 
 
 def test_expansion_is_exact_everywhere_for_a_known_continuum():
@@ -62,9 +65,14 @@ def test_expansion_is_exact_everywhere_for_a_known_continuum():
     known = replace(echo.continuum, smoothing=np.zeros(1), level=0 * echo.continuum.level)
     echo = Echo(echo.line, known, echo.grid, echo.trend)
     smoothing, image = rng.uniform(0, 0.1, (echo.grid.size, 5)), rng.uniform(0, 3, (4, 5))
-    quadratic = expand(echo, rng.uniform(0, 0.4, echo.grid.size), 0.3).through(smoothing)
+    quadratic = expand(
+        echo, rng.uniform(0, 0.4, echo.grid.size), echo.noise.parameters([0.3])
+    ).through(smoothing)
     assert quadratic(image) == pytest.approx(
-        -2 * echo.given(image @ smoothing.T, np.full(4, 0.3)).log_likelihood
+        -2
+        * conditional.given(
+            echo, image @ smoothing.T, echo.noise.parameters([[0.3]] * 4)
+        ).log_likelihood
     )
 
 
@@ -85,6 +93,6 @@ def test_joint_density_is_the_marginal_times_the_conditional(model):
     """Over draws of ξ at one (x, η), −2 ln p is then χ² with one degree for each parameter."""
     posterior, rng = tiny_posterior(continuum_model=model), np.random.default_rng(0)
     log_image = np.tile(np.log([0.2, 0.5, 0.1, 0.3]), (3000, 1))
-    point, _ = posterior.complete(log_image, np.full(3000, 0.2), rng)
+    point, _ = posterior.complete(log_image, posterior.echo.noise.parameters([[0.2]] * 3000), rng)
     degrees = point.xi_s.shape[1] + point.linear.shape[1]
     assert (2 * posterior.log_prob(point.pack())).var() == pytest.approx(2 * degrees, rel=0.12)

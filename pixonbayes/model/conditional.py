@@ -1,0 +1,175 @@
+"""The Gaussian posterior of all that is hidden, given ψ and the noise's parameters.
+
+Write the line's residual about the echo of the mean continuum as
+
+    residual = T woven + columnsᵀ linear + white noise,    with weights W,
+
+where `woven` interleaves the continuum's s with the noise's shared values, under a banded prior
+precision P, and `linear` is standard normal. The posterior precision of (woven, linear) is
+
+    [[A, B], [Bᵀ, C]],    A = P + Tᵀ W T,    B = Tᵀ W columnsᵀ,    C = 1 + columns W columnsᵀ.
+
+The residual is carried as one more column, so one factorisation also gives the mean and χ².
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes.model import banded
+from pixonbayes.model.echo import Echo, Hidden
+from pixonbayes.model.noise import NoiseParameters
+
+# Banded matrices are built for several walkers at once, up to this many values in all.
+_BATCH_VALUES = 150_000
+
+
+def batches(echo: Echo, count: int) -> list[slice]:
+    """Split `count` rows into as many at a time as `given` can work on within the cache."""
+    rows = max(1, _BATCH_VALUES // (echo.continuum.n_latent * echo.grid.n_lags))
+    return [slice(start, start + rows) for start in range(0, count, rows)]
+
+
+def given(echo: Echo, psi: Array, noise: NoiseParameters) -> "Conditional":
+    """Solve for all that is hidden, at each row of `psi` and `noise`."""
+    return NormalEquations.of(echo, psi, noise).solve(noise)
+
+
+@dataclass(frozen=True, eq=False)
+class NormalEquations:
+    """What the data add, for each row: `bands` is A less the prior of the shared values,
+    `pulls` is Bᵀ, and `inner` is C − 1. Of the noise's parameters, only η has entered."""
+
+    echo: Echo
+    weights: Array
+    taps: Array
+    columns: Array
+    bands: Array
+    pulls: Array
+    inner: Array
+
+    @classmethod
+    def of(cls, echo: Echo, psi: Array, noise: NoiseParameters) -> "NormalEquations":
+        weights, smoothing = 1 / echo.noise.variance(noise), echo.continuum.smoothing
+        taps = banded.correlate(banded.pad(echo.taps(psi), *[len(smoothing) - 1] * 2), smoothing)
+        bands = echo.weave.band(_latent_band(echo, taps, weights), taps, weights)
+
+        columns = _columns(echo, psi)
+        weighted = columns * weights[:, :, None]
+        placement = _placement(*columns.shape[1:3])
+        pulls = forces_on_woven(echo, taps, weighted)
+        pulls = placement.T @ pulls.reshape(len(psi), -1, echo.weave.size)
+        inner = (weighted @ columns.swapaxes(2, 3)) @ placement.reshape(*columns.shape[1:3], -1)
+        inner = placement.T @ inner.reshape(len(psi), -1, echo.n_linear + 1)
+        return cls(echo, weights, taps, columns, bands, pulls, inner)
+
+    def solve(self, noise: NoiseParameters) -> "Conditional":
+        """Factorise for each row of `noise`. A single row of equations serves them all.
+
+        With A = L Lᵀ, coupling = L⁻¹ B, and border is the Cholesky factor of
+        C − couplingᵀ coupling.
+        """
+        factors, log_determinant = self.echo.weave.factorise(self.bands, noise)
+        pulls = np.broadcast_to(self.pulls, (len(factors), *self.pulls.shape[1:]))
+        coupling = np.stack(list(map(banded.solve_lower, factors, pulls)))
+        # The unit added to the residual's own entry keeps a perfect fit factorisable.
+        inner = self.inner + (np.eye(self.echo.n_linear + 1) - coupling @ coupling.swapaxes(1, 2))
+        return Conditional(self, factors, coupling, np.linalg.cholesky(inner), log_determinant)
+
+
+def forces_on_woven(echo: Echo, taps: Array, weighted: Array) -> Array:
+    """Return Tᵀ applied to `weighted`, of shape (..., n_channels, n_columns, n_epochs)."""
+    on_latent = banded.convolve(echo.to_epochs.transpose(weighted), taps[..., None, :])
+    return echo.weave.merge(on_latent, echo.noise.on_knots(weighted))
+
+
+def _latent_band(echo: Echo, taps: Array, weights: Array) -> Array:
+    """Return the band of A over s alone, where T is the filter `taps`, then the interpolation."""
+    fraction, prior = echo.to_epochs.fraction, echo.continuum.precision
+    diagonal, beside = echo.to_epochs.sandwich(weights * (1 - fraction), weights * fraction)
+    band = banded.sandwich(diagonal[:, 0], beside[:, 0], taps[:, 0])
+    for channel in range(1, echo.grid.n_channels):
+        band += banded.sandwich(diagonal[:, channel], beside[:, channel], taps[:, channel])
+    band[..., : prior.shape[1]] += prior
+    return band
+
+
+def _columns(echo: Echo, psi: Array) -> Array:
+    """Return each channel's columns: the echo of the mean level, the background, the residual."""
+    images = echo.images(psi)
+    columns = np.empty((*images.shape[:2], len(echo.background) + 2, len(echo.line.time)))
+    columns[:, :, 0] = images @ echo.level_design
+    columns[:, :, 1:-1] = echo.background
+    columns[:, :, -1] = echo.line.flux - images @ echo.mean_design
+    return columns
+
+
+@cache
+def _placement(n_channels: int, n_columns: int) -> Array:
+    """Map each channel's columns onto (ξ_q, every background coefficient, residual)."""
+    own = 1 + np.arange(n_channels * (n_columns - 2)).reshape(n_channels, -1)
+    places = np.pad(own, ((0, 0), (1, 1)), constant_values=(0, own.size + 1))
+    return np.eye(own.size + 2)[places.ravel()]
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """The factorised posterior, for each of several rows.
+
+    The Cholesky factor has the blocks `factors`, `coupling` and `border`; the last row of the
+    latter two holds the residual. `log_determinant` is that of the shared values' prior precision.
+    """
+
+    equations: NormalEquations
+    factors: list[Array]
+    coupling: Array
+    border: Array
+    log_determinant: Array
+
+    @property
+    def echo(self) -> Echo:
+        return self.equations.echo
+
+    @property
+    def size(self) -> int:
+        """How many hidden values there are."""
+        return self.echo.weave.size + self.echo.n_linear
+
+    @property
+    def chi2(self) -> Array:
+        """The least value of χ² plus the hidden values' own prior terms."""
+        return self.border[:, -1, -1] ** 2 - 1
+
+    @cached_property
+    def log_likelihood(self) -> Array:
+        """ln p(line | ψ, noise), with all that is hidden integrated out."""
+        volume = np.log([factor[:, 0] for factor in self.factors]).sum(axis=1)
+        volume += np.log(np.diagonal(self.border, axis1=1, axis2=2)[:, :-1]).sum(axis=1)
+        volume -= banded.half_log_determinant(self.echo.continuum.factor) + self.log_determinant / 2
+        return self.echo.noise.log_normalisation(self.equations.weights) - volume - self.chi2 / 2
+
+    def colour(self, standard: Array) -> Hidden:
+        """Turn standard normal values of shape (n_rows, n_draws, size) into draws.
+
+        Zeros give the mean.
+        """
+        for_woven, for_linear = np.split(standard, [self.echo.weave.size], axis=-1)
+        upper = self.border[:, :-1, :-1].swapaxes(1, 2)
+        target = self.border[:, -1:, :-1] + for_linear
+        linear = np.linalg.solve(upper, target.swapaxes(1, 2)).swapaxes(1, 2)
+        target = self.coupling[:, -1:] - linear @ self.coupling[:, :-1] + for_woven
+        woven = np.stack(list(map(banded.solve_upper, self.factors, target)))
+        return Hidden(*self.echo.weave.split(woven), linear)
+
+    def whiten(self, on_woven: Array, on_linear: Array) -> Array:
+        """Apply the inverse of the first row's Cholesky factor to rows of forces."""
+        woven = banded.solve_lower(self.factors[0], on_woven)
+        remainder = on_linear - woven @ self.coupling[0, :-1].T
+        return np.hstack([woven, np.linalg.solve(self.border[0, :-1, :-1], remainder.T).T])
+
+    def draw(self, rng: np.random.Generator) -> Hidden:
+        """Return one draw for each row."""
+        draws = self.colour(rng.standard_normal((len(self.factors), 1, self.size)))
+        return Hidden(*(part[:, 0] for part in draws))

@@ -1,0 +1,174 @@
+"""All in the line that is neither echo nor background: white noise, and shared processes.
+
+The white variance is error² + (e^{2η} − 1) · typical error², so the *inflation* η ≥ 0 is the log
+of the factor by which extra scatter widens a typical error bar.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes.model.curves import ScaledCurves
+
+
+@dataclass(frozen=True)
+class NoisePrior:
+    """One parameter's prior, ∝ exp(−slope · value) from `low` to `high`.
+
+    A best fit starts at `guess` and is drawn to it by a normal of spread `leeway`; at zero it
+    stays there. The data can fix the parameter to about `resolution` at best.
+    """
+
+    name: str
+    low: float
+    high: float
+    guess: float
+    leeway: float
+    resolution: float
+    slope: float = 0.0
+
+    def quantile(self, share: Array) -> Array:
+        width = self.high - self.low
+        if not self.slope:
+            return self.low + share * width
+        return self.low - np.log1p(share * np.expm1(-self.slope * width)) / self.slope
+
+    def log_density(self, value: Array) -> Array:
+        width = self.high - self.low
+        volume = -np.expm1(-self.slope * width) / self.slope if self.slope else width
+        return -self.slope * (value - self.low) - np.log(volume)
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseParameters:
+    """Values of the noise's parameters, of shape (..., len(names)). Indexing picks rows."""
+
+    names: tuple[str, ...]
+    values: Array
+
+    def __getitem__(self, rows: Any) -> "NoiseParameters":
+        return replace(self, values=self.values[rows])
+
+    def get(self, name: str) -> Array:
+        return self.values[..., self.names.index(name)]
+
+    @property
+    def inflation(self) -> Array:
+        return self.get("inflation")
+
+
+class Process(Protocol):
+    """A Gaussian Markov process that adds profile[channel, epoch] · value[knot[epoch]] to the line.
+
+    `time` gives its knots in order. The epochs of one knot lie in one cell of the echo's grid.
+    """
+
+    time: Array
+    knot: Array
+    profile: Array
+    priors: tuple[NoisePrior, ...]
+
+    def precision(self, parameters: NoiseParameters) -> tuple[Array, Array, Array]:
+        """Return each row's tridiagonal precision (diagonal, beside), and its log-determinant."""
+
+    def described(self, parameters: NoiseParameters, spread: float) -> dict[str, Array]:
+        """Return its parameters under the names, and in the units, that users see."""
+
+
+class Noise:
+    """The noise of `line`. The values at every process's knots, end to end, are called `shared`."""
+
+    def __init__(self, line: ScaledCurves, processes: Sequence[Process] = ()) -> None:
+        self.line, self.processes = line, tuple(processes)
+        self.seen, self.typical_variance = line.seen, line.typical_variance
+        self.n_points = int(self.seen.sum())
+        # At the largest η, the extra scatter is thrice the line's whole spread. The slope gives
+        # even odds that the errors need more than doubling.
+        largest = float(0.5 * np.log1p(9 / np.sqrt(self.typical_variance).sum() ** 2))
+        scatter = NoisePrior("inflation", 0, largest, 0, np.inf, self.n_points**-0.5, slope=1)
+        self.priors = (scatter, *(prior for one in processes for prior in one.priors))
+        self._starts = np.cumsum([0, *(len(one.time) for one in processes)])
+        self.n_shared = int(self._starts[-1])
+        self.knots = [start + one.knot for start, one in zip(self._starts, processes, strict=False)]
+
+    def parameters(self, values: Array) -> NoiseParameters:
+        return NoiseParameters(tuple(prior.name for prior in self.priors), np.asarray(values))
+
+    @property
+    def guess(self) -> NoiseParameters:
+        return self.parameters(np.array([prior.guess for prior in self.priors], float))
+
+    def draw(self, count: int, rng: np.random.Generator) -> NoiseParameters:
+        """Return draws from the prior."""
+        return self.parameters(
+            np.column_stack([prior.quantile(rng.random(count)) for prior in self.priors])
+        )
+
+    def log_prior(self, parameters: NoiseParameters) -> Array:
+        return np.sum([one.log_density(parameters.get(one.name)) for one in self.priors], axis=0)
+
+    def extra_variance(self, parameters: NoiseParameters) -> Array:
+        """Return the variance of each channel's extra scatter, of shape (..., n_channels, 1)."""
+        return np.expm1(2 * parameters.inflation)[..., None, None] * self.typical_variance
+
+    def variance(self, parameters: NoiseParameters) -> Array:
+        """Return white variances of shape (..., n_channels, n_epochs); infinite where masked."""
+        return self.line.variance + self.extra_variance(parameters)
+
+    def log_normalisation(self, weights: Array) -> Array:
+        return 0.5 * np.log(np.where(self.seen, weights / (2 * np.pi), 1.0)).sum(axis=(-2, -1))
+
+    def split(self, shared: Array) -> list[Array]:
+        """Return each process's own values."""
+        return np.split(shared, self._starts[1:], axis=-1)[:-1]
+
+    def at_epochs(self, shared: Array) -> Array:
+        """Return what the processes add to the line, of shape (..., n_channels, n_epochs)."""
+        added = np.zeros((*shared.shape[:-1], *self.seen.shape))
+        for process, knot in zip(self.processes, self.knots, strict=True):
+            added += process.profile * shared[..., None, knot]
+        return added
+
+    def on_knots(self, values: Array) -> Array:
+        """Apply the transpose of `at_epochs` to each channel apart.
+
+        `values` has shape (..., n_channels, n_columns, n_epochs); the last axis becomes knots.
+        """
+        sums = np.zeros((*values.shape[:-1], self.n_shared))
+        for process, knot in zip(self.processes, self.knots, strict=True):
+            occupied, first = np.unique(knot, return_index=True)
+            sums[..., occupied] = np.add.reduceat(values * process.profile[:, None], first, axis=-1)
+        return sums
+
+    def precision(self, parameters: NoiseParameters) -> tuple[Array, Array, Array]:
+        """Return the tridiagonal precision of `shared` for each row, and its log-determinant.
+
+        `beside[k]` joins knots k and k + 1, and is zero at a process's last knot.
+        """
+        diagonal, beside = np.zeros((2, len(parameters.values), self.n_shared))
+        log_determinant = np.zeros(len(diagonal))
+        for process, start, stop in zip(
+            self.processes, self._starts, self._starts[1:], strict=False
+        ):
+            diagonal[:, start:stop], beside[:, start : stop - 1], own = process.precision(
+                parameters
+            )
+            log_determinant += own
+        return diagonal, beside, log_determinant
+
+    def log_density(self, shared: Array, parameters: NoiseParameters) -> Array:
+        """Return ln p(shared | parameters) for each row, less a constant."""
+        diagonal, beside, log_determinant = self.precision(parameters)
+        pairs = (beside[:, :-1] * shared[:, :-1] * shared[:, 1:]).sum(axis=1)
+        return (log_determinant - (diagonal * shared**2).sum(axis=1)) / 2 - pairs
+
+    def described(self, parameters: NoiseParameters) -> dict[str, Array]:
+        """Return the parameters under the names, and in the units, that users see."""
+        extra = self.extra_variance(parameters).sum(axis=(-2, -1))
+        values = {"line_scatter": self.line.spread * np.sqrt(extra)}
+        for process in self.processes:
+            values |= process.described(parameters, self.line.spread)
+        return values
