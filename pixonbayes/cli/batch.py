@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.labels import excerpt, safe_name
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.api.batching import RESULTS, Row, batch, report_errors
@@ -32,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     default = f"pixonbayes-batch-{safe_name(Path(arguments.table).stem)}"
-    out = Path(default if arguments.out is None else arguments.out)
+    out = user_path(default if arguments.out is None else arguments.out)
     passed = ("jobs", "scheduler", "overwrite", "quiet", "columns", "magnitudes")
     options = {name: getattr(arguments, name) for name in passed}
     options |= common.given(arguments, Settings)

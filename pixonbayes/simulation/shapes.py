@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.limits import MAX_LIGHT_CURVE_LINES
 from pixonbayes.io.cells import parse_cell
@@ -46,7 +47,7 @@ def tabulated_shape(source: Any, names: list[str]) -> tuple[Shape, tuple[float, 
     name = "shape"
     if is_path(source):
         name = str(source)
-        if not Path(source).is_file():
+        if not user_path(source).is_file():
             raise InputError(f"shape {name!r} is not a file, nor one of {', '.join(names)}.")
         source = _two_columns(Path(source), name)
     try:

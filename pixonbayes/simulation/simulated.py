@@ -56,7 +56,9 @@ class Simulation:
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write continuum.txt, line.txt or spectra.txt, truth.csv and truth.json."""
         name = "spectra" if isinstance(self.line, Spectra) else "line"
-        return _save(Path(folder), self._tables(name, "truth"), self._numbers(), overwrite)
+        return _save(
+            folders.user_path(folder), self._tables(name, "truth"), self._numbers(), overwrite
+        )
 
     def _tables(self, line_name: str, truth_name: str) -> dict[str, Table]:
         every = max(1, len(self.lags) // _LAGS_WRITTEN)
@@ -105,7 +107,7 @@ class SimulationSet:
         for name, echo in self.echoes.items():
             tables |= echo._tables(name, f"{name}-truth")
         numbers = {name: echo._numbers() for name, echo in self.echoes.items()}
-        return _save(Path(folder), tables, numbers, overwrite)
+        return _save(folders.user_path(folder), tables, numbers, overwrite)
 
 
 def _table(series: LightCurve | Spectra) -> Table:

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -80,3 +81,27 @@ def test_printed_table_has_the_interval(fitted):
 def test_a_best_fit_says_how_to_get_bands():
     with pytest.raises(pb.InputError, match=r"pixonbayes\.sample"):
         pb.fit(*quick_pair(), sample=False, **QUICK).band(0.95)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "words"),
+    [
+        ("fit", pb.Result, "<Result simulated line: centroid "),
+        ("map", pb.MapResult, "warnings: not-converged"),
+        ("set", pb.ResultSet, "<ResultSet of 1 centroids: r "),
+        ("comparison", pb.Comparison, "weights triangle 1.00; ln B 2.5"),
+    ],
+)
+def test_each_kind_is_exported_and_has_a_short_repr(name, kind, words):
+    result = pb.load(Path(__file__).parent / "format_1" / name)
+    assert type(result) is kind
+    assert words in repr(result)
+    assert len(repr(result)) < 200
+
+
+def test_best_is_still_a_mapping_of_what_applies(fitted):
+    best = dict(fitted.best)
+    assert best["tau_d"] is fitted.best.tau_d
+    assert len(best) == len(fitted.best)
+    assert "psi_map" not in fitted.best
+    assert fitted.best.get("keys") is None

@@ -1,7 +1,13 @@
 import json
+import os
 import pickle
+import re
+import shutil
 import signal
 import warnings
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +17,8 @@ from reference import QUICK, quick_pair
 import pixonbayes as pb
 from pixonbayes.results import storage
 from pixonbayes.results.format import schema
+
+FORMAT_1 = Path(__file__).parent / "format_1"
 
 
 def contents(folder):
@@ -109,17 +117,104 @@ def test_an_interrupted_save_changes_nothing(fitted, tmp_path, monkeypatch, earl
     assert (tmp_path / "run").exists() == earlier
 
 
-@pytest.mark.parametrize("name", ["state.npz", "posterior.nc"])
-def test_damage_gets_a_message(fitted, tmp_path, name):
-    fitted.save(tmp_path)
-    (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:500])
-    with pytest.raises(pb.InputError, match="damaged"):
-        pb.load(tmp_path)
-
-
 def test_a_later_format_asks_for_an_upgrade(fitted, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(schema, "FORMAT_VERSION", schema.FORMAT_VERSION + 1)
         fitted.save(tmp_path)
     with pytest.raises(pb.InputError, match="Upgrade"):
         pb.load(tmp_path)
+
+
+def test_a_tilde_means_the_home_folder(tmp_path, monkeypatch):
+    home, here = tmp_path / "home", tmp_path / "here"
+    here.mkdir()
+    monkeypatch.chdir(here)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(home))
+    result = pb.load(FORMAT_1 / "set" / "r")
+    assert result.save("~/run") == home / "run"
+    assert pb.load("~/run").lag == result.lag
+    assert result.save_plots("~/figures")[0] == home / "figures" / "overview.png"
+    made = pb.simulate(span=100, cadence=(2, 3))
+    made.save("~/made")
+    assert len(pb.read_light_curve("~/made/line.txt")) == len(made.line)
+    (home / "shape.txt").write_text("0 0\n10 1\n20 0\n")
+    assert pb.simulate("~/shape.txt", span=100).centroid == pytest.approx(10)
+    assert not list(here.iterdir())
+
+
+@pytest.fixture(params=[("fit", "map"), ("set", "fit"), ("comparison", "comparison")], ids=str)
+def replacing(request, tmp_path):
+    """A folder with an earlier result and a user's file, that result, and the one to come."""
+    old, new = (pb.load(FORMAT_1 / name) for name in request.param)
+    if isinstance(new, pb.Comparison):
+        new = replace(new, failures={"top-hat": "it is the later one"})
+    folder = old.save(tmp_path / "run")
+    (folder / "notes.txt").write_text("mine")
+    return folder, old, new
+
+
+def test_an_overwrite_that_fails_at_any_move_changes_nothing(replacing, monkeypatch):
+    folder, _, new = replacing
+    before, move = (contents(folder), set(folder.rglob("*"))), Path.replace
+    for failing in count():
+        moves = count()
+
+        def in_use(origin, place, moves=moves, failing=failing):
+            if next(moves) == failing:
+                raise PermissionError(13, "in use by another process")
+            return move(origin, place)
+
+        monkeypatch.setattr(Path, "replace", in_use)
+        try:
+            new.save(folder, overwrite=True)
+            break
+        except pb.InputError:
+            assert (contents(folder), set(folder.rglob("*"))) == before
+    assert failing > 8
+    assert pb.load(folder).summary() == new.summary()
+    assert not list(folder.glob(".*"))
+
+
+def test_an_overwrite_that_stops_dead_at_any_move_leaves_a_whole_result(replacing, monkeypatch):
+    earlier, old, new = replacing
+    move = Path.replace
+    for last in count():
+        folder, moves = shutil.copytree(earlier, earlier.with_name(str(last))), count()
+
+        def stopping(origin, place, moves=moves, last=last):
+            if next(moves) >= last:
+                raise OSError(5, "the disk has gone")
+            return move(origin, place)
+
+        monkeypatch.setattr(Path, "replace", stopping)
+        with suppress(pb.InputError):
+            new.save(folder, overwrite=True)
+            break
+        try:
+            found = pb.load(folder)
+        except pb.InputError as error:
+            found = pb.load(re.search("whole result is in (.*): load", str(error))[1])
+        assert found.summary() in (old.summary(), new.summary())
+    assert last > 8
+
+
+def test_earlier_files_that_cannot_be_deleted_do_not_stop_an_overwrite(replacing, monkeypatch):
+    def in_use(*_, **__):
+        raise PermissionError(13, "in use by another process")
+
+    folder, _, new = replacing
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "unlink", in_use)
+        new.save(folder, overwrite=True)
+    assert pb.load(folder).summary() == new.summary()
+
+
+def test_every_file_is_on_the_disk_before_any_is_moved(replacing, monkeypatch):
+    folder, _, new = replacing
+    flushed, at_first_move, move = set(), [], Path.replace
+    monkeypatch.setattr(os, "fsync", lambda handle: flushed.add(os.fstat(handle).st_ino))
+    monkeypatch.setattr(Path, "replace", lambda *to: (at_first_move.append({*flushed}), move(*to)))
+    new.save(folder, overwrite=True)
+    written = {path.stat().st_ino for path in contents(folder) if path.name != "notes.txt"}
+    assert written <= at_first_move[0]

@@ -20,6 +20,8 @@ _OTHERS = ("psi", "background", "line_scatter", "pseudo_image", "xi_q", "xi_s", 
 _TOLERANCE = 1e-7
 # A draw of a continuous quantity is hardly ever exactly zero, and never this many in a row.
 _ZEROS = 8
+# Except these, which can rest on a bound at zero.
+_BOUNDED = ("peak", "line_scatter")
 
 
 def check_draws(result: Result, summary: Mapping[str, Any]) -> None:
@@ -30,7 +32,9 @@ def check_draws(result: Result, summary: Mapping[str, Any]) -> None:
 
 
 def _faults(result: Result, summary: Mapping[str, Any]) -> Iterator[str]:
-    draws = result.draws
+    draws, ess = result.draws, summary["diagnostics"]["min_ess"]
+    if result.diagnostics and ess is not None and ess != result.diagnostics.min_ess:
+        yield "it comes with another fit's summary"
     of_maps = [name for name in ("psi_map", "background_map") if name in result.best]
     if odd := set(draws) ^ {*_STATISTICS, *_OTHERS, *of_maps}:
         yield f"it differs in holding {', '.join(sorted(odd))}"
@@ -43,12 +47,8 @@ def _faults(result: Result, summary: Mapping[str, Any]) -> Iterator[str]:
     for name, values in derived.items():
         if not _agree(draws[name], values):
             yield f"its {name} does not follow from its other draws"
-    # The peak and the scatter can rest on a bound at zero, and a fixed continuum has no freedom.
-    may_be_zero = ["peak", "line_scatter"]
-    if result.settings.continuum_model == "fixed":
-        may_be_zero += ["xi_q", "xi_s"]
     for name, values in draws.items():
-        if name not in may_be_zero and _longest_run(values.ravel() == 0) >= _ZEROS:
+        if name not in _BOUNDED and _longest_run(values.ravel() == 0) >= _ZEROS:
             yield f"its {name} has a block of zeros"
 
 
