@@ -1,19 +1,26 @@
 """The interpolated cross-correlation centroid, with FR/RSS errors.
 
 Gaskell & Peterson (1987) give the method, and Peterson et al. (1998, 2004) the centroid and the
-errors by flux randomisation and random subset selection.
+errors by flux randomisation and random subset selection. As there, a correlation gives no lag if
+its peak is not significant, or lies at an end of the lags that were searched.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betainc
 
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes.data.light_curve import LightCurve
 
 # The customary fraction of the peak above which the centroid is taken.
 THRESHOLD = 0.8
+# A peak must be significant at the customary 95%.
+_CHANCE = 0.05
+# Below this chance by Student's test, a peak need not be compared with those of shuffled fluxes.
+_CERTAIN = 1e-9
+_SHUFFLES = 200
 # The lag step is half the finer cadence, within these counts of steps in the window.
 _STEPS_PER_CADENCE = 2
 _WINDOW_STEPS = (30, 60)
@@ -24,20 +31,44 @@ _MIN_PAIRS = 5
 # Draws are worked in batches of about this many values, which bounds the memory.
 _BATCH_VALUES = 60_000
 
+# Why a correlation may give no lag, in the order that they are tested.
+FAILURES = {
+    "weak": "its peak is not significant",
+    "edge": "it still rises at an end of the lag window",
+    "open": f"it never falls to {THRESHOLD} of its peak",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class CrossCorrelation:
     """Lags are in days, observed frame, and positive when the line follows the continuum.
 
     Attributes:
-        centroid: The centroid of the data's own correlation; NaN if it has no closed peak.
-        r_max: The largest correlation coefficient within the window.
-        draws: The centroids of the FR/RSS realisations, without those that have none.
+        lags, r: The data's own correlation coefficient, NaN where the curves hardly overlap.
+        r_max: Its largest value among the lags searched.
+        centroid: Its centroid; NaN if there is a `failure`.
+        failure: A key of `FAILURES`, or "".
+        draws: The centroids of the FR/RSS realisations, without those that failed.
+        failed_share: The share of realisations that failed; NaN if none was made.
     """
 
-    centroid: float
+    lags: Array
+    r: Array
     r_max: float
+    centroid: float
+    failure: str
     draws: Array
+    failed_share: float
+
+
+class _Peaks(NamedTuple):
+    """The correlation of each version of the curves; `r` has shape (lags, versions)."""
+
+    r: Array
+    r_max: Array
+    by_chance: Array
+    centroid: Array
+    failure: Array
 
 
 class _Realisations(NamedTuple):
@@ -60,31 +91,67 @@ def cross_correlate(
 
     The peak is sought within `lags`. The run of lags around it with r ≥ 0.8 r_max gives the
     centroid, and may reach past either end of the window by twice the window's width.
+
+    Each peak must pass Student's test. Pure noise often does, at the best of many lags, so the
+    data's own peak must also be higher than those of shuffled fluxes.
     """
     grid, inside = _lag_grid(continuum, line, lags)
     curves = [_standardise(curve, continuum.time[0]) for curve in (continuum, line)]
-    originals = [_Realisations(t, f[:, None], np.ones((len(t), 1))) for t, f, _ in curves]
-    centroid, r_max = _centroids(originals[0], originals[1], grid, inside)
+    first, second = (_Realisations(t, f[:, None], np.ones((len(t), 1))) for t, f, _ in curves)
+    own = _peaks(first, second, grid, inside)
+    doubtful = _CERTAIN < own.by_chance[0] < _CHANCE
+    if doubtful and own.r_max[0] <= _reached_by_noise(first, second, grid[inside]):
+        own = own._replace(centroid=np.array([np.nan]), failure=np.array(["weak"]))
 
     batch = max(1, _BATCH_VALUES // max(len(continuum), len(line)))
     sampled = [np.empty(0)]
-    for done in range(0, draws, batch):
+    for done in range(0, 0 if own.failure[0] else draws, batch):
         first, second = (_resample(*curve, min(batch, draws - done), rng) for curve in curves)
-        sampled.append(_centroids(first, second, grid, inside)[0])
+        sampled.append(_peaks(first, second, grid, inside).centroid)
     found = np.concatenate(sampled)
-    return CrossCorrelation(float(centroid[0]), float(r_max[0]), frozen(found[np.isfinite(found)]))
+    shown = np.isfinite(own.r[:, 0])
+    shown[inside] = True
+    return CrossCorrelation(
+        lags=frozen(grid[shown]),
+        r=frozen(own.r[shown, 0]),
+        r_max=float(own.r_max[0]),
+        centroid=float(own.centroid[0]),
+        failure=str(own.failure[0]),
+        draws=frozen(found[np.isfinite(found)]),
+        failed_share=float(np.isnan(found).mean()) if found.size else np.nan,
+    )
 
 
 def _lag_grid(
     continuum: LightCurve, line: LightCurve, lags: tuple[float, float]
 ) -> tuple[Array, slice]:
-    """Return lags over the window and its margins, and the slice of them that is the window."""
+    """Return lags over the window and its margins, and the slice of them that is searched.
+
+    That is the window and one step each side, so that a true peak on an end of it still counts.
+    """
     low, high = lags
     cadence = min(np.median(np.diff(np.unique(curve.time))) for curve in (continuum, line))
     steps = int(np.clip(round(_STEPS_PER_CADENCE * (high - low) / cadence), *_WINDOW_STEPS))
     margin = _MARGIN * steps
     grid = low + (high - low) / steps * np.arange(-margin, steps + margin + 1)
-    return grid, slice(margin, margin + steps + 1)
+    return grid, slice(margin - 1, margin + steps + 2)
+
+
+def _reached_by_noise(first: _Realisations, second: _Realisations, lags: Array) -> float:
+    """Return the r_max that is passed with `_CHANCE` when one curve's fluxes are shuffled."""
+    # The verdict on the data should not depend on the seed.
+    rng = np.random.default_rng(0)
+    copies = [
+        _Realisations(one.time, one.flux.repeat(_SHUFFLES, 1), one.used.repeat(_SHUFFLES, 1))
+        for one in (first, second)
+    ]
+    reached = []
+    for noise in range(2):
+        pair = copies.copy()
+        pair[noise] = pair[noise]._replace(flux=rng.permuted(pair[noise].flux, axis=0))
+        r = np.nan_to_num(_both_ways(pair[0], pair[1], lags)[0])
+        reached.append(np.quantile(r.max(axis=0), 1 - _CHANCE, method="higher"))
+    return max(reached)
 
 
 def _standardise(curve: LightCurve, origin: float) -> tuple[Array, Array, Array]:
@@ -112,8 +179,13 @@ def _resample(
     return _Realisations(time, np.array(filled).T.copy(), used.T.astype(float, order="C"))
 
 
-def _correlate(sampled: _Realisations, interpolated: _Realisations, shifts: Array) -> Array:
-    """Return r, shape (shifts, versions), of `sampled` at t with `interpolated` at t + shift."""
+def _correlate(
+    sampled: _Realisations, interpolated: _Realisations, shifts: Array
+) -> tuple[Array, Array]:
+    """Return r of `sampled` at t with `interpolated` at t + shift, and the number of pairs.
+
+    Both have shape (shifts, versions).
+    """
     knots = interpolated.time
     first = knots[interpolated.used.argmax(axis=0)]
     last = knots[::-1][interpolated.used[::-1].argmax(axis=0)]
@@ -138,24 +210,33 @@ def _correlate(sampled: _Realisations, interpolated: _Realisations, shifts: Arra
     n, x, y, xx, yy, xy = sums
     with np.errstate(divide="ignore", invalid="ignore"):
         r = (n * xy - x * y) / np.sqrt((n * xx - x**2) * (n * yy - y**2))
-    return np.where((n >= _MIN_PAIRS) & np.isfinite(r), r, np.nan)
+    return np.where((n >= _MIN_PAIRS) & np.isfinite(r), r, np.nan), n
 
 
-def _centroids(
-    continuum: _Realisations, line: _Realisations, grid: Array, inside: slice
-) -> tuple[Array, Array]:
-    """Return each version's centroid and peak coefficient, NaN where there is none."""
+def _both_ways(continuum: _Realisations, line: _Realisations, lags: Array) -> tuple[Array, Array]:
+    """Return the mean r from interpolating each curve in turn, and the fewer pairs of the two."""
+    forward, n_forward = _correlate(continuum, line, lags)
+    backward, n_backward = _correlate(line, continuum, -lags)
+    return (forward + backward) / 2, np.minimum(n_forward, n_backward)
+
+
+def _peaks(continuum: _Realisations, line: _Realisations, grid: Array, inside: slice) -> _Peaks:
+    """Find each version's peak, and its centroid or the reason that it has none."""
     r = np.full((len(grid), line.flux.shape[1]), np.nan)
+    pairs = np.zeros_like(r)
 
     def fill(part: slice) -> None:
-        lags = grid[part]
-        r[part] = (_correlate(continuum, line, lags) + _correlate(line, continuum, -lags)) / 2
+        r[part], pairs[part] = _both_ways(continuum, line, grid[part])
 
     fill(inside)
     peak = inside.start + np.nan_to_num(r[inside], nan=-np.inf).argmax(axis=0)
     versions = np.arange(r.shape[1])
     r_max = r[peak, versions]
-    level = np.where(r_max > 0, THRESHOLD * r_max, np.nan)
+    # Student's test of a correlation coefficient, as an incomplete beta function.
+    by_chance = betainc(pairs[peak, versions] / 2 - 1, 0.5, np.maximum(1 - r_max**2, 0))
+    weak = ~((r_max > 0) & (by_chance < _CHANCE))
+    at_edge = (peak == inside.start) | (peak == inside.stop - 1)
+    level = np.where(weak | at_edge, np.nan, THRESHOLD * r_max)
 
     # Lags outside the window are worked out only as far as some version's peak reaches.
     low, high, stride = inside.start, inside.stop, max(1, inside.start // 20)
@@ -166,8 +247,9 @@ def _centroids(
         edge, high = high, min(len(grid), high + stride)
         fill(slice(edge, high))
 
-    run = _run_around(peak, r >= level)
-    return _centroid_of_run(grid, r, run, level), r_max
+    centroid = _centroid_of_run(grid, r, _run_around(peak, r >= level), level)
+    failure = np.select([weak, at_edge, np.isnan(centroid)], list(FAILURES), "")
+    return _Peaks(r, r_max, by_chance, centroid, failure)
 
 
 def _centroid_of_run(grid: Array, r: Array, run: Array, level: Array) -> Array:

@@ -11,9 +11,11 @@ from matplotlib.figure import Figure
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes.plots import chains, evidence, fit, maps, sets, text
+from pixonbayes.inference.cross_correlation import THRESHOLD
+from pixonbayes.plots import chains, cross_correlation, evidence, fit, maps, sets, text
 from pixonbayes.plots.style import BAND_COLOURS, house_style
 from pixonbayes.plots.values import Basis, Curve, Lag, Transfer
+from pixonbayes.results import correlation
 from pixonbayes.results.checks import thinly_covered
 from pixonbayes.results.comparison import DECISIVE, Comparison
 from pixonbayes.results.map_result import MapResult
@@ -54,6 +56,20 @@ def _corner(result: Result, quantities: Sequence[str] | None = None) -> Figure:
 
 def _trace(result: Result) -> Figure:
     return chains.trace(choose(result, MAIN))
+
+
+def _cross_correlation(result: Result) -> Figure:
+    found, centroid = result.cross_correlation, result._iccf_centroid
+    if "r" not in found:
+        raise InputError("This result was saved without its cross-correlation curve. Fit again.")
+    return cross_correlation.cross_correlation(
+        found["lags"],
+        found["r"],
+        found["draws"],
+        centroid=estimate(centroid) if centroid else None,
+        level=THRESHOLD * float(found["r_max"]),
+        words=correlation.in_words(found),
+    )
 
 
 def _evidence(comparison: Comparison) -> Figure:
@@ -127,6 +143,7 @@ FIGURES: dict[str, Callable[..., Figure]] = {
     "bands": _bands,
     "corner": _corner,
     "trace": _trace,
+    "cross_correlation": _cross_correlation,
     "evidence": _evidence,
     "lag_by_time": _lag_by_time,
     "lag_by_wavelength": _lag_by_wavelength,

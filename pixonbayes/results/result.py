@@ -14,7 +14,7 @@ from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.lags import LAG_STATISTICS, lag_statistics
-from pixonbayes.results import checks, tables
+from pixonbayes.results import checks, correlation, tables
 from pixonbayes.results.arviz_adapter import Variable, to_arviz
 from pixonbayes.results.best_fit import BestFit
 from pixonbayes.results.intervals import Band, Interval, band, quantiles
@@ -52,7 +52,8 @@ class Result(Saved):
             `pseudo_image` and the log posterior `lp`.
         continuum, line: Each light curve with its model, bands and residuals.
         overlap: At each lag, the share of line epochs whose continuum was observed.
-        cross_correlation: `centroid`, `r_max` and the FR/RSS centroid `draws`.
+        cross_correlation: The coefficient `r` on `lags`, `r_max`, and the `centroid` or the
+            `failure` to find one; the FR/RSS centroid `draws`, and their `failed_share`.
         diagnostics: Whether the chain converged; None without sampling.
     """
 
@@ -158,6 +159,7 @@ class Result(Saved):
             summary["cross_correlation"] = {
                 "centroid": self._iccf_centroid.as_dict(),
                 "r_max": float(self.cross_correlation["r_max"]),
+                "failed_share": correlation.failed_share(self.cross_correlation),
             }
         if self.rest_frame_lag:
             summary["rest_frame_lag"] = {k: v.as_dict() for k, v in self.rest_frame_lag.items()}
@@ -187,6 +189,10 @@ class Result(Saved):
         """Draw each chain's path, to judge mixing by eye."""
         self._sampled("psi")
         return draw("trace", self)
+
+    def plot_cross_correlation(self) -> "Figure":
+        """Draw the interpolated cross-correlation, and the centroids of its realisations."""
+        return draw("cross_correlation", self)
 
     def __str__(self) -> str:
         return tables.describe_fit(self)
@@ -256,7 +262,8 @@ class Result(Saved):
         return {"transfer_function.csv": columns | bands}
 
     def _figures(self) -> tuple[str, ...]:
-        return ("overview", "bands", "corner", "trace") if self.draws else ("overview", "bands")
+        names = ("overview", "bands", "corner", "trace") if self.draws else ("overview", "bands")
+        return (*names, "cross_correlation") if "r" in self.cross_correlation else names
 
     def _groups(self) -> dict[str, dict[str, Variable]]:
         """The groups of posterior.nc."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pixonbayes._plumbing.labels import csv_text
 from pixonbayes._plumbing.messages import Notice
+from pixonbayes.results import correlation
 from pixonbayes.results.intervals import Interval
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ def row(summary: Mapping[str, Any]) -> dict[str, Any]:
         "n_line": summary["n_points"]["line"],
         "converged": summary["diagnostics"]["converged"],
         "warnings": " ".join(dict.fromkeys(notice["code"] for notice in summary["warnings"])),
+        "iccf_failed_share": (summary["cross_correlation"] or {}).get("failed_share"),
     }
 
 
@@ -114,6 +116,7 @@ def describe_fit(result: "Result") -> str:
             "",
             f"Line chi2 {result.chi2:.1f} for {result._counted.sum()} points, "
             f"with {result.n_pixon:.1f} pixons.",
+            f"Cross-correlation: {correlation.in_words(result.cross_correlation)}.",
             chain,
             f"Warnings: {_codes(result.warnings)}.",
         ]

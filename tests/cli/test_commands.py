@@ -33,6 +33,7 @@ def test_demo_converges_on_the_true_lag_and_draws_everything(capsys):
         "bands",
         "corner",
         "trace",
+        "cross_correlation",
     }
     printed = capsys.readouterr()
     assert "centroid (d)" in printed.out
@@ -47,7 +48,11 @@ def test_fit_is_the_python_call_and_names_a_new_folder_each_time(capsys):
     )
     assert pb.load("pixonbayes-fit").summary() == direct.summary()
     assert run("plot pixonbayes-fit") == 0
-    assert {path.stem for path in Path("pixonbayes-fit").glob("*.png")} == {"overview", "bands"}
+    assert {path.stem for path in Path("pixonbayes-fit").glob("*.png")} == {
+        "overview",
+        "bands",
+        "cross_correlation",
+    }
 
 
 def test_quiet_hides_progress_but_not_warnings(capsys):

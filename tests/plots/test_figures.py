@@ -346,7 +346,8 @@ def test_figures_are_saved_for_a_set_and_its_parts(best_only, tmp_path):
     results = replace(set_of(best_only), fits={"a/1": best_only})
     paths = results.save_plots(tmp_path)
     assert [path.relative_to(tmp_path).as_posix() for path in paths] == [
-        *("lag_by_time.png", "lag_by_wavelength.png", "a_1/overview.png", "a_1/bands.png")
+        *("lag_by_time.png", "lag_by_wavelength.png", "a_1/overview.png", "a_1/bands.png"),
+        "a_1/cross_correlation.png",
     ]
     assert {path for path in tmp_path.rglob("*") if path.is_file()} == set(paths)
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in paths)

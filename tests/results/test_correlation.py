@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference import QUICK, quick_pair
+
+import pixonbayes as pb
+from pixonbayes.results.tables import row
+
+
+def test_the_share_that_failed_is_reported_and_saved(fitted, tmp_path):
+    loaded = pb.load(fitted.save(tmp_path / "fit"))
+    share = 1 - len(fitted.cross_correlation["draws"]) / 500
+    assert loaded.summary()["cross_correlation"]["failed_share"] == pytest.approx(share)
+    assert row(loaded.summary())["iccf_failed_share"] == pytest.approx(share)
+    assert f"{share:.1%} of its realisations failed" in str(loaded)
+
+
+def test_the_figure_shows_the_results_own_numbers(fitted):
+    found = fitted.cross_correlation
+    top, bottom = fitted.plot_cross_correlation().axes
+    lines = {line.get_label(): line for line in top.lines}
+    np.testing.assert_array_equal(lines["Correlation"].get_data(), (found["lags"], found["r"]))
+    assert lines["Centroid"].get_xdata()[0] == pytest.approx(np.median(found["draws"]))
+    assert lines["Centroid taken above"].get_ydata()[0] == pytest.approx(0.8 * found["r_max"])
+    edges = bottom.patches[0].get_xy()[:, 0]
+    assert (edges.min(), edges.max()) == pytest.approx((found["draws"].min(), found["draws"].max()))
+
+
+def test_noise_is_told_why_it_has_no_lag(tmp_path):
+    continuum, line = quick_pair()
+    noise = np.random.default_rng(0).normal(10, 1, len(line))
+    fit = pb.fit(continuum, (line.time, noise, np.ones(len(line))), **QUICK | {"sample": False})
+    fit = pb.load(fit.save(tmp_path / "fit"))
+    assert fit.summary()["cross_correlation"] is None
+    assert "Cross-correlation: no lag, since its peak is not significant" in str(fit)
+    (axes,) = fit.plot_cross_correlation().axes
+    assert "no lag" in axes.get_title("left")
+
+
+def test_format_1_has_no_curve_to_draw():
+    old = pb.load(Path(__file__).parent / "format_1" / "fit")
+    assert old.summary()["cross_correlation"]["failed_share"] is None
+    assert "cross_correlation" not in old._figures()
+    with pytest.raises(pb.InputError, match="Fit again"):
+        old.plot_cross_correlation()
