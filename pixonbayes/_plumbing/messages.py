@@ -1,6 +1,36 @@
 """The two ways in which the package tells a user that something is wrong."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
+
+Severity = Literal["doubt", "note"]
+
+# A doubt says that the lag may be wrong; a note, something else worth knowing.
+SEVERITIES: dict[str, Severity] = {
+    "no-echo": "doubt",
+    "not-converged": "doubt",
+    "weak-echo": "doubt",
+    "window-edge": "doubt",
+    "centroid-drift": "doubt",
+    "poor-fit": "doubt",
+    "correlated-residuals": "doubt",
+    "linearised": "doubt",
+    "fit-failed": "doubt",
+    "groups-disagree": "doubt",
+    "units-unclear": "doubt",
+    "window-too-long": "note",
+    "low-overlap": "note",
+    "errors-inflated": "note",
+    "errors-too-large": "note",
+    "outliers": "note",
+    "noisy-evidence": "note",
+    "rows-dropped": "note",
+    "columns-assumed": "note",
+    "magnitudes-converted": "note",
+    "bands-merged": "note",
+    "bins-masked": "note",
+}
 
 
 class InputError(ValueError):
@@ -9,7 +39,21 @@ class InputError(ValueError):
 
 @dataclass(frozen=True)
 class Notice:
-    """A reason for doubt that does not stop a fit; docs/troubleshooting.md lists the codes."""
+    """A warning, which does not stop a fit; docs/troubleshooting.md lists the codes."""
 
     code: str
     message: str
+
+    @property
+    def severity(self) -> Severity:
+        """Follows from the code. One from a later release is a doubt, to be safe."""
+        return SEVERITIES.get(self.code, "doubt")
+
+    def as_dict(self) -> dict[str, str]:
+        return {"code": self.code, "severity": self.severity, "message": self.message}
+
+
+def ranked(notices: Iterable[Notice]) -> tuple[Notice, ...]:
+    """Return each notice once: that there may be no echo, then the other doubts, then the notes."""
+    distinct = dict.fromkeys(notices)
+    return tuple(sorted(distinct, key=lambda one: (one.severity == "note", one.code != "no-echo")))

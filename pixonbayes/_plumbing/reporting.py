@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from pixonbayes._plumbing.messages import Notice
+from pixonbayes._plumbing.messages import Notice, ranked
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,11 @@ class Reporter:
             print(message, file=sys.stderr, flush=True)
 
     def warn(self, notices: Iterable[Notice]) -> None:
-        for notice in notices:
+        """Print each doubt as a paragraph, and then each note on one line."""
+        for notice in ranked(notices):
+            if notice.severity == "note":
+                self.say(f"note [{notice.code}]: {notice.message}")
+                continue
             text = f"warning [{notice.code}]: {notice.message}"
             lines = textwrap.wrap(
                 text, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False

@@ -60,7 +60,7 @@ def fit_many(
     results = ResultSet(
         fits=fits, lines=owners, failures=failures, wavelengths=by_name, by_season=seasons
     )
-    reporter.warn(results.warnings)
+    reporter.warn(results._warnings_to_print())
     return results
 
 

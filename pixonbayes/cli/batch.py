@@ -9,7 +9,7 @@ from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.api.batching import RESULTS, Row, batch, report_errors
 from pixonbayes.cli import common
 from pixonbayes.inference.settings import Settings
-from pixonbayes.results.tables import aligned
+from pixonbayes.results.tables import aligned, no_echo_among
 
 _ROWS_SHOWN = 20
 
@@ -45,21 +45,25 @@ def run(arguments: Namespace) -> None:
 
 
 def _describe(rows: list[Row]) -> str:
-    table = [["name", "status", "centroid (d)", "68% interval", "warnings"]]
+    table = [["name", "status", "centroid (d)", "68% interval", "ln B", "doubt", "warnings"]]
     for row in rows[:_ROWS_SHOWN]:
         median, low, high = (row.get(f"centroid_{key}") for key in ("median", "lower68", "upper68"))
         lag = row.get("centroid_best_fit") if median is None else median
+        ln_b = row.get("ln_bayes_factor_echo")
         table.append(
             [
                 excerpt(row["name"]),
                 row["status"],
                 "" if lag is None else f"{lag:.2f}",
                 "" if low is None or high is None else f"{low:.2f} to {high:.2f}",
+                "" if ln_b is None else f"{ln_b:.1f}",
+                {True: "yes", False: "no", None: ""}[row.get("doubt")],
                 row.get("warnings") or "",
             ]
         )
     more = [f"... and {len(rows) - _ROWS_SHOWN} more"] if len(rows) > _ROWS_SHOWN else []
     failed = sum(row["status"] == "failed" for row in rows)
-    warned = sum(bool(row.get("warnings")) for row in rows)
-    tally = f"{len(rows) - failed} fitted, {warned} of them with warnings; {failed} failed."
-    return "\n".join([aligned(table), *more, "", tally])
+    doubted = sum(bool(row.get("doubt")) for row in rows)
+    tally = f"{len(rows) - failed} fitted, {doubted} of them with a doubt; {failed} failed."
+    head = no_echo_among({excerpt(row["name"]): row.get("ln_bayes_factor_echo") for row in rows})
+    return "\n".join([*head, aligned(table), *more, "", tally])

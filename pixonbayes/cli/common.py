@@ -109,7 +109,7 @@ def deliver(result: Saved, folder: Path, arguments: Namespace) -> Path:
     result.save(folder, overwrite=arguments.overwrite)
     if arguments.quiet:
         # Here --quiet hides progress only: a doubtful fit still says so.
-        Reporter(quiet=False).warn(result.warnings)
+        Reporter(quiet=False).warn(result._warnings_to_print())
     print(result, f"Saved in {folder}", sep="\n", flush=True)
     if not arguments.no_plots:
         result.save_plots(folder, jobs=getattr(arguments, "jobs", None))

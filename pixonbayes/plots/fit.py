@@ -18,33 +18,43 @@ _CROWDED = 400
 _LEAST_RESIDUAL = 2.7
 # Outliers beyond this many σ would flatten the other residuals, so they are marked at the edge.
 _OFF_SCALE = 7.0
+# The page is wide enough for this many entries of the key.
+_KEY_COLUMNS = 5
 
 
 def overview(continuum: Curve, line: Curve, transfer: Transfer, *, robust: bool) -> Figure:
-    """Draw both light curves with the model and residuals, and Ψ."""
-    figure = new_figure(PAGE, 8.2)
-    grid = figure.add_gridspec(6, 1, height_ratios=[0.2, 2.6, 0.9, 2.6, 0.9, 3.1], hspace=0)
+    """Draw both light curves with the model and residuals, any drift of the line, and Ψ."""
+    drifts = line.drift is not None
+    heights = [0.2, 2.6, 0.9, 2.6, *[1.3] * drifts, 0.9, 3.1]
+    figure = new_figure(PAGE, 8.2 + drifts)
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights, hspace=0)
     key = figure.add_subplot(grid[0], label="key")
     key.set_axis_off()
     entries: Entries = {}
-    shared = None
-    for row, role, curve in ((1, "Continuum", continuum), (3, "Line", line)):
-        flux = shared = figure.add_subplot(grid[row], sharex=shared, label=role.lower())
-        residuals = figure.add_subplot(
-            grid[row + 1], sharex=flux, label=f"{role.lower()} residuals"
-        )
+    panels: list[Axes] = []
+
+    def add_panel(label: str) -> Axes:
+        above = panels[0] if panels else None
+        panels.append(figure.add_subplot(grid[len(panels) + 1], sharex=above, label=label))
+        return panels[-1]
+
+    for role, curve in (("Continuum", continuum), ("Line", line)):
+        flux = add_panel(role.lower())
         entries |= _draw_curve(flux, curve, robust)
-        _draw_residuals(residuals, curve)
+        if curve.drift is not None:
+            entries |= _draw_drift(flux, add_panel("drift"), curve, curve.drift)
+        _draw_residuals(add_panel(f"{role.lower()} residuals"), curve)
         flux.set_title(f"{role}: {text.short_name(curve.name)}", parse_math=False)
         text.label_axis(flux.yaxis, f"{role} flux", "input units")
-        flux.tick_params(labelbottom=False)
     times = np.concatenate([continuum.time, line.time])
     margin = 0.015 * np.ptp(times)
-    residuals.set(xlim=(times.min() - margin, times.max() + margin), xlabel=text.TIME)
-    figure.axes[2].tick_params(labelbottom=False)
-    text.legend(key, entries, loc="center", ncols=len(entries), borderaxespad=0)
+    panels[-1].set(xlim=(times.min() - margin, times.max() + margin), xlabel=text.TIME)
+    for panel in panels[:-1]:
+        panel.tick_params(labelbottom=False)
+    columns = len(entries) if len(entries) <= _KEY_COLUMNS else -(-len(entries) // 2)
+    text.legend(key, entries, loc="center", ncols=columns, borderaxespad=0)
 
-    bottom = grid[5].subgridspec(1, 2, width_ratios=[2.3, 1])
+    bottom = grid[-1].subgridspec(1, 2, width_ratios=[2.3, 1])
     psi, psi_key = figure.add_subplot(bottom[0]), figure.add_subplot(bottom[1])
     psi.set(label="psi", xlabel=text.LAG)
     psi_key.set_axis_off()
@@ -85,6 +95,18 @@ def _draw_curve(axes: Axes, curve: Curve, robust: bool) -> Entries:
         curve.model_time, curve.model, color=ACCENT, lw=width, zorder=3, label="Best fit"
     )[0]
     return entries | draw_bands(axes, curve.model_time, curve.bands)
+
+
+def _draw_drift(flux: Axes, own: Axes, curve: Curve, drift: Array) -> Entries:
+    """Draw the drift in its `own` panel, and the model without it among the data."""
+    width = 0.5 if len(curve.time) > _CROWDED else 1.0
+    own.axhline(0, color=GREY, lw=0.6)
+    own.plot(curve.model_time, drift, color=ACCENT, lw=width, zorder=3, label="Best fit")
+    draw_bands(own, curve.model_time, curve.drift_bands)
+    text.label_axis(own.yaxis, "Own drift", "input units")
+    label, echo = "Echo alone", curve.model - drift
+    style: dict[str, Any] = {"color": DARK, "ls": "--", "lw": width, "zorder": 2.5}
+    return {label: flux.plot(curve.model_time, echo, label=label, **style)[0]}
 
 
 def _draw_residuals(axes: Axes, curve: Curve) -> None:

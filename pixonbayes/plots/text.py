@@ -80,18 +80,17 @@ def legend(
         text.set(text=label, parse_math=maths)
 
 
-def caution_unconverged(figure: Figure, rhat: float, ess: float) -> None:
-    _caution(figure, f"R-hat {rhat:.3f}, effective sample {ess:.0f}")
+def caution(figure: Figure, lines: Sequence[str]) -> None:
+    """Head a figure with any reasons not to trust it."""
+    if lines:
+        style: dict[str, Any] = {"color": _CAUTION, "weight": "bold", "size": 8.5}
+        figure.suptitle("\n".join(lines), parse_math=False, wrap=True, **style)
 
 
-def caution_some_unconverged(figure: Figure, labels: Sequence[str], among: int) -> None:
+def some_of(labels: Sequence[str], among: int) -> str:
+    """Name some of several fits, or count them if the names would not fit."""
     names = ", ".join(short_name(label, 20) for label in labels)
-    _caution(figure, names if len(names) <= 40 else f"{len(labels)} of {among} fits")
-
-
-def _caution(figure: Figure, detail: str) -> None:
-    words = f"Not converged: {detail}"
-    figure.suptitle(words, color=_CAUTION, weight="bold", size=8.5, parse_math=False, wrap=True)
+    return names if len(names) <= 40 else f"{len(labels)} of {among} fits"
 
 
 def _power(values: Iterable[float]) -> int:

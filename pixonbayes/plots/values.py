@@ -19,7 +19,10 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Curve:
-    """A light curve with its `residuals` in σ, and on `model_time` its `model` and `bands`."""
+    """A light curve with its `residuals` in σ, and on `model_time` its `model` and `bands`.
+
+    `drift` is the part of the model that is no echo, if there is any.
+    """
 
     name: str
     time: Array
@@ -30,6 +33,8 @@ class Curve:
     model_time: Array
     model: Array
     bands: Bands
+    drift: Array | None
+    drift_bands: Bands
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

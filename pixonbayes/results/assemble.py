@@ -60,7 +60,14 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
     return Result(best=BestFit.of(values), **fields)
 
 
-def with_chain(result: Result, problem: Problem, posterior: Posterior, chain: Chain) -> Result:
+def with_chain(
+    result: Result,
+    problem: Problem,
+    posterior: Posterior,
+    chain: Chain,
+    ln_bayes_factor: tuple[float, float] | None = None,
+) -> Result:
+    """Add the draws, and (ln B, its error) for an echo if that was tested."""
     echo, point, driver = problem.echo, chain.draws, problem.scaled_continuum
     draws = _physical(problem, posterior.psi(point.log_image), point.noise, point.linear)
     draws |= lag_statistics(result.lags, draws["psi"])
@@ -90,6 +97,8 @@ def with_chain(result: Result, problem: Problem, posterior: Posterior, chain: Ch
         continuum=replace(result.continuum, bands=_frozen(continuum_bands)),
         line=replace(result.line, bands=_frozen(line_bands)),
         diagnostics=chain.diagnostics,
+        ln_bayes_factor_echo=float(ln_bayes_factor[0]) if ln_bayes_factor else None,
+        ln_bayes_factor_echo_error=float(ln_bayes_factor[1]) if ln_bayes_factor else None,
         _coordinates=_frozen({**result._coordinates, **coordinates}),
     )
 
@@ -119,7 +128,7 @@ def _physical(
 
 
 def _reconstruction(name: str, **arrays: Array) -> Reconstruction:
-    return Reconstruction(name=name, bands={}, **_frozen(arrays))
+    return Reconstruction(name=name, bands={}, drift_bands={}, **_frozen(arrays))
 
 
 def _continuum(problem: Problem, curve: Array) -> Reconstruction:

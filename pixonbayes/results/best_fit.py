@@ -20,6 +20,8 @@ class BestFit(Mapping[str, Array]):
         n_pixon: The number of pixons.
         pixon_width, pixon_tilt: The pixon map as the model holds it, to sample on it later.
         pseudo_image: What the pixons smooth into Ψ.
+        drift_amplitude, drift_timescale: If the line may drift on its own, the share of its
+            standard deviation by which it does, and the timescale in days.
         psi_map, background_map, pixon_size_map: For spectra, the same for each bin.
         pixon_velocity_size_map: For spectra, the pixons' size in km/s.
     """
@@ -35,6 +37,8 @@ class BestFit(Mapping[str, Array]):
     pixon_width: Array
     pixon_tilt: Array
     pseudo_image: Array
+    drift_amplitude: Array | None = None
+    drift_timescale: Array | None = None
     psi_map: Array | None = None
     background_map: Array | None = None
     pixon_size_map: Array | None = None

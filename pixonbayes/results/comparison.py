@@ -7,18 +7,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from pixonbayes._plumbing.messages import Notice
+from pixonbayes._plumbing.messages import Notice, ranked
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.results import tables
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import Saved, draw
+from pixonbayes.results.verdict import DECISIVE, echo_in_doubt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A difference in ln Z below this, odds of 20 to 1, decides nothing.
-DECISIVE = 3.0
 # An error in ln Z above this can change the weights by a factor of two.
 _NOISY = 0.5
 # A basis with less weight than this has no say in whether the average converged.
@@ -55,6 +54,12 @@ class Comparison(Saved):
         ln_z = [one.ln_z for one in self.evidence.values()]
         return float(np.logaddexp.reduce(ln_z) - np.log(len(ln_z)) - self.no_echo.ln_z)
 
+    @property
+    def ln_bayes_factor_echo_error(self) -> float:
+        """Its standard error, to which each basis adds by its weight."""
+        errors = [weight * self.evidence[name].ln_z_error for name, weight in self.weights.items()]
+        return float(np.linalg.norm([*errors, self.no_echo.ln_z_error]))
+
     @cached_property
     def average(self) -> Result:
         """Draws mixed over the bases by weight, with the leading basis's best fit and curves."""
@@ -73,7 +78,13 @@ class Comparison(Saved):
         }
         counted = [fit.diagnostics for fit, w in zip(fits, weights, strict=True) if w > _NEGLIGIBLE]
         diagnostics = Diagnostics.worst_of([one for one in counted if one])
-        return replace(fits[0], draws=draws, diagnostics=diagnostics)
+        return replace(
+            fits[0],
+            draws=draws,
+            diagnostics=diagnostics,
+            ln_bayes_factor_echo=self.ln_bayes_factor_echo,
+            ln_bayes_factor_echo_error=self.ln_bayes_factor_echo_error,
+        )
 
     @property
     def verdict(self) -> str:
@@ -96,8 +107,8 @@ class Comparison(Saved):
 
     @property
     def _echo_verdict(self) -> str:
-        decisive = self.ln_bayes_factor_echo >= DECISIVE
-        return "An echo is favoured" if decisive else "An echo is not established"
+        in_doubt = echo_in_doubt(self.ln_bayes_factor_echo)
+        return "An echo is not established" if in_doubt else "An echo is favoured"
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -106,7 +117,7 @@ class Comparison(Saved):
             Notice("fit-failed", f"The {basis} basis could not be fitted: {reason}")
             for basis, reason in self.failures.items()
         ]
-        if self.ln_bayes_factor_echo < DECISIVE:
+        if echo_in_doubt(self.ln_bayes_factor_echo):
             message = (
                 f"The echo is not established (ln B = {self.ln_bayes_factor_echo:.1f}): a line "
                 "unrelated to the continuum does about as well or better. Doubt the lags."
@@ -118,7 +129,7 @@ class Comparison(Saved):
                 "are rough. Deal with the other warnings first, or compare several seeds."
             )
             notices.append(Notice("noisy-evidence", message))
-        return (*notices, *self.average.warnings)
+        return ranked([*notices, *(one for one in self.average.warnings if one.code != "no-echo")])
 
     def summary(self) -> dict[str, Any]:
         """Return what evidence.json holds."""
@@ -137,10 +148,11 @@ class Comparison(Saved):
             "bases": bases,
             "no_echo": asdict(self.no_echo),
             "ln_bayes_factor_echo": self.ln_bayes_factor_echo,
+            "ln_bayes_factor_echo_error": self.ln_bayes_factor_echo_error,
             "verdict": self.verdict,
             "conditional_on": "each basis's pixon map and best fit, chosen from the same data",
             "failures": dict(self.failures),
-            "warnings": [asdict(notice) for notice in self.warnings],
+            "warnings": [notice.as_dict() for notice in self.warnings],
         }
 
     def plot_evidence(self) -> "Figure":

@@ -3,7 +3,7 @@
 This module loads Matplotlib, so import it only when a figure is wanted.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,30 +14,43 @@ from pixonbayes._plumbing.messages import InputError
 from pixonbayes.inference.cross_correlation import THRESHOLD
 from pixonbayes.plots import chains, cross_correlation, evidence, fit, maps, sets, text
 from pixonbayes.plots.style import BAND_COLOURS, house_style
-from pixonbayes.plots.values import Basis, Curve, Lag, Transfer
+from pixonbayes.plots.values import Bands, Basis, Curve, Lag, Transfer
 from pixonbayes.results import correlation
 from pixonbayes.results.checks import thinly_covered
-from pixonbayes.results.comparison import DECISIVE, Comparison
+from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.quantities import MAIN, choose, estimate
 from pixonbayes.results.reconstruction import Reconstruction
 from pixonbayes.results.result import Result
 from pixonbayes.results.result_set import ResultSet
 from pixonbayes.results.saved import Saved
+from pixonbayes.results.verdict import DECISIVE, echo_in_doubt
 
 
 def draw(name: str, result: Saved, **options: Any) -> Figure:
-    """Draw a figure in the house style, with a caution if a chain behind it has not converged."""
+    """Draw a figure in the house style, under any caution about the fits behind it."""
     with house_style():
         figure = FIGURES[name](result, **options)
-        if isinstance(result, Result):
-            if (found := result.diagnostics) and not found.converged:
-                text.caution_unconverged(figure, found.max_rhat, found.min_ess)
-        elif isinstance(result, ResultSet | Comparison):
-            chains_of = {label: one.diagnostics for label, one in result.fits.items()}
-            if labels := [label for label, one in chains_of.items() if one and not one.converged]:
-                text.caution_some_unconverged(figure, labels, len(chains_of))
+        text.caution(figure, [*_no_echo(result), *_unconverged(result)])
     return figure
+
+
+def _no_echo(result: Saved) -> Iterator[str]:
+    if isinstance(result, Result | Comparison) and echo_in_doubt(result.ln_bayes_factor_echo):
+        yield f"No echo is established: ln B = {result.ln_bayes_factor_echo:.1f}"
+    elif isinstance(result, ResultSet):
+        labels = [key for key, one in result.items() if echo_in_doubt(one.ln_bayes_factor_echo)]
+        if labels:
+            yield f"No echo is established: {text.some_of(labels, len(result))}"
+
+
+def _unconverged(result: Saved) -> Iterator[str]:
+    if isinstance(result, Result) and (found := result.diagnostics) and not found.converged:
+        yield f"Not converged: R-hat {found.max_rhat:.3f}, effective sample {found.min_ess:.0f}"
+    elif isinstance(result, ResultSet | Comparison):
+        chains_of = {label: one.diagnostics for label, one in result.fits.items()}
+        if labels := [label for label, one in chains_of.items() if one and not one.converged]:
+            yield f"Not converged: {text.some_of(labels, len(chains_of))}"
 
 
 def _overview(result: Result) -> Figure:
@@ -55,7 +68,8 @@ def _corner(result: Result, quantities: Sequence[str] | None = None) -> Figure:
 
 
 def _trace(result: Result) -> Figure:
-    return chains.trace(choose(result, MAIN))
+    drift = [f"drift_{name}" for name in result.drift or ()]
+    return chains.trace(choose(result, [*MAIN, *drift]))
 
 
 def _cross_correlation(result: Result) -> Figure:
@@ -154,8 +168,11 @@ FIGURES: dict[str, Callable[..., Figure]] = {
 }
 
 
+def _by_level(bounds: Mapping[str, Array]) -> Bands:
+    return {n: (bounds[f"lower{n}"], bounds[f"upper{n}"]) for n in BAND_COLOURS if bounds}
+
+
 def _curve(curve: Reconstruction) -> Curve:
-    levels = BAND_COLOURS if curve.bands else ()
     return Curve(
         name=curve.name,
         time=curve.time,
@@ -165,7 +182,9 @@ def _curve(curve: Reconstruction) -> Curve:
         outlier=curve.outlier,
         model_time=curve.model_time,
         model=curve.model,
-        bands={n: (curve.bands[f"lower{n}"], curve.bands[f"upper{n}"]) for n in levels},
+        bands=_by_level(curve.bands),
+        drift=curve.drift,
+        drift_bands=_by_level(curve.drift_bands),
     )
 
 

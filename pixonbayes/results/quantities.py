@@ -22,6 +22,8 @@ _WORDS = {
     "background": ("Background", "line flux"),
     "background_map": ("Background", "line flux"),
     "line_scatter": ("Extra scatter", "line flux"),
+    "drift_amplitude": ("Drift amplitude", "of line's s.d."),
+    "drift_timescale": ("Drift timescale", "days"),
     "psi": ("Ψ", "line / cont. / day"),
     "psi_map": ("Ψ", "line / cont. / day"),
     "pseudo_image": ("Pseudo-image", "line / cont. / day"),

@@ -18,6 +18,8 @@ class Reconstruction:
         outlier: True where a point lies too far from the rest to be noise.
         model_time, model: The best fit on an even grid.
         bands: On `model_time`: median, lower68, upper68, lower95 and upper95; empty unless sampled.
+        drift, drift_bands: On `model_time`, the part of `model` that is the line's own drift, and
+            its bands; None and empty if the model has none.
     """
 
     name: str
@@ -30,6 +32,8 @@ class Reconstruction:
     model_time: Array
     model: Array
     bands: Mapping[str, Array]
+    drift_bands: Mapping[str, Array]
+    drift: Array | None = None
 
     @property
     def residuals(self) -> Array:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._plumbing.messages import InputError, Notice, ranked
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.diagnostics import Diagnostics
@@ -49,12 +49,15 @@ class Result(Saved):
             `continuum_scatter`, `sigma_d`, `tau_d`, `pixon_size` (δ in days) and `n_pixon`.
         draws: Posterior draws of shape (chain, draw, ...), or nothing without sampling: `psi`,
             the lag statistics, `response`, `background`, `line_scatter`, `xi_q`, `xi_s`,
-            `pseudo_image` and the log posterior `lp`.
+            `pseudo_image` and the log posterior `lp`. If the line may drift, this and `best`
+            also hold `drift_amplitude` and `drift_timescale`.
         continuum, line: Each light curve with its model, bands and residuals.
         overlap: At each lag, the share of line epochs whose continuum was observed.
         cross_correlation: The coefficient `r` on `lags`, `r_max`, and the `centroid` or the
             `failure` to find one; the FR/RSS centroid `draws`, and their `failed_share`.
         diagnostics: Whether the chain converged; None without sampling.
+        ln_bayes_factor_echo, ln_bayes_factor_echo_error: ln B for an echo against none, and its
+            standard error; None if there was no test, as without sampling.
     """
 
     settings: Settings
@@ -66,6 +69,8 @@ class Result(Saved):
     overlap: Array
     cross_correlation: Mapping[str, Array]
     diagnostics: Diagnostics | None
+    ln_bayes_factor_echo: float | None = None
+    ln_bayes_factor_echo_error: float | None = None
     _coordinates: Mapping[str, Array]
     _notices: Sequence[Notice]
 
@@ -108,6 +113,16 @@ class Result(Saved):
         return self._interval("response")
 
     @property
+    def drift(self) -> dict[str, Interval] | None:
+        """The line's own slow variation, if the model has any.
+
+        Its `amplitude` is a share of the line's standard deviation, and its `timescale` is in days.
+        """
+        if "drift_amplitude" not in (self.draws or self.best):
+            return None
+        return {name: self._interval(f"drift_{name}") for name in ("amplitude", "timescale")}
+
+    @property
     def virial_product(self) -> Interval | None:
         """c τ ΔV² / G in solar masses, from the rest-frame centroid and the given line width."""
         if self.settings.line_width is None:
@@ -123,8 +138,8 @@ class Result(Saved):
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
-        """Every reason found to doubt this fit."""
-        return (*self._notices, *checks.doubts(self))
+        """Every doubt about the lag, and then every note."""
+        return ranked([*self._notices, *checks.doubts(self)])
 
     def band(self, level: float = 0.68) -> Band:
         """Return the (lower, upper) bounds that hold Ψ at each lag with probability `level`."""
@@ -142,6 +157,9 @@ class Result(Saved):
             "lag": {name: lag.as_dict() for name, lag in self.lag.items()},
             "response": self.response.as_dict(),
             "line_scatter": self._interval("line_scatter").as_dict(),
+            "drift": {k: v.as_dict() for k, v in self.drift.items()} if self.drift else None,
+            "ln_bayes_factor_echo": self.ln_bayes_factor_echo,
+            "ln_bayes_factor_echo_error": self.ln_bayes_factor_echo_error,
             "continuum": {
                 name: float(self.best[name]) for name in ("sigma_d", "tau_d", "continuum_scatter")
             },
@@ -153,7 +171,7 @@ class Result(Saved):
             "diagnostics": asdict(self.diagnostics)
             if self.diagnostics
             else dict.fromkeys(f.name for f in fields(Diagnostics)),
-            "warnings": [asdict(notice) for notice in self.warnings],
+            "warnings": [notice.as_dict() for notice in self.warnings],
         }
         if self._iccf_centroid:
             summary["cross_correlation"] = {
@@ -238,7 +256,7 @@ class Result(Saved):
 
     def _interval(self, name: str) -> Interval:
         best = {**self.best, **lag_statistics(self.lags, self.best_fit)}
-        return Interval.of(best[name], self.draws.get(name))
+        return Interval.of(best.get(name, np.nan), self.draws.get(name))
 
     def _rows(self) -> dict[str, Interval]:
         """The rows of the printed table."""

@@ -1,14 +1,14 @@
 """Several fits that belong together: lines against one continuum, or seasons of one line."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import listing
-from pixonbayes._plumbing.messages import Notice
+from pixonbayes._plumbing.messages import Notice, ranked
 from pixonbayes.results import tables
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import Saved, draw
@@ -60,12 +60,7 @@ class ResultSet(Saved, Mapping[str, Result]):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """Every member's warnings, each led by its label."""
-        failed = [Notice("fit-failed", f"{label}: {why}") for label, why in self.failures.items()]
-        return *failed, *(
-            Notice(notice.code, f"{label}: {notice.message}")
-            for label, fit in self.items()
-            for notice in fit.warnings
-        )
+        return ranked(_led_by([label], notice) for label, notice in self._labelled_warnings())
 
     def table(self) -> list[dict[str, Any]]:
         """Return one row for each fit, as lags.csv holds them."""
@@ -78,7 +73,7 @@ class ResultSet(Saved, Mapping[str, Result]):
             "failures": dict(self.failures),
             "wavelengths": dict(self.wavelengths),
             "disc_lag": self.disc_lag,
-            "warnings": [asdict(notice) for notice in self.warnings],
+            "warnings": [notice.as_dict() for notice in self.warnings],
         }
 
     def plot_lag_by_time(self) -> "Figure":
@@ -97,6 +92,17 @@ class ResultSet(Saved, Mapping[str, Result]):
         lags = [f"{label} {fit.lag['centroid'].value:.4g} d" for label, fit in self.items()]
         return f"<ResultSet of {len(self)} centroids: {listing(lags, 6)}{failed}>"
 
+    def _labelled_warnings(self) -> list[tuple[str, Notice]]:
+        failed = [(label, Notice("fit-failed", why)) for label, why in self.failures.items()]
+        return failed + [(label, notice) for label, fit in self.items() for notice in fit.warnings]
+
+    def _warnings_to_print(self) -> tuple[Notice, ...]:
+        """Say once what several fits share, such as a fault of the continuum."""
+        labels: dict[Notice, list[str]] = {}
+        for label, notice in self._labelled_warnings():
+            labels.setdefault(notice, []).append(label)
+        return ranked(_led_by(shared, notice) for notice, shared in labels.items())
+
     def _disc_shape(self, wavelength: Array) -> Array:
         return (wavelength / self.wavelengths["continuum"]) ** DISC_POWER - 1
 
@@ -109,3 +115,7 @@ class ResultSet(Saved, Mapping[str, Result]):
     def _figures(self) -> tuple[str, ...]:
         wanted = {"lag_by_time": self.by_season, "lag_by_wavelength": bool(self.wavelengths)}
         return tuple(name for name, drawn in wanted.items() if drawn)
+
+
+def _led_by(labels: list[str], notice: Notice) -> Notice:
+    return Notice(notice.code, f"{', '.join(labels)}: {notice.message}")

@@ -43,6 +43,9 @@ class Saved(ABC):
 
         return save_figures(self, user_path(folder), jobs)
 
+    def _warnings_to_print(self) -> tuple[Notice, ...]:
+        return self.warnings
+
     def _parts(self) -> Mapping[str, "Saved"]:
         """Results that go in subfolders, by label."""
         return {}

@@ -6,10 +6,13 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pixonbayes._plumbing.labels import csv_text
+import numpy as np
+
+from pixonbayes._plumbing.labels import csv_text, listing
 from pixonbayes._plumbing.messages import Notice
 from pixonbayes.results import correlation
 from pixonbayes.results.intervals import Interval
+from pixonbayes.results.verdict import DECISIVE, echo_in_doubt
 
 if TYPE_CHECKING:
     from pixonbayes.results.comparison import Comparison
@@ -40,6 +43,7 @@ def columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
 
 def row(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Flatten a fit's summary into one row of a table."""
+    notices = [Notice(one["code"], one["message"]) for one in summary["warnings"]]
     intervals = {
         "centroid": summary["lag"]["centroid"],
         "half_response": summary["lag"]["half_response"],
@@ -54,8 +58,11 @@ def row(summary: Mapping[str, Any]) -> dict[str, Any]:
         "chi2": summary["chi2"],
         "n_line": summary["n_points"]["line"],
         "converged": summary["diagnostics"]["converged"],
-        "warnings": " ".join(dict.fromkeys(notice["code"] for notice in summary["warnings"])),
+        "warnings": " ".join(dict.fromkeys(notice.code for notice in notices)),
         "iccf_failed_share": (summary["cross_correlation"] or {}).get("failed_share"),
+        "doubt": any(notice.severity == "doubt" for notice in notices),
+        "ln_bayes_factor_echo": summary.get("ln_bayes_factor_echo"),
+        "ln_bayes_factor_echo_error": summary.get("ln_bayes_factor_echo_error"),
     }
 
 
@@ -94,7 +101,52 @@ def _interval_table(title: str, rows: Mapping[str, Interval], sampled: bool) -> 
 
 
 def _codes(warnings: Sequence[Notice]) -> str:
-    return ", ".join(dict.fromkeys(notice.code for notice in warnings)) or "none"
+    """List the codes, as in "no-echo, window-edge (doubts); outliers (note)"."""
+    codes: dict[str, list[str]] = {}
+    for code, severity in {notice.code: notice.severity for notice in warnings}.items():
+        codes.setdefault(severity, []).append(code)
+    groups = (f"{', '.join(own)} ({kind}{'s' * (len(own) > 1)})" for kind, own in codes.items())
+    return "; ".join(groups) or "none"
+
+
+def _ln_b(result: "Result | Comparison") -> str:
+    if result.ln_bayes_factor_echo is None:
+        return ""
+    return f"{result.ln_bayes_factor_echo:.1f} +/- {result.ln_bayes_factor_echo_error:.1f}"
+
+
+def _no_echo(result: "Result | Comparison") -> list[str]:
+    if not echo_in_doubt(result.ln_bayes_factor_echo):
+        return []
+    return [f"No echo is established: ln B = {_ln_b(result)}, under {DECISIVE:g}. Doubt the lags."]
+
+
+def no_echo_among(ln_bayes_factors: Mapping[str, float | None]) -> list[str]:
+    """Return the line that heads a table of several fits, if any of them has no sure echo."""
+    labels = [label for label, ln_b in ln_bayes_factors.items() if echo_in_doubt(ln_b)]
+    if not labels:
+        return []
+    return [f"No echo is established for {listing(labels, 6)}: ln B is under {DECISIVE:g}."]
+
+
+def _echo(result: "Result") -> list[str]:
+    if not _ln_b(result) or _no_echo(result):
+        return []
+    return [f"An echo is favoured: ln B = {_ln_b(result)}."]
+
+
+def _drift(result: "Result") -> list[str]:
+    def spelt(interval: Interval, unit: str) -> str:
+        value, low, high = (
+            np.format_float_positional(number or 0, 2, fractional=False, trim="-")
+            for number in (interval.value, interval.lower68, interval.upper68)
+        )
+        return f"{value}{unit}" + f" (68%: {low} to {high})" * bool(result.draws)
+
+    if not (drift := result.drift):
+        return []
+    amplitude, timescale = spelt(drift["amplitude"], ""), spelt(drift["timescale"], " d")
+    return [f"Line's own drift: {amplitude} of its spread, over {timescale}."]
 
 
 def describe_fit(result: "Result") -> str:
@@ -108,12 +160,15 @@ def describe_fit(result: "Result") -> str:
     rows = {name.replace("_", "-"): interval for name, interval in result._rows().items()}
     return "\n".join(
         [
+            *_no_echo(result),
             f"{result._fitted.name} against {result.continuum.name}",
             f"Lags {lags[0]:.4g} to {lags[-1]:.4g} d in steps of {lags[1] - lags[0]:.4g} d; "
             f"{settings.basis} pixons from a starting size of {settings.start_size:.3g} d.",
             "",
             aligned(_interval_table("", rows, bool(result.draws))),
             "",
+            *_echo(result),
+            *_drift(result),
             f"Line chi2 {result.chi2:.1f} for {result._counted.sum()} points, "
             f"with {result.n_pixon:.1f} pixons.",
             f"Cross-correlation: {correlation.in_words(result.cross_correlation)}.",
@@ -147,6 +202,7 @@ def describe_comparison(comparison: "Comparison") -> str:
     lags = {f"{name.replace('_', '-')} (d)": lag for name, lag in comparison.average.lag.items()}
     return "\n".join(
         [
+            *_no_echo(comparison),
             aligned(rows),
             "",
             comparison.verdict,
@@ -164,15 +220,18 @@ def describe_comparison(comparison: "Comparison") -> str:
 def describe_set(results: "ResultSet") -> str:
     centroids = {label: fit.lag["centroid"] for label, fit in results.items()}
     table = _interval_table("centroid (d)", centroids, any(fit.draws for fit in results.values()))
-    table[0] += ["half-response", "cross-correlation", "warnings"]
+    tested = any(map(_ln_b, results.values()))
+    table[0] += ["half-response", "cross-correlation", *["ln B"] * tested, "warnings"]
     for cells, fit in zip(table[1:], results.values(), strict=True):
         iccf = fit._iccf_centroid
         cells += [
             f"{fit.lag['half_response'].value:.2f}",
             f"{iccf.best_fit:.2f}" if iccf else "none",
+            *[_ln_b(fit)] * tested,
         ]
         cells.append(_codes(fit.warnings))
-    lines = [
+    lines = no_echo_among({label: fit.ln_bayes_factor_echo for label, fit in results.items()})
+    lines += [
         f"{line}  {cells[-1]}"
         for line, cells in zip(
             aligned([cells[:-1] for cells in table]).split("\n"), table, strict=True

@@ -308,12 +308,34 @@ def test_spectra_leave_masked_bins_and_gaps_blank(map_result):
 
 
 @pytest.mark.parametrize("name", FIGURES)
-def test_every_figure_of_an_unconverged_fit_says_so(map_result, name):
-    doubtful = replace(map_result, diagnostics=UNCONVERGED)
-    wrap = {"evidence": comparison_of, "lag_by_time": set_of, "lag_by_wavelength": set_of}
+def test_every_figure_says_if_there_is_no_sure_echo_or_convergence(map_result, name):
+    doubtful = replace(map_result, diagnostics=UNCONVERGED, ln_bayes_factor_echo=2.9)
+    wrap = {
+        "evidence": lambda fit: comparison_of(fit, -12),
+        "lag_by_time": set_of,
+        "lag_by_wavelength": set_of,
+    }
     options = {"quantities": ["peak"]} if name == "corner" else {}
     figure = draw(name, wrap.get(name, replace)(doubtful), **options)
-    assert figure.get_suptitle().startswith("Not converged")
+    cautions = [line.split(":")[0] for line in figure.get_suptitle().splitlines()]
+    assert cautions == ["No echo is established", "Not converged"]
+
+
+def test_a_sure_echo_gets_no_caution(result):
+    assert replace(result, ln_bayes_factor_echo=3.0).plot_bands().get_suptitle() == ""
+
+
+def test_the_overview_shows_the_drift_apart_from_the_echo(result):
+    line = result.line
+    drift = 1e-16 * np.sin(line.model_time / 20)
+    bands = {f"lower{n}": drift - n * 1e-18 for n in (68, 95)}
+    bands |= {f"upper{n}": drift + n * 1e-18 for n in (68, 95)}
+    figure = replace(result, line=replace(line, drift=drift, drift_bands=bands)).plot_overview()
+    own, echo = panel(figure, "drift"), mark(panel(figure, "line"), "Echo alone")
+    assert np.array_equal(mark(own, "Best fit").get_ydata(), drift)
+    assert np.array_equal(echo.get_ydata(), line.model - drift)
+    drawn = outline(mark(own, "95% credible band"))
+    assert drawn == outline_of(line.model_time, bands["lower95"], bands["upper95"])
 
 
 @pytest.mark.filterwarnings("error")

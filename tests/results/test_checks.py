@@ -7,6 +7,7 @@ import pytest
 from reference import QUICK, quick_pair
 
 import pixonbayes as pb
+from pixonbayes._plumbing.messages import SEVERITIES
 from pixonbayes.simulation.shapes import normal
 
 
@@ -104,10 +105,12 @@ def test_outliers_are_flagged_in_either_curve(which):
     assert list(flagged.values())[which] == [curves[which].time[30]]
 
 
-def test_every_code_has_a_troubleshooting_entry():
+def test_every_code_has_a_severity_and_a_troubleshooting_entry():
     root = Path(__file__).parents[2]
     source = "".join(path.read_text("utf-8") for path in (root / "pixonbayes").rglob("*.py"))
     page = (root / "docs" / "troubleshooting.md").read_text("utf-8")
-    assert set(re.findall(r'Notice\(\s*"([a-z-]+)"', source)) == set(
-        re.findall(r"^\| `([a-z-]+)` \|", page, re.M)
-    )
+    raised = set(re.findall(r'Notice\(\s*"([a-z-]+)"', source))
+    assert raised == set(re.findall(r"^\| `([a-z-]+)` \|", page, re.M))
+    assert raised == set(SEVERITIES)
+    doubts = re.findall("`([a-z-]+)`", re.search(r"The doubts are (.*?)\.", page, re.S)[1])
+    assert set(doubts) == {code for code in raised if SEVERITIES[code] == "doubt"}

@@ -19,6 +19,8 @@ def assert_holds(now, then, place="summary"):
         for key, value in then.items():
             assert_holds(now[key], value, f"{place}.{key}")
     elif isinstance(then, list):
+        if place.endswith("warnings"):
+            now, then = (sorted(both, key=lambda one: one["message"]) for both in (now, then))
         assert len(now) == len(then), place
         for one, other in zip(now, then, strict=True):
             assert_holds(one, other, place)

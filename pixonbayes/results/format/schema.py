@@ -59,6 +59,8 @@ _FIT = (
     "overlap",
     "cross_correlation",
     "diagnostics",
+    Field("ln_bayes_factor_echo", since=2),
+    Field("ln_bayes_factor_echo_error", since=2),
     Field("coordinates", "_coordinates"),
     Field("notices", "_notices"),
 )
@@ -103,6 +105,8 @@ RECORDS = {
         "pixon_width",
         "pixon_tilt",
         "pseudo_image",
+        Field("drift_amplitude", since=2),
+        Field("drift_timescale", since=2),
         "psi_map",
         "background_map",
         "pixon_size_map",
@@ -120,6 +124,8 @@ RECORDS = {
         "model_time",
         "model",
         "bands",
+        Field("drift", since=2),
+        Field("drift_bands", since=2, before=lambda _: {}),
     ),
     "diagnostics": Record(
         Diagnostics,
