@@ -46,7 +46,7 @@ class Dense:
             tap * np.eye(len(time), continuum.n_latent, k) for k, tap in enumerate(taps)
         )
         lower = np.linalg.cholesky(unband(continuum.precision))
-        self.root = np.column_stack([continuum.level, smoothing @ np.linalg.inv(lower).T])
+        self.root = np.column_stack([continuum.levels.T, smoothing @ np.linalg.inv(lower).T])
         ends = np.r_[0.5, np.ones(echo.grid.n_lags - 2), 0.5]
         self.shifts = np.array(
             [
@@ -57,7 +57,9 @@ class Dense:
         scaled = np.interp(line.time, line.time[[0, -1]], [-1, 1])
         terms = np.polynomial.legendre.legvander(scaled, echo.trend)
         self.seen = np.isfinite(line.variance).ravel()
-        background = np.kron(np.eye(len(line.flux)), LEVEL_VARIANCE * terms @ terms.T)
+        background = np.kron(
+            np.eye(len(line.flux)), LEVEL_VARIANCE * terms @ terms.T + line.terms.T @ line.terms
+        )
         self.background = background[np.ix_(self.seen, self.seen)]
         typical = [np.median(row[np.isfinite(row)]) for row in line.variance]
         self.typical = np.repeat(typical, len(line.time))[self.seen]

@@ -117,11 +117,12 @@ def _log_mean_entropy_factor(posterior: Posterior, rng: np.random.Generator) -> 
     """Estimate ln E[e^S] over the prior, once for each population. It normalises the prior."""
     entropies = []
     for _ in range(_PRIOR_BATCHES):
-        xi = rng.standard_normal((10 * _REPEATS, posterior.echo.continuum.n_latent + 1))
+        n = posterior.echo.n_levels
+        xi = rng.standard_normal((10 * _REPEATS, posterior.echo.continuum.n_latent + n))
         psi = posterior.psi(posterior.prior.draw(len(xi), rng))
         entropies.append(
             posterior.entropy(
-                psi, posterior.echo.continuum.curve(posterior.latent(xi[:, 1:]), xi[:, 0])
+                psi, posterior.echo.continuum.curve(posterior.latent(xi[:, n:]), xi[:, :n])
             )
         )
     return np.log(np.exp(entropies).reshape(_REPEATS, -1).mean(axis=1))

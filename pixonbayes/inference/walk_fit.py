@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.model.curves import ScaledCurves
+from pixonbayes.model.curves import LEVEL_PRIOR, ScaledCurves
 from pixonbayes.model.drw import NoisyWalk, RandomWalk, WalkPrior
 
 # In prior standard deviations; wide enough never to bind on a real curve.
@@ -15,7 +15,7 @@ class WalkPosterior:
     """The posterior of (σ_d, τ_d, scatter), in prior standard deviations from its centre."""
 
     def __init__(self, curve: ScaledCurves, columns: Array) -> None:
-        self.curve, self.columns = curve, columns
+        self.curve, self.columns = curve, np.vstack([columns, curve.terms / LEVEL_PRIOR])
         self.prior = WalkPrior.for_curve(curve.time, curve.variance[0])
 
     def covariance(self, walk: RandomWalk) -> NoisyWalk:

@@ -58,7 +58,7 @@ class NormalEquations:
 
         columns = _columns(echo, psi)
         weighted = columns * weights[:, :, None]
-        placement = _placement(*columns.shape[1:3])
+        placement = _placement(*columns.shape[1:3], echo.n_levels)
         pulls = forces_on_woven(echo, taps, weighted)
         pulls = placement.T @ pulls.reshape(len(psi), -1, echo.weave.size)
         inner = (weighted @ columns.swapaxes(2, 3)) @ placement.reshape(*columns.shape[1:3], -1)
@@ -97,21 +97,21 @@ def _latent_band(echo: Echo, taps: Array, weights: Array) -> Array:
 
 
 def _columns(echo: Echo, psi: Array) -> Array:
-    """Return each channel's columns: the echo of the mean level, the background, the residual."""
-    images = echo.images(psi)
-    columns = np.empty((*images.shape[:2], len(echo.background) + 2, len(echo.line.time)))
-    columns[:, :, 0] = images @ echo.level_design
-    columns[:, :, 1:-1] = echo.background
+    """Return each channel's columns: the echo of each level, the background, the residual."""
+    images, levels = echo.images(psi), echo.n_levels
+    columns = np.empty((*images.shape[:2], levels + len(echo.background) + 1, len(echo.line.time)))
+    columns[:, :, :levels] = (images[:, None] @ echo.level_design).swapaxes(1, 2)
+    columns[:, :, levels:-1] = echo.background
     columns[:, :, -1] = echo.line.flux - images @ echo.mean_design
     return columns
 
 
 @cache
-def _placement(n_channels: int, n_columns: int) -> Array:
+def _placement(n_channels: int, n_columns: int, n_levels: int) -> Array:
     """Map each channel's columns onto (ξ_q, every background coefficient, residual)."""
-    own = 1 + np.arange(n_channels * (n_columns - 2)).reshape(n_channels, -1)
-    places = np.pad(own, ((0, 0), (1, 1)), constant_values=(0, own.size + 1))
-    return np.eye(own.size + 2)[places.ravel()]
+    own = n_levels + np.arange(n_channels * (n_columns - n_levels - 1)).reshape(n_channels, -1)
+    last = n_levels + own.size
+    return np.eye(last + 1)[[place for row in own for place in (*range(n_levels), *row, last)]]
 
 
 @dataclass(frozen=True, eq=False)

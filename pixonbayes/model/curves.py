@@ -1,6 +1,7 @@
 """Light curves in the model's own units, and their place on its time grid."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -21,12 +22,23 @@ _SET_ASIDE = 100.0
 LEVEL_PRIOR = 5.0
 
 
+class Terms(NamedTuple):
+    """A curve's flux errs by (θ − centre) @ columns, where θ is standard normal.
+
+    This is what a correction leaves uncertain. `columns` has shape (n_terms, n_epochs).
+    """
+
+    columns: Array
+    centre: Array
+
+
 @dataclass(frozen=True, eq=False)
 class ScaledCurves:
     """Curves on shared epochs, each less its mean, all divided by their common spread.
 
     `time` is in days from `origin`. `flux` and `variance` have shape (n_channels, n_epochs);
-    a masked point has infinite variance.
+    a masked point has infinite variance. `terms` are the columns of any `Terms`. So that their
+    coefficients are θ itself, `shift` = centre @ columns has been added to `flux`.
     """
 
     time: Array
@@ -35,10 +47,18 @@ class ScaledCurves:
     origin: float
     offset: Array
     spread: float
+    terms: Array
+    shift: Array
 
     @classmethod
     def of(
-        cls, time: Array, flux: Array, error: Array, origin: float, aside: Array | bool = False
+        cls,
+        time: Array,
+        flux: Array,
+        error: Array,
+        origin: float,
+        aside: Array | bool = False,
+        terms: Terms | None = None,
     ) -> "ScaledCurves":
         """Scale `flux` and `error` of shape (n_epochs,) or (n_epochs, n_channels).
 
@@ -53,7 +73,15 @@ class ScaledCurves:
         flux = np.round(centred / spread, _FLUX_DECIMALS)
         error = np.maximum(np.round(error / spread, _FLUX_DECIMALS), _SMALLEST_ERROR)
         error = np.where(aside, _SET_ASIDE * (1 + np.abs(flux)), error)
-        return cls(np.round(time - origin, _TIME_DECIMALS), flux, error**2, origin, offset, spread)
+        columns, centre = terms or (np.zeros((0, len(time))), np.zeros(0))
+        time, shift = np.round(time - origin, _TIME_DECIMALS), centre @ columns / spread
+        return cls(time, flux + shift, error**2, origin, offset, spread, columns / spread, shift)
+
+    def best_terms(self, model: Array, variance: Array) -> Array:
+        """Return what the terms most probably add to `model`, for a curve of one channel."""
+        weighted = self.terms / variance
+        precision = np.eye(len(self.terms)) + weighted @ self.terms.T
+        return np.linalg.solve(precision, weighted @ (self.flux[0] - model)) @ self.terms
 
     @property
     def seen(self) -> Array:

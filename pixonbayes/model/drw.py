@@ -68,22 +68,29 @@ class NoisyWalk:
         weighted = values * self._weight
         return weighted - self._weight * dpttrs(self._pivots, self._multipliers, weighted.T)[0].T
 
-    def _inverse_times(self, flux: Array) -> Array:
+    def inverse_times(self, flux: Array) -> Array:
         return (
             self._weigh(flux) - np.linalg.solve(self._inner, self._columns @ flux) @ self._columns
         )
 
     def log_likelihood(self, flux: Array) -> float:
-        chi2 = flux @ self._inverse_times(flux)
+        chi2 = flux @ self.inverse_times(flux)
         return float(-0.5 * (chi2 + self._log_determinant + len(flux) * np.log(2 * np.pi)))
+
+    def coefficient_covariance(self) -> Array:
+        """Return the posterior covariance of the linear terms, in units of their priors."""
+        return np.linalg.inv(self._inner)
 
     def surprise(self, flux: Array) -> Array:
         """Return how far each point lies from what all the others predict, in σ."""
+        return self.inverse_times(flux) / np.sqrt(self.inverse_diagonal())
+
+    def inverse_diagonal(self) -> Array:
         backward = dpttrf(self._diagonal[::-1], self._between[::-1])[0][::-1]
         walk_variance = 1 / (self._pivots + backward - self._diagonal)
         precision = self._weight * (1 - self._weight * walk_variance)
         precision -= (self._columns * np.linalg.solve(self._inner, self._columns)).sum(axis=0)
-        return self._inverse_times(flux) / np.sqrt(precision)
+        return precision
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,7 +79,8 @@ class Echo:
 
     @cached_property
     def background(self) -> Array:
-        return self.background_at(self.line.time)
+        """The polynomial's columns at the epochs, and then the line's own linear terms."""
+        return np.vstack([self.background_at(self.line.time), self.line.terms])
 
     @cached_property
     def mean_design(self) -> Array:
@@ -87,11 +88,15 @@ class Echo:
 
     @cached_property
     def level_design(self) -> Array:
-        return self.design(self.continuum.level)
+        return self.design(self.continuum.levels)
+
+    @property
+    def n_levels(self) -> int:
+        return len(self.continuum.levels)
 
     @property
     def n_linear(self) -> int:
-        return 1 + self.grid.n_channels * len(self.background)
+        return self.n_levels + self.grid.n_channels * len(self.background)
 
     def background_at(self, time: Array) -> Array:
         """Return the background's columns, scaled so that its coefficients are N(0, 1)."""
@@ -111,11 +116,15 @@ class Echo:
 
     def coefficients(self, linear: Array) -> Array:
         """Pick the background, by channel, from `linear`."""
-        return linear[..., 1:].reshape(*linear.shape[:-1], self.grid.n_channels, -1)
+        return linear[..., self.n_levels :].reshape(*linear.shape[:-1], self.grid.n_channels, -1)
+
+    def polynomial(self, linear: Array) -> Array:
+        """Pick those of the background's coefficients that go with `background_at`."""
+        return self.coefficients(linear)[..., : self.trend + 1]
 
     def curve(self, hidden: Hidden) -> Array:
         """Return the continuum on its even times."""
-        return self.continuum.curve(hidden.latent, hidden.linear[..., 0])
+        return self.continuum.curve(hidden.latent, hidden.linear[..., : self.n_levels])
 
     def echo_of(self, psi: Array, curve: Array) -> Array:
         """Return the echo of `curve` at `echo_time`, of shape (..., n_channels, n_times)."""
@@ -132,7 +141,7 @@ class Echo:
 
     def on_grid(self, psi: Array, hidden: Hidden) -> Array:
         """Return echo plus background at `echo_time`, of shape (..., n_channels, n_times)."""
-        background = self.coefficients(hidden.linear) @ self.background_at(self.echo_time)
+        background = self.polynomial(hidden.linear) @ self.background_at(self.echo_time)
         return self.echo_of(psi, self.curve(hidden)) + background
 
     def log_likelihood(self, psi: Array, noise: NoiseParameters, hidden: Hidden) -> Array:

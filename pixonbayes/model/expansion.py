@@ -75,8 +75,9 @@ def expand(echo: Echo, psi: Array, noise: NoiseParameters) -> Expansion:
 
     on_woven = forces_on_woven(echo, equations.taps[0], weighted)
     on_columns = weighted @ equations.columns[0, :, :-1].swapaxes(1, 2)
-    on_background = on_columns[:, :, None, 1:] * np.eye(len(weights))[:, None, :, None]
-    on_linear = np.hstack([on_columns[..., 0].reshape(-1, 1), on_background.reshape(len(psi), -1)])
+    on_levels, on_own = np.split(on_columns, [echo.n_levels], axis=-1)
+    on_background = on_own[:, :, None] * np.eye(len(weights))[:, None, :, None]
+    on_linear = np.hstack([one.reshape(len(psi), -1) for one in (on_levels, on_background)])
     return Expansion(
         psi=psi,
         noise=noise,
@@ -96,7 +97,7 @@ def _mode(solved: Conditional) -> Hidden:
     echo, continuum = solved.echo, solved.echo.continuum
     mean = solved.colour(np.zeros((1, 1, solved.size)))
     force = continuum.entropy_gradient(echo.curve(mean)[0, 0])
-    on_linear = banded.pad(np.array([[force @ continuum.level]]), 0, echo.n_linear - 1)
+    on_linear = banded.pad(force[None] @ continuum.levels.T, 0, echo.n_linear - echo.n_levels)
     on_latent = banded.convolve(force[None], continuum.smoothing)
     shift = solved.whiten(echo.weave.merge(on_latent, np.zeros_like(mean.shared[0])), on_linear)
     return Hidden(*(part[0, 0] for part in solved.colour(shift[None])))

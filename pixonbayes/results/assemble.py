@@ -113,7 +113,7 @@ def _physical(
     """Return Ψ, the background and the extra scatter in the input's units, over leading axes."""
     echo, line = problem.echo, problem.echo.line
     maps = echo.images(psi) * problem.psi_unit
-    background = echo.coefficients(linear) * LEVEL_PRIOR * line.spread
+    background = echo.polynomial(linear) * LEVEL_PRIOR * line.spread
     # The model echoes the continuum less its mean, so the echo of that mean is taken out here.
     response = maps @ echo.grid.quadrature * echo.grid.step
     background[..., 0] += line.offset - response * problem.scaled_continuum.offset

@@ -30,7 +30,7 @@ def test_analytic_case_of_a_continuum_that_does_not_vary():
     flat = replace(
         echo.continuum,
         mean=0 * echo.continuum.mean,
-        level=0 * echo.continuum.level,
+        levels=0 * echo.continuum.levels,
         smoothing=np.zeros(1),
     )
     found = estimate(replace(posterior, echo=Echo(echo.line, flat, echo.grid, 0)))

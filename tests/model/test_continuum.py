@@ -48,14 +48,14 @@ def test_drw_continuum_is_the_gaussian_process_given_the_data(curve):
     cross = covariance(TIMES.time, curve.time)
     gain = cross @ np.linalg.inv(data_covariance(curve))
     fast = MODELS["drw"](curve, WALK, TIMES)
-    found = np.linalg.inv(unband(fast.precision)) + np.outer(fast.level, fast.level)
+    found = np.linalg.inv(unband(fast.precision)) + fast.levels.T @ fast.levels
     assert fast.mean == pytest.approx(gain @ curve.flux[0], abs=1e-3)
     assert found == pytest.approx(covariance(TIMES.time, TIMES.time) - gain @ cross.T, abs=1e-3)
 
 
 def test_fixed_continuum_is_held_during_the_campaign_and_free_before_it(curve):
     fixed = MODELS["fixed"](curve, WALK, TIMES)
-    spread = np.sqrt(np.diag(np.linalg.inv(unband(fixed.precision))) + fixed.level**2)
+    spread = np.sqrt(np.diag(np.linalg.inv(unband(fixed.precision))) + fixed.levels[0] ** 2)
     assert fixed.mean == pytest.approx(MODELS["drw"](curve, WALK, TIMES).mean)
     assert spread[(TIMES.time > 1) & (TIMES.time < 20)].max() < 1e-5
     assert spread[0] > 0.3

@@ -62,7 +62,7 @@ def test_expansion_has_the_slope_of_the_marginal_likelihood(model, channels, mon
 
 def test_expansion_is_exact_everywhere_for_a_known_continuum():
     echo, rng = random_echo(2, "drw", 1, 3)
-    known = replace(echo.continuum, smoothing=np.zeros(1), level=0 * echo.continuum.level)
+    known = replace(echo.continuum, smoothing=np.zeros(1), levels=0 * echo.continuum.levels)
     echo = Echo(echo.line, known, echo.grid, echo.trend)
     smoothing, image = rng.uniform(0, 0.1, (echo.grid.size, 5)), rng.uniform(0, 3, (4, 5))
     quadratic = expand(

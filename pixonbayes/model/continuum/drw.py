@@ -35,7 +35,7 @@ def drw_continuum(curve: ScaledCurves, walk: RandomWalk, times: TimeGrid) -> Con
         weighted = values * weight
         return weighted - weight * dpttrs(pivots, multipliers, weighted.T)[0].T
 
-    return condition(walk, times, np.ones(1), to_epochs, curve.flux[0], weigh)[0]
+    return condition(walk, times, np.ones(1), to_epochs, curve, weigh)[0]
 
 
 def fixed_continuum(curve: ScaledCurves, walk: RandomWalk, times: TimeGrid) -> Continuum:
@@ -48,4 +48,4 @@ def fixed_continuum(curve: ScaledCurves, walk: RandomWalk, times: TimeGrid) -> C
     held = (times.time >= curve.time[0]) & (times.time <= curve.time[-1])
     precision = free.precision.copy()
     precision[held, 0] += _HOLD**-2
-    return replace(free, precision=precision, level=np.where(held, 0.0, free.level))
+    return replace(free, precision=precision, levels=np.where(held, 0.0, free.levels))

@@ -8,7 +8,7 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model import banded
-from pixonbayes.model.curves import LEVEL_PRIOR, Interpolation
+from pixonbayes.model.curves import LEVEL_PRIOR, Interpolation, ScaledCurves
 from pixonbayes.model.drw import RandomWalk
 from pixonbayes.model.entropy import entropy, entropy_with_gradient
 from pixonbayes.model.grid import Grid
@@ -41,15 +41,16 @@ class TimeGrid:
 
 @dataclass(frozen=True, eq=False)
 class Continuum:
-    """c = mean + smoothing ∗ s + level · ξ_q on `times`, where s has the banded `precision`.
+    """c = mean + smoothing ∗ s + ξ_q @ levels on `times`, where s has the banded `precision`.
 
+    ξ_q has one entry for the mean level, and one for each of the curve's own linear terms.
     With precision = L Lᵀ, ξ_s = Lᵀ s and ξ_q are standard normal. Where `entropy_weight` is
     not zero, the density has the further factor e^S.
     """
 
     times: TimeGrid
     mean: Array
-    level: Array
+    levels: Array
     smoothing: Array
     precision: Array
     entropy_weight: float = 0.0
@@ -63,8 +64,8 @@ class Continuum:
         return len(self.precision)
 
     def curve(self, latent: Array, xi_q: Array) -> Array:
-        """Return c for s of shape (..., n_latent) and ξ_q of shape (...)."""
-        return self.mean + banded.correlate(latent, self.smoothing) + xi_q[..., None] * self.level
+        """Return c for s of shape (..., n_latent) and ξ_q of shape (..., len(levels))."""
+        return self.mean + banded.correlate(latent, self.smoothing) + xi_q @ self.levels
 
     def _brightness(self, curve: Array) -> Array:
         # Entropy needs a positive image, and must not depend on the zero of flux. So
@@ -86,10 +87,10 @@ def condition(
     times: TimeGrid,
     smoothing: Array,
     to_epochs: Interpolation,
-    flux: Array,
+    curve: ScaledCurves,
     weigh: Callable[[Array], Array],
 ) -> tuple[Continuum, float]:
-    """Condition a smoothed walk, plus a mean level, on `flux`.
+    """Condition a smoothed walk, plus a mean level and the terms of `curve`, on its flux.
 
     `weigh` applies the inverse covariance of the data about the interpolated grid. Returns the
     continuum, and −2 ln p(flux) less the terms that depend on that covariance alone.
@@ -102,23 +103,21 @@ def condition(
     precision[:, :2] += prior
     factor = banded.cholesky(precision)
 
-    curves = np.stack([np.ones_like(flux), flux])
+    curves = np.vstack([np.full(len(curve.time), LEVEL_PRIOR), curve.terms, curve.flux])
     weighted = weigh(curves)
     pulls = banded.convolve(to_epochs.transpose(weighted), smoothing)
     absorbed = banded.solve(factor, pulls)
     inner = curves @ weighted.T - pulls @ absorbed.T
-    level_precision = inner[0, 0] + LEVEL_PRIOR**-2
-    best_level = inner[0, 1] / level_precision
-    from_level, from_flux = banded.correlate(absorbed, smoothing)
-    continuum = Continuum(
-        times,
-        mean=from_flux + best_level * (1 - from_level),
-        level=(1 - from_level) / np.sqrt(level_precision),
-        smoothing=smoothing,
-        precision=precision,
-    )
+    # The coefficients of the level and the terms have the precision root rootᵀ, and are
+    # root⁻ᵀ (best + ξ_q). Each takes from the walk what that would have absorbed of its column,
+    # and the level alone is itself a part of the continuum.
+    root = np.linalg.cholesky(inner[:-1, :-1] + np.eye(len(curves) - 1))
+    best = np.linalg.solve(root, inner[:-1, -1])
+    followed = banded.correlate(absorbed, smoothing)
+    levels = np.linalg.solve(root, LEVEL_PRIOR * np.eye(len(root), 1) - followed[:-1])
+    continuum = Continuum(times, followed[-1] + best @ levels, levels, smoothing, precision)
     volume = banded.half_log_determinant(factor) - banded.half_log_determinant(
         banded.cholesky(prior)
     )
-    deviance = inner[1, 1] - best_level * inner[0, 1] + 2 * volume + np.log(level_precision)
-    return continuum, float(deviance)
+    volume += np.log(np.diag(root)).sum() - np.log(LEVEL_PRIOR)
+    return continuum, float(inner[-1, -1] - best @ best + 2 * volume)

@@ -29,7 +29,7 @@ def pixon_continuum(curve: ScaledCurves, walk: RandomWalk, times: TimeGrid) -> C
         reach = int(size_of("gaussian", width) + 0.5)
         taps = kernel("gaussian", np.arange(-reach, reach + 1), width)
         continuum, deviance = condition(
-            walk, times, taps / taps.sum(), to_epochs, curve.flux[0], lambda values: values * weight
+            walk, times, taps / taps.sum(), to_epochs, curve, lambda values: values * weight
         )
         if deviance > best + _ALLOWANCE:
             break
