@@ -114,3 +114,19 @@ def finite_difference(function, point, step=1e-6):
             for shift in step * np.eye(len(point))
         ]
     )
+
+
+def dense_left_out(echo, psi, inflation, shared=0.0):
+    """Each epoch's mean and variance, by striking it out of the line's full covariance."""
+    dense, line = Dense(echo), echo.line
+    design = np.einsum("j,jkt->kt", psi, dense.shifts)
+    loading, mean = design @ dense.root, design @ echo.continuum.mean
+    white = line.variance[0] + np.expm1(2 * inflation) * dense.typical
+    covariance = loading @ loading.T + dense.background + shared + np.diag(white)
+    found = []
+    for epoch, others in enumerate(~np.eye(len(mean), dtype=bool)):
+        across = covariance[epoch, others]
+        gain = np.linalg.solve(covariance[np.ix_(others, others)], across)
+        shift = gain @ (line.flux[0] - mean)[others]
+        found.append((mean[epoch] + shift, covariance[epoch, epoch] - gain @ across))
+    return np.transpose(found)

@@ -14,7 +14,6 @@ from pixonbayes.api.options import (
 )
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
-from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.io.spectra_reader import read_spectra
@@ -69,11 +68,8 @@ def sample(best: Fitted, *, quiet: bool = False, **options: Unpack[SamplingOptio
     """
     check_names(options, names_of(SamplingOptions))
     settings, reporter = Settings.of(asdict(best.settings) | dict(options)), Reporter(quiet)
-    continuum, line = best._inputs()
-    with stages.linear_algebra(continuum, line):
-        problem = Problem.build(continuum, line, settings)
-        problem = problem.with_line_outliers(best._fitted.outlier.reshape(len(line), -1).T)
-        result = stages.sample_posterior(problem, best, reporter)
+    with stages.linear_algebra(*best._inputs()):
+        result = stages.sample_posterior(best._problem(settings), best, reporter)
     reporter.warn(result.warnings)
     return cast(Fitted, result)
 

@@ -76,6 +76,7 @@ def with_chain(
         "xi_q": point.linear[..., 0],
         "xi_s": point.xi_s.astype(np.float32),
         "lp": chain.log_prob,
+        "noise": point.noise.values,
     }
     hidden = posterior.hidden(chain.whole)
     curves = echo.curve(hidden)

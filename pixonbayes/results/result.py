@@ -12,10 +12,11 @@ from pixonbayes._plumbing.messages import InputError, Notice, ranked
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.diagnostics import Diagnostics
+from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.lags import LAG_STATISTICS, lag_statistics
-from pixonbayes.results import checks, correlation, tables
-from pixonbayes.results.arviz_adapter import Variable, to_arviz
+from pixonbayes.results import checks, correlation, predictive, tables
+from pixonbayes.results.arviz_adapter import Groups, Variable, to_arviz
 from pixonbayes.results.best_fit import BestFit
 from pixonbayes.results.intervals import Band, Interval, band, quantiles
 from pixonbayes.results.reconstruction import Reconstruction
@@ -35,7 +36,10 @@ _AXES = {
     "background": ("order",),
     "background_map": ("velocity", "order"),
     "xi_s": ("xi_index",),
+    "noise": ("noise_parameter",),
 }
+# ArviZ keeps these apart from the posterior.
+_SAMPLE_STATS = {"lp", "noise"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -185,10 +189,20 @@ class Result(Saved):
             summary["virial_product"] = self.virial_product.as_dict()
         return summary
 
-    def to_arviz(self) -> Any:
-        """Return the draws as ArviZ holds them: a DataTree in 1.x, an InferenceData in 0.x."""
+    def to_arviz(self, *, pointwise: bool = True) -> Any:
+        """Return the draws as ArviZ holds them: a DataTree in 1.x, an InferenceData in 0.x.
+
+        Args:
+            pointwise: Add `log_likelihood` and `posterior_predictive`, which takes a while the
+                first time. Maps, and results in format 1, have neither.
+        """
         self._sampled("psi")
-        return to_arviz(self._groups())
+        groups = self._groups()
+        if pointwise and "noise" in self.draws and self._fitted is self.line:
+            groups |= {
+                name: {**groups.get(name, {}), **one} for name, one in self._pointwise.items()
+            }
+        return to_arviz(groups)
 
     def plot_overview(self) -> "Figure":
         """Draw both light curves with the model and residuals, and Ψ."""
@@ -249,6 +263,15 @@ class Result(Saved):
             return None
         return Interval.of(centroid, draws[None] if len(draws) > 1 else None)
 
+    def _problem(self, settings: Settings) -> Problem:
+        """The model again, with the same outliers."""
+        outliers = self._fitted.outlier.reshape(len(self.line.time), -1).T
+        return Problem.build(*self._inputs(), settings).with_line_outliers(outliers)
+
+    @cached_property
+    def _pointwise(self) -> Groups:
+        return predictive.groups(self)
+
     def _sampled(self, name: str) -> Array:
         if not self.draws:
             raise InputError("This result has a best fit only. Pass it to pixonbayes.sample first.")
@@ -291,7 +314,7 @@ class Result(Saved):
             name: Variable(("chain", "draw", *_AXES.get(name, ())), values)
             for name, values in self.draws.items()
         }
-        stats = {"lp": posterior.pop("lp")}
+        stats = {name: posterior.pop(name) for name in self.draws if name in _SAMPLE_STATS}
         named = axes | {"lag": self.lags, **self._coordinates}
         posterior |= {name: Variable((name,), values) for name, values in named.items()}
         stats |= {name: posterior[name] for name in axes}
