@@ -11,12 +11,14 @@ from pixonbayes._plumbing.version import __version__ as __version__
 if TYPE_CHECKING:
     from pixonbayes._plumbing.messages import InputError
     from pixonbayes.api.batching import batch
+    from pixonbayes.api.calibrating import calibrate
     from pixonbayes.api.campaigns import fit_many
     from pixonbayes.api.comparing import compare_bases
     from pixonbayes.api.fitting import fit, fit2d, sample
     from pixonbayes.data.light_curve import LightCurve
     from pixonbayes.data.spectra import Spectra
     from pixonbayes.io.reader import read_light_curve
+    from pixonbayes.results.calibration import Calibration
     from pixonbayes.results.comparison import Comparison
     from pixonbayes.results.intervals import Interval
     from pixonbayes.results.map_result import MapResult
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from pixonbayes.simulation.campaign import simulate
 
 __all__ = [
+    "Calibration",
     "Comparison",
     "InputError",
     "Interval",
@@ -35,6 +38,7 @@ __all__ = [
     "ResultSet",
     "Spectra",
     "batch",
+    "calibrate",
     "compare_bases",
     "fit",
     "fit2d",
@@ -46,6 +50,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Calibration": "results.calibration",
     "Comparison": "results.comparison",
     "InputError": "_plumbing.messages",
     "Interval": "results.intervals",
@@ -55,6 +60,7 @@ _HOMES = {
     "ResultSet": "results.result_set",
     "Spectra": "data.spectra",
     "batch": "api.batching",
+    "calibrate": "api.calibrating",
     "compare_bases": "api.comparing",
     "fit": "api.fitting",
     "fit2d": "api.fitting",

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from pathlib import PurePath
 
 # At four bytes a character, this stays under the 255 bytes that file systems allow.
 MAX_NAME_LENGTH = 60
@@ -18,6 +19,13 @@ def safe_name(label: str) -> str:
     name = re.sub(r"[^\w.+-]+", "_", unicodedata.normalize("NFKC", label))
     name = re.sub(r"\.{2,}", "_", name)[:MAX_NAME_LENGTH].strip("._-") or "unnamed"
     return f"_{name}" if _WINDOWS_DEVICE.match(name) else name
+
+
+def short_label(source: str) -> str:
+    """Name a curve by the NAME in PATH@NAME, or else by its file."""
+    file, _, choice = PurePath(source).name.partition("@")
+    stem = PurePath(file).stem
+    return f"{stem}-{choice}" if choice.isdigit() else choice or stem
 
 
 def csv_text(label: str) -> str:

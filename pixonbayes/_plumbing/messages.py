@@ -30,6 +30,8 @@ SEVERITIES: dict[str, Severity] = {
     "magnitudes-converted": "note",
     "bands-merged": "note",
     "bins-masked": "note",
+    "weakly-tied": "note",
+    "not-calibrated": "note",
 }
 
 

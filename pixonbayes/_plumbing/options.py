@@ -37,7 +37,10 @@ class Option:
         return first, second
 
     def _checked_one(self, name: str, value: Any) -> Any:
-        if self.kind is str:
+        if self.kind is str and not self.choices:
+            if not isinstance(value, str | Integral) or value == "":
+                raise InputError(f"{name} cannot be {value!r}. Give a name.")
+        elif self.kind is str:
             if not isinstance(value, str) or value not in self.choices:
                 raise InputError(f"{name} cannot be {value!r}. Choose {', '.join(self.choices)}.")
         elif self.kind is bool:

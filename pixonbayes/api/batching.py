@@ -227,7 +227,8 @@ def _plan(
 ) -> tuple[_Slot, Task | None]:
     """Read an object's input, and return its place with the work that it still needs."""
     options = defaults | entry.options(OPTIONS)
-    curves = entry.curves(columns=options.pop("columns"), magnitudes=options.pop("magnitudes"))
+    reading = {name: options.pop(name) for name in ("columns", "magnitudes")}
+    curves = entry.curves(**reading, calibrate=options["calibrate"])
     settings = Settings.of(options)
     slot = _Slot(entry.name, folder, _fingerprint(curves, settings))
     if not overwrite and slot.is_finished():

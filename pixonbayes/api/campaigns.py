@@ -1,11 +1,11 @@
 """Fitting several lines against one continuum, whole or season by season."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
-from pathlib import PurePath
 from typing import Any, Unpack
 
+from pixonbayes._plumbing.labels import short_label
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import Option
 from pixonbayes._plumbing.reporting import Reporter
@@ -46,7 +46,8 @@ def fit_many(
         quiet: Print no progress or warnings; the result still lists its warnings.
     """
     settings, reporter = Settings.of(options), Reporter(quiet)
-    driver, curves = read_light_curve(continuum), _labelled(lines)
+    read = partial(read_light_curve, calibrate=settings.calibrate)
+    driver, curves = read(continuum), _labelled(lines, read)
     by_name = _wavelengths(wavelengths, list(curves))
     tasks: dict[str, Task] = {}
     owners = {}
@@ -64,13 +65,13 @@ def fit_many(
     return results
 
 
-def _labelled(lines: Any) -> dict[str, LightCurve]:
+def _labelled(lines: Any, read: Callable[[Any], LightCurve]) -> dict[str, LightCurve]:
     """Read the lines, and name each by its @NAME or else its file."""
     if isinstance(lines, Mapping):
-        named = [(str(label), read_light_curve(line)) for label, line in lines.items()]
+        named = [(str(label), read(line)) for label, line in lines.items()]
     else:
-        curves = map(read_light_curve, lines if isinstance(lines, list | tuple) else [lines])
-        named = [(_label(curve.name), curve) for curve in curves]
+        curves = map(read, lines if isinstance(lines, list | tuple) else [lines])
+        named = [(short_label(curve.name), curve) for curve in curves]
     if not named:
         raise InputError("lines is empty. Give at least one light curve.")
     labelled: dict[str, LightCurve] = {}
@@ -79,12 +80,6 @@ def _labelled(lines: Any) -> dict[str, LightCurve]:
             label += f"-{position}"
         labelled[label] = curve
     return labelled
-
-
-def _label(name: str) -> str:
-    file, _, choice = PurePath(name).name.partition("@")
-    stem = PurePath(file).stem
-    return f"{stem}-{choice}" if choice.isdigit() else choice or stem
 
 
 def _wavelengths(wavelengths: Sequence[float] | None, labels: list[str]) -> dict[str, float]:

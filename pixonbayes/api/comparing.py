@@ -48,7 +48,8 @@ def compare_bases(
     if not names:
         raise InputError(f"bases is empty. Choose from {', '.join(PROFILES)}.")
 
-    continuum, line = read_light_curve(continuum), read_light_curve(line)
+    read = partial(read_light_curve, calibrate=settings.calibrate)
+    continuum, line = read(continuum), read(line)
     with stages.linear_algebra(continuum, line):
         problem = stages.prepare(continuum, line, settings, reporter)
         no_echo = no_echo_evidence(

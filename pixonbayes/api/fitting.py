@@ -1,6 +1,7 @@
 """Fitting one line, or one series of spectra."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any, TypeVar, Unpack, cast
 
 from pixonbayes._plumbing.options import check_names
@@ -32,7 +33,8 @@ def fit(continuum: Any, line: Any, *, quiet: bool = False, **options: Unpack[Fit
         quiet: Print no progress or warnings; the result still lists its warnings.
     """
     settings = Settings.of(options)
-    return _run(read_light_curve(continuum), read_light_curve(line), settings, Reporter(quiet))
+    read = partial(read_light_curve, calibrate=settings.calibrate)
+    return _run(read(continuum), read(line), settings, Reporter(quiet))
 
 
 @takes_settings
@@ -57,7 +59,8 @@ def fit2d(
     """
     settings = Settings.of(options)
     series = read_spectra(spectra, line_centre=line_centre, redshift=settings.redshift).rebin(rebin)
-    return cast(MapResult, _run(read_light_curve(continuum), series, settings, Reporter(quiet)))
+    driver = read_light_curve(continuum, calibrate=settings.calibrate)
+    return cast(MapResult, _run(driver, series, settings, Reporter(quiet)))
 
 
 @takes_settings

@@ -34,6 +34,8 @@ class ComparisonOptions(_ChainOptions, total=False):
     continuum_model: str
     trend: int
     robust: bool
+    calibrate: bool
+    reference: str | None
     redshift: float | None
     line_width: Sequence[float] | None
     map: str

@@ -15,6 +15,7 @@ from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference import sampler
 from pixonbayes.inference.cross_correlation import CrossCorrelation, cross_correlate
+from pixonbayes.inference.intercalibration import check_reference, telescopes_of
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.pixons import PixonMap
@@ -58,6 +59,8 @@ def prepare(
     continuum: LightCurve, line: LightCurve | Spectra, settings: Settings, reporter: Reporter
 ) -> Problem:
     """Choose the grid, fit the continuum, and set outliers aside if that was asked for."""
+    names = list(dict.fromkeys([*telescopes_of(continuum), *telescopes_of(line)]))
+    check_reference(settings.reference, names, f"{continuum.name} and {line.name}")
     problem = Problem.build(continuum, line, settings)
     grid = problem.echo.grid
     reporter.say(

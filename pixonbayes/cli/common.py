@@ -80,7 +80,10 @@ def add_jobs_option(parser: ArgumentParser) -> None:
 
 
 def read(path: str, arguments: Namespace) -> LightCurve:
-    return read_light_curve(path, columns=arguments.columns, magnitudes=arguments.magnitudes)
+    calibrate = getattr(arguments, "calibrate", False)
+    return read_light_curve(
+        path, columns=arguments.columns, magnitudes=arguments.magnitudes, calibrate=calibrate
+    )
 
 
 def output_folder(arguments: Namespace, name: str) -> Path:

@@ -17,6 +17,7 @@ COMMANDS = {
     "fit": "find the transfer function and the lag, with credible intervals",
     "compare": "compare the evidence for each pixon basis, and test for an echo",
     "fit2d": "find a velocity-delay map from a series of spectra",
+    "calibrate": "bring the fluxes of several telescopes to one scale",
     "plot": "redraw the figures of a saved result",
     "simulate": "simulate a campaign with a known answer",
     "batch": "fit every object in a table, on many cores or a cluster",

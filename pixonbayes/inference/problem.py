@@ -1,5 +1,6 @@
 """From checked data and options to the model that is fitted, and its best fit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,13 +11,14 @@ from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.light_curve import LightCurve, check_pair
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference import outliers, window
+from pixonbayes.inference.intercalibration import Intercalibration, intercalibrate_pair
 from pixonbayes.inference.kinds import KINDS
 from pixonbayes.inference.optimisers import OPTIMISERS
 from pixonbayes.inference.pixon_loop import Optimum, PixonLoop
 from pixonbayes.inference.walk_fit import fit_walk
 from pixonbayes.model.bases import size_of
 from pixonbayes.model.continuum import MODELS, TimeGrid
-from pixonbayes.model.curves import ScaledCurves
+from pixonbayes.model.curves import ScaledCurves, Terms
 from pixonbayes.model.drw import RandomWalk
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.grid import Grid
@@ -34,7 +36,8 @@ class Problem:
     """The data within the time range, and the model built on them.
 
     `total` is the line as one curve. The outlier masks have the shape of the scaled fluxes;
-    with `settings.robust` the points that they mark have been set aside.
+    with `settings.robust` the points that they mark have been set aside. A curve that has
+    an entry in `calibration`, as "continuum" or "line", has been corrected by it.
     """
 
     settings: "Settings"
@@ -47,6 +50,7 @@ class Problem:
     walk: RandomWalk
     echo: Echo
     overlap: Array
+    calibration: Mapping[str, Intercalibration]
 
     @classmethod
     def build(
@@ -59,6 +63,10 @@ class Problem:
                 line.between(*settings.time_range),
             )
             check_pair(continuum, line)
+        calibration: dict[str, Intercalibration] = {}
+        if settings.calibrate:
+            continuum, line, calibration = intercalibrate_pair(continuum, line, settings.reference)
+        terms = {role: one.terms for role, one in calibration.items()}
         if len(line) < settings.trend + 5:
             raise InputError(
                 f"{line.name}: {len(line)} epochs are too few for a trend of order "
@@ -76,8 +84,10 @@ class Problem:
             )
         overlap = window.overlap(continuum, total, grid.lags)
 
-        driver, walk, flagged = _fit_continuum(continuum, settings.robust)
-        scaled = ScaledCurves.of(line.time, line.flux, line.error, driver.origin)
+        driver, walk, flagged = _fit_continuum(continuum, settings.robust, terms.get("continuum"))
+        scaled = ScaledCurves.of(
+            line.time, line.flux, line.error, driver.origin, terms=terms.get("line")
+        )
         times = TimeGrid.covering(driver.time, scaled.time, grid)
         model = MODELS[settings.continuum_model](driver, walk, times)
         likelihood = settings.likelihood or KINDS[type(line)].likelihood
@@ -92,6 +102,7 @@ class Problem:
             walk=walk,
             echo=Echo(scaled, model, grid, settings.trend),
             overlap=overlap,
+            calibration=calibration,
         )
 
     @property
@@ -102,8 +113,11 @@ class Problem:
     def with_line_outliers(self, flagged: Array) -> "Problem":
         echo = self.echo
         if self.settings.robust:
-            line = self.line
-            scaled = ScaledCurves.of(line.time, line.flux, line.error, echo.line.origin, flagged)
+            line, found = self.line, self.calibration.get("line")
+            terms = found.terms if found else None
+            scaled = ScaledCurves.of(
+                line.time, line.flux, line.error, echo.line.origin, flagged, terms
+            )
             echo = replace(echo, line=scaled)
         return replace(self, line_outliers=flagged, echo=echo)
 
@@ -137,10 +151,12 @@ class Problem:
         )
 
 
-def _fit_continuum(data: LightCurve, robust: bool) -> tuple[ScaledCurves, RandomWalk, Array]:
+def _fit_continuum(
+    data: LightCurve, robust: bool, terms: Terms | None
+) -> tuple[ScaledCurves, RandomWalk, Array]:
     flagged = np.zeros((1, len(data)), bool)
     for _ in range(_MAX_ROBUST_PASSES):
-        curve = ScaledCurves.of(data.time, data.flux, data.error, data.time[0], flagged)
+        curve = ScaledCurves.of(data.time, data.flux, data.error, data.time[0], flagged, terms)
         walk, surprise = fit_walk(curve)
         if not robust:
             return curve, walk, outliers.flag_peaks(surprise)[None]

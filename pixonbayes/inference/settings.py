@@ -33,6 +33,10 @@ class Settings:
     continuum_model: str = option("drw", "model of the continuum", str, choices=MODELS)
     trend: int = option(0, "order of the background polynomial", int, ("N",), within=(0, 10))
     robust: bool = option(False, "set outliers aside and fit again", bool)
+    calibrate: bool = option(False, "fit each telescope's scale, offset and extra scatter", bool)
+    reference: str | None = option(
+        None, "telescope whose units are kept (default: the one with most epochs)", str, ("NAME",)
+    )
     redshift: float | None = option(
         None, "also report rest-frame lags", float, ("Z",), within=(-0.01, 20)
     )
@@ -66,6 +70,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_fields(self)
+        if self.reference is not None and not self.calibrate:
+            raise InputError("reference names the telescope to calibrate to. Add --calibrate.")
         if self.line_width and not self.line_width[1] < self.line_width[0]:
             raise InputError("line_width has an error as large as the width. Give the width first.")
 

@@ -131,12 +131,14 @@ def check_merge(
             f"{name} holds {len(names)} {kind} that are not one calibrated curve: "
             f"{listing(names)}. Pick one, as in {name}@{excerpt(names[0])}, or merge them as "
             f"they are with {name}@{EVERY_GROUP}."
+            + " If they are telescopes, use --calibrate."
+            * (kind == "groups")
         )
     if agreement.discordant:
         message = (
             f"{name}: {len(names)} groups were merged, but some disagree with the largest "
             f"({excerpt(agreement.reference)}) by more than their errors: "
-            f"{listing(agreement.discordant)}. That can bias the lag. Intercalibrate them, or "
+            f"{listing(agreement.discordant)}. That can bias the lag. Use --calibrate, or "
             "pick one as PATH@NAME."
         )
         return [Notice("groups-disagree", message)]

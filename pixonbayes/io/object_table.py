@@ -175,7 +175,7 @@ def _parts(text: str) -> list[str]:
 def _value(text: str, option: Option) -> Any:
     """Return what a cell means; text that means nothing is left for the option to refuse."""
     if option.kind is str:
-        return excerpt(text).lower().replace("_", "-")
+        return excerpt(text).lower().replace("_", "-") if option.choices else text
     if len(option.values) > 1:
         return [_number(part) for part in _parts(text)]
     return _number(text)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,8 +35,23 @@ MAGNITUDE_ZERO_POINT = 16.4
 _MAX_MAGNITUDE = 50.0
 
 
+class Epochs(NamedTuple):
+    """What a `LightCurve` is made of, which may be too little for one."""
+
+    time: Array
+    flux: Array
+    error: Array
+    labels: Array | None
+    name: str
+    notices: Sequence[Notice]
+
+
 def read_light_curve(
-    source: Any, *, columns: Sequence[str | int] | None = None, magnitudes: bool | None = None
+    source: Any,
+    *,
+    columns: Sequence[str | int] | None = None,
+    magnitudes: bool | None = None,
+    calibrate: bool = False,
 ) -> LightCurve:
     """Read one light curve. docs/input.md lists the formats.
 
@@ -48,12 +63,23 @@ def read_light_curve(
             the labels. By default they are found by name, or else by order.
         magnitudes: Whether the values are magnitudes, to be converted to flux. By default the
             column's name or unit decides.
+        calibrate: The telescopes are yet to be intercalibrated, so let them disagree.
 
     Raises:
         InputError: If the source is unreadable or ambiguous, or is not a usable curve.
     """
     if isinstance(source, LightCurve):
         return source
+    epochs = read_epochs(source, columns=columns, magnitudes=magnitudes, calibrate=calibrate)
+    return LightCurve(**epochs._asdict())
+
+
+def read_epochs(
+    source: Any, *, columns: Sequence[str | int] | None, magnitudes: bool | None, calibrate: bool
+) -> Epochs:
+    """Read as `read_light_curve` does, without asking for enough epochs."""
+    if isinstance(source, LightCurve):
+        return Epochs(*(getattr(source, name) for name in Epochs._fields))
     name = os.fspath(source) if is_path(source) else "light curve"
     source, selectors = split_selectors(name) if is_path(source) else (source, [])
     table = load_table(source, name)
@@ -67,13 +93,17 @@ def read_light_curve(
         message = f"{name}: magnitudes were converted to flux, in mJy if they are AB magnitudes."
         notices.append(Notice("magnitudes-converted", message))
 
-    LightCurve(time, flux, error, name=name)  # Groups can only be compared in a valid curve.
     groupings = [grouping._replace(labels=grouping.labels[rows]) for grouping in groupings]
     for grouping in groupings:
+        if len(grouping.names) < 2 or (
+            calibrate and not (grouping.are_bands or grouping.named_as_bands)
+        ):
+            continue
+        LightCurve(time, flux, error, name=name)  # Groups can only be compared in a valid curve.
         notices += check_merge(time, flux, error, grouping, name, insist=EVERY_GROUP in labels)
     # The blocks of a packed file are its curves, not telescopes.
     telescopes = telescope_labels(groupings[1:] if table.packed else groupings)
-    return LightCurve(time, flux, error, labels=telescopes, name=name, notices=notices)
+    return Epochs(time, flux, error, telescopes, name, notices)
 
 
 def _choose_columns(

@@ -10,6 +10,7 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries, draw_bands, draw_psi, shade_thin_lags
 from pixonbayes.plots.style import ACCENT, COLUMN, DARK, GREY, INK, PAGE, new_figure
+from pixonbayes.plots.telescopes import Styles, add_key, draw_telescopes, styles_of
 from pixonbayes.plots.values import Curve, Transfer
 
 # Beyond this many epochs, full-sized points and bars would hide the model.
@@ -32,6 +33,7 @@ def overview(continuum: Curve, line: Curve, transfer: Transfer, *, robust: bool)
     key.set_axis_off()
     entries: Entries = {}
     panels: list[Axes] = []
+    marks = styles_of([continuum.labels, line.labels])
 
     def add_panel(label: str) -> Axes:
         above = panels[0] if panels else None
@@ -40,10 +42,10 @@ def overview(continuum: Curve, line: Curve, transfer: Transfer, *, robust: bool)
 
     for role, curve in (("Continuum", continuum), ("Line", line)):
         flux = add_panel(role.lower())
-        entries |= _draw_curve(flux, curve, robust)
+        entries |= _draw_curve(flux, curve, marks, robust)
         if curve.drift is not None:
             entries |= _draw_drift(flux, add_panel("drift"), curve, curve.drift)
-        _draw_residuals(add_panel(f"{role.lower()} residuals"), curve)
+        _draw_residuals(add_panel(f"{role.lower()} residuals"), curve, marks)
         flux.set_title(f"{role}: {text.short_name(curve.name)}", parse_math=False)
         text.label_axis(flux.yaxis, f"{role} flux", "input units")
     times = np.concatenate([continuum.time, line.time])
@@ -88,8 +90,8 @@ def _centroid_title(transfer: Transfer) -> str:
     return f"Centroid {text.interval_text(transfer.centroid)} days ({kind})"
 
 
-def _draw_curve(axes: Axes, curve: Curve, robust: bool) -> Entries:
-    entries = _draw_points(axes, curve, curve.flux, curve.error, robust)
+def _draw_curve(axes: Axes, curve: Curve, marks: Styles, robust: bool) -> Entries:
+    entries = _draw_points(axes, curve, marks, curve.flux, curve.error, robust)
     width = 0.5 if len(curve.time) > _CROWDED else 1.0
     entries["Best fit"] = axes.plot(
         curve.model_time, curve.model, color=ACCENT, lw=width, zorder=3, label="Best fit"
@@ -109,11 +111,11 @@ def _draw_drift(flux: Axes, own: Axes, curve: Curve, drift: Array) -> Entries:
     return {label: flux.plot(curve.model_time, echo, label=label, **style)[0]}
 
 
-def _draw_residuals(axes: Axes, curve: Curve) -> None:
+def _draw_residuals(axes: Axes, curve: Curve, marks: Styles) -> None:
     residuals = curve.residuals
     far = curve.outlier & (np.abs(residuals) > _OFF_SCALE)
     reach = np.abs(residuals[~far]).max(initial=_LEAST_RESIDUAL)
-    _draw_points(axes, curve, np.where(far, np.nan, residuals))
+    _draw_points(axes, curve, marks, np.where(far, np.nan, residuals))
     for sign, marker in ((1, "^"), (-1, "v")):
         if (time := curve.time[far & (sign * residuals > 0)]).size:
             edge = np.full(len(time), 1.1 * sign * reach)
@@ -125,6 +127,7 @@ def _draw_residuals(axes: Axes, curve: Curve) -> None:
 def _draw_points(
     axes: Axes,
     curve: Curve,
+    marks: Styles,
     values: Array,
     errors: Array | None = None,
     robust: bool = False,
@@ -139,7 +142,14 @@ def _draw_points(
         "elinewidth": width,
         "zorder": 2,
     }
-    entries: Entries = {label: axes.errorbar(curve.time, values, errors, fmt="o", **style)}
+    if marks and curve.labels is not None:
+        style["ms"] *= 1.25
+        named = draw_telescopes(axes, curve.time, values, errors, curve.labels, marks, **style)
+        entries: Entries = {label: next(iter(named.values()))}
+        if errors is not None:
+            add_key(axes, named)
+    else:
+        entries = {label: axes.errorbar(curve.time, values, errors, fmt="o", **style)}
     if curve.outlier.any():
         label = "Outlier, set aside" if robust else "Outlier"
         marked = curve.time[curve.outlier], values[curve.outlier]

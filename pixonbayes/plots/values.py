@@ -21,7 +21,7 @@ class Estimate:
 class Curve:
     """A light curve with its `residuals` in σ, and on `model_time` its `model` and `bands`.
 
-    `drift` is the part of the model that is no echo, if there is any.
+    `drift` is the part of the model that is no echo, if there is any. `labels` name telescopes.
     """
 
     name: str
@@ -30,6 +30,7 @@ class Curve:
     error: Array
     residuals: Array
     outlier: Array
+    labels: Array | None
     model_time: Array
     model: Array
     bands: Bands

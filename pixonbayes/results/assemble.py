@@ -17,6 +17,7 @@ from pixonbayes.model.lags import lag_statistics
 from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.posterior import Posterior
 from pixonbayes.results.best_fit import BestFit
+from pixonbayes.results.calibration import Calibration
 from pixonbayes.results.intervals import quantiles
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.reconstruction import Reconstruction
@@ -44,11 +45,12 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
         "settings": replace(problem.settings, sample=False),
         "lags": frozen(echo.grid.lags),
         "draws": {},
-        "continuum": _continuum(problem, curve),
-        "line": _summed(problem, channels),
+        "continuum": replace(_continuum(problem, curve), labels=problem.continuum.labels),
+        "line": replace(_summed(problem, channels), labels=problem.total.labels),
         "overlap": frozen(problem.overlap),
         "cross_correlation": _frozen(vars(iccf)),
         "diagnostics": None,
+        "calibration": {role: Calibration.of(one) for role, one in problem.calibration.items()},
         "_coordinates": {"order": frozen(np.arange(echo.trend + 1))},
         "_notices": (*problem.continuum.notices, *problem.line.notices),
     }
@@ -138,13 +140,14 @@ def _continuum(problem: Problem, curve: Array) -> Reconstruction:
     # Within a step the walk strays from the straight line between nodes, and that is no misfit.
     to_epochs = times.interpolation(scaled.time)
     extra = problem.walk.scatter**2 + problem.walk.wander(times.step, to_epochs.fraction)
+    terms = scaled.best_terms(to_epochs(curve), scaled.variance[0] + extra) - scaled.shift
     return _reconstruction(
         data.name,
         time=data.time,
         flux=data.flux,
         error=data.error,
         total_error=np.hypot(data.error, np.sqrt(extra) * scaled.spread),
-        predicted=to_epochs(model),
+        predicted=to_epochs(model) + terms * scaled.spread,
         outlier=problem.continuum_outliers[0],
         model_time=times.time + scaled.origin,
         model=model,
@@ -163,7 +166,7 @@ def _channels(problem: Problem, optimum: Optimum) -> Reconstruction:
         flux=data.flux.reshape(error.shape),
         error=error,
         total_error=np.hypot(error, scatter),
-        predicted=echo.predict(best.psi, best.hidden).T * line.spread + line.offset,
+        predicted=(echo.predict(best.psi, best.hidden) - line.shift).T * line.spread + line.offset,
         outlier=problem.line_outliers.T,
         model_time=echo.echo_time + line.origin,
         model=model.T * line.spread + line.offset,

@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.inference.cross_correlation import THRESHOLD
-from pixonbayes.plots import chains, cross_correlation, evidence, fit, maps, sets, text
+from pixonbayes.plots import chains, cross_correlation, evidence, fit, maps, sets, telescopes, text
 from pixonbayes.plots.style import BAND_COLOURS, house_style
 from pixonbayes.plots.values import Bands, Basis, Curve, Lag, Transfer
 from pixonbayes.results import correlation
+from pixonbayes.results.calibration import Calibration
 from pixonbayes.results.checks import thinly_covered
 from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.map_result import MapResult
@@ -83,6 +84,15 @@ def _cross_correlation(result: Result) -> Figure:
         centroid=estimate(centroid) if centroid else None,
         level=THRESHOLD * float(found["r_max"]),
         words=correlation.in_words(found),
+    )
+
+
+def _calibration(result: Result | Calibration) -> Figure:
+    found = result.calibration.values() if isinstance(result, Result) else [result]
+    if not found:
+        raise InputError("This fit intercalibrated no telescopes. Fit with calibrate=True.")
+    return telescopes.calibration(
+        telescopes.Change(one.observed, one.curve, one.reference) for one in found
     )
 
 
@@ -158,6 +168,7 @@ FIGURES: dict[str, Callable[..., Figure]] = {
     "corner": _corner,
     "trace": _trace,
     "cross_correlation": _cross_correlation,
+    "calibration": _calibration,
     "evidence": _evidence,
     "lag_by_time": _lag_by_time,
     "lag_by_wavelength": _lag_by_wavelength,
@@ -180,6 +191,7 @@ def _curve(curve: Reconstruction) -> Curve:
         error=curve.total_error,
         residuals=curve.residuals,
         outlier=curve.outlier,
+        labels=curve.labels,
         model_time=curve.model_time,
         model=curve.model,
         bands=_by_level(curve.bands),

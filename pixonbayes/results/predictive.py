@@ -31,7 +31,8 @@ def groups(result: "Result") -> Groups:
         psi = result.draws["psi"].reshape(-1, n_lags) / problem.psi_unit
         left_out = leave_one_out(echo, psi, _noise(result, echo.noise))
     rng = np.random.default_rng(result.settings.seed)
-    predicted = rng.normal(left_out.mean, np.sqrt(left_out.variance)) * line.spread + line.offset
+    predicted = rng.normal(left_out.mean - line.shift, np.sqrt(left_out.variance))
+    predicted = predicted * line.spread + line.offset
     (epochs,) = np.nonzero(result._counted)
     axes = {"chain": np.arange(chains), "draw": np.arange(length), "epoch": epochs}
     coordinates = {name: Variable((name,), values) for name, values in axes.items()}

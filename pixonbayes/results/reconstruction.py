@@ -20,6 +20,7 @@ class Reconstruction:
         bands: On `model_time`: median, lower68, upper68, lower95 and upper95; empty unless sampled.
         drift, drift_bands: On `model_time`, the part of `model` that is the line's own drift, and
             its bands; None and empty if the model has none.
+        labels: Each epoch's telescope; None if unknown.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Reconstruction:
     bands: Mapping[str, Array]
     drift_bands: Mapping[str, Array]
     drift: Array | None = None
+    labels: Array | None = None
 
     @property
     def residuals(self) -> Array:

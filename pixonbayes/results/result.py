@@ -18,6 +18,7 @@ from pixonbayes.model.lags import LAG_STATISTICS, lag_statistics
 from pixonbayes.results import checks, correlation, predictive, tables
 from pixonbayes.results.arviz_adapter import Groups, Variable, to_arviz
 from pixonbayes.results.best_fit import BestFit
+from pixonbayes.results.calibration import Calibration, tables_of
 from pixonbayes.results.intervals import Band, Interval, band, quantiles
 from pixonbayes.results.reconstruction import Reconstruction
 from pixonbayes.results.saved import Saved, draw
@@ -62,6 +63,7 @@ class Result(Saved):
         diagnostics: Whether the chain converged; None without sampling.
         ln_bayes_factor_echo, ln_bayes_factor_echo_error: ln B for an echo against none, and its
             standard error; None if there was no test, as without sampling.
+        calibration: The `Calibration` of the "continuum" and of the "line", where one was made.
     """
 
     settings: Settings
@@ -75,6 +77,7 @@ class Result(Saved):
     diagnostics: Diagnostics | None
     ln_bayes_factor_echo: float | None = None
     ln_bayes_factor_echo_error: float | None = None
+    calibration: Mapping[str, Calibration]
     _coordinates: Mapping[str, Array]
     _notices: Sequence[Notice]
 
@@ -183,6 +186,8 @@ class Result(Saved):
                 "r_max": float(self.cross_correlation["r_max"]),
                 "failed_share": correlation.failed_share(self.cross_correlation),
             }
+        if self.calibration:
+            summary["calibration"] = {role: one.summary() for role, one in self.calibration.items()}
         if self.rest_frame_lag:
             summary["rest_frame_lag"] = {k: v.as_dict() for k, v in self.rest_frame_lag.items()}
         if self.virial_product:
@@ -226,8 +231,12 @@ class Result(Saved):
         """Draw the interpolated cross-correlation, and the centroids of its realisations."""
         return draw("cross_correlation", self)
 
+    def plot_calibration(self) -> "Figure":
+        """Draw each intercalibrated curve before and after its corrections."""
+        return draw("calibration", self)
+
     def __str__(self) -> str:
-        return tables.describe_fit(self)
+        return "\n\n".join([tables.describe_fit(self), *map(str, self.calibration.values())])
 
     def __repr__(self) -> str:
         lag = self.lag["centroid"]
@@ -251,8 +260,10 @@ class Result(Saved):
     def _inputs(self) -> tuple[LightCurve, LightCurve | Spectra]:
         """The data again, as the fit took them."""
         continuum, line = (
-            LightCurve(one.time, one.flux, one.error, name=one.name)
-            for one in (self.continuum, self.line)
+            self.calibration[role].observed
+            if role in self.calibration
+            else LightCurve(one.time, one.flux, one.error, labels=one.labels, name=one.name)
+            for role, one in (("continuum", self.continuum), ("line", self.line))
         )
         return continuum, line
 
@@ -300,11 +311,12 @@ class Result(Saved):
             "pixon_size": self.best.pixon_size,
         }
         bands = quantiles(self.draws["psi"]) if self.draws else {}
-        return {"transfer_function.csv": columns | bands}
+        return {"transfer_function.csv": columns | bands, **tables_of(self.calibration)}
 
     def _figures(self) -> tuple[str, ...]:
         names = ("overview", "bands", "corner", "trace") if self.draws else ("overview", "bands")
-        return (*names, "cross_correlation") if "r" in self.cross_correlation else names
+        held = {"cross_correlation": "r" in self.cross_correlation, "calibration": self.calibration}
+        return (*names, *(name for name in held if held[name]))
 
     def _groups(self) -> dict[str, dict[str, Variable]]:
         """The groups of posterior.nc."""

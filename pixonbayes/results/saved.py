@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 # In a result's folder, these names with ".png" belong to the result.
 FIGURE_NAMES = (
     "overview", "bands", "corner", "trace", "evidence", "lag_by_time", "lag_by_wavelength",
-    "map", "signal_to_noise", "lag_by_velocity", "spectra", "cross_correlation",
+    "map", "signal_to_noise", "lag_by_velocity", "spectra", "cross_correlation", "calibration",
 )  # fmt: skip
 
 

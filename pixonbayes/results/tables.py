@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pixonbayes._plumbing.labels import csv_text, listing
+from pixonbayes._plumbing.labels import csv_text, excerpt, listing
 from pixonbayes._plumbing.messages import Notice
 from pixonbayes.results import correlation
 from pixonbayes.results.intervals import Interval
@@ -149,6 +149,11 @@ def _drift(result: "Result") -> list[str]:
     return [f"Line's own drift: {amplitude} of its spread, over {timescale}."]
 
 
+def _references(result: "Result") -> list[str]:
+    named = [f"{excerpt(one.reference)} for the {role}" for role, one in result.calibration.items()]
+    return [f"The reference telescope is {' and '.join(named)}."] if named else []
+
+
 def describe_fit(result: "Result") -> str:
     settings, lags, diagnostics = result.settings, result.lags, result.diagnostics
     chain = "Posterior not sampled."
@@ -212,6 +217,7 @@ def describe_comparison(comparison: "Comparison") -> str:
             "",
             aligned(_interval_table(title, lags, sampled)),
             "",
+            *_references(comparison.average),
             f"Warnings: {_codes(comparison.warnings)}.",
         ]
     )
@@ -238,6 +244,7 @@ def describe_set(results: "ResultSet") -> str:
         )
     ]
     lines += [f"{label}: failed" for label in results.failures]
+    lines += [f"{label}: {words}" for label, fit in results.items() for words in _references(fit)]
     if results.disc_lag is not None:
         lines.append(
             f"\nThin disc: lag = {results.disc_lag:.3g} d x "

@@ -70,7 +70,7 @@ def test_maximum_entropy_baseline():
 
 
 @pytest.mark.parametrize(
-    "study", ["accuracy", "benchmark", "evidence", "paper_figures", "velocity_maps"]
+    "study", ["accuracy", "benchmark", "evidence", "paper_figures", "telescopes", "velocity_maps"]
 )
 def test_study_starts(study, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [study, "--help"])

@@ -9,10 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from pixonbayes._plumbing.messages import Notice
+from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
+from pixonbayes.inference.intercalibration import Correction
 from pixonbayes.inference.settings import Settings
 from pixonbayes.results.best_fit import BestFit
+from pixonbayes.results.calibration import Calibration
 from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.reconstruction import Reconstruction
@@ -61,6 +64,7 @@ _FIT = (
     "diagnostics",
     Field("ln_bayes_factor_echo", since=2),
     Field("ln_bayes_factor_echo_error", since=2),
+    Field("calibration", since=2, before=lambda _: {}),
     Field("coordinates", "_coordinates"),
     Field("notices", "_notices"),
 )
@@ -79,6 +83,8 @@ RECORDS = {
         "continuum_model",
         "trend",
         "robust",
+        Field("calibrate", since=2, before=False),
+        Field("reference", since=2),
         "redshift",
         "line_width",
         "map",
@@ -126,6 +132,7 @@ RECORDS = {
         "bands",
         Field("drift", since=2),
         Field("drift_bands", since=2, before=lambda _: {}),
+        Field("labels", since=2),
     ),
     "diagnostics": Record(
         Diagnostics,
@@ -136,6 +143,19 @@ RECORDS = {
         "acceptance",
         "linearisation_shift",
     ),
+    "calibration": Record(Calibration, "observed", "reference", "corrections"),
+    "correction": Record(
+        Correction,
+        "epochs",
+        "scale",
+        "scale_error",
+        "offset",
+        "offset_error",
+        "scatter",
+        "scatter_error",
+        "weakly_tied",
+    ),
+    "light curve": Record(LightCurve, "time", "flux", "error", "labels", "name", "notices"),
     "evidence": Record(Evidence, "ln_z", "ln_z_error"),
     "notice": Record(Notice, "code", "message"),
 }

@@ -1,0 +1,102 @@
+"""Light curves whose telescopes are told apart, and the figure of their intercalibration."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.plots import text
+from pixonbayes.plots.pieces import Entries
+from pixonbayes.plots.style import GREY, PAGE, new_figure, series_style
+
+# A key beside one panel has room for this many telescopes. Smaller ones share one mark.
+_NAMED = 11
+
+Styles = Mapping[str, Mapping[str, Any]]
+
+
+class Change(NamedTuple):
+    """A curve as observed, and as corrected to its `reference` telescope."""
+
+    before: LightCurve
+    after: LightCurve
+    reference: str
+
+
+def styles_of(labelled: Iterable[Array | None]) -> Styles:
+    """Give a mark to each of the largest telescopes, over the labels of several curves."""
+    counts = Counter(str(name) for labels in labelled if labels is not None for name in labels)
+    named = counts.most_common(_NAMED) if len(counts) > 1 else []
+    return {name: series_style(rank) for rank, (name, _) in enumerate(named)}
+
+
+def draw_telescopes(
+    axes: Axes,
+    time: Array,
+    values: Array,
+    errors: Array | None,
+    labels: Array,
+    styles: Styles,
+    **style: Any,
+) -> Entries:
+    """Draw each telescope's points with its own mark."""
+    groups = {name: (labels == name, mark) for name, mark in styles.items()}
+    others = ~np.isin(labels, list(styles))
+    groups[f"{len(set(labels[others]))} others"] = others, {"color": GREY, "marker": "."}
+    return {
+        name: axes.errorbar(
+            time[own],
+            values[own],
+            None if errors is None else errors[own],
+            ls="",
+            **{**style, **mark},
+        )
+        for name, (own, mark) in groups.items()
+        if own.any()
+    }
+
+
+def add_key(axes: Axes, entries: Entries) -> None:
+    """Name the telescopes, to the right of their panel."""
+    names = [text.short_name(name, 16) for name in entries]
+    # Names that would be cut to the same words are kept whole.
+    shown = names if len(set(names)) == len(names) else list(entries)
+    text.legend(
+        axes,
+        {name: points[0] for name, points in zip(shown, entries.values(), strict=True)},
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        fontsize=7,
+        labelspacing=0.15,
+        handlelength=1,
+        markerscale=1.4,
+    )
+
+
+def calibration(changes: Iterable[Change]) -> Figure:
+    """Draw each curve before and after its correction."""
+    changes = list(changes)
+    figure = new_figure(PAGE, 0.5 + 4.2 * len(changes))
+    panels = figure.subplots(2 * len(changes), sharex=True).reshape(-1, 2)
+    styles = styles_of(one.before.labels for one in changes)
+    for change, (top, bottom) in zip(changes, panels, strict=True):
+        name, reference = text.short_name(change.before.name), text.short_name(change.reference)
+        stages = [
+            (top, change.before, f"Before: {name}", "each telescope's units"),
+            (bottom, change.after, "After, with extra scatter in the errors", f"as {reference}"),
+        ]
+        for axes, curve, title, unit in stages:
+            points = curve.time, curve.flux, curve.error, np.asarray(curve.labels)
+            add_key(axes, draw_telescopes(axes, *points, styles, ms=3, mew=0, elinewidth=0.5))
+            axes.set_title(title, parse_math=False)
+            text.label_axis(axes.yaxis, "Flux", unit)
+            axes.yaxis.label.set_parse_math(False)
+    panels[-1, -1].set_xlabel(text.TIME)
+    figure.align_ylabels()
+    return figure
