@@ -88,7 +88,14 @@ def corrected(curve: LightCurve, corrections: Mapping[str, Correction]) -> Light
             f"corrections are uncertain: {listing(weak)}."
         )
         notices.append(Notice("weakly-tied", message))
-    flux, error = (curve.flux - offset) / scale, np.hypot(curve.error, scatter) / scale
+    grown = np.hypot(1, scatter / curve.error)
+    if noisy := [name for name in corrections if np.median(grown[curve.labels == name]) > 2]:
+        message = (
+            f"{curve.name}: extra scatter more than doubled the errors of {listing(noisy)}. Check "
+            "those errors, and that the fluxes are of the same source and band."
+        )
+        notices.append(Notice("errors-inflated", message))
+    flux, error = (curve.flux - offset) / scale, curve.error * grown / scale
     return curve._replace(flux=flux, error=error, notices=notices)
 
 
@@ -119,9 +126,12 @@ def intercalibrate(curve: LightCurve, reference: str | None = None) -> Intercali
     """
     names = telescopes_of(curve)
     if not 2 <= len(names) <= MAX_TELESCOPES:
+        remedy = (
+            "Group them" if names[1:] else "Name them in a column `telescope`, or give a file each"
+        )
         raise InputError(
             f"{curve.name}: intercalibrating takes 2 to {MAX_TELESCOPES} telescopes, and this has "
-            f"{max(len(names), 1)}. Name them in a column `telescope`, or give a file for each."
+            f"{max(len(names), 1)}. {remedy}."
         )
     check_reference(reference, names, curve.name)
     chosen = names.index(reference or names[0])
@@ -209,13 +219,23 @@ def _mode(model: Telescopes) -> Array:
 def _mode_without_outliers(model: Telescopes) -> tuple[Telescopes, Array]:
     """Fit, and set outliers aside, in turn. One would pass for its whole telescope's scatter."""
     for remaining in reversed(range(_MAX_PASSES)):
-        point = model.at(best := _mode(model))
-        wild = outliers.flag_peaks(model.covariance(best, point).surprise(point.flux))
+        wild = _outlying(model, best := _mode(model))
         if not (remaining and wild.any()):
             break
         variance = np.where(wild, (100 * (1 + np.abs(model.flux))) ** 2, model.variance)
         model = replace(model, variance=variance)
     return model, best
+
+
+def _outlying(model: Telescopes, standard: Array) -> Array:
+    """Mark epochs far from what the others predict, for their own telescope's usual scatter."""
+    point = model.at(standard)
+    covariance = model.covariance(standard, point)
+    surprise, variance = covariance.surprise(point.flux), 1 / covariance.inverse_diagonal()
+    extra = (point.scatter / np.exp(point.ln_scale))[model.owner] ** 2
+    usual = np.array([outliers.usual_size(surprise[own]) for own in model.members])
+    least = np.sqrt(np.maximum(1 - extra / variance, _SMALLEST_ERROR))
+    return outliers.flag_peaks(surprise / np.clip(usual[model.owner], least, 1))
 
 
 def _errors(model: Telescopes, frame: _Frame, best: Array, reference: int) -> Array:

@@ -11,6 +11,11 @@ _LEAST_SIGMAS = 4.0
 _SIGMAS_PER_MEDIAN = 1 / ndtri(0.75)
 
 
+def usual_size(residual: Array) -> float:
+    """Return the σ of residuals about zero, from their median size."""
+    return float(_SIGMAS_PER_MEDIAN * np.median(np.abs(residual)))
+
+
 def flag(residual: Array, total_error: Array, given_error: Array) -> Array:
     """Mark outliers. Infinite errors mark points to ignore.
 
@@ -19,7 +24,7 @@ def flag(residual: Array, total_error: Array, given_error: Array) -> Array:
     """
     seen = np.isfinite(given_error)
     size = np.abs(residual)
-    scale = _SIGMAS_PER_MEDIAN * np.median((size / total_error)[seen])
+    scale = usual_size((size / total_error)[seen])
     limit = max(_LEAST_SIGMAS, -ndtri(_FALSE_ALARM / (2 * seen.sum())))
     return size > limit * np.maximum(min(scale, 1.0) * total_error, given_error)
 

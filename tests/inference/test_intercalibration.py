@@ -38,7 +38,10 @@ def test_the_errors_hold_the_truth_and_ignoring_the_faults_does_not():
 
 def test_extra_scatter_is_found_where_it_is():
     noise = np.random.default_rng(0).normal(0, 0.08, len(ONE))
-    found = intercalibrate(reported(ONE, EVERY_THIRD, 1, noise)).corrections
+    curve = reported(ONE, EVERY_THIRD, 1, noise)
+    found = intercalibrate(curve).corrections
+    (notice,) = corrected(curve, found).notices
+    assert "doubled the errors of B." in notice.message
     assert found["B"].scatter == pytest.approx(noise[EVERY_THIRD].std(), rel=0.25)
     assert found["A"].scatter < 0.02
 
@@ -72,8 +75,9 @@ def test_telescopes_that_only_share_dates_with_each_other_are_weakly_tied():
     assert {name for name, one in found.items() if one.weakly_tied} == {"B", "C"}
 
 
-def test_a_wild_point_has_no_say():
-    wild = 30.0 * (np.arange(len(ONE)) == 60)
+@pytest.mark.parametrize(("size", "epochs"), [(30, [60]), (0.25, [18, 42, 60, 93])])
+def test_outliers_have_no_say(size, epochs):
+    wild = size * np.isin(np.arange(len(ONE)), epochs)
     clean, spoilt = (
         intercalibrate(reported(ONE, EVERY_THIRD, 1.1, offset)).corrections["B"]
         for offset in (0, wild)
