@@ -1,5 +1,6 @@
 """Running independent tasks side by side, so that one failure does not stop the rest."""
 
+import gc
 import multiprocessing
 import os
 import shutil
@@ -9,9 +10,10 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -34,6 +36,7 @@ _CONNECT_SECONDS = 10
 # How soon a worker that joins a cluster is noticed.
 _RECOUNT_SECONDS = 2
 _TURN = threading.Lock()
+_WAITING: ContextVar["_Processes | None"] = ContextVar("waiting workers", default=None)
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ def run_all(
     if scheduler is None and count <= 1:
         yield from ((label, attempt(task)) for label, task in tasks)
         return
-    pool: _Pool = _Processes(count) if scheduler is None else _Cluster(scheduler, jobs)
+    pool = _local_pool(count) if scheduler is None else _Cluster(scheduler, jobs)
     with closing(pool):
         # A dying worker takes blameless tasks with it, so the lost ones run again. At the last
         # they run one at a time, twice, since a task may never have started before.
@@ -103,6 +106,41 @@ def gather(
     return {label: one for label, one in outcomes.items() if label not in failures}, failures
 
 
+@contextmanager
+def head_start(prepare: Task, most: int) -> Iterator[None]:
+    """Start up to `most` workers on `prepare`, for the next `run_all` in the block to use.
+
+    With one core, or where processes cannot be started, none are, and nothing is lost but time.
+    """
+    import loky
+
+    if (count := min(most, loky.cpu_count())) <= 1:
+        yield
+        return
+    with closing(_Processes(count, prepare)) as pool:
+        try:
+            with suppress(Exception):
+                # A first task is what starts them; this one does nothing.
+                pool.submit(tuple)
+                _WAITING.set(pool)
+            yield
+        finally:
+            _WAITING.set(None)
+
+
+def waiting() -> int:
+    """Return how many workers have a head start."""
+    return pool.count if (pool := _WAITING.get()) else 0
+
+
+def _local_pool(count: int) -> "_Pool":
+    pool = _WAITING.get()
+    if pool is None or pool.count != count:
+        return _Processes(count)
+    _WAITING.set(None)
+    return pool
+
+
 class _Pool(Protocol):
     def room(self) -> int:
         """Return how many tasks should be in flight."""
@@ -118,11 +156,11 @@ def _run_once(
     tasks: Iterable[tuple[Label, Task]], pool: _Pool, most: int
 ) -> Generator[tuple[Label, Any], None, list[tuple[Label, Task, str]]]:
     """Yield the outcomes that come back, and return the tasks that were lost, with the cause."""
-    waiting = iter(tasks)
+    queued = iter(tasks)
     lost: list[tuple[Label, Task, str]] = []
     running: dict[Future[Any], tuple[Label, Task]] = {}
     while True:
-        while len(running) < min(pool.room(), most) and (labelled := next(waiting, None)):
+        while len(running) < min(pool.room(), most) and (labelled := next(queued, None)):
             running[pool.submit(labelled[1])] = labelled
         if not running:
             return lost
@@ -139,8 +177,8 @@ def _run_once(
 class _Processes:
     """Fresh interpreters, which do not re-run the caller's script: it needs no `__main__` guard."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self, count: int, prepare: Task | None = None) -> None:
+        self.count, self._prepare = count, prepare
         self._executor: Any = None
         # A killed worker cannot remove its own temporary files, so they all go in one place.
         self._scratch = tempfile.mkdtemp(prefix="pixonbayes-")
@@ -148,7 +186,7 @@ class _Processes:
         self._watched, self._held = multiprocessing.Pipe(duplex=False)
 
     def room(self) -> int:
-        return _TASKS_PER_WORKER * self._count
+        return _TASKS_PER_WORKER * self.count
 
     def submit(self, task: Task) -> Future[Any]:
         import loky
@@ -158,8 +196,8 @@ class _Processes:
                 return self._executor.submit(attempt, task)
             self._executor.shutdown(kill_workers=True)
         self._executor = loky.ProcessPoolExecutor(
-            self._count,
-            initializer=partial(_follow_parent, self._watched, self._scratch),
+            self.count,
+            initializer=partial(_begin, self._watched, self._scratch, self._prepare),
             env=dict.fromkeys(_THREAD_VARIABLES, "1") | {"TMPDIR": self._scratch},
         )
         return self._executor.submit(attempt, task)
@@ -170,6 +208,14 @@ class _Processes:
         self._held.close()
         self._watched.close()
         shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def _begin(pipe: Any, scratch: str, prepare: Task | None) -> None:
+    _follow_parent(pipe, scratch)
+    if prepare is not None:
+        attempt(prepare)
+        # What it loaded stays for good, so the garbage collector need not look at it again.
+        gc.freeze()
 
 
 def _follow_parent(pipe: Any, scratch: str) -> None:

@@ -2,6 +2,7 @@
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Collection
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields
 from itertools import count
 from pathlib import Path
@@ -102,6 +103,15 @@ def output_folder(arguments: Namespace, name: str) -> Path:
 def _unused(folder: Path) -> Path:
     numbered = (folder.with_name(folder.name + f"-{n}" * (n > 1)) for n in count(1))
     return next(path for path in numbered if not path.exists())
+
+
+def figures_ahead(arguments: Namespace) -> AbstractContextManager[None]:
+    """Surround a single fit and its delivery, so that its figures are quick."""
+    if arguments.no_plots:
+        return nullcontext()
+    from pixonbayes.results.figure_files import getting_ready
+
+    return getting_ready(getattr(arguments, "jobs", None))
 
 
 def deliver(result: Saved, folder: Path, arguments: Namespace) -> Path:

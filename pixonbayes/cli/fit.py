@@ -6,7 +6,6 @@ from pixonbayes.api.campaigns import fit_many
 from pixonbayes.api.fitting import fit
 from pixonbayes.cli import common
 from pixonbayes.inference.settings import Settings
-from pixonbayes.results.saved import Saved
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -34,10 +33,9 @@ def run(arguments: Namespace) -> None:
         common.read(path, arguments) for path in [arguments.continuum, *arguments.lines]
     )
     options = common.given(arguments, Settings) | {"quiet": arguments.quiet}
-    result: Saved
     if len(lines) > 1 or arguments.seasons or arguments.wavelengths:
         several = {name: getattr(arguments, name) for name in ("seasons", "wavelengths", "jobs")}
-        result = fit_many(continuum, lines, **several, **options)
-    else:
-        result = fit(continuum, lines[0], **options)
-    common.deliver(result, folder, arguments)
+        common.deliver(fit_many(continuum, lines, **several, **options), folder, arguments)
+        return
+    with common.figures_ahead(arguments):
+        common.deliver(fit(continuum, lines[0], **options), folder, arguments)

@@ -25,12 +25,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     folder = common.output_folder(arguments, "fit2d")
-    result = fit2d(
-        common.read(arguments.continuum, arguments),
-        arguments.spectra,
-        line_centre=arguments.line_centre,
-        rebin=arguments.rebin,
-        quiet=arguments.quiet,
-        **common.given(arguments, Settings),
-    )
-    common.deliver(result, folder, arguments)
+    with common.figures_ahead(arguments):
+        result = fit2d(
+            common.read(arguments.continuum, arguments),
+            arguments.spectra,
+            line_centre=arguments.line_centre,
+            rebin=arguments.rebin,
+            quiet=arguments.quiet,
+            **common.given(arguments, Settings),
+        )
+        common.deliver(result, folder, arguments)

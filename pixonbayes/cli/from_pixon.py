@@ -35,8 +35,9 @@ def run(arguments: Namespace) -> None:
         print(
             "Equivalent command:", shlex.join(["pixonbayes", "fit", *map(str, words)]), flush=True
         )
-        result = fit(parameters.continuum, parameters.line, quiet=arguments.quiet, **these)
-        common.deliver(result, folder, arguments)
+        with common.figures_ahead(arguments):
+            result = fit(parameters.continuum, parameters.line, quiet=arguments.quiet, **these)
+            common.deliver(result, folder, arguments)
 
 
 def _flags(options: dict[str, Any]) -> list[Any]:

@@ -1,1 +1,5 @@
-"""Figures drawn from results. Matplotlib loads when the first one is asked for."""
+"""Figures drawn from plain values.
+
+Matplotlib loads only when one is drawn, so a process that hands its figures to workers never
+waits for it.
+"""

@@ -1,23 +1,29 @@
 """Figures of the draws themselves: joint posteriors, and each chain's path."""
 
+from __future__ import annotations
+
 import math
-import warnings
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots import text
+from pixonbayes.plots.contours import height_enclosing, smoothed_density
 from pixonbayes.plots.style import (
     BAND_COLOURS,
     DARK,
     PAGE,
-    StandaloneFigure,
     new_figure,
     series_style,
 )
 from pixonbayes.plots.values import Quantity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 # Inches. A corner plot has too many panels for automatic layout to be quick.
 _PANEL, _LABEL_MARGIN, _TOP_MARGIN, _RIGHT_MARGIN = 1.15, 1.05, 0.9, 0.3
@@ -31,38 +37,36 @@ def corner(chosen: Sequence[Quantity]) -> Figure:
     count = len(chosen)
     panels = max(_PANEL * count, 3.3)
     width, height = panels + _LABEL_MARGIN + _RIGHT_MARGIN, panels + _LABEL_MARGIN + _TOP_MARGIN
-    figure = StandaloneFigure(figsize=(width, height))
+    figure = new_figure(width, height, by_hand=True)
     contours = chosen[0].draws.size >= _FEWEST_FOR_CONTOURS
-    _draw_panels(figure, chosen, list(map(_range, chosen)), contours)
     figure.subplots_adjust(
         left=_LABEL_MARGIN / width,
         bottom=_LABEL_MARGIN / height,
         right=1 - _RIGHT_MARGIN / width,
         top=1 - _TOP_MARGIN / height,
+        wspace=0.05,
+        hspace=0.05,
     )
 
-    grid = np.reshape(np.array(figure.axes), (count, count))
-    for row, one in enumerate(chosen):
-        diagonal, estimate = grid[row, row], one.estimate
-        summary = text.interval_text(estimate, diagonal.get_xlim())
-        diagonal.set_title(f"{one.name}\n{summary}", size=8, y=1, loc="center")
-        for value, dash in (
-            (estimate.bounds["lower68"], ":"),
-            (estimate.value, "--"),
-            (estimate.bounds["upper68"], ":"),
-        ):
-            diagonal.axvline(value, color=DARK, ls=dash, lw=0.8)
-        ticks = _inner_ticks(*diagonal.get_xlim())
-        for axes in grid[row:, row]:
-            axes.set_xticks(ticks)
-        for axes in grid[row, :row]:
-            axes.set_yticks(ticks)
-        for axis in (grid[-1, row].xaxis, *([grid[row, 0].yaxis] if row else [])):
-            text.label_axis(axis, one.name, one.unit)
-            axis.label.set_size(8)
-            axis.set_tick_params(labelrotation=45)
-        for unused in grid[row, row + 1 :]:
-            unused.set_visible(False)
+    # The whole square, row by row, is what the `corner` package expects of a figure to draw over.
+    grid = figure.subplots(count, count, squeeze=False)
+    limits = [_range(one) for one in chosen]
+    ticks = [_inner_ticks(*one) for one in limits]
+    for (row, column), axes in np.ndenumerate(grid):
+        if column > row:
+            axes.set_visible(False)
+            continue
+        across, up = chosen[column], chosen[row]
+        axes.set_xlim(limits[column])
+        if column == row:
+            _draw_marginal(axes, up, limits[row], 24 if contours else 10)
+        else:
+            axes.set_ylim(limits[row])
+            _draw_pair(axes, across.draws.ravel(), up.draws.ravel(), contours)
+        _mark_axis(axes.xaxis, ticks[column], across if row == count - 1 else None)
+        _mark_axis(
+            axes.yaxis, ticks[row] if column < row else [], up if column == 0 < row else None
+        )
     figure.align_labels([*grid[-1], *grid[1:, 0]])
     if count > 1:
         note = "Titles and lines: median\nand 68% interval"
@@ -82,48 +86,59 @@ def trace(chosen: Sequence[Quantity]) -> Figure:
             entries[f"Chain {number + 1}"] = axes.plot(path, color=colour, ls=dash, lw=0.6)[0]
         axes.margins(x=0)
         text.label_axis(axes.yaxis, one.name, one.unit)
-        axes.yaxis.label.set_size(8)
+        axes.yaxis.label.set_fontsize(8)
     panels[-1].set_xlabel("Draw, after warm-up")
-    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    panels[-1].locator_params("x", integer=True)
     text.legend(figure, entries, loc="outside lower center", ncols=min(len(entries), 6))
     figure.align_ylabels()
     return figure
 
 
-def _draw_panels(
-    figure: Figure, chosen: Sequence[Quantity], ranges: list[tuple[float, float]], contours: bool
-) -> None:
-    # corner imports ArviZ, which is slow to load and, in 0.x, announces its successor.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        import corner as library
+def _draw_marginal(axes: Axes, one: Quantity, limits: tuple[float, float], bins: int) -> None:
+    counts, edges = np.histogram(one.draws, bins, limits)
+    axes.stairs(counts, edges, color=DARK, lw=1)
+    axes.set_ylim(0, 1.1 * counts.max())
+    summary = text.interval_text(one.estimate, limits)
+    axes.set_title(f"{one.name}\n{summary}", size=8, y=1, loc="center")
+    bounds = one.estimate.bounds
+    marks = (bounds["lower68"], ":"), (one.estimate.value, "--"), (bounds["upper68"], ":")
+    for value, dash in marks:
+        axes.axvline(value, color=DARK, ls=dash, lw=0.8)
 
-    samples = np.column_stack([one.draws.ravel() for one in chosen]).astype(float)
-    # corner refuses fewer draws than quantities; repeating them all changes no shape.
-    samples = np.tile(samples, (math.ceil(len(chosen) / len(samples)), 1))
-    library.corner(
-        samples,
-        fig=figure,
-        range=ranges,
-        bins=24 if contours else 10,
-        color=DARK,
-        smooth=1.0,
-        levels=[level / 100 for level in BAND_COLOURS],
-        max_n_ticks=0,
-        quiet=True,
-        plot_density=False,
-        plot_datapoints=not contours,
-        plot_contours=contours,
-        fill_contours=True,
-        no_fill_contours=True,
-        contour_kwargs={"linewidths": 0.6},
-        contourf_kwargs={"colors": ["none", BAND_COLOURS[95], BAND_COLOURS[68]]},
-        data_kwargs={"alpha": 0.6, "ms": 2.5},
+
+def _draw_pair(axes: Axes, x: Array, y: Array, contours: bool) -> None:
+    if not contours:
+        axes.plot(x, y, "o", color=DARK, alpha=0.6, ms=2.5, mew=0)
+        return
+    across, up, density = smoothed_density(x, y, (axes.get_xlim(), axes.get_ylim()))
+    levels = sorted(BAND_COLOURS, reverse=True)
+    heights = [height_enclosing(density, level / 100) for level in levels]
+    # Repeating the outermost cells lets the contours reach the panel's edges.
+    across, up = (np.pad(one, 1, "reflect", reflect_type="odd") for one in (across, up))
+    density = np.pad(density, 1, "edge")
+    axes.contourf(
+        across, up, density, [*heights, 2], colors=[BAND_COLOURS[level] for level in levels]
     )
+    axes.contour(across, up, density, heights, colors=DARK, linewidths=0.6)
+
+
+def _mark_axis(axis: Axis, ticks: list[float], named: Quantity | None) -> None:
+    """Set the ticks, and label them on the plot's edge, where an axis is `named`."""
+    axis.set_ticks(ticks)
+    if not named:
+        axis.set_ticklabels([])
+        # Matplotlib would measure the whole panel to place even an empty label.
+        axis.set_label_coords(0, 0)
+    else:
+        axis.set_tick_params(labelrotation=45)
+        text.label_axis(axis, named.name, named.unit)
+        axis.label.set_fontsize(8)
 
 
 def _inner_ticks(low: float, high: float) -> list[float]:
     """Return round values far enough from the ends not to meet the next panel's."""
+    from matplotlib.ticker import MaxNLocator
+
     inset = (high - low) / 12
     values = MaxNLocator(4, steps=[1, 2, 3, 5, 10]).tick_values(low + inset, high - inset)
     return [value for value in values if low + inset <= value <= high - inset]

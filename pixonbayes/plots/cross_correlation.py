@@ -1,12 +1,17 @@
 """The figure of the interpolated cross-correlation."""
 
-from matplotlib.figure import Figure
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries
 from pixonbayes.plots.style import ACCENT, BAND_COLOURS, COLUMN, DARK, GREY, new_figure
 from pixonbayes.plots.values import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _BINS = 25
 

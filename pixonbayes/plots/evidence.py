@@ -1,14 +1,17 @@
 """The figure of a comparison between bases."""
 
-from collections.abc import Sequence
+from __future__ import annotations
 
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries, draw_psi
 from pixonbayes.plots.style import DARK, GREY, PAGE, new_figure
 from pixonbayes.plots.values import Basis
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def evidence(
@@ -39,7 +42,7 @@ def evidence(
         entries |= draw_psi(axes, one.transfer)
         axes.tick_params(labelbottom=row == count - 1)
     axes.set_xlabel(text.LAG)
-    axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], prune="upper"))
+    axes.locator_params("y", nbins=3, steps=[1, 2, 5, 10], prune="upper")
     for panel in figure.axes[1:]:
         text.label_axis(panel.yaxis, "Ψ", text.PSI_UNIT, separator=" ")
         label = panel.get_ylabel()

@@ -1,10 +1,10 @@
 """Figures of one fit: the light curves, and the transfer function."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots import text
@@ -12,6 +12,10 @@ from pixonbayes.plots.pieces import Entries, draw_bands, draw_psi, shade_thin_la
 from pixonbayes.plots.style import ACCENT, COLUMN, DARK, GREY, INK, PAGE, new_figure
 from pixonbayes.plots.telescopes import Styles, add_key, draw_telescopes, styles_of
 from pixonbayes.plots.values import Curve, Transfer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Beyond this many epochs, full-sized points and bars would hide the model.
 _CROWDED = 400

@@ -1,18 +1,22 @@
 """Figures of a velocity-delay map, and of the spectra behind it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
-from matplotlib.figure import Figure
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries, cell_edges, draw_estimates, draw_psi, estimates_title
 from pixonbayes.plots.style import BAND_COLOURS, COLOUR_MAP, COLUMN, DARK, GREY, PAGE, new_figure
 from pixonbayes.plots.values import Estimate, Transfer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
+    from matplotlib.figure import Figure
 
 # Below this share of the strongest bin's response, a bin's lag says little but the prior.
 _FAINT = 0.1

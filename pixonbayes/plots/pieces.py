@@ -1,14 +1,18 @@
 """Marks that several figures share. Each function returns its legend's handles by label."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots.style import ACCENT, BAND_COLOURS, DARK, GREY
 from pixonbayes.plots.values import Bands, Transfer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Entries = dict[str, Any]
 

@@ -1,11 +1,9 @@
 """Figures of several fits: lag against time, and against wavelength."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from __future__ import annotations
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots import text
@@ -13,12 +11,18 @@ from pixonbayes.plots.pieces import Entries, draw_estimates, estimates_title
 from pixonbayes.plots.style import ACCENT, COLUMN, GREY, INK, PAGE, new_figure, series_style
 from pixonbayes.plots.values import Estimate, Lag
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 # The points of one season are spread over this share of its span, so that no bar hides another.
 _SPREAD = 0.6
 
 
 def lag_by_time(lags: Sequence[Lag], *, failed: int) -> Figure:
     """Draw each fit's centroid over the time that it covers, beside the cross-correlation's."""
+    from matplotlib.lines import Line2D
+
     figure = new_figure(PAGE, 3.8)
     axes = figure.subplots()
     lines = list(dict.fromkeys(lag.line for lag in lags))

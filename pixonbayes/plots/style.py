@@ -3,12 +3,10 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BytesIO
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.style
-from matplotlib.backend_bases import RendererBase
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Inches: the text width of a two-column journal page, and a width that shrinks well to one column.
 PAGE = 7.1
@@ -54,38 +52,26 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def house_style() -> Iterator[None]:
     """Hold Matplotlib to our settings for a block, or as a decorator for a call."""
-    with matplotlib.style.context(["default", _STYLE]), _rendering():
+    import matplotlib.style
+
+    with matplotlib.style.context(["default", _STYLE]), rendering():
         yield
 
 
 @contextmanager
-def _rendering() -> Iterator[None]:
+def rendering() -> Iterator[None]:
+    import matplotlib
+
     with matplotlib.rc_context(_RENDERING), warnings.catch_warnings():
         # A file's name may be in a script that the font lacks, which does the figure no harm.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
 
-class StandaloneFigure(Figure):
-    """A figure that pyplot does not know of, and that never calls LaTeX."""
+def new_figure(width: float, height: float, *, by_hand: bool = False) -> "Figure":
+    from pixonbayes.plots.standalone import StandaloneFigure
 
-    def draw(self, renderer: RendererBase) -> None:
-        with _rendering():
-            super().draw(renderer)
-
-    def savefig(self, *args: Any, **options: Any) -> None:
-        with _rendering():
-            super().savefig(*args, **options)
-
-    def _repr_png_(self) -> bytes:
-        """Notebooks learn to show figures only once pyplot has started, so offer the image."""
-        image = BytesIO()
-        self.savefig(image, format="png")
-        return image.getvalue()
-
-
-def new_figure(width: float, height: float) -> Figure:
-    return StandaloneFigure(figsize=(width, height), layout="constrained")
+    return StandaloneFigure(figsize=(width, height), layout=None if by_hand else "constrained")
 
 
 def series_style(number: int) -> dict[str, Any]:

@@ -1,18 +1,22 @@
 """Light curves whose telescopes are told apart, and the figure of their intercalibration."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries
 from pixonbayes.plots.style import GREY, PAGE, new_figure, series_style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # A key beside one panel has room for this many telescopes. Smaller ones share one mark.
 _NAMED = 11

@@ -1,17 +1,19 @@
 """Words and numbers on figures: axis labels, legends, names from files and cautions."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
-
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
+from typing import TYPE_CHECKING, Any
 
 from pixonbayes._plumbing.labels import excerpt
 from pixonbayes.plots.values import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 LAG = "Lag (days, observed frame)"
 CENTROID = "Centroid lag (days, observed frame)"
@@ -41,6 +43,8 @@ def short_name(name: str, length: int = 32) -> str:
 
 def label_axis(axis: Axis, name: str, unit: str = "", *, separator: str = "\n") -> None:
     """Label an axis that has its data, moving any common power of ten in with the unit."""
+    from matplotlib.ticker import ScalarFormatter
+
     power = _power(axis.get_view_interval())
     formatter = ScalarFormatter(useOffset=False)
     formatter.set_scientific(power != 0)

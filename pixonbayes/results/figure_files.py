@@ -1,32 +1,50 @@
 """Writing a result's figures into its folder."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 
+from pixonbayes._plumbing import workers
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.workers import gather
-from pixonbayes.plots.files import write_png
-from pixonbayes.results.figures import draw
+from pixonbayes.plots.sketch import rehearse
+from pixonbayes.results.figures import sketch
 from pixonbayes.results.saved import Saved
 from pixonbayes.results.storage import subfolders
+
+# With this many workers, one fit's figures take no longer than its corner plot alone.
+_ENOUGH_FOR_A_FIT = 3
+# These go first, so that no worker is left with one after the others have finished.
+_SLOWEST = ("corner", "overview", "trace")
+
+
+def getting_ready(jobs: int | None) -> AbstractContextManager[None]:
+    """Surround one fit and the saving of its figures: idle cores load Matplotlib meanwhile."""
+    return workers.head_start(rehearse, min(jobs or _ENOUGH_FOR_A_FIT, _ENOUGH_FOR_A_FIT))
 
 
 def save_figures(result: Saved, folder: Path, jobs: int | None) -> list[Path]:
     """Write each figure of `result`, and of its parts in their subfolders; return the files."""
-    tasks = {str(place): partial(_save_own, one, place) for one, place in _members(result, folder)}
-    paths, failures = gather(tasks, jobs, Reporter(quiet=True), "folders")
-    for place, reason in failures.items():
-        raise InputError(f"{place}: the figures could not be drawn. {reason}")
-    return [path for own in paths.values() for path in own]
+    figures = [
+        (name, one, place / f"{name}.png")
+        for one, place in _members(result, folder)
+        for name in one._figures()
+    ]
+    tasks = {
+        str(path): partial(sketch(name, one).write, path)
+        for name, one, path in sorted(figures, key=lambda figure: figure[0] not in _SLOWEST)
+    }
+    if not subfolders(result):
+        # Starting workers only now would cost one fit more than they save.
+        jobs = workers.waiting() or 1
+    paths, failures = workers.gather(tasks, jobs, Reporter(quiet=True), "figures")
+    for file, reason in failures.items():
+        raise InputError(f"{file} could not be drawn. {reason}")
+    return [paths[str(path)] for *_, path in figures]
 
 
 def _members(result: Saved, folder: Path) -> Iterator[tuple[Saved, Path]]:
     yield result, folder
     for name, part in subfolders(result).items():
         yield from _members(part, folder / name)
-
-
-def _save_own(result: Saved, folder: Path) -> list[Path]:
-    return [write_png(draw(name, result), folder / f"{name}.png") for name in result._figures()]

@@ -1,19 +1,17 @@
-"""Every figure of a result, by name: each finds the numbers, and has `plots` draw them.
-
-This module loads Matplotlib, so import it only when a figure is wanted.
-"""
+"""Every figure of a result, by name: each finds the numbers, and says how `plots` draws them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.inference.cross_correlation import THRESHOLD
 from pixonbayes.plots import chains, cross_correlation, evidence, fit, maps, sets, telescopes, text
-from pixonbayes.plots.style import BAND_COLOURS, house_style
+from pixonbayes.plots.sketch import Drawing, Sketch
+from pixonbayes.plots.style import BAND_COLOURS
 from pixonbayes.plots.values import Bands, Basis, Curve, Lag, Transfer
 from pixonbayes.results import correlation
 from pixonbayes.results.calibration import Calibration
@@ -28,12 +26,9 @@ from pixonbayes.results.saved import Saved
 from pixonbayes.results.verdict import DECISIVE, echo_in_doubt
 
 
-def draw(name: str, result: Saved, **options: Any) -> Figure:
-    """Draw a figure in the house style, under any caution about the fits behind it."""
-    with house_style():
-        figure = FIGURES[name](result, **options)
-        text.caution(figure, [*_no_echo(result), *_unconverged(result)])
-    return figure
+def sketch(name: str, result: Saved, **options: Any) -> Sketch:
+    """Return a figure's values, with any caution about the fits behind it."""
+    return Sketch(FIGURES[name](result, **options), [*_no_echo(result), *_unconverged(result)])
 
 
 def _no_echo(result: Saved) -> Iterator[str]:
@@ -54,30 +49,31 @@ def _unconverged(result: Saved) -> Iterator[str]:
             yield f"Not converged: {text.some_of(labels, len(chains_of))}"
 
 
-def _overview(result: Result) -> Figure:
+def _overview(result: Result) -> Drawing:
     curves = _curve(result.continuum), _curve(result.line)
-    return fit.overview(*curves, _transfer(result), robust=result.settings.robust)
+    return partial(fit.overview, *curves, _transfer(result), robust=result.settings.robust)
 
 
-def _bands(result: Result, truth: tuple[Array, Array] | None = None) -> Figure:
+def _bands(result: Result, truth: tuple[Array, Array] | None = None) -> Drawing:
     pair = None if truth is None else _checked(truth)
-    return fit.bands(_transfer(result), result.best.pixon_size, pair)
+    return partial(fit.bands, _transfer(result), result.best.pixon_size, pair)
 
 
-def _corner(result: Result, quantities: Sequence[str] | None = None) -> Figure:
-    return chains.corner(choose(result, MAIN if quantities is None else quantities))
+def _corner(result: Result, quantities: Sequence[str] | None = None) -> Drawing:
+    return partial(chains.corner, choose(result, MAIN if quantities is None else quantities))
 
 
-def _trace(result: Result) -> Figure:
+def _trace(result: Result) -> Drawing:
     drift = [f"drift_{name}" for name in result.drift or ()]
-    return chains.trace(choose(result, [*MAIN, *drift]))
+    return partial(chains.trace, choose(result, [*MAIN, *drift]))
 
 
-def _cross_correlation(result: Result) -> Figure:
+def _cross_correlation(result: Result) -> Drawing:
     found, centroid = result.cross_correlation, result._iccf_centroid
     if "r" not in found:
         raise InputError("This result was saved without its cross-correlation curve. Fit again.")
-    return cross_correlation.cross_correlation(
+    return partial(
+        cross_correlation.cross_correlation,
         found["lags"],
         found["r"],
         found["draws"],
@@ -87,16 +83,15 @@ def _cross_correlation(result: Result) -> Figure:
     )
 
 
-def _calibration(result: Result | Calibration) -> Figure:
+def _calibration(result: Result | Calibration) -> Drawing:
     found = result.calibration.values() if isinstance(result, Result) else [result]
     if not found:
         raise InputError("This fit intercalibrated no telescopes. Fit with calibrate=True.")
-    return telescopes.calibration(
-        telescopes.Change(one.observed, one.curve, one.reference) for one in found
-    )
+    changes = [telescopes.Change(one.observed, one.curve, one.reference) for one in found]
+    return partial(telescopes.calibration, changes)
 
 
-def _evidence(comparison: Comparison) -> Figure:
+def _evidence(comparison: Comparison) -> Drawing:
     best = max(one.ln_z for one in comparison.evidence.values())
     bases = [
         Basis(
@@ -108,7 +103,8 @@ def _evidence(comparison: Comparison) -> Figure:
         )
         for name, weight in comparison.weights.items()
     ]
-    return evidence.evidence(
+    return partial(
+        evidence.evidence,
         bases,
         decisive=DECISIVE,
         echo_verdict=comparison._echo_verdict,
@@ -117,42 +113,53 @@ def _evidence(comparison: Comparison) -> Figure:
     )
 
 
-def _lag_by_time(results: ResultSet) -> Figure:
-    return sets.lag_by_time(_lags(results), failed=len(results.failures))
+def _lag_by_time(results: ResultSet) -> Drawing:
+    return partial(sets.lag_by_time, _lags(results), failed=len(results.failures))
 
 
-def _lag_by_wavelength(results: ResultSet) -> Figure:
+def _lag_by_wavelength(results: ResultSet) -> Drawing:
     if (disc_lag := results.disc_lag) is None:
         raise InputError("These fits have no wavelengths. Give `wavelengths` to fit_many.")
     wavelengths = results.wavelengths
     grid = np.linspace(0.95 * min(wavelengths.values()), 1.05 * max(wavelengths.values()), 200)
     law = grid, disc_lag * results._disc_shape(grid)
-    return sets.lag_by_wavelength(
-        _lags(results), wavelengths, disc_lag, law, failed=len(results.failures)
+    return partial(
+        sets.lag_by_wavelength,
+        _lags(results),
+        wavelengths,
+        disc_lag,
+        law,
+        failed=len(results.failures),
     )
 
 
-def _map(result: MapResult) -> Figure:
+def _map(result: MapResult) -> Drawing:
     response = result.lag_by_velocity["response"]
-    return maps.velocity_delay_map(result.velocity, result.map, response, _transfer(result))
+    return partial(
+        maps.velocity_delay_map, result.velocity, result.map, response, _transfer(result)
+    )
 
 
-def _signal_to_noise(result: MapResult) -> Figure:
+def _signal_to_noise(result: MapResult) -> Drawing:
     error = result.map_error
     ratio = result.map / np.where(error > 0, error, np.nan)
-    return maps.signal_to_noise(result.velocity, result.lags, ratio)
+    return partial(maps.signal_to_noise, result.velocity, result.lags, ratio)
 
 
-def _lag_by_velocity(result: MapResult) -> Figure:
+def _lag_by_velocity(result: MapResult) -> Drawing:
     difference = result.blue_minus_red
-    return maps.lag_by_velocity(
-        result.lag_by_velocity, result.mean_spectrum, estimate(difference) if difference else None
+    return partial(
+        maps.lag_by_velocity,
+        result.lag_by_velocity,
+        result.mean_spectrum,
+        estimate(difference) if difference else None,
     )
 
 
-def _spectra(result: MapResult) -> Figure:
+def _spectra(result: MapResult) -> Drawing:
     seen, mean = result.spectra, result.mean_spectrum
-    return maps.spectra(
+    return partial(
+        maps.spectra,
         seen.time,
         result.velocity,
         data=seen.flux - mean,
@@ -162,7 +169,7 @@ def _spectra(result: MapResult) -> Figure:
     )
 
 
-FIGURES: dict[str, Callable[..., Figure]] = {
+FIGURES: dict[str, Callable[..., Drawing]] = {
     "overview": _overview,
     "bands": _bands,
     "corner": _corner,

@@ -60,7 +60,7 @@ class Saved(ABC):
 
 
 def draw(name: str, result: Saved, **options: Any) -> "Figure":
-    """Draw a figure; Matplotlib is imported here and no sooner."""
+    """Draw one of `figures.FIGURES`, which imports the results in its turn."""
     from pixonbayes.results import figures
 
-    return figures.draw(name, result, **options)
+    return figures.sketch(name, result, **options).draw()

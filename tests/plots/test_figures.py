@@ -1,22 +1,27 @@
 import logging
+import multiprocessing
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
 from io import BytesIO
 
-import matplotlib
+import matplotlib.figure
 import numpy as np
 import pytest
 
 import pixonbayes as pb
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
-from pixonbayes.plots import text
+from pixonbayes.plots import chains, text
+from pixonbayes.plots.values import Quantity
 from pixonbayes.results.comparison import Comparison
-from pixonbayes.results.figures import FIGURES, draw
+from pixonbayes.results.figure_files import getting_ready
+from pixonbayes.results.figures import FIGURES, sketch
 from pixonbayes.results.intervals import Interval
 from pixonbayes.results.quantities import estimate
 from pixonbayes.results.result_set import ResultSet
+from pixonbayes.results.saved import draw
 
 QUICK = {"lags": (0, 15), "step": 1, "optimiser": "newton", "max_steps": 50, "quiet": True}
 AWKWARD = r"_H$\nonsense^$ 光"
@@ -232,6 +237,30 @@ def test_intervals_have_the_digits_that_their_errors_justify(values, expected):
     assert text.interval_text(estimate(Interval(0.0, *values))) == expected
 
 
+def test_contours_match_the_corner_package_and_hold_their_share_of_the_draws():
+    import corner
+
+    x, y = np.random.default_rng(0).multivariate_normal([0, 5], [[1, 1], [1, 4]], 20_000).T
+    chosen = [
+        Quantity(name, "", one[None], estimate(Interval.of(0, one[None])))
+        for name, one in (("x", x), ("y", y))
+    ]
+    ours = chains.corner(chosen).axes[2]
+    theirs = matplotlib.figure.Figure().subplots()
+    style = {"plot_datapoints": False, "plot_density": False, "no_fill_contours": True}
+    limits = ours.get_xlim(), ours.get_ylim()
+    corner.hist2d(x, y, 24, limits, levels=[0.68, 0.95], smooth=1, ax=theirs, **style)
+
+    def inside(axes, points):
+        return np.array([one.contains_points(points) for one in axes.collections[-1].get_paths()])
+
+    points = np.column_stack([x, y])
+    assert (inside(ours, points) == inside(theirs, points)).mean() > 0.99
+    # Smoothing widens them a little.
+    assert inside(ours, points).mean(axis=1) == pytest.approx([0.965, 0.72], abs=0.02)
+    assert inside(ours, points * [-1, 1]).mean(axis=1)[1] < 0.66
+
+
 def test_trace_draws_every_chain(result):
     paths = [line.get_ydata() for line in result.plot_trace().axes[0].lines]
     assert np.array_equal(paths, result.draws["centroid"])
@@ -356,10 +385,43 @@ def test_the_users_settings_are_neither_obeyed_nor_changed(result):
     assert figure.canvas.manager is None
 
 
-def test_importing_changes_no_setting_and_starts_no_pyplot():
+def test_handing_out_figures_needs_no_matplotlib_and_drawing_them_none_of_the_fit(result):
+    def loaded(script, given=b""):
+        words = [sys.executable, "-c", f"import pickle, sys; {script}; print(*sys.modules)"]
+        return subprocess.run(words, input=given, capture_output=True, check=True).stdout.split()
+
+    assert b"matplotlib" not in loaded("import pixonbayes.results.figure_files")
+    sketches = pickle.dumps([sketch(name, result) for name in result._figures()])
+    modules = loaded("[one.draw() for one in pickle.load(sys.stdin.buffer)]", sketches)
+    assert b"matplotlib" in modules
+    assert not {b"scipy", b"arviz", b"matplotlib.pyplot"} & set(modules)
+
+
+def test_workers_with_a_head_start_write_the_same_files(result, tmp_path, monkeypatch):
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    here = result.save_plots(tmp_path / "here")
+    # Only this process is kept from drawing.
+    monkeypatch.setattr(matplotlib.figure.Figure, "savefig", None)
+    with getting_ready(None):
+        there = result.save_plots(tmp_path / "there")
+    assert [path.read_bytes() for path in here] == [path.read_bytes() for path in there]
+    assert not multiprocessing.active_children()
+
+
+def test_figures_are_drawn_where_no_worker_can_start(best_only, tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError("no semaphores")
+
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    monkeypatch.setattr("loky.ProcessPoolExecutor", refuse)
+    with getting_ready(None):
+        assert len(best_only.save_plots(tmp_path)) == 3
+
+
+def test_drawing_changes_no_setting_and_starts_no_pyplot():
     script = (
         "import sys, matplotlib; before = matplotlib.rcParams.copy();"
-        "import pixonbayes.results.figure_files;"
+        "from pixonbayes.plots.sketch import rehearse; rehearse();"
         "print(dict.__eq__(matplotlib.rcParams, before), 'matplotlib.pyplot' in sys.modules)"
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
