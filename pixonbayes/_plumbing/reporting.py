@@ -17,6 +17,11 @@ class Reporter:
         if not self.quiet:
             print(message, file=sys.stderr, flush=True)
 
+    def read(self, name: str, reading: object) -> None:
+        """Say how a source was read, if it was."""
+        if reading:
+            self.say(f"{name}: {reading}")
+
     def warn(self, notices: Iterable[Notice]) -> None:
         """Print each doubt as a paragraph, and then each note on one line."""
         for notice in ranked(notices):

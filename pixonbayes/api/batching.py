@@ -29,8 +29,11 @@ from pixonbayes.api.options import (
     takes_settings,
 )
 from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.reading import Reading
 from pixonbayes.inference.settings import OPTIONS, Settings
+from pixonbayes.io.archives import archives_named
 from pixonbayes.io.object_table import Entry, read_object_table
+from pixonbayes.io.reader import READING
 from pixonbayes.results import storage, tables
 from pixonbayes.results.result import Result
 
@@ -53,6 +56,8 @@ def batch(
     quiet: bool = False,
     columns: Sequence[str | int] | None = None,
     magnitudes: bool | None = None,
+    format: str | None = None,
+    keep_flagged: bool = False,
     **options: Unpack[FitOptions],
 ) -> list[Row]:
     """Fit each object in a table, and return the rows of results.csv in the table's order.
@@ -68,9 +73,11 @@ def batch(
         plots: Draw each object's figures.
         overwrite: Fit again even what is finished and unchanged.
         quiet: Print no progress or failures.
-        columns, magnitudes: As for `read_light_curve`.
+        columns, magnitudes, format, keep_flagged: As for `read_light_curve`.
     """
-    defaults = asdict(Settings.of(options)) | {"columns": columns, "magnitudes": magnitudes}
+    archives_named(format)  # A misspelt name should not fail once for each object.
+    reading = dict(zip(READING, (columns, magnitudes, format, keep_flagged), strict=True))
+    defaults = asdict(Settings.of(options)) | reading
     entries = read_object_table(folders.user_path(table), OPTIONS)
     out, reporter = folders.user_path(out), Reporter(quiet)
     _prepare(out)
@@ -148,7 +155,9 @@ class _Slot:
         return all((self.folder / name).is_file() for name in self._record()["figures"])
 
     def row(self) -> Row:
-        row = tables.row(json.loads((self.folder / _SUMMARY).read_bytes()))
+        summary = json.loads((self.folder / _SUMMARY).read_bytes())
+        row = tables.row(summary)
+        row |= {f"{role}_read": str(Reading(**one)) for role, one in summary["reading"].items()}
         # Otherwise each of a survey's rows would hold its own copy of the headings.
         return {sys.intern(key): value for key, value in row.items()}
 
@@ -227,7 +236,7 @@ def _plan(
 ) -> tuple[_Slot, Task | None]:
     """Read an object's input, and return its place with the work that it still needs."""
     options = defaults | entry.options(OPTIONS)
-    reading = {name: options.pop(name) for name in ("columns", "magnitudes")}
+    reading = {name: options.pop(name) for name in READING}
     curves = entry.curves(**reading, calibrate=options["calibrate"])
     settings = Settings.of(options)
     slot = _Slot(entry.name, folder, _fingerprint(curves, settings))
@@ -243,6 +252,7 @@ def _plan(
 def _fingerprint(curves: list[LightCurve], settings: Settings) -> str:
     doubts = [[notice.code for notice in curve.notices] for curve in curves]
     described = [__version__, asdict(settings), [len(curve) for curve in curves], doubts]
+    described += [[curve.time_origin, str(curve.reading)] for curve in curves]
     digest = hashlib.sha256(json.dumps(described).encode())
     for curve in curves:
         for values in (curve.time, curve.flux, curve.error):

@@ -1,6 +1,6 @@
 """Fitting several lines against one continuum, whole or season by season."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, Unpack
@@ -15,10 +15,11 @@ from pixonbayes.api.options import (
     FitOptions,
     takes_settings,
 )
+from pixonbayes.data.clocks import on_clock_of
 from pixonbayes.data.light_curve import LightCurve, check_pair
 from pixonbayes.data.seasons import find_seasons
 from pixonbayes.inference.settings import Settings
-from pixonbayes.io.reader import read_light_curve
+from pixonbayes.io.reader import read_light_curves
 from pixonbayes.results.result_set import ResultSet
 
 _WAVELENGTH = Option("wavelength", float, within=(1e-30, 1e30))
@@ -32,6 +33,8 @@ def fit_many(
     seasons: bool = False,
     wavelengths: Sequence[float] | None = None,
     jobs: int | None = None,
+    format: str | None = None,
+    keep_flagged: bool = False,
     quiet: bool = False,
     **options: Unpack[FitOptions],
 ) -> ResultSet:
@@ -43,11 +46,13 @@ def fit_many(
         seasons: Fit each observing season apart.
         wavelengths: The continuum's wavelength and then each line's, in any one unit.
         jobs: How many processes to use; one for each core by default. Results do not depend on it.
+        format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
         quiet: Print no progress or warnings; the result still lists its warnings.
     """
     settings, reporter = Settings.of(options), Reporter(quiet)
-    read = partial(read_light_curve, calibrate=settings.calibrate)
-    driver, curves = read(continuum), _labelled(lines, read)
+    driver, curves = _read(
+        continuum, lines, format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
+    )
     by_name = _wavelengths(wavelengths, list(curves))
     tasks: dict[str, Task] = {}
     owners = {}
@@ -65,21 +70,25 @@ def fit_many(
     return results
 
 
-def _labelled(lines: Any, read: Callable[[Any], LightCurve]) -> dict[str, LightCurve]:
-    """Read the lines, and name each by its @NAME or else its file."""
+def _read(continuum: Any, lines: Any, **reading: Any) -> tuple[LightCurve, dict[str, LightCurve]]:
+    """Read the continuum, and the lines on its clock. Name each by its @NAME or else its file."""
     if isinstance(lines, Mapping):
-        named = [(str(label), read(line)) for label, line in lines.items()]
+        sources = list(lines.values())
     else:
-        curves = map(read, lines if isinstance(lines, list | tuple) else [lines])
-        named = [(short_label(curve.name), curve) for curve in curves]
+        sources = list(lines) if isinstance(lines, list | tuple) else [lines]
+    driver, *curves = read_light_curves([continuum, *sources], **reading)
+    labels = (
+        map(str, lines) if isinstance(lines, Mapping) else (short_label(one.name) for one in curves)
+    )
+    named = list(zip(labels, curves, strict=True))
     if not named:
         raise InputError("lines is empty. Give at least one light curve.")
     labelled: dict[str, LightCurve] = {}
     for position, (label, curve) in enumerate(named, start=1):
         while label == "continuum" or label in labelled:
             label += f"-{position}"
-        labelled[label] = curve
-    return labelled
+        labelled[label] = on_clock_of(driver, curve)
+    return driver, labelled
 
 
 def _wavelengths(wavelengths: Sequence[float] | None, labels: list[str]) -> dict[str, float]:

@@ -17,7 +17,7 @@ from pixonbayes.api.options import (
 from pixonbayes.inference.evidence import Evidence, echo_evidence, no_echo_evidence
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import OPTIONS, Settings
-from pixonbayes.io.reader import read_light_curve
+from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.bases import PROFILES
 from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.result import Result
@@ -30,6 +30,8 @@ def compare_bases(
     *,
     bases: Sequence[str] | None = None,
     jobs: int | None = None,
+    format: str | None = None,
+    keep_flagged: bool = False,
     quiet: bool = False,
     **options: Unpack[ComparisonOptions],
 ) -> Comparison:
@@ -39,6 +41,7 @@ def compare_bases(
         continuum, line: Each a `LightCurve`, or anything that `read_light_curve` reads.
         bases: The bases to compare; all of them by default.
         jobs: How many processes to use; one for each core by default. Results do not depend on it.
+        format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
         quiet: Print no progress or warnings; the result still lists its warnings.
     """
     check_names(options, names_of(ComparisonOptions))
@@ -48,8 +51,9 @@ def compare_bases(
     if not names:
         raise InputError(f"bases is empty. Choose from {', '.join(PROFILES)}.")
 
-    read = partial(read_light_curve, calibrate=settings.calibrate)
-    continuum, line = read(continuum), read(line)
+    continuum, line = read_light_curves(
+        [continuum, line], format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
+    )
     with stages.linear_algebra(continuum, line):
         problem = stages.prepare(continuum, line, settings, reporter)
         no_echo = no_echo_evidence(

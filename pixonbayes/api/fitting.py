@@ -1,7 +1,6 @@
 """Fitting one line, or one series of spectra."""
 
 from dataclasses import asdict
-from functools import partial
 from typing import Any, TypeVar, Unpack, cast
 
 from pixonbayes._plumbing.options import check_names
@@ -16,7 +15,7 @@ from pixonbayes.api.options import (
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.settings import Settings
-from pixonbayes.io.reader import read_light_curve
+from pixonbayes.io.reader import read_light_curve, read_light_curves
 from pixonbayes.io.spectra_reader import read_spectra
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.result import Result
@@ -25,16 +24,27 @@ Fitted = TypeVar("Fitted", bound=Result)
 
 
 @takes_settings
-def fit(continuum: Any, line: Any, *, quiet: bool = False, **options: Unpack[FitOptions]) -> Result:
+def fit(
+    continuum: Any,
+    line: Any,
+    *,
+    format: str | None = None,
+    keep_flagged: bool = False,
+    quiet: bool = False,
+    **options: Unpack[FitOptions],
+) -> Result:
     """Find the transfer function Ψ in line(t) = background + ∫ Ψ(τ) continuum(t − τ) dτ.
 
     Args:
         continuum, line: Each a `LightCurve`, or anything that `read_light_curve` reads.
+        format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
         quiet: Print no progress or warnings; the result still lists its warnings.
     """
     settings = Settings.of(options)
-    read = partial(read_light_curve, calibrate=settings.calibrate)
-    return _run(read(continuum), read(line), settings, Reporter(quiet))
+    continuum, line = read_light_curves(
+        [continuum, line], format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
+    )
+    return _run(continuum, line, settings, Reporter(quiet))
 
 
 @takes_settings
@@ -42,8 +52,10 @@ def fit2d(
     continuum: Any,
     spectra: Any,
     *,
-    line_centre: float | None = None,
+    line_centre: Any = None,
     rebin: int = 1,
+    format: str | None = None,
+    keep_flagged: bool = False,
     quiet: bool = False,
     **options: Unpack[FitOptions],
 ) -> MapResult:
@@ -53,14 +65,18 @@ def fit2d(
         continuum: A `LightCurve`, or anything that `read_light_curve` reads.
         spectra: A `Spectra`, a file, a long table, or arrays (time, velocity, flux, error) with
             fluxes of shape (n_epochs, n_bins) and velocities in km/s.
-        line_centre: The line's rest wavelength, if the bins are observed wavelengths.
+        line_centre: The line's rest wavelength, if the bins are observed wavelengths: a number
+            in their unit, or an Astropy quantity.
         rebin: How many adjacent bins to average into one.
+        format, keep_flagged: As for `read_light_curve`, for the continuum.
         quiet: Print no progress or warnings; the result still lists its warnings.
     """
     settings = Settings.of(options)
     series = read_spectra(spectra, line_centre=line_centre, redshift=settings.redshift).rebin(rebin)
-    driver = read_light_curve(continuum, calibrate=settings.calibrate)
-    return cast(MapResult, _run(driver, series, settings, Reporter(quiet)))
+    continuum = read_light_curve(
+        continuum, format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
+    )
+    return cast(MapResult, _run(continuum, series, settings, Reporter(quiet)))
 
 
 @takes_settings

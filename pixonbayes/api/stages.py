@@ -62,6 +62,8 @@ def prepare(
     names = list(dict.fromkeys([*telescopes_of(continuum), *telescopes_of(line)]))
     check_reference(settings.reference, names, f"{continuum.name} and {line.name}")
     problem = Problem.build(continuum, line, settings)
+    for one in (continuum, line):
+        reporter.read(one.name, one.reading)
     grid = problem.echo.grid
     reporter.say(
         f"{len(problem.continuum)} continuum and {len(problem.line)} line epochs; "

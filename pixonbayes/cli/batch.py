@@ -34,9 +34,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     default = f"pixonbayes-batch-{safe_name(Path(arguments.table).stem)}"
     out = user_path(default if arguments.out is None else arguments.out)
-    passed = ("jobs", "scheduler", "overwrite", "quiet", "columns", "magnitudes")
+    passed = ("jobs", "scheduler", "overwrite", "quiet")
     options = {name: getattr(arguments, name) for name in passed}
-    options |= common.given(arguments, Settings)
+    options |= common.reading(arguments) | common.given(arguments, Settings)
     rows = batch(arguments.table, out=out, plots=not arguments.no_plots, **options)
     if arguments.quiet:
         # Here --quiet hides progress only: a failure still says so.
@@ -66,4 +66,10 @@ def _describe(rows: list[Row]) -> str:
     doubted = sum(bool(row.get("doubt")) for row in rows)
     tally = f"{len(rows) - failed} fitted, {doubted} of them with a doubt; {failed} failed."
     head = no_echo_among({excerpt(row["name"]): row.get("ln_bayes_factor_echo") for row in rows})
-    return "\n".join([*head, aligned(table), *more, "", tally])
+    read = [
+        f"Read the {role} of {excerpt(row['name'])}: {row[f'{role}_read']}."
+        for row in rows[:_ROWS_SHOWN]
+        for role in ("continuum", "line")
+        if row.get(f"{role}_read")
+    ]
+    return "\n".join([*head, aligned(table), *more, "", *read, tally])

@@ -21,6 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     folder = common.output_folder(arguments, "calibration")
-    passed = ("reference", "columns", "magnitudes", "quiet")
-    result = calibrate(*arguments.files, **{name: getattr(arguments, name) for name in passed})
+    reading = common.reading(arguments)
+    result = calibrate(
+        *arguments.files, reference=arguments.reference, quiet=arguments.quiet, **reading
+    )
     common.deliver(result, folder, arguments)

@@ -12,7 +12,8 @@ from pixonbayes._plumbing.folders import taken, user_path
 from pixonbayes._plumbing.options import options_of
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.io.reader import read_light_curve
+from pixonbayes.io.archives import FORMATS
+from pixonbayes.io.reader import READING, read_light_curves
 from pixonbayes.results.saved import FIGURE_NAMES, Saved
 from pixonbayes.results.storage import check_vacant
 
@@ -74,17 +75,29 @@ def add_reading_options(parser: ArgumentParser) -> None:
     group.add_argument(
         "--magnitudes", action="store_true", default=None, help="the values are magnitudes"
     )
+    group.add_argument(
+        "--format",
+        metavar="NAME",
+        help=f"the archive of the files that have its columns: {', '.join(FORMATS)} "
+        "(default: recognised from the header)",
+    )
+    group.add_argument(
+        "--keep-flagged", action="store_true", help="keep rows that the archive marks as bad"
+    )
 
 
 def add_jobs_option(parser: ArgumentParser) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one a core)")
 
 
-def read(path: str, arguments: Namespace) -> LightCurve:
+def reading(arguments: Namespace) -> dict[str, Any]:
+    """Return the options of reading."""
+    return {name: getattr(arguments, name) for name in READING}
+
+
+def read(arguments: Namespace, *paths: str | Path) -> list[LightCurve]:
     calibrate = getattr(arguments, "calibrate", False)
-    return read_light_curve(
-        path, columns=arguments.columns, magnitudes=arguments.magnitudes, calibrate=calibrate
-    )
+    return read_light_curves(paths, **reading(arguments), calibrate=calibrate)
 
 
 def output_folder(arguments: Namespace, name: str) -> Path:

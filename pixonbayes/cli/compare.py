@@ -26,8 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     folder = common.output_folder(arguments, "compare")
     comparison = compare_bases(
-        common.read(arguments.continuum, arguments),
-        common.read(arguments.line, arguments),
+        *common.read(arguments, arguments.continuum, arguments.line),
         bases=arguments.bases,
         jobs=arguments.jobs,
         quiet=arguments.quiet,

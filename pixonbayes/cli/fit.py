@@ -29,9 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     folder = common.output_folder(arguments, "fit")
-    continuum, *lines = (
-        common.read(path, arguments) for path in [arguments.continuum, *arguments.lines]
-    )
+    continuum, *lines = common.read(arguments, arguments.continuum, *arguments.lines)
     options = common.given(arguments, Settings) | {"quiet": arguments.quiet}
     if len(lines) > 1 or arguments.seasons or arguments.wavelengths:
         several = {name: getattr(arguments, name) for name in ("seasons", "wavelengths", "jobs")}

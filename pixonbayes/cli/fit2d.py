@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> None:
     folder = common.output_folder(arguments, "fit2d")
     with common.figures_ahead(arguments):
         result = fit2d(
-            common.read(arguments.continuum, arguments),
+            common.read(arguments, arguments.continuum)[0],
             arguments.spectra,
             line_centre=arguments.line_centre,
             rebin=arguments.rebin,

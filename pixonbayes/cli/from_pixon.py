@@ -15,6 +15,7 @@ from pixonbayes.results.storage import check_vacant
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="PARAMETER_FILE", help="lines of key = value")
     common.add_options(parser, Settings, "the fit (these override the file)")
+    common.add_reading_options(parser)
     common.add_output_options(parser)
 
 
@@ -22,6 +23,10 @@ def run(arguments: Namespace) -> None:
     parameters = read_pixon_parameters(arguments.file)
     for key, reason in parameters.ignored.items():
         print(f"{arguments.file}: {key} has no effect here: {reason}.", file=sys.stderr)
+    if parameters.defaults:
+        defaults = ", ".join(f"{key} = {value}" for key, value in parameters.defaults.items())
+        print(f"{arguments.file}: omitted keys take PIXON's defaults: {defaults}.", file=sys.stderr)
+    reading = {name: value for name, value in common.reading(arguments).items() if value}
     options = parameters.options | common.given(arguments, Settings)
     chosen = options.pop("continuum_model", None)
     models = [chosen] if chosen else parameters.continuum_models
@@ -31,12 +36,13 @@ def run(arguments: Namespace) -> None:
         check_vacant(folder, arguments.overwrite)
     for model, folder in folders.items():
         these: dict[str, Any] = options | {"continuum_model": model}
-        words = [parameters.continuum, parameters.line, *_flags(these), "--out", folder]
+        words = [parameters.continuum, parameters.line, *_flags(these | reading), "--out", folder]
         print(
             "Equivalent command:", shlex.join(["pixonbayes", "fit", *map(str, words)]), flush=True
         )
+        continuum, line = common.read(arguments, parameters.continuum, parameters.line)
         with common.figures_ahead(arguments):
-            result = fit(parameters.continuum, parameters.line, quiet=arguments.quiet, **these)
+            result = fit(continuum, line, quiet=arguments.quiet, **these)
             common.deliver(result, folder, arguments)
 
 

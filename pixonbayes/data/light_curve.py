@@ -2,39 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes.data.clocks import MJD, Sampled, explain_offset, overlap
 from pixonbayes.data.limits import MAX_EPOCHS, MIN_EPOCHS
-from pixonbayes.data.values import as_floats, unit_of
-
-# The Julian date at which each common count of days starts.
-TIME_ORIGINS = {
-    "JD": 0.0,
-    "MJD": 2_400_000.5,
-    "JD-2440000": 2_440_000.0,
-    "JD-2450000": 2_450_000.0,
-    "JD-2454000": 2_454_000.0,
-    "JD-2457000": 2_457_000.0,
-    "JD-2460000": 2_460_000.0,
-    "spreadsheet dates": 2_415_018.5,
-}
-# The years 1900 to 2100, as Julian dates.
-PLAUSIBLE_DATES = (2_415_020.0, 2_488_070.0)
-
-
-class Sampled(Protocol):
-    """Anything observed at sorted times in days: a light curve or a series of spectra."""
-
-    @property
-    def time(self) -> Array: ...
-
-    @property
-    def name(self) -> str: ...
+from pixonbayes.data.logarithms import kind_of, to_flux
+from pixonbayes.data.reading import Reading
+from pixonbayes.data.values import are_dates, as_floats, unit_name, unit_of
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -43,11 +22,14 @@ class LightCurve:
 
     Args:
         time: Epochs in days, observed frame, shape (n,). Dates become MJD. Epochs may repeat.
-        flux: Fluxes in any linear unit, shape (n,).
+        flux: Fluxes in any linear unit, shape (n,). A quantity in mag or dex is converted.
         error: Standard errors in the unit of `flux`, shape (n,).
         labels: The telescope of each epoch, shape (n,), kept as strings; None if unknown.
         name: What messages and figures call this curve.
         notices: Doubts raised while reading it.
+        time_origin: The Julian date at time 0, such as 2400000.5 for MJD; None if unknown. A fit
+            brings curves with known origins to that of the continuum.
+        reading: Which columns and rows of a source it came from.
     """
 
     time: Array
@@ -56,6 +38,8 @@ class LightCurve:
     labels: Array | None
     name: str
     notices: tuple[Notice, ...]
+    time_origin: float | None
+    reading: Reading | None
 
     def __init__(
         self,
@@ -66,13 +50,27 @@ class LightCurve:
         labels: ArrayLike | None = None,
         name: str = "light curve",
         notices: Iterable[Notice] = (),
+        time_origin: float | None = None,
+        reading: Reading | None = None,
     ) -> None:
+        units = unit_name(flux), unit_name(error)
+        kind = kind_of(units[0])
+        if units[1] and kind_of(units[1]) != kind:
+            raise InputError(
+                f"{name}: the flux's unit is '{units[0]}' and the error's is '{units[1]}'. "
+                "Give both in magnitudes, both in dex, or both as fluxes."
+            )
         columns = {
             "time": as_floats(time, f"{name}: time", "day"),
             "flux": as_floats(flux, f"{name}: flux"),
-            "error": as_floats(error, f"{name}: error", unit_of(flux)),
+            "error": as_floats(error, f"{name}: error", unit_of(flux) if kind == "flux" else None),
         }
         _check_columns(columns, name)
+        if kind != "flux":
+            columns["flux"], columns["error"], notice = to_flux(
+                columns["flux"], columns["error"], kind, units, name
+            )
+            notices = [*notices, notice]
         check_epochs(columns["time"], name)
         if np.all(columns["flux"] == columns["flux"][0]):
             raise InputError(
@@ -88,6 +86,8 @@ class LightCurve:
             object.__setattr__(self, field, frozen(values[order]))
         object.__setattr__(self, "name", name)
         object.__setattr__(self, "notices", tuple(notices))
+        object.__setattr__(self, "time_origin", MJD if are_dates(time) else time_origin)
+        object.__setattr__(self, "reading", reading)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -146,11 +146,11 @@ def epochs_between(series: Sampled, start: float, stop: float) -> Array:
 
 def check_pair(continuum: Sampled, line: Sampled) -> None:
     """Raise InputError unless the two series overlap in time."""
-    if _overlap(continuum, line, shift=0.0) > 0:
+    if overlap(continuum, line) > 0:
         return
     raise InputError(
         f"The continuum ({continuum.name}, times {_span(continuum)}) and the line ({line.name}, "
-        f"times {_span(line)}) do not overlap in time. {_explain_offset(continuum, line)}"
+        f"times {_span(line)}) do not overlap in time. {explain_offset(continuum, line)}"
     )
 
 
@@ -186,24 +186,3 @@ def _checked_labels(labels: ArrayLike, count: int, name: str) -> Array:
 
 def _span(series: Sampled) -> str:
     return f"{series.time[0]:.10g} to {series.time[-1]:.10g}"
-
-
-def _overlap(first: Sampled, second: Sampled, shift: float) -> float:
-    """Return the days that both cover once `shift` is added to the times of `second`."""
-    start = max(first.time[0], second.time[0] + shift)
-    return float(min(first.time[-1], second.time[-1] + shift) - start)
-
-
-def _explain_offset(continuum: Sampled, line: Sampled) -> str:
-    earliest, latest = PLAUSIBLE_DATES
-    for first, first_zero in TIME_ORIGINS.items():
-        if not earliest < continuum.time[0] + first_zero < latest:
-            continue
-        for second, second_zero in TIME_ORIGINS.items():
-            shift = second_zero - first_zero
-            if _overlap(continuum, line, shift) > 0:
-                return (
-                    f"They seem to have different time origins, {first} and {second}. If so, "
-                    f"add {shift:.10g} to the line's times."
-                )
-    return "Check that both are of one campaign, in days from one time origin, such as JD or MJD."

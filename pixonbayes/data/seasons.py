@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.data.light_curve import Sampled
+from pixonbayes.data.clocks import Sampled
 from pixonbayes.data.limits import MIN_EPOCHS
 
 YEAR = 365.25

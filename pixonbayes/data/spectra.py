@@ -1,7 +1,8 @@
 """A series of spectra on one velocity grid, checked at the door."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +10,12 @@ from numpy.typing import ArrayLike
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes._plumbing.labels import listing
 from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes.data.clocks import MJD
 from pixonbayes.data.light_curve import LightCurve, check_epochs, epochs_between
 from pixonbayes.data.limits import MIN_EPOCHS
-from pixonbayes.data.values import as_floats, unit_of
+from pixonbayes.data.logarithms import kind_of
+from pixonbayes.data.reading import Reading
+from pixonbayes.data.values import are_dates, as_floats, unit_name, unit_of
 
 MIN_BINS = 2
 # Epochs share a grid if they differ by less than this fraction of a bin, as by rounding.
@@ -33,6 +37,7 @@ class Spectra:
         error: Standard errors in the unit of `flux`, shape (n_epoch, n_bin).
         name: What messages and figures call this series.
         notices: Doubts raised while reading it.
+        time_origin, reading: As for `LightCurve`.
     """
 
     time: Array
@@ -41,6 +46,8 @@ class Spectra:
     error: Array
     name: str
     notices: tuple[Notice, ...]
+    time_origin: float | None
+    reading: Reading | None
 
     def __init__(
         self,
@@ -51,7 +58,13 @@ class Spectra:
         *,
         name: str = "spectra",
         notices: Iterable[Notice] = (),
+        time_origin: float | None = None,
+        reading: Reading | None = None,
     ) -> None:
+        if (kind := kind_of(unit_name(flux))) != "flux":
+            raise InputError(f"{name}: the spectra are in {kind}. Give linear flux densities.")
+        object.__setattr__(self, "time_origin", MJD if are_dates(time) else time_origin)
+        object.__setattr__(self, "reading", reading)
         time = as_floats(time, f"{name}: time", "day")
         velocity = as_floats(velocity, f"{name}: velocity", "km/s")
         error = as_floats(error, f"{name}: error", unit_of(flux))
@@ -88,15 +101,14 @@ class Spectra:
     def between(self, start: float, stop: float) -> "Spectra":
         """Return the epochs from `start` to `stop`, both included."""
         keep = epochs_between(self, start, stop)
-        arrays = self.time[keep], self.velocity, self.flux[keep], self.error[keep]
-        return Spectra(*arrays, name=self.name, notices=self.notices)
+        return self._replace(time=self.time[keep], flux=self.flux[keep], error=self.error[keep])
 
     def total(self) -> LightCurve:
         """Return the sum over the bins, with masked ones filled from the mean profile."""
         seen = np.isfinite(self.error)
         flux = np.where(seen, self.flux, _mean_profile(self.flux, seen)).sum(axis=1)
         error = np.hypot.reduce(self.error, axis=1, where=seen, initial=0)
-        return LightCurve(self.time, flux, error, name=self.name)
+        return LightCurve(self.time, flux, error, name=self.name, time_origin=self.time_origin)
 
     def rebin(self, factor: int) -> "Spectra":
         """Return the mean flux density of each `factor` adjacent bins; the last may have fewer.
@@ -122,7 +134,11 @@ class Spectra:
         flux = total(profile) / size + total((self.flux - profile) * seen) / count
         error = np.sqrt(total(np.where(seen, self.error, 0.0) ** 2)) / count
         velocity = total(self.velocity) / size
-        return Spectra(self.time, velocity, flux, error, name=self.name, notices=self.notices)
+        return self._replace(velocity=velocity, flux=flux, error=error)
+
+    def _replace(self, **changes: Any) -> "Spectra":
+        """Return a checked copy with some fields changed, and all the others kept."""
+        return Spectra(**({one.name: getattr(self, one.name) for one in fields(self)} | changes))
 
 
 def different_grids(name: str, time: float, other_time: float) -> InputError:

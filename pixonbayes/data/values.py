@@ -28,6 +28,20 @@ def unit_of(values: Any) -> Any:
     return unit if hasattr(unit, "to") else None
 
 
+def unit_name(values: Any) -> str:
+    """Return the Astropy unit of `values` as text; empty if there is none."""
+    unit = unit_of(values)
+    return "" if unit is None else str(unit)
+
+
+def are_dates(values: Any) -> bool:
+    """Tell whether `values` are dates, which `as_floats` gives as MJD."""
+    if hasattr(values, "jd1"):
+        return hasattr(values, "mjd")
+    dtype = getattr(values, "dtype", None)
+    return getattr(dtype, "kind", "") == "M"
+
+
 def _convert(values: Any, unit: Any) -> Array:
     if hasattr(values, "jd1"):  # Astropy's Time and TimeDelta; only the first has an MJD.
         values = values.mjd if hasattr(values, "mjd") else values.jd

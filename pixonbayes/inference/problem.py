@@ -8,6 +8,7 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
+from pixonbayes.data.clocks import on_clock_of
 from pixonbayes.data.light_curve import LightCurve, check_pair
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference import outliers, window
@@ -56,6 +57,7 @@ class Problem:
     def build(
         cls, continuum: LightCurve, line: LightCurve | Spectra, settings: "Settings"
     ) -> "Problem":
+        line = on_clock_of(continuum, line)
         check_pair(continuum, line)
         if settings.time_range:
             continuum, line = (

@@ -15,18 +15,19 @@ _ISO_DATE = re.compile(r"\d{4}([-/])\d\d\1\d\d")
 _ANY_DATE = re.compile(
     r"(\d{1,4}([-/.])\w{1,3}\2\d{1,4}|\d{1,4} [A-Z][a-z]{2,8} \d{1,4})([T ]\d\d?:.*)?"
 )
+_LIMIT = re.compile(r"(?:[<>]=?|[≤≥≲≳])\s*([-+]?[\d.,]+(?:[eEdD][-+]?\d+)?)")
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
 
 
 def parse_cell(text: str) -> float | None:
-    """Return the number in a cell: MJD for an ISO date, NaN if missing, None for other text."""
+    """Return a cell's number: MJD for an ISO date, NaN if missing or a limit, None for text."""
     if "_" in text:  # Python alone reads 1_2 as twelve.
         return None
     try:
         return float(text)
     except ValueError:
         pass
-    if _MISSING.fullmatch(text):
+    if _MISSING.fullmatch(text) or is_limit(text):
         return math.nan
     try:
         return _mjd(text) if _ISO_DATE.match(text) else float(_plain_number(text))
@@ -35,9 +36,14 @@ def parse_cell(text: str) -> float | None:
 
 
 def is_value(text: str) -> bool:
-    """Tell whether a cell is meant as a number or a date, even one that is ambiguous."""
+    """Tell whether a cell is meant as a number, a limit or a date, even an ambiguous one."""
     number = parse_cell(text)
-    return is_date(text) if number is None else not math.isnan(number)
+    return is_date(text) if number is None else not math.isnan(number) or is_limit(text)
+
+
+def is_limit(text: str) -> bool:
+    """Tell whether a cell is a bound, such as >16.5, and not a measurement."""
+    return bool(_LIMIT.fullmatch(text))
 
 
 def is_date(text: str) -> bool:

@@ -1,8 +1,7 @@
 """Which columns of a table hold the time, the flux and the error."""
 
 import re
-from collections.abc import Sequence
-from itertools import takewhile
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -10,26 +9,38 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import excerpt, listing
 from pixonbayes._plumbing.messages import InputError, Notice
-from pixonbayes.io.column_names import is_julian, role_of, split_unit, words
+from pixonbayes.data.logarithms import kind_of
+from pixonbayes.io.column_names import role_of, split_unit, words
+from pixonbayes.io.error_columns import Match, are_two_sides, best_errors, mean_of_sides
 from pixonbayes.io.table import Column, Table
+from pixonbayes.io.times import time_column
+from pixonbayes.io.units import is_flux_unit
 
-_DAYS_IN = {
-    r"s|sec|seconds?": 1 / 86400,
-    r"ks": 1000 / 86400,
-    r"min|minutes?": 1 / 1440,
-    r"h|hrs?|hours?": 1 / 24,
-    r"yrs?|years?": 365.25,
-}
+# Names that can only mean the object's own flux, unlike "counts" or "comp_flux".
+_SURELY_FLUX = re.compile(r"(psf|ap|aper|cal)?(flux|fnu|flam)?(density)?([munµμ]?jy)?")
 
 
 class Roles(NamedTuple):
-    """The columns of a light curve, and any doubts about their choice."""
+    """The columns of a light curve, any doubts about their choice, and what an archive adds.
+
+    Attributes:
+        magnitudes: Whether the values are magnitudes; None if only the heading can tell.
+        scale: What multiplies each row's flux, once it is linear.
+        flagged: For each of the archive's reasons, the mask of rows that it marks as bad.
+        limits: The mask of rows that hold a limit and not a measurement.
+        band: The band, in a table with columns for several.
+    """
 
     time: Column
     flux: Column
     error: Column
     label: Column | None = None
     notices: tuple[Notice, ...] = ()
+    magnitudes: bool | None = None
+    scale: Array | float = 1.0
+    flagged: Mapping[str, Array] = {}
+    limits: Array | bool = False
+    band: str = ""
 
 
 def given_roles(table: Table, keys: Sequence[str | int]) -> Roles:
@@ -67,111 +78,127 @@ def guess_roles(table: Table, flux: Column | None, magnitudes: bool | None) -> R
 
     `flux` is the flux column if the user has picked it from a table with several.
     """
-    time = time_column(table)
+    time, is_picked = time_column(table), flux is not None
     flux = flux or _flux_column(table, magnitudes)
-    named = [time, flux, _error_column(table, flux)]
+    match, errors = best_errors(table, flux)
+    if len(errors) > 1 and not are_two_sides(errors):
+        _refuse(table, f"several columns could be the error ({_names(errors)})")
+    named = [time, flux, errors[0] if errors else None]
     spare = [column for column in _with_role(table, "") if column not in named]
     open_roles = named.count(None)
     if len(spare) < open_roles:
         role = ("time", "flux", "error")[named.index(None)] if not spare else "time, flux or error"
         _refuse(table, f"no column of numbers is left for the {role}")
-    if 0 < open_roles < len(spare) and (any(named) or _starts_with_two_clocks(spare)):
+    is_stray = match == Match.FOREIGN and flux and _next_to(table, flux) not in errors
+    if len(spare) > open_roles and (
+        is_stray or (open_roles and (any(named) or _starts_with_two_clocks(spare)))
+    ):
         _refuse(table, "it is unclear which columns hold the time, flux and error")
 
     in_order = iter(spare)
     time, flux, error = (column or next(in_order) for column in named)
-    notices: tuple[Notice, ...] = ()
     if open_roles:
         _check_unused_header(table)
-        if len(spare) > open_roles or any(column.name for column in spare):
-            titles = ", ".join(table.title(column) for column in (time, flux, error))
-            message = (
-                f"{table.name}: columns {titles} were taken as time, flux and error by their "
-                "order. If that is wrong, use --columns."
-            )
-            notices = (Notice("columns-assumed", message),)
-    return Roles(time, flux, error, notices=notices)
+    if open_roles == 3 and len(spare) > 3 and _mirrors(spare[3], error):
+        errors = [error, spare[3]]
+    by_position = match == Match.FOREIGN or (
+        match == Match.GENERIC and not is_picked and not _is_known(flux)
+    )
+    roles = Roles(time, flux, error)
+    if (open_roles or by_position) and (len(spare) > open_roles or any(c.name for c in spare)):
+        titles = ", ".join(table.title(column) for column in (time, flux, error))
+        message = (
+            f"{table.name}: columns {titles} were taken as time, flux and error by their "
+            "order. If that is wrong, use --columns."
+        )
+        roles = roles._replace(notices=(Notice("columns-assumed", message),))
+    return with_mean_error(table, roles, *errors) if len(errors) == 2 else roles
 
 
-def time_column(table: Table) -> Column | None:
-    """Return the column named as a time, preferring a Julian date, and "epoch" last."""
-    return min(
-        _with_role(table, "time"),
-        key=lambda column: (not is_julian(column.name), "epoch" in column.name.lower()),
-        default=None,
+def with_mean_error(table: Table, roles: Roles, first: Column, second: Column) -> Roles:
+    """Return `roles` with the mean of an upper and a lower error, and a note of that."""
+    titles = f"{table.title(first)} and {table.title(second)}"
+    message = f"{table.name}: the asymmetric errors in columns {titles} were averaged."
+    return roles._replace(
+        error=mean_of_sides(first, second, f"mean of {titles}"),
+        notices=(*roles.notices, Notice("errors-averaged", message)),
     )
 
 
-def days(table: Table, column: Column) -> Array:
-    """Return a column of times in days."""
-    time = table.numbers(column)
-    known = time[np.isfinite(time)]
-    if "date" in words(column.name) and known.size and np.all((known > 19e6) & (known < 21e6)):
-        raise InputError(
-            f"{table.name}: column {table.title(column)} seems to hold dates as YYYYMMDD. "
-            "Write them as YYYY-MM-DD, or use MJD."
-        )
-    unit = column.unit.lower() or "".join(words(column.name)[1:])
-    factors = (factor for pattern, factor in _DAYS_IN.items() if re.fullmatch(pattern, unit))
-    return time * next(factors, 1.0)
-
-
-def holds_magnitudes(column: Column) -> bool:
-    """Tell whether a column's name or unit says that it is in magnitudes."""
-    return "magnitude" in (role_of(column.name), role_of(column.unit))
+def kind_of_values(column: Column) -> str:
+    """Return "magnitudes", "dex" or "flux", as a column's unit or else its name says."""
+    if (kind := kind_of(column.unit)) != "flux" or is_flux_unit(column.unit):
+        return kind
+    if "dex" in words(column.name):
+        return "dex"
+    return "magnitudes" if role_of(column.name) == "magnitude" else "flux"
 
 
 def _with_role(table: Table, *roles: str) -> list[Column]:
     return [c for c in table.columns if role_of(c.name) in roles and c.is_numeric]
 
 
+def _is_known(column: Column) -> bool:
+    """Tell whether a name means a brightness. A bare y is as often a place on the detector."""
+    return role_of(column.name) in ("flux", "magnitude") and "y" not in words(column.name)
+
+
 def _flux_column(table: Table, magnitudes: bool | None) -> Column | None:
-    errors = _with_role(table, "error")
-    # Whatever stands before an error is a measurement too: Hbeta in "MJD Hbeta err", or V.
-    measured = [
-        column
-        for column in _with_role(table, "flux", "magnitude", "", "velocity")
-        if role_of(column.name) in ("flux", "magnitude") or _next_to(table, column) in errors
-    ]
-    if (
-        any(role_of(column.name) in ("flux", "magnitude") for column in measured)
-        and len(errors) < 2
-    ):
-        measured = [column for column in measured if role_of(column.name)]
-    wanted = [column for column in measured if holds_magnitudes(column) == bool(magnitudes)]
-    candidates = wanted or measured
-    plain = [column for column in candidates if column.name.lower() in ("flux", "mag")]
-    candidates = plain or candidates
+    """Return the flux. An unknown name can make the choice unclear, but never beats a known one."""
+    possible = _with_role(table, "flux", "magnitude", "", "velocity")
+    errors = {column: best_errors(table, column) for column in possible}
+    known = [column for column in possible if _is_known(column)]
+
+    def has_own_error(column: Column) -> bool:
+        # Whatever stands before an error is a measurement too: Hbeta in "MJD Hbeta err", or V.
+        match, found = errors[column]
+        return match == Match.OWN or _next_to(table, column) in found
+
+    unknown = [column for column in possible if column not in known and has_own_error(column)]
+    if not known:
+        candidates = unknown or _with_role(table, "flux", "magnitude")
+    else:
+        known = [column for column in known if errors[column][0] <= Match.GENERIC] or known
+        candidates = _preferred(table, known, magnitudes, errors)
+        if not any(column.name.lower() in ("flux", "mag") for column in candidates):
+            taken = [error for column in candidates for error in errors[column][1]]
+            candidates += [column for column in unknown if errors[column][1][0] not in taken]
     if len(candidates) > 1:
-        names = listing([column.name for column in candidates])
-        _refuse(table, f"several columns could be the flux ({names}); pick one as PATH@NAME")
+        _refuse(
+            table,
+            f"several columns could be the flux ({_names(candidates)}); pick one as PATH@NAME",
+        )
     return candidates[0] if candidates else None
 
 
-def _error_column(table: Table, flux: Column | None) -> Column | None:
-    errors = _with_role(table, "error")
-    if flux is not None:
-        errors = [column for column in errors if not _is_error_of_another(table, column, flux)]
-        stem = "".join(words(flux.name))
-        own = [column for column in errors if stem in "".join(words(column.name))]
-        following = table.columns[table.columns.index(flux) + 1 :]
-        errors = own or list(takewhile(errors.__contains__, following)) or errors
-    if len(errors) > 1:
-        names = listing([column.name for column in errors])
-        _refuse(table, f"several columns could be the error ({names})")
-    return errors[0] if errors else None
+def _preferred(
+    table: Table,
+    known: list[Column],
+    magnitudes: bool | None,
+    errors: Mapping[Column, tuple[Match, list[Column]]],
+) -> list[Column]:
+    """Return the best of the known names: a plain one, and flux before its own magnitude."""
+
+    def plainest(columns: list[Column]) -> list[Column]:
+        return [column for column in columns if column.name.lower() in ("flux", "mag")] or columns
+
+    in_magnitudes = plainest([column for column in known if kind_of_values(column) == "magnitudes"])
+    in_flux = plainest([column for column in known if kind_of_values(column) != "magnitudes"])
+    if magnitudes is not None or not (in_flux and in_magnitudes):
+        return (in_magnitudes if magnitudes else in_flux) or in_magnitudes or in_flux
+    (flux, *rest), theirs = in_flux, [e for column in in_magnitudes for e in errors[column][1]]
+    is_sure = not rest and _SURELY_FLUX.fullmatch("".join(words(flux.name)))
+    if is_sure and (
+        _next_to(table, flux) in errors[flux][1] or not set(errors[flux][1]) & set(theirs)
+    ):
+        return in_flux
+    return in_flux + in_magnitudes
 
 
-def _is_error_of_another(table: Table, error: Column, flux: Column) -> bool:
-    """Tell whether an error's name holds that of a column which it fits better than the flux."""
-
-    def shared(column: Column) -> int:
-        stem = "".join(words(column.name))
-        fits = len(stem) > 1 and stem in "".join(words(error.name))
-        return len(stem) if fits or stem in words(error.name) else 0
-
-    others = _with_role(table, "time", "flux", "magnitude", "other", "")
-    return max(map(shared, others), default=0) > shared(flux)
+def _mirrors(lower: Column, upper: Column) -> bool:
+    """Tell whether two unnamed columns are errors written as +0.3 -0.2."""
+    signed = all(cell.startswith("+") for cell in upper.labels())
+    return signed and bool(np.all(lower.numbers < 0))
 
 
 def _next_to(table: Table, column: Column) -> Column | None:
@@ -193,6 +220,10 @@ def _check_unused_header(table: Table) -> None:
         is_header = len(order) == 3 and roles.count("") <= len(roles) / 3
         if is_header and order != ["time", "flux", "error"]:
             _refuse(table, f"the header '{excerpt(line)}' does not have one name for each column")
+
+
+def _names(columns: list[Column]) -> str:
+    return listing([column.name for column in columns])
 
 
 def _refuse(table: Table, cause: str) -> NoReturn:

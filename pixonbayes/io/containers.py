@@ -1,13 +1,15 @@
 """Tables from pandas frames, Astropy tables and NumPy arrays, without importing the first two."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes.data.limits import MAX_COLUMNS, MAX_ROWS
-from pixonbayes.data.values import as_floats, unit_of
+from pixonbayes.data.clocks import MJD
+from pixonbayes.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
+from pixonbayes.data.values import are_dates, as_floats, unit_name
 from pixonbayes.io.column_names import split_unit
 from pixonbayes.io.table import Column, Table
 
@@ -18,14 +20,40 @@ _AUTOMATIC_NAME = re.compile(r"(col|f)?\d|Unnamed: \d+")
 def table_from_container(source: Any, name: str) -> Table:
     """Return the columns of a frame, a table, a mapping, or a structured or 2-D array."""
     named = _named_columns(source, name)
-    if len(named) > MAX_COLUMNS or any(len(values) > MAX_ROWS for _, values in named):
-        raise InputError(
-            f"{name} is over the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns. "
-            "Give one row an epoch, and bin the data if need be."
-        )
+    check_size(max((len(values) for _, values in named), default=0), len(named), name)
     if len({len(values) for _, values in named}) != 1:
         raise InputError(f"{name} needs columns of equal length for time, flux and error.")
+    named = _unnested(named, name)
     return Table(name, tuple(_column(str(heading), values, name) for heading, values in named))
+
+
+def check_size(rows: int, columns: int, name: str) -> None:
+    """Refuse a table that is too large, before any work on its cells."""
+    if columns > MAX_COLUMNS or rows > MAX_ROWS or rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{name} is over the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
+            f"{MAX_CELLS:,} cells. Give one row an epoch, and bin the data if need be."
+        )
+
+
+def _unnested(named: list[tuple[Any, Any]], name: str) -> list[tuple[Any, Any]]:
+    """Give each epoch a row, where a row is an object and its cells are arrays over the epochs."""
+    nested = {
+        heading: [np.ma.atleast_1d(cell) for cell in values]
+        for heading, values in named
+        if len(values) and isinstance(next(iter(values)), np.ndarray) and next(iter(values)).ndim
+    }
+    sizes = {tuple(map(len, cells)) for cells in nested.values()}
+    if len(nested) < 3 or len(sizes) > 1:
+        return [(heading, values) for heading, values in named if heading not in nested]
+    (counts,) = sizes
+    check_size(sum(counts), len(named), name)
+    unnested = []
+    for heading, values in named:
+        cells = nested.get(heading)
+        flat = np.ma.concatenate(cells) if cells else np.repeat(np.asarray(values), counts)
+        unnested.append((f"{heading} [{unit}]" if (unit := unit_name(values)) else heading, flat))
+    return unnested
 
 
 def _named_columns(source: Any, name: str) -> list[tuple[Any, Any]]:
@@ -54,10 +82,18 @@ def _named_columns(source: Any, name: str) -> list[tuple[Any, Any]]:
 
 def _column(heading: str, values: Any, source: str) -> Column:
     name, unit = split_unit("" if _AUTOMATIC_NAME.fullmatch(heading) else heading)
-    unit = str(unit_of(values) or unit)
-    if hasattr(values, "jd1") or getattr(getattr(values, "dtype", None), "kind", "O") in "fiumM":
-        return Column.from_numbers(name, unit, as_floats(values, f"{source}: column {heading}"))
-    return Column.from_cells(name, unit, [_text(cell) for cell in values])
+    unit = unit_name(values) or unit
+    kind = getattr(getattr(values, "dtype", None), "kind", "O")
+    if not hasattr(values, "jd1") and kind not in "fiumM":
+        return Column.from_cells(name, unit, [_text(cell) for cell in values])
+    numbers = as_floats(values, f"{source}: column {heading}")
+    if hasattr(values, "jd1") or kind in "mM":
+        return Column.from_numbers(name, "d", numbers, MJD if are_dates(values) else None)
+    column = Column.from_numbers(name, unit, numbers)
+    if kind in "iu" and unit_name(values) == "":
+        # An object's number may have more digits than a float holds.
+        return replace(column, cells=[_text(cell) for cell in values])
+    return column
 
 
 def _text(cell: Any) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.limits import MAX_FILE_BYTES, MAX_ROWS
+from pixonbayes.io.compression import unpacked
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -15,16 +16,17 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTAINERS = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive. Save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet. Save the table as CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"PK\x03\x04": "a spreadsheet. Save the table as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet of the old kind. Save the table as CSV or xlsx",
+    b"BZh9": "compressed with bzip2. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
 }
 # Marks left inside joined files, DOS's end-of-file byte, and a word processor's minus signs.
-_TIDY = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-", "\u2013": "-"})
+_TIDY = {"\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-", "\u2013": "-"}
 
 
 def read_bytes(path: Path, name: str) -> bytes:
-    """Return the content of a file that is neither empty nor over the size limit."""
+    """Return the unpacked content of a file that is neither empty nor over the size limit."""
     try:
         with path.expanduser().open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
@@ -38,6 +40,7 @@ def read_bytes(path: Path, name: str) -> bytes:
             f"{name} is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB. "
             "Check that it is the right file, or bin the data."
         )
+    content = unpacked(content, name)
     if not content.strip():
         raise InputError(f"{name} is empty. Check that it is the right file.")
     return content
@@ -48,10 +51,12 @@ def decode_lines(content: bytes, name: str, limit: int = MAX_ROWS) -> list[str]:
     for signature, advice in _CONTAINERS.items():
         if content.startswith(signature):
             raise InputError(f"{name} is {advice}.")
-    text = _decode(content).translate(_TIDY)
+    text = _decode(content)
+    for mark, replacement in _TIDY.items():
+        text = text.replace(mark, replacement)
     if "\0" in text:
         raise InputError(f"{name} is a binary file, not text. Save it as plain text or CSV.")
-    lines = re.split(r"\r*\n|\r", text, maxsplit=limit + 1)
+    lines = re.split(r"\r{0,8}\n|\r", text, maxsplit=limit + 1)
     if len(lines) > limit + 1:
         raise InputError(f"{name} has more lines than the limit of {limit:,}. Bin the data.")
     return lines

@@ -17,10 +17,21 @@ _END_COMMENT = re.compile(r"\s(#(?!N/A|[A-Z/0]+[!?]|\d)|% ).*")
 _RULE = re.compile(r"""[\s\-=+|:_,;&"]*""")
 _DATE_AND_CLOCK = re.compile(r"(?<=\d{4}[-/]\d\d[-/]\d\d) (?=\d\d:\d\d)")
 _PLUS_MINUS = re.compile(r" ?(±|\+/-|\\pm) ?")
+# 9.7^{+0.3}_{-0.2} and 9.7 +0.3/-0.2, in either order, once LaTeX's braces are gone.
+_ERROR = r"(\d*\.?\d+(?:[eE][-+]?\d+)?)"
+_TWO_SIDED = (
+    re.compile(rf"(?<=\d)(?: ?\^\+{_ERROR} ?_-{_ERROR})"),
+    re.compile(rf"(?<=\d)(?: ?_-{_ERROR} ?\^\+{_ERROR})"),
+    re.compile(rf"(?<=\d)(?: ?\+{_ERROR} ?/ ?-{_ERROR})"),
+    re.compile(rf"(?<=\d)(?:\+{_ERROR}-{_ERROR})"),
+)
+_LOOSE_LIMIT = re.compile(r"([<>≤≥]) +(?=[-+.\d])")
 _WORD = re.compile(r'"[^"]*"|\S+')
 _LATEX = (
     (re.compile(r"(\\\\|(?<!\\)%).*"), ""),
     (re.compile(r"\\(nodata|ldots|dots|cdots)\b"), "..."),
+    (re.compile(r"\\(leq?|lesssim|la|lt|textless)(?![a-z])"), "<"),
+    (re.compile(r"\\(geq?|gtrsim|ga|gt|textgreater)(?![a-z])"), ">"),
     (re.compile(r"\\times ?10\^\{?([-+]?\d+)"), r"e\1"),
     (re.compile(r"\\(tablenotemark|phantom|begin|end|label)\{[^{}]*\}"), ""),
     (re.compile(r"\\(colhead|tablehead|text\w*|math\w*|rm|bf|ph[nsd]|hline|[a-z]+rule)\b"), ""),
@@ -36,14 +47,21 @@ def comment_text(line: str) -> str | None:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """Return the cells of a line; none for a blank line or a rule. "1.2±0.1" is one cell."""
+    """Return the cells of a line; none for a blank line or a rule.
+
+    "1.2±0.1" is one cell, and a value with unequal errors becomes "1.2±0.1±0.2".
+    """
     line = _PLUS_MINUS.sub("±", _END_COMMENT.sub("", line))
     if delimiter == "&":
         for pattern, replacement in _LATEX:
             line = pattern.sub(replacement, line)
     if _RULE.fullmatch(line):
         return []
+    if "+" in line:
+        for pattern in _TWO_SIDED:
+            line = pattern.sub(r"±\1±\2", line)
     if delimiter == SPACES:
+        line = _LOOSE_LIMIT.sub(r"\1", line)
         return [word.strip('"') for word in _WORD.findall(_DATE_AND_CLOCK.sub("T", line))]
     if delimiter == "|":
         line = line.strip().strip("|")

@@ -1,6 +1,7 @@
 """Labelled groups of rows: picking one, and deciding whether the rest may be merged."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import excerpt, listing
 from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.io.agreement import measure_agreement
-from pixonbayes.io.column_names import role_of
+from pixonbayes.io.column_names import role_of, words
 from pixonbayes.io.columns import Roles
 from pixonbayes.io.table import Column, Table
 
@@ -19,18 +20,33 @@ _MAX_GROUPS = 200
 # Offsets of twice the variability leave a merged curve that is mostly offsets.
 _SEVERE = 2.0
 _BAND_ROLES = ("band", "wavelength", "velocity")
+# A column that is headed only "id" or "name" probably holds objects, but the user may know better.
+_OBJECT_ROLES = ("object", "identity")
 _BAND_OR_LINE = re.compile(
-    r"z?[ugrizy]['ps]?|[UBVRIJHKY][cs]?|(UV)?[WM][12]"
+    r"(z|ZTF_?)?[ugrizy]['ps]?|[UBVRIJHKY][cs]?|(UV)?[WM][12]|[co]|G|[BR]P"
     r"|(?i:cont(inuum)?|line\d?|(h|ly)[ _-]?(a|b|g|alpha|beta|gamma|[αβγ])"
     r"|(mg|he|c|si)[ _-]?(i+|iv|[1-4]))"
 )
 
 
 class Grouping(NamedTuple):
-    """One way to divide the rows, such as by band or by telescope."""
+    """One way to divide the rows, such as by band or by telescope.
+
+    Attributes:
+        role: That of its column's name.
+        column: That name.
+        distinct: Whether its groups are known to be different curves, whatever their fluxes.
+        aliases: Other names for some labels, such as g for 1.
+    """
 
     labels: Array
-    role: str = ""  # of its column's name
+    role: str = ""
+    column: str = ""
+    distinct: bool = False
+    aliases: Mapping[str, str] = {}
+
+    def among(self, rows: Array) -> "Grouping":
+        return self._replace(labels=self.labels[rows])
 
     @property
     def named_as_bands(self) -> bool:
@@ -44,32 +60,53 @@ class Grouping(NamedTuple):
 
     @property
     def are_bands(self) -> bool:
-        """Whether every label is the bare name of a filter or an emission line."""
-        return all(_BAND_OR_LINE.fullmatch(name) for name in self.names)
+        """Whether every label is the bare name, or the number, of a filter or an emission line."""
+        if self.role == "band" and (self.distinct or all(map(str.isdigit, self.names))):
+            return True
+        return self.role != "flag" and all(_BAND_OR_LINE.fullmatch(name) for name in self.names)
 
 
-def find_groupings(table: Table, roles: Roles) -> list[Grouping]:
-    """Return the ways in which the rows are labelled, bands first."""
-
-    def is_label(column: Column) -> bool:
-        if column in (roles.time, roles.flux, roles.error):
-            return False
-        if column.is_numeric and role_of(column.name) not in (*_BAND_ROLES, "site"):
-            return False
-        labels = set(column.labels())
-        return labels != {""} and len(labels) <= min(_MAX_GROUPS, len(column.numbers) / 2)
-
-    columns = [roles.label] if roles.label else filter(is_label, table.columns)
-    groupings = [Grouping(c.labels(), role_of(c.name)) for c in columns]
+def find_groupings(table: Table, roles: Roles, known: list[Grouping] | None) -> list[Grouping]:
+    """Return the ways in which the rows are labelled, bands first. An archive's are `known`."""
+    found = known
+    if found is None:
+        unused = [c for c in table.columns if c not in (roles.time, roles.flux, roles.error)]
+        found = [grouping for column in unused if (grouping := _grouping(column))]
+    if roles.label:
+        chosen = Grouping(roles.label.labels(), role_of(roles.label.name), roles.label.name)
+        kept = [one for one in found if one.distinct]
+        found = kept if any(one.column == chosen.column for one in kept) else [chosen, *kept]
+    if known is not None:
+        return found
     if table.blocks is not None:
-        groupings.insert(0 if table.packed else len(groupings), Grouping(table.blocks))
+        found.insert(0 if table.packed else len(found), Grouping(table.blocks))
     if table.packed or roles.label:
-        return groupings
-    return sorted(groupings, key=lambda group: not (group.named_as_bands or group.are_bands))
+        return found
+    return sorted(found, key=lambda group: not (group.named_as_bands or group.are_bands))
+
+
+def _grouping(column: Column) -> Grouping | None:
+    role = "flag" if column.is_boolean else role_of(column.name)
+    if words(column.name) in (["id"], ["name"]):
+        role = "identity"
+    if column.is_numeric and role not in (*_BAND_ROLES, *_OBJECT_ROLES, "site"):
+        return None
+    labels = column.labels()
+    count = len(set(labels))
+    most = len(labels) / 2 if role in _OBJECT_ROLES else min(_MAX_GROUPS, len(labels) / 2)
+    # A measured quantity of the object, such as star_radius, is not its name.
+    is_measured = role in _OBJECT_ROLES and np.any(
+        np.nan_to_num(column.numbers, posinf=0, neginf=0) % 1
+    )
+    if set(labels) == {""} or count > most or (is_measured and column.is_numeric):
+        return None
+    return Grouping(labels, role, column.name, distinct=role in _OBJECT_ROLES)
 
 
 def telescope_labels(groupings: list[Grouping]) -> Array | None:
     """Return each row's telescope. Bands that were merged count as different telescopes."""
+    groupings = [one for one in groupings if one.role not in ("object", "flag")]
+    groupings = [one for one in groupings if one.role != "identity" or len(one.names) > 1]
     bands = [one for one in groupings if one.named_as_bands or one.are_bands]
     others = [one for one in groupings if not (one.named_as_bands or one.are_bands)]
     others.sort(key=lambda one: (len(one.names) < 2, one.role != "site"))
@@ -81,16 +118,18 @@ def telescope_labels(groupings: list[Grouping]) -> Array | None:
 
 
 def select_rows(table: Table, groupings: list[Grouping], selectors: list[str]) -> Array:
-    """Return the indices of the rows that match every selector."""
+    """Return the mask of the rows that match every selector."""
     if table.packed and not selectors and len(names := groupings[0].names) > 1:
         raise InputError(
             f"{table.name} holds {len(names)} curves: {listing(names)}, with the continuum "
             f"first. Pick one by its position, as in {table.name}@1."
         )
-    keep = np.ones(len(table.columns[0].numbers), dtype=bool)
+    keep = np.ones(table.n_rows, dtype=bool)
     for selector in selectors:
         keep &= _matches(selector, groupings, table.name)
-    return np.flatnonzero(keep)
+    if selectors and not keep.any():
+        raise InputError(f"{table.name}: no row has all of those labels. Leave one of them out.")
+    return keep
 
 
 def _matches(selector: str, groupings: list[Grouping], source: str) -> Array | bool:
@@ -100,18 +139,44 @@ def _matches(selector: str, groupings: list[Grouping], source: str) -> Array | b
             found = [name for name in grouping.names if fold(name) == fold(selector)]
             if len(found) == 1:
                 return grouping.labels == found[0]
+    for grouping in groupings:
+        for name in grouping.names:
+            if grouping.aliases.get(name) == selector:
+                return grouping.labels == name
     if selector == EVERY_GROUP or (selector == "1" and not groupings):
         return True
     names = groupings[0].names if groupings else []
-    if selector in (positions := [str(number + 1) for number in range(len(names))]):
+    # Among labels such as 2 and 3, @1 asks for a group that is absent, and not for the first.
+    is_numbered = any(len(name) == 1 and name.isdigit() for name in names)
+    if not is_numbered and selector in (positions := [str(n + 1) for n in range(len(names))]):
         return groupings[0].labels == names[positions.index(selector)]
     remedy = (
         f"Its labels are {'; '.join(listing(grouping.names) for grouping in groupings)}. "
-        "Give one of them, or a position from 1."
+        f"Give one of them{'' if is_numbered else ', or a position from 1'}."
         if groupings
         else "It holds one curve without labels, so leave out the @."
     )
     raise InputError(f"{source}: the file has no curve '{excerpt(selector)}'. {remedy}")
+
+
+def check_distinct(groupings: list[Grouping], name: str, *, insist: bool) -> None:
+    """Refuse several objects; and an archive's several bands, unless `insist`."""
+    for grouping in groupings:
+        names = [label for label in grouping.names if label]
+        if grouping.distinct and len(names) > 1 and (grouping.role == "object" or not insist):
+            kind = "bands" if grouping.role == "band" else "objects"
+            column = f" in column {excerpt(grouping.column)}" if grouping.column else ""
+            aliases = [grouping.aliases.get(label, label) for label in names]
+            meaning = (
+                f" (that is, {listing(aliases)})" if names[0].isdigit() and aliases != names else ""
+            )
+            remedy = " If they are telescopes, head that column 'telescope'." * (
+                grouping.role == "identity"
+            )
+            raise InputError(
+                f"{name} holds {len(names)} {kind}{column}: {listing(names)}{meaning}. "
+                f"Pick one, as in {name}@{excerpt(names[0], 200)}.{remedy}"
+            )
 
 
 def check_merge(
@@ -119,7 +184,7 @@ def check_merge(
 ) -> list[Notice]:
     """Return the doubts about merging the groups; refuse different curves unless `insist`."""
     names = grouping.names
-    if not 2 <= len(names) <= _MAX_GROUPS:
+    if not 2 <= len(names) <= _MAX_GROUPS or grouping.role == "object":
         return []
     agreement = measure_agreement(time, flux, error, grouping.labels)
     unconfirmed_bands = grouping.are_bands and (agreement.discordant or agreement.untested)
@@ -127,12 +192,14 @@ def check_merge(
     severe = agreement.severity > (_SEVERE / 2 if grouping.named_as_bands else _SEVERE)
     if (unconfirmed_bands or severe) and not insist:
         kind = "bands" if grouping.are_bands or grouping.named_as_bands else "groups"
+        merge = (
+            f", or merge them as they are with {name}@{EVERY_GROUP}. If they are telescopes, use "
+            "--calibrate"
+        ) * (kind == "groups")
+        column = f" in column {excerpt(grouping.column)}" if grouping.column else ""
         raise InputError(
-            f"{name} holds {len(names)} {kind} that are not one calibrated curve: "
-            f"{listing(names)}. Pick one, as in {name}@{excerpt(names[0])}, or merge them as "
-            f"they are with {name}@{EVERY_GROUP}."
-            + " If they are telescopes, use --calibrate."
-            * (kind == "groups")
+            f"{name} holds {len(names)} {kind}{column} that are not one calibrated curve: "
+            f"{listing(names)}. Pick one, as in {name}@{excerpt(names[0], 200)}{merge}."
         )
     if agreement.discordant:
         message = (

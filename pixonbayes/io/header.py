@@ -1,12 +1,17 @@
-"""Finding the names of the columns among the lines above a text table's data."""
+"""Finding the names and units of the columns among the lines above a text table's data."""
 
 import re
 
 from pixonbayes.io.column_names import role_of, split_unit
 from pixonbayes.io.dialects import SPACES, comment_text, count_values, split_line
+from pixonbayes.io.units import is_unit
 
 # A header is looked for among this many lines above the data.
 _SEARCH_DEPTH = 50
+# Units stand within this many lines of the header.
+_UNIT_DEPTH = 3
+_BRACKETED = re.compile(r"\((.*)\)|\[(.*)\]")
+_UNIT_WORD = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|\S+")
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|(?:[^\s(\[]+|\s*[(\[][^()\[\]]{0,80}[)\]])+')
 _LEAD_IN = re.compile(r"^(col\w*|format|fields)\s*[:=]\s*", re.IGNORECASE)
 
@@ -27,6 +32,8 @@ def find_header(
         for headings in _readings(text, delimiter):
             if len(headings) not in widths or count_values(headings) >= len(headings) - 1:
                 continue
+            if best_score and all(map(is_unit, filter(None, headings))):
+                continue
             known = sum(bool(role_of(split_unit(heading)[0])) for heading in headings)
             is_bare = comment is None and not count_values(headings)
             score = known + 0.5 if is_bare else known * (known >= 2)
@@ -34,6 +41,45 @@ def find_header(
                 best, best_score = (index, headings), score
                 break
     return best
+
+
+def find_units(below: list[str], delimiter: str, count: int) -> list[str]:
+    """Return the units of `count` columns from the lines under their header, if one has them."""
+    for line in [line for line in below if line.strip()][:_UNIT_DEPTH]:
+        text = comment_text(line) or line
+        text = re.sub(r"^units?\s*[:=]\s*", "", text, flags=re.IGNORECASE)
+        readings = [*_readings(text, delimiter), _UNIT_WORD.findall(text)]
+        for cells in (cells for cells in readings if len(cells) == count):
+            units = [_without_brackets(cell) for cell in cells]
+            # Prose may have the right number of words, but few of them are units.
+            like_units = [
+                is_unit(cell) or cell != unit
+                for cell, unit in zip(cells, units, strict=True)
+                if cell
+            ]
+            if any(map(is_unit, units)) and sum(like_units) >= len(like_units) / 2:
+                # Among bare units, as VizieR writes them, square brackets mean a logarithm.
+                bare = any(is_unit(cell) and cell in units for cell in cells)
+                return [
+                    "dex" if bare and cell.startswith("[") and cell != "[mag]" else unit
+                    for cell, unit in zip(cells, units, strict=True)
+                ]
+    return []
+
+
+def unfold_latex_head(above: list[str]) -> list[str]:
+    """Return the lines with AASTeX's \\tablehead as one line a row, however it was typed."""
+    start = next((index for index, line in enumerate(above) if "\\tablehead" in line), None)
+    if start is None:
+        return above
+    head = " ".join(re.sub(r"(?<!\\)%.*", "", line) for line in above[start:])
+    return above[:start] + head.partition("\\startdata")[0].split("\\\\")
+
+
+def _without_brackets(cell: str) -> str:
+    found = _BRACKETED.fullmatch(cell)
+    unit = (found[1] or found[2] or "").strip() if found else cell
+    return unit if unit.strip("-") else ""
 
 
 def _readings(text: str, delimiter: str) -> list[list[str]]:

@@ -16,7 +16,7 @@ from pixonbayes._plumbing.options import Option, check_names
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.decoding import decode_lines, read_bytes
-from pixonbayes.io.reader import read_light_curve
+from pixonbayes.io.reader import READING, read_light_curves
 
 _FILES = ("continuum", "line")
 _LAG_ENDS = ("lag_low", "lag_high")
@@ -56,10 +56,12 @@ class Entry:
 
     def curves(self, **reading: Any) -> list[LightCurve]:
         """Read the continuum and the line, named as in the table wherever that is read from."""
+        cells = [self.cells[role] for role in _FILES]
+        paths = [str(self.table.parent / os.path.expanduser(cell)) for cell in cells]  # noqa: PTH111
         curves = []
-        for cell in (self.cells[role] for role in _FILES):
-            path = str(self.table.parent / os.path.expanduser(cell))  # noqa: PTH111
-            curve = read_light_curve(path, **reading)
+        for cell, path, curve in zip(
+            cells, paths, read_light_curves(paths, **reading), strict=True
+        ):
             notices = [replace(n, message=n.message.replace(path, cell, 1)) for n in curve.notices]
             curves.append(curve._replace(name=cell, notices=notices))
         return curves
@@ -105,7 +107,7 @@ def _header(cells: list[str], known: Mapping[str, Option]) -> list[str]:
     columns = Counter(filter(None, header))
     if columns.keys() & _FILES:
         negations = [f"no_{name}" for name, option in known.items() if option.kind is bool]
-        valid = ["name", *_FILES, *known, *negations, *_LAG_ENDS, "columns", "magnitudes"]
+        valid = ["name", *_FILES, *known, *negations, *_LAG_ENDS, *READING]
         check_names([excerpt(column) for column in columns], valid)
     if absent := [role for role in _FILES if role not in columns]:
         raise InputError(
@@ -151,7 +153,9 @@ def _options(cells: Mapping[str, str], known: Mapping[str, Option]) -> dict[str,
             raise InputError(f"{name} and no_{name} are both given. Leave one empty.")
         if name == "columns":
             options[name] = _parts(text)
-        elif name == "magnitudes" or known[name].kind is bool:
+        elif name == "format":
+            options[name] = excerpt(text)
+        elif name in READING or known[name].kind is bool:
             if text.lower() not in _TRUTHS:
                 raise InputError(f"{column} cannot be '{excerpt(text)}'. Give true or false.")
             options[name] = _TRUTHS[text.lower()] == (name == column)

@@ -32,6 +32,18 @@ _IGNORED = {
     "nfeval_max": "the optimiser sets its own limit on evaluations",
     "pixon_sub_factor": "the ladder of pixon sizes has its own spacing",
     "pixon_size_factor": "the ladder of pixon sizes has its own spacing",
+    "pixon_map_low_bound": "PIXON records it, but derives it from pixon_sub_factor",
+}
+# What PIXON takes for an omitted key: Config::load_cfg, in its src/utilities.cpp.
+_DEFAULTS = {
+    "pixon_basis_type": "0",
+    "pixon_uniform": "true",
+    "drv_lc_model": "0",
+    "tau_range_low": "0",
+    "tau_range_up": "10",
+    "tau_interval": "1",
+    "max_pixon_size": "10",
+    "sensitivity": "10",
 }
 
 
@@ -42,9 +54,10 @@ class PixonParameters:
     Attributes:
         continuum: The continuum's file, relative to the working folder.
         line: The line's file, likewise.
-        options: Keyword options of `fit`, for the keys that the file sets.
+        options: Keyword options of `fit`.
         continuum_models: The models to fit, one run each.
         ignored: For each key that has no effect, the reason.
+        defaults: For each key that the file omits, the value that PIXON would take.
     """
 
     continuum: Path
@@ -52,6 +65,7 @@ class PixonParameters:
     options: dict[str, Any]
     continuum_models: tuple[str, ...]
     ignored: dict[str, str]
+    defaults: dict[str, str]
 
 
 def _number(text: str) -> float:
@@ -108,29 +122,23 @@ def read_pixon_parameters(path: str | os.PathLike[str]) -> PixonParameters:
     """Read a file of `key = value` lines with # comments."""
     name = os.fspath(path)
     values = _read_values(decode_lines(read_bytes(Path(path), name), name), name)
-    required = ["fcont", "fline"] + ["tau_range_up"] * ("tau_range_low" in values)
-    for key in required:
+    for key in ("fcont", "fline"):
         if key not in values:
             raise InputError(f"{name} does not set {key}. Add a line '{key} = ...'.")
 
-    options = {option: values[key] for key, option in _OPTION_NAMES.items() if key in values}
     ignored = {key: reason for key, reason in _IGNORED.items() if key in values}
-    if "tau_range_up" in values:
-        low, high = options["lags"] = values.get("tau_range_low", 0.0), values["tau_range_up"]
-        if low >= high:
-            raise InputError(
-                f"{name}: the lag window {low:g} to {high:g} is reversed or empty. "
-                "Set tau_range_up above tau_range_low."
-            )
-    if "max_pixon_size" in values:
-        if "step" in options:
-            options["start_size"] = values["max_pixon_size"] * options["step"]
-        else:
-            ignored["max_pixon_size"] = (
-                "it counts pixels, and tau_interval does not give their size"
-            )
-    models = values.get("drv_lc_model", ("drw",))
-    return PixonParameters(values["fcont"], values["fline"], options, models, ignored)
+    defaults = {key: text for key, text in _DEFAULTS.items() if key not in values}
+    values |= {key: _CONVERTERS[key](text) for key, text in defaults.items()}
+    options = {option: values[key] for key, option in _OPTION_NAMES.items()}
+    low, high = options["lags"] = values["tau_range_low"], values["tau_range_up"]
+    if low >= high:
+        raise InputError(
+            f"{name}: the lag window {low:g} to {high:g} is reversed or empty. "
+            "Set tau_range_up above tau_range_low."
+        )
+    options["start_size"] = values["max_pixon_size"] * options["step"]
+    models = values["drv_lc_model"]
+    return PixonParameters(values["fcont"], values["fline"], options, models, ignored, defaults)
 
 
 def _read_values(lines: list[str], name: str) -> dict[str, Any]:

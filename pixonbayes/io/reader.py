@@ -1,38 +1,42 @@
 """Reading a light curve from a file or a table."""
 
 import os
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import excerpt, listing
+from pixonbayes._plumbing.labels import excerpt
 from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._plumbing.options import Option
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.io.column_names import role_of, words
-from pixonbayes.io.columns import (
-    Roles,
-    days,
-    find_column,
-    given_roles,
-    guess_roles,
-    holds_magnitudes,
-)
+from pixonbayes.data.limits import MIN_EPOCHS
+from pixonbayes.data.logarithms import kind_of, to_flux
+from pixonbayes.data.reading import GENERAL_FORMAT, Reading
+from pixonbayes.io import doubts
+from pixonbayes.io.archives import WrongFormatError, archives_named, identify
+from pixonbayes.io.archives.survey import Survey
+from pixonbayes.io.columns import Roles, find_column, given_roles, guess_roles, kind_of_values
 from pixonbayes.io.groups import (
     EVERY_GROUP,
+    check_distinct,
     check_merge,
     find_groupings,
     select_rows,
     telescope_labels,
 )
-from pixonbayes.io.missing import is_missing
+from pixonbayes.io.rows import Usable, usable_rows
 from pixonbayes.io.sources import is_path, load_table, split_selectors
 from pixonbayes.io.table import Table
+from pixonbayes.io.units import ratio
 
-# The AB magnitude of 1 mJy. A fixed zero point keeps the ratios between curves.
-MAGNITUDE_ZERO_POINT = 16.4
-_MAX_MAGNITUDE = 50.0
+# The options of reading, which commands and a batch's table take by the same names.
+READING = ("columns", "magnitudes", "format", "keep_flagged")
+_KEEP_FLAGGED = Option("keep the rows that the archive marks as bad", bool)
+
+
+Read = TypeVar("Read")
 
 
 class Epochs(NamedTuple):
@@ -43,7 +47,9 @@ class Epochs(NamedTuple):
     error: Array
     labels: Array | None
     name: str
-    notices: Sequence[Notice]
+    notices: tuple[Notice, ...]
+    time_origin: float | None
+    reading: Reading | None
 
 
 def read_light_curve(
@@ -51,6 +57,8 @@ def read_light_curve(
     *,
     columns: Sequence[str | int] | None = None,
     magnitudes: bool | None = None,
+    format: str | None = None,
+    keep_flagged: bool = False,
     calibrate: bool = False,
 ) -> LightCurve:
     """Read one light curve. docs/input.md lists the formats.
@@ -64,112 +72,161 @@ def read_light_curve(
         magnitudes: Whether the values are magnitudes, to be converted to flux. By default the
             column's name or unit decides.
         calibrate: The telescopes are yet to be intercalibrated, so let them disagree.
+        format: The archive that the source came from, such as "ztf", or "table" for none. By
+            default it is recognised from the header.
+        keep_flagged: Keep the rows that the archive marks as bad.
 
     Raises:
         InputError: If the source is unreadable or ambiguous, or is not a usable curve.
     """
-    if isinstance(source, LightCurve):
-        return source
-    epochs = read_epochs(source, columns=columns, magnitudes=magnitudes, calibrate=calibrate)
-    return LightCurve(**epochs._asdict())
+    epochs = read_epochs(
+        source,
+        columns=columns,
+        magnitudes=magnitudes,
+        format=format,
+        keep_flagged=keep_flagged,
+        calibrate=calibrate,
+    )
+    return source if isinstance(source, LightCurve) else LightCurve(**epochs._asdict())
+
+
+def read_light_curves(sources: Sequence[Any], **reading: Any) -> list[LightCurve]:
+    """Read the curves of one fit, with the options of `read_light_curve`."""
+    return read_each(read_light_curve, sources, **reading)
+
+
+def read_each(
+    read: Callable[..., Read], sources: Sequence[Any], *, format: str | None = None, **reading: Any
+) -> list[Read]:
+    """Read several sources. `format` applies to those with its columns: at least one."""
+    found, misfits = [], []
+    for source in sources:
+        try:
+            found.append(read(source, format=format, **reading))
+        except WrongFormatError as misfit:
+            misfits.append(misfit)
+            if len(misfits) == sum(not isinstance(one, LightCurve) for one in sources):
+                raise misfits[0] from None
+            found.append(read(source, format=None, **reading))
+    return found
 
 
 def read_epochs(
-    source: Any, *, columns: Sequence[str | int] | None, magnitudes: bool | None, calibrate: bool
+    source: Any,
+    *,
+    columns: Sequence[str | int] | None,
+    magnitudes: bool | None,
+    format: str | None,
+    keep_flagged: bool,
+    calibrate: bool,
 ) -> Epochs:
     """Read as `read_light_curve` does, without asking for enough epochs."""
+    archives = archives_named(format)
+    keep_flagged = _KEEP_FLAGGED.checked("keep_flagged", keep_flagged)
     if isinstance(source, LightCurve):
         return Epochs(*(getattr(source, name) for name in Epochs._fields))
     name = os.fspath(source) if is_path(source) else "light curve"
     source, selectors = split_selectors(name) if is_path(source) else (source, [])
-    table = load_table(source, name)
-    roles, labels = _choose_columns(table, columns, selectors, magnitudes)
-    groupings = find_groupings(table, roles)
-    selected = select_rows(table, groupings, labels)
-    rows, (time, flux, error), dropped = _usable_rows(table, roles, selected)
-    notices = [*roles.notices, *dropped, *_doubt_units(table, roles, magnitudes)]
-    if holds_magnitudes(roles.flux) if magnitudes is None else magnitudes:
-        flux, error = _to_flux(flux, error, name)
-        message = f"{name}: magnitudes were converted to flux, in mJy if they are AB magnitudes."
-        notices.append(Notice("magnitudes-converted", message))
+    table, archive, survey = identify(load_table(source, name), archives)
+    roles, labels = _choose_columns(table, survey, columns, selectors, magnitudes)
+    insist = EVERY_GROUP in labels
 
-    groupings = [grouping._replace(labels=grouping.labels[rows]) for grouping in groupings]
+    groupings = find_groupings(table, roles, survey.groupings if survey else None)
+    selected = select_rows(table, groupings, labels)
+    check_distinct([one.among(selected) for one in groupings], name, insist=insist)
+    usable = usable_rows(table, roles, selected, keep_flagged=keep_flagged)
+    kind = _kind(roles, magnitudes)
+    flux, error, converted = _linear(table, roles, usable, kind)
+
+    notices = [*table.notices, *roles.notices, *usable.notices, *converted]
+    if roles.magnitudes is None and len(flux) >= MIN_EPOCHS:
+        if kind == "flux" and magnitudes is None:
+            notices += doubts.doubt_flux(table, roles, flux, error)
+        elif kind == "magnitudes" != kind_of_values(roles.flux):
+            notices += doubts.doubt_magnitudes(table, roles, usable.flux, usable.error)
+    flags = doubts.flag_columns(table, roles)
+    flags = [column for column in flags if not (survey and survey.knows(column))]
+    notices += doubts.doubt_flags(table, flags, usable.rows)
+    groupings = [grouping.among(usable.rows) for grouping in groupings]
     for grouping in groupings:
         if len(grouping.names) < 2 or (
             calibrate and not (grouping.are_bands or grouping.named_as_bands)
         ):
             continue
-        LightCurve(time, flux, error, name=name)  # Groups can only be compared in a valid curve.
-        notices += check_merge(time, flux, error, grouping, name, insist=EVERY_GROUP in labels)
+        LightCurve(usable.time, flux, error, name=name)  # Only a valid curve's groups compare.
+        notices += check_merge(usable.time, flux, error, grouping, name, insist=insist)
+
+    reading = Reading(
+        format=archive or GENERAL_FORMAT,
+        time=table.title(roles.time),
+        flux=table.title(roles.flux),
+        error=table.title(roles.error),
+        read_as=kind,
+        unit=excerpt(roles.flux.unit),
+        rows=int(selected.sum()),
+        kept=len(flux),
+        flags_not_applied=tuple(map(table.title, flags)),
+    )
     # The blocks of a packed file are its curves, not telescopes.
     telescopes = telescope_labels(groupings[1:] if table.packed else groupings)
-    return Epochs(time, flux, error, telescopes, name, notices)
+    return Epochs(
+        usable.time, flux, error, telescopes, name, tuple(notices), usable.origin, reading
+    )
 
 
 def _choose_columns(
-    table: Table, columns: Sequence[str | int] | None, selectors: list[str], magnitudes: bool | None
+    table: Table,
+    survey: Survey | None,
+    columns: Sequence[str | int] | None,
+    selectors: list[str],
+    magnitudes: bool | None,
 ) -> tuple[Roles, list[str]]:
     """Return the columns, and those of `selectors` that did not pick the flux column."""
     flux, labels = None, []
     for selector in selectors:
-        if flux is None and (column := find_column(table, selector)) and column.is_numeric:
+        column = find_column(table, survey.column_for(selector) if survey else selector)
+        if flux is None and column and column.is_numeric:
             flux = column
         else:
             labels.append(selector)
     if columns is None:
-        return guess_roles(table, flux, magnitudes), labels
-    roles = given_roles(table, columns)
-    if flux not in (None, roles.flux):
-        raise InputError(f"{table.name}: the @ and --columns name different fluxes. Give only one.")
-    return roles, labels
-
-
-def _usable_rows(table: Table, roles: Roles, rows: Array) -> tuple[Array, Array, list[Notice]]:
-    """Return those of `rows` that are complete, their three values, and a report of the rest."""
-    columns = days(table, roles.time), table.numbers(roles.flux), table.numbers(roles.error)
-    values = np.array(columns)[:, rows]
-    missing = np.any([is_missing(column) for column in values], axis=0)
-    if (bad := np.flatnonzero(~missing & (values[2] <= 0))).size:
-        raise InputError(
-            f"{table.name}, {table.place(rows[bad[0]])}: the error is {values[2, bad[0]]:g}, and "
-            f"errors of zero or less ({bad.size} in all) cannot be used. Give positive 1σ "
-            f"errors in column {table.title(roles.error)}, or remove those rows."
-        )
-    notices = []
-    if missing.any():
-        places = listing([table.place(row) for row in rows[missing]], most=5)
-        message = (
-            f"{table.name}: dropped {missing.sum()} of {len(rows)} rows with a missing, NaN or "
-            f"placeholder value ({places})."
-        )
-        notices.append(Notice("rows-dropped", message))
-    return rows[~missing], values[:, ~missing], notices
-
-
-def _doubt_units(table: Table, roles: Roles, magnitudes: bool | None) -> list[Notice]:
-    doubts = []
-    flux, error = roles.flux, roles.error
-    if error.unit == "%" or (flux.unit and error.unit and flux.unit != error.unit):
-        doubts.append(
-            f"the flux's unit is '{excerpt(flux.unit)}' and the error's is "
-            f"'{excerpt(error.unit)}', but both were read as they stand. Give them in one unit."
-        )
-    if magnitudes is None and not holds_magnitudes(flux) and role_of(flux.name) != "flux":
-        around = words(" ".join([*table.preamble, error.name]))
-        if {"mag", "mags", "magerr", "magnitude", "magnitudes"} & set(around):
-            doubts.append(
-                "the file mentions magnitudes, but the values were read as fluxes. If they are "
-                "magnitudes, use --magnitudes."
+        if survey and (roles := survey.curve(table, flux, magnitudes)):
+            return roles, labels
+        roles = guess_roles(table, flux, magnitudes)
+    else:
+        roles = given_roles(table, columns)
+        if flux not in (None, roles.flux):
+            raise InputError(
+                f"{table.name}: the @ and --columns name different fluxes. Give only one."
             )
-    return [Notice("units-unclear", f"{table.name}: {doubt}") for doubt in doubts]
+    return survey.applied_to(roles) if survey else roles, labels
 
 
-def _to_flux(magnitude: Array, error: Array, name: str) -> tuple[Array, Array]:
-    """Return f = 10^(−0.4 (m − m₀)) and its error, 0.4 ln(10) f σ_m."""
-    if (largest := np.abs([magnitude, error]).max(initial=0)) > _MAX_MAGNITUDE:
-        raise InputError(
-            f"{name}: {largest:g} cannot be a magnitude or its error. If the values are fluxes, "
-            "leave out --magnitudes and name the column 'flux'."
-        )
-    flux = 10 ** (-0.4 * (magnitude - MAGNITUDE_ZERO_POINT))
-    return flux, 0.4 * np.log(10) * flux * error
+def _kind(roles: Roles, magnitudes: bool | None) -> str:
+    """Return what the values are. --magnitudes serves every file, so an archive's flux stays so."""
+    if roles.magnitudes is not None:
+        return "magnitudes" if roles.magnitudes and magnitudes is not False else "flux"
+    stated = kind_of_values(roles.flux)
+    if magnitudes is None or stated == "dex":
+        return stated
+    return "magnitudes" if magnitudes else "flux"
+
+
+def _linear(
+    table: Table, roles: Roles, usable: Usable, kind: str
+) -> tuple[Array, Array, list[Notice]]:
+    """Return flux and error in one linear unit, and what was done or could not be."""
+    flux, error, notices = usable.flux, usable.error, []
+    units = roles.flux.unit, roles.error.unit
+    if kind != "flux":
+        flux, error, notice = to_flux(flux, error, kind, units, table.name)
+        notices.append(notice)
+        if units[1] and kind_of(units[1]) != kind and units[0] != units[1]:
+            notices.append(doubts.doubt_error_unit(table, roles))
+    elif units[1] == "%" or (all(units) and units[0] != units[1]):
+        if units[0] and (factor := ratio(units[1], units[0])):
+            error = error * factor
+        else:
+            notices.append(doubts.doubt_error_unit(table, roles))
+    scale = np.broadcast_to(roles.scale, table.n_rows)[usable.rows]
+    return flux * scale, error * np.abs(scale), notices

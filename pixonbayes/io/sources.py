@@ -6,11 +6,16 @@ from typing import Any
 
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.limits import MAX_LIGHT_CURVE_LINES
-from pixonbayes.io.astropy_formats import parse_described_text, parse_fits
+from pixonbayes.io.astropy_formats import parse_described_text, parse_fits, parse_votable
 from pixonbayes.io.brains import brains_shape
 from pixonbayes.io.containers import table_from_container
 from pixonbayes.io.decoding import decode_lines, read_bytes
+from pixonbayes.io.ipac import parse_ipac
+from pixonbayes.io.json_tables import parse_json
 from pixonbayes.io.packed import parse_packed
+from pixonbayes.io.parquet import parse_parquet
+from pixonbayes.io.qdp import parse_qdp
+from pixonbayes.io.spreadsheets import parse_spreadsheet
 from pixonbayes.io.table import Table
 from pixonbayes.io.text_table import parse_text_table
 
@@ -39,9 +44,20 @@ def load_table(source: Any, name: str) -> Table:
     if not is_path(source):
         return table_from_container(source, name)
     content = read_bytes(Path(source), name)
-    if table := parse_fits(content, name):
-        return table
-    return parse_lines(decode_lines(content, name, MAX_LIGHT_CURVE_LINES), name)
+    return parse_container(content, name, MAX_LIGHT_CURVE_LINES) or parse_lines(
+        decode_lines(content, name, MAX_LIGHT_CURVE_LINES), name
+    )
+
+
+def parse_container(content: bytes, name: str, max_lines: int) -> Table | None:
+    """Return the table in a file that is not read line by line, or None for any other file."""
+    return (
+        parse_fits(content, name)
+        or parse_parquet(content, name)
+        or parse_spreadsheet(content, name, max_lines)
+        or parse_votable(content, name)
+        or parse_json(content, name)
+    )
 
 
 def parse_lines(lines: list[str], name: str) -> Table:
@@ -50,6 +66,8 @@ def parse_lines(lines: list[str], name: str) -> Table:
         raise InputError(f"{name} holds spectra in BRAINS's format, not a light curve. Use fit2d.")
     return (
         parse_described_text(lines, name)
+        or parse_ipac(lines, name)
+        or parse_qdp(lines, name)
         or parse_packed(lines, name)
         or parse_text_table(lines, name)
     )

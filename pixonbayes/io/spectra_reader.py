@@ -9,20 +9,23 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import excerpt, listing
 from pixonbayes._plumbing.messages import InputError, Notice
-from pixonbayes.data.limits import MAX_CELLS
+from pixonbayes.data.limits import MAX_CELLS, MAX_ROWS
+from pixonbayes.data.reading import Reading
 from pixonbayes.data.spectra import Spectra, different_grids
-from pixonbayes.data.values import as_floats
-from pixonbayes.io.astropy_formats import parse_fits
+from pixonbayes.data.values import as_floats, unit_name, unit_of
 from pixonbayes.io.brains import parse_brains
 from pixonbayes.io.column_names import role_of
-from pixonbayes.io.columns import days, holds_magnitudes, time_column
+from pixonbayes.io.columns import kind_of_values
 from pixonbayes.io.containers import table_from_container
 from pixonbayes.io.decoding import decode_lines, read_bytes
 from pixonbayes.io.missing import is_missing
-from pixonbayes.io.sources import is_path, parse_lines
+from pixonbayes.io.sources import is_path, parse_container, parse_lines
 from pixonbayes.io.table import Table
+from pixonbayes.io.times import read_times, time_column
+from pixonbayes.io.units import ratio
 
 SPEED_OF_LIGHT = 299_792.458  # km/s
+_ANGSTROMS = ("", "a", "aa", "å", "ang", "angstrom", "angstroms")
 _KM_PER_S_IN = {"": 1.0, "km/s": 1.0, "kms-1": 1.0, "kms^-1": 1.0, "m/s": 1e-3}
 
 
@@ -33,18 +36,20 @@ class _Unchecked(NamedTuple):
     error: Any
     in_wavelength: bool
     notices: tuple[Notice, ...] = ()
+    axis_unit: str = ""
+    time_origin: float | None = None
+    reading: Reading | None = None
 
 
-def read_spectra(
-    source: Any, *, line_centre: float | None = None, redshift: float | None = None
-) -> Spectra:
+def read_spectra(source: Any, *, line_centre: Any = None, redshift: float | None = None) -> Spectra:
     """Read a series of spectra. docs/input.md lists the formats.
 
     Args:
         source: A file in BRAINS's format; a file, frame or table with the columns time, velocity
             (km/s) or wavelength, flux and error; or a tuple of those four arrays, whose second
             is wavelength if `line_centre` is given.
-        line_centre: The line's rest wavelength λ₀, in the unit of the observed wavelengths λ.
+        line_centre: The line's rest wavelength λ₀, in the unit of the observed wavelengths λ,
+            or as an Astropy quantity. Wavelengths without a unit are then taken to be in Å.
         redshift: z, which gives the velocity v = c (λ / (λ₀ (1 + z)) − 1).
 
     Raises:
@@ -59,23 +64,59 @@ def read_spectra(
         found = _from_long_table(table_from_container(source, name))
     elif len(source) == 4:
         time, axis, flux, error = source
-        found = _Unchecked(time, axis, flux, error, in_wavelength=line_centre is not None)
+        found = _Unchecked(
+            time, axis, flux, error, line_centre is not None, axis_unit=unit_name(axis)
+        )
     else:
         raise InputError(f"{name}: give four arrays: time, velocity or wavelength, flux and error.")
 
-    axis = found.axis
+    axis, notices = found.axis, found.notices
     if found.in_wavelength:
+        if unit_of(line_centre) is not None:
+            line_centre, assumed = _in_unit(line_centre, found.axis_unit, name)
+            notices += assumed
         axis = _velocity(as_floats(axis, f"{name}: wavelength"), line_centre, redshift, name)
-    return Spectra(found.time, axis, found.flux, found.error, name=name, notices=found.notices)
+    return Spectra(
+        found.time,
+        axis,
+        found.flux,
+        found.error,
+        name=name,
+        notices=notices,
+        time_origin=found.time_origin,
+        reading=found.reading,
+    )
+
+
+def _in_unit(line_centre: Any, unit: str, name: str) -> tuple[float, tuple[Notice, ...]]:
+    """Return a quantity as a number in the unit of the wavelengths, and any assumption made."""
+    target = "Angstrom" if unit.lower() in _ANGSTROMS else unit
+    factor = ratio(unit_name(line_centre), target)
+    if factor is None or np.ndim(line_centre):
+        raise InputError(
+            f"{name}: line_centre {line_centre} cannot be given in '{excerpt(target)}'. Give one "
+            "length, or a plain number in the unit of the wavelengths."
+        )
+    message = f"{name}: its wavelengths have no unit, and were taken to be in Å."
+    return float(line_centre.value) * factor, () if unit else (Notice("units-unclear", message),)
 
 
 def _from_file(path: Path, name: str) -> _Unchecked:
     content = read_bytes(path, name)
-    if table := parse_fits(content, name):
+    if table := parse_container(content, name, MAX_ROWS):
         return _from_long_table(table)
     lines = decode_lines(content, name)
     if arrays := parse_brains(lines, name):
-        return _Unchecked(*arrays, in_wavelength=True)
+        cells = np.size(arrays[2])
+        reading = Reading(
+            format="brains",
+            time="#",
+            flux="2",
+            error="3",
+            rows=cells,
+            kept=int(np.sum(arrays[3] >= 0)),
+        )
+        return _Unchecked(*arrays, in_wavelength=True, reading=reading)
     return _from_long_table(parse_lines(lines, name))
 
 
@@ -87,13 +128,17 @@ def _from_long_table(table: Table) -> _Unchecked:
     }
     clock = time_column(table)
     needed = [by_role["velocity"] or by_role["wavelength"], by_role["flux"], by_role["error"]]
-    if clock is None or any(len(found) != 1 for found in needed) or holds_magnitudes(needed[1][0]):
+    if (
+        clock is None
+        or any(len(found) != 1 for found in needed)
+        or kind_of_values(needed[1][0]) != "flux"
+    ):
         raise InputError(
             f"{table.name}: spectra need BRAINS's format, or a header with one each of time, "
-            "velocity (or wavelength), flux and error. Its columns are "
+            "velocity (or wavelength), linear flux and error. Its columns are "
             f"{listing([table.title(column) for column in table.columns])}."
         )
-    time = days(table, clock)
+    time, origin, notices = read_times(table, clock)
     axis, flux, error = (table.numbers(found[0]) for found in needed)
     if by_role["velocity"]:
         axis = axis * _km_per_s(by_role["velocity"][0].unit, table.name)
@@ -108,11 +153,22 @@ def _from_long_table(table: Table) -> _Unchecked:
     _check_one_grid(table, times, epoch, bin_)
     cube = np.full((2, len(times), len(grid)), np.nan)
     cube[:, epoch, bin_] = np.where(is_missing(flux) | is_missing(error), np.nan, [flux, error])
-    notices: tuple[Notice, ...] = ()
     if absent := cube[0].size - len(time):
         message = f"{table.name}: {absent} bins have no row at some epoch, and were masked there."
-        notices = (Notice("bins-masked", message),)
-    return _Unchecked(times, grid, cube[0], cube[1], not by_role["velocity"], notices)
+        notices += (Notice("bins-masked", message),)
+    axis_column, flux_column, error_column = (found[0] for found in needed)
+    reading = Reading(
+        time=table.title(clock),
+        flux=table.title(flux_column),
+        error=table.title(error_column),
+        unit=excerpt(flux_column.unit),
+        rows=table.n_rows,
+        kept=int(np.sum(cube[1] >= 0)),
+    )
+    in_wavelength = not by_role["velocity"]
+    return _Unchecked(
+        times, grid, cube[0], cube[1], in_wavelength, notices, axis_column.unit, origin, reading
+    )
 
 
 def _check_one_grid(table: Table, times: Array, epoch: Array, bin_: Array) -> None:

@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError
-from pixonbayes.io.cells import is_date, parse_cell
+from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes.data.clocks import MJD
+from pixonbayes.io.cells import is_date, is_limit, parse_cell
+
+_TRUE = ("true", "t", "yes", "y")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,18 +24,46 @@ class Column:
     numbers: Array  # NaN where a cell is missing or is text
     is_text: Array
     cells: Sequence[str] | None = None  # as written, for columns that came as text
+    origin: float | None = None  # the Julian date at 0, for times whose source states it
 
     @classmethod
     def from_cells(cls, name: str, unit: str, cells: Sequence[str]) -> "Column":
         parsed = [parse_cell(cell) for cell in cells]
         is_text = np.array([number is None for number in parsed], dtype=bool)
-        return cls(name, unit, np.array(parsed, dtype=float), is_text, cells)
+        numbers = np.array(parsed, dtype=float)
+        known = np.flatnonzero(np.isfinite(numbers))
+        origin = MJD if known.size and is_date(cells[known[0]].removesuffix("Z")) else None
+        return cls(name, unit, numbers, is_text, cells, origin)
 
     @classmethod
-    def from_numbers(cls, name: str, unit: str, numbers: Array) -> "Column":
-        return cls(name, unit, numbers, np.zeros(len(numbers), dtype=bool))
+    def from_numbers(
+        cls, name: str, unit: str, numbers: Array, origin: float | None = None
+    ) -> "Column":
+        return cls(name, unit, numbers, np.zeros(len(numbers), dtype=bool), origin=origin)
+
+    @cached_property
+    def is_limit(self) -> Array:
+        """The mask of cells such as >16.5."""
+        mask = np.zeros(len(self.numbers), dtype=bool)
+        if self.cells:
+            absent = np.flatnonzero(np.isnan(self.numbers))
+            mask[absent] = [is_limit(self.cells[row]) for row in absent.tolist()]
+        return mask
 
     @property
+    def is_boolean(self) -> bool:
+        """Whether it holds only such words as true and false."""
+        words = {word.lower() for word in set(self.labels()[self.is_text])}
+        return bool(words) and not self.is_numeric and words <= {"true", "false"}
+
+    @property
+    def is_set(self) -> Array:
+        """The mask of cells that are true, or a number other than zero."""
+        mask = np.nan_to_num(self.numbers) != 0
+        mask[self.is_text] = [word.lower() in _TRUE for word in self.labels()[self.is_text]]
+        return mask
+
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether it is meant to hold numbers or dates; a few bad cells do not change that."""
         if self.is_text.any() and self.cells and is_date(self.cells[int(self.is_text.argmax())]):
@@ -40,7 +72,9 @@ class Column:
 
     def labels(self) -> Array:
         """Return the cells as strings."""
-        cells = self.cells or [f"{number:.10g}" for number in self.numbers]
+        cells = self.cells or [
+            f"{number:.17g}" if number.is_integer() else f"{number:.10g}" for number in self.numbers
+        ]
         return np.array(cells, dtype=object)
 
 
@@ -54,6 +88,11 @@ class Table:
     blocks: Array | None = None  # each row's label, in a file laid out in blocks
     packed: bool = False  # whether the format says that the blocks are different curves
     preamble: tuple[str, ...] = ()  # titles and comments above the data, other than the header
+    notices: tuple[Notice, ...] = ()  # what was assumed in finding the table
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.columns[0].numbers)
 
     def place(self, row: int) -> str:
         """Return the words by which a user finds a row."""
@@ -63,10 +102,10 @@ class Table:
         """Return a column's name, or else its position from 1."""
         return excerpt(column.name) or str(self.columns.index(column) + 1)
 
-    def numbers(self, column: Column) -> Array:
-        """Return a column's numbers, with NaN for missing cells. Text is an error."""
-        if column.is_text.any():
-            row = int(column.is_text.argmax())
+    def numbers(self, column: Column, among: Array | bool = True) -> Array:
+        """Return a column's numbers, with NaN for missing cells. Text `among` them is an error."""
+        if (text := column.is_text & among).any():
+            row = int(text.argmax())
             cell = column.labels()[row]
             remedy = (
                 "Write dates as YYYY-MM-DD, or use MJD."

@@ -1,6 +1,7 @@
 """From lines of text to a table: where the data start and end, and what the columns are."""
 
 from collections import Counter
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.limits import MAX_CELLS, MAX_COLUMNS
 from pixonbayes.io.blocks import label_blocks
 from pixonbayes.io.cells import decimal_mark, is_value, parse_cell
-from pixonbayes.io.column_names import split_unit
+from pixonbayes.io.column_names import role_of, split_unit
 from pixonbayes.io.dialects import (
     comment_text,
     count_values,
@@ -18,7 +19,7 @@ from pixonbayes.io.dialects import (
     is_full_row,
     split_line,
 )
-from pixonbayes.io.header import find_header
+from pixonbayes.io.header import find_header, find_units, unfold_latex_head
 from pixonbayes.io.table import Column, Table
 
 # Room for the widest table allowed, at twenty characters a cell.
@@ -42,14 +43,17 @@ def parse_text_table(lines: list[str], name: str) -> Table:
     cells, value_width = _align(rows, name)
     paired = [any("±" in cell and count_values([cell]) for cell in column) for column in cells]
     widths = range(value_width, len(cells) + sum(paired) + 1)
-    header_index, headings = find_header(above, delimiter, widths)
+    head = unfold_latex_head(above)
+    header_index, headings = find_header(head, delimiter, widths)
+    units: list[str] = []
     if header_index is not None:
-        lines = [line if line != above[header_index] else "" for line in lines]
+        units = find_units(head[header_index + 1 :], delimiter, len(headings or []))
+        lines = [line if line != head[header_index] else "" for line in lines]
 
     line_numbers = np.array([row.line for row in rows])
     table = Table(
         name,
-        _make_columns(cells, paired, headings or []),
+        _make_columns(cells, paired, headings or [], units),
         lines=line_numbers,
         blocks=label_blocks(lines, line_numbers, name),
         preamble=tuple(line for line in lines[: len(above)] if line.strip()),
@@ -79,6 +83,11 @@ def _split_rows(lines: list[str], name: str) -> tuple[str, list[_Row]]:
             f"{name} has no rows of three numbers; line {number} reads '{excerpt(line)}'. Give "
             "columns of time, flux and error, divided by spaces, tabs, commas or semicolons."
         )
+    # Dividing every line of a table that is too large would take minutes.
+    sample = list(content.values())[:: max(1, len(content) // _SAMPLE_ROWS)]
+    _check_size(
+        int(np.median([len(split_line(line, delimiter)) for line in sample])), len(content), name
+    )
     rows = (_Row(number, split_line(line, delimiter)) for number, line in content.items())
     return delimiter, [row for row in rows if row.cells]
 
@@ -116,11 +125,7 @@ def _align(rows: list[_Row], name: str) -> tuple[list[list[str]], int]:
     """
     usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     width = max(len(row.cells) for row in rows)
-    if width > MAX_COLUMNS or width * len(rows) > MAX_CELLS:
-        raise InputError(
-            f"{name} is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. "
-            "Keep only the columns that are needed."
-        )
+    _check_size(width, len(rows), name)
     sample = [row.cells for row in rows if len(row.cells) == usual][:_SAMPLE_ROWS]
     value_width = max(_value_width(cells) for cells in sample)
 
@@ -139,16 +144,28 @@ def _align(rows: list[_Row], name: str) -> tuple[list[list[str]], int]:
     return [list(column) for column in zip(*aligned, strict=True)], value_width
 
 
+def _check_size(width: int, length: int, name: str) -> None:
+    if width > MAX_COLUMNS or width * length > MAX_CELLS:
+        raise InputError(
+            f"{name} is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. "
+            "Keep only the columns that are needed."
+        )
+
+
 def _value_width(cells: list[str]) -> int:
     return max((n for n, cell in enumerate(cells, 1) if is_value(cell.split("±")[0])), default=0)
 
 
 def _make_columns(
-    cells: list[list[str]], paired: list[bool], headings: list[str]
+    cells: list[list[str]], paired: list[bool], headings: list[str], units: list[str]
 ) -> tuple[Column, ...]:
     """Name the columns, and divide each one of "flux±error" into two."""
     errors_have_headings = len(headings) > len(cells)
-    names = (split_unit(heading) for heading in headings)
+    below = chain(units, repeat(""))
+    names = (
+        (name, unit or under)
+        for (name, unit), under in zip(map(split_unit, headings), below, strict=False)
+    )
     columns = []
     for column, is_paired in zip(cells, paired, strict=True):
         name, unit = next(names, ("", ""))
@@ -161,13 +178,20 @@ def _make_columns(
         if errors_have_headings:
             error_name = next(names, error_name)
         columns.append(Column.from_cells(name, unit, [part[0].strip() for part in parts]))
-        columns.append(Column.from_cells(*error_name, [part[2].strip() for part in parts]))
+        sides = [[side.strip() for side in part[2].split("±")] for part in parts]
+        if all(len(one) == 1 for one in sides):
+            columns.append(Column.from_cells(*error_name, [one[0] for one in sides]))
+            continue
+        for end, side in ((0, "hi"), (-1, "lo")):
+            heading = f"{error_name[0] or 'err'}_{side}"
+            columns.append(Column.from_cells(heading, error_name[1], [one[end] for one in sides]))
     return tuple(columns)
 
 
 def _check_decimal_marks(table: Table) -> None:
     """Refuse a mix of decimal points and commas, in which 1,234 could be either number."""
-    columns = [column.cells or () for column in table.columns if column.is_numeric]
+    # A flag may be a list, such as 56,57.
+    columns = [c.cells or () for c in table.columns if c.is_numeric and role_of(c.name) != "flag"]
 
     def first_with(mark: str) -> str | None:
         for cells in columns:

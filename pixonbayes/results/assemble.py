@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array, frozen
+from pixonbayes.data.reading import Reading
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.cross_correlation import CrossCorrelation
 from pixonbayes.inference.pixon_loop import Optimum
@@ -130,8 +131,8 @@ def _physical(
     return values
 
 
-def _reconstruction(name: str, **arrays: Array) -> Reconstruction:
-    return Reconstruction(name=name, bands={}, drift_bands={}, **_frozen(arrays))
+def _reconstruction(name: str, reading: Reading | None, **arrays: Array) -> Reconstruction:
+    return Reconstruction(name=name, reading=reading, bands={}, drift_bands={}, **_frozen(arrays))
 
 
 def _continuum(problem: Problem, curve: Array) -> Reconstruction:
@@ -143,6 +144,7 @@ def _continuum(problem: Problem, curve: Array) -> Reconstruction:
     terms = scaled.best_terms(to_epochs(curve), scaled.variance[0] + extra) - scaled.shift
     return _reconstruction(
         data.name,
+        data.reading,
         time=data.time,
         flux=data.flux,
         error=data.error,
@@ -162,6 +164,7 @@ def _channels(problem: Problem, optimum: Optimum) -> Reconstruction:
     scatter = line.spread * np.sqrt(echo.noise.extra_variance(best.noise).T)
     return _reconstruction(
         data.name,
+        data.reading,
         time=data.time,
         flux=data.flux.reshape(error.shape),
         error=error,
@@ -178,6 +181,7 @@ def _summed(problem: Problem, channels: Reconstruction) -> Reconstruction:
     seen = np.isfinite(channels.error)
     return _reconstruction(
         channels.name,
+        channels.reading,
         time=channels.time,
         flux=np.where(seen, channels.flux, channels.predicted).sum(axis=1),
         error=np.hypot.reduce(channels.error, axis=1, where=seen, initial=0),

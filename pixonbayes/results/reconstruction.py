@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes.data.reading import Reading
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,6 +22,7 @@ class Reconstruction:
         drift, drift_bands: On `model_time`, the part of `model` that is the line's own drift, and
             its bands; None and empty if the model has none.
         labels: Each epoch's telescope; None if unknown.
+        reading: Which columns and rows of the source were read; None for data given as a curve.
     """
 
     name: str
@@ -36,6 +38,7 @@ class Reconstruction:
     drift_bands: Mapping[str, Array]
     drift: Array | None = None
     labels: Array | None = None
+    reading: Reading | None = None
 
     @property
     def residuals(self) -> Array:

@@ -158,6 +158,9 @@ class Result(Saved):
         summary = {
             "settings": asdict(self.settings),
             "sources": {name: curve.name for name, curve in curves.items()},
+            "reading": {
+                name: one.reading and one.reading.as_dict() for name, one in curves.items()
+            },
             "n_pixon": self.n_pixon,
             "chi2": self.chi2,
             "n_points": {name: int(np.isfinite(one.error).sum()) for name, one in curves.items()},

@@ -154,6 +154,12 @@ def _references(result: "Result") -> list[str]:
     return [f"The reference telescope is {' and '.join(named)}."] if named else []
 
 
+def _readings(*fits: "Result") -> list[str]:
+    """Return a line for each source of these fits, with the columns and rows that were read."""
+    curves = (curve for fit in fits for curve in (fit.continuum, fit._fitted))
+    return list(dict.fromkeys(f"Read {one.name}: {one.reading}." for one in curves if one.reading))
+
+
 def describe_fit(result: "Result") -> str:
     settings, lags, diagnostics = result.settings, result.lags, result.diagnostics
     chain = "Posterior not sampled."
@@ -167,6 +173,7 @@ def describe_fit(result: "Result") -> str:
         [
             *_no_echo(result),
             f"{result._fitted.name} against {result.continuum.name}",
+            *_readings(result),
             f"Lags {lags[0]:.4g} to {lags[-1]:.4g} d in steps of {lags[1] - lags[0]:.4g} d; "
             f"{settings.basis} pixons from a starting size of {settings.start_size:.3g} d.",
             "",
@@ -218,6 +225,7 @@ def describe_comparison(comparison: "Comparison") -> str:
             aligned(_interval_table(title, lags, sampled)),
             "",
             *_references(comparison.average),
+            *_readings(*comparison.fits.values()),
             f"Warnings: {_codes(comparison.warnings)}.",
         ]
     )
@@ -245,6 +253,7 @@ def describe_set(results: "ResultSet") -> str:
     ]
     lines += [f"{label}: failed" for label in results.failures]
     lines += [f"{label}: {words}" for label, fit in results.items() for words in _references(fit)]
+    lines += _readings(*results.values())
     if results.disc_lag is not None:
         lines.append(
             f"\nThin disc: lag = {results.disc_lag:.3g} d x "

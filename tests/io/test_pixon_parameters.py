@@ -36,10 +36,20 @@ def test_every_key_is_translated_or_explained(read):
     assert set(parameters.ignored) == {"fix_bg", "tol"}
 
 
-def test_absent_keys_leave_the_defaults(read):
-    parameters = read(FILES + "max_pixon_size = 12\n")
-    assert (parameters.options, parameters.continuum_models) == ({}, ("drw",))
-    assert set(parameters.ignored) == {"max_pixon_size"}
+def test_absent_keys_take_pixons_defaults(read):
+    parameters = read(FILES + "pixon_map_low_bound = 0\n")
+    assert parameters.options == {
+        "lags": (0, 10),
+        "step": 1,
+        "basis": "paraboloid",
+        "map": "uniform",
+        "sensitivity": 10,
+        "start_size": 10,
+    }
+    assert parameters.continuum_models == ("pixon",)
+    assert set(parameters.ignored) == {"pixon_map_low_bound"}
+    assert "sensitivity" in parameters.defaults
+    assert "sensitivity" not in read(FILES + "sensitivity = 3").defaults
 
 
 @pytest.mark.parametrize(
@@ -51,7 +61,7 @@ def test_absent_keys_leave_the_defaults(read):
         (FILES + "sensitivity 3", "key = value"),
         (FILES + "fline = other", "set twice"),
         (FILES + "tau_range_low = 9\ntau_range_up = 1", "reversed"),
-        (FILES + "tau_range_low = 9", "does not set tau_range_up"),
+        (FILES + "tau_range_low = 19", "19 to 10 is reversed"),
         ("fcont = c.txt", "does not set fline"),
     ],
 )

@@ -27,16 +27,6 @@ def rows(pattern="{t} {f} {e}"):
     )
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, selector="", **options):
-        path = tmp_path / "curve.txt"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_light_curve(f"{path}{selector}", **options)
-
-    return read
-
-
 def assert_clean(curve, *codes):
     np.testing.assert_allclose([curve.time, curve.flux, curve.error], [TIME, FLUX, ERROR], 1e-12)
     assert tuple(notice.code for notice in curve.notices) == codes
@@ -99,7 +89,7 @@ REFUSED = {
     "binary": b"\x01\x00\x02\x03" * 9,
     "spreadsheet": b"PK\x03\x04",
     "line 1: cannot read '1O.25'": rows().replace("10.25", "1O.25"),
-    "line 8: cannot read '<10.5'": rows().replace("10.5", "<10.5"),
+    "line 8: cannot read '~10.5'": rows().replace("10.5", "~10.5"),
     "line 2: the error is 0": rows().replace(" 0.5\n", " 0\n"),
     "line 3 has 4 columns": CSV.replace("12.75", "12,75"),
     "line 3 has 3 columns": rows("{t} {f} {e} 1.5").replace(" 12.75", ""),
@@ -108,7 +98,7 @@ REFUSED = {
     "YYYYMMDD": "date flux err\n" + rows("2009060{n} {f} {e}"),
     "unclear which columns": rows("{n} {t} {f} {e}"),
     "left for the error": "time flux airmass\n" + rows(),
-    "several columns could be the error": "t flux err_lo err_hi\n" + rows("{t} {f} {e} {e}"),
+    "several columns could be the error": "t flux err1 err2\n" + rows("{t} {f} {e} {e}"),
     "one name for each column": "flux flux error time\n" + rows("{f} {e} {t}"),
     "too few": "1 2 3\n2 3 4\n",
     "limit of 1,000 columns": "1 " * 1001,

@@ -10,6 +10,7 @@ from typing import Any
 
 from pixonbayes._plumbing.messages import Notice
 from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.reading import Reading
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.inference.intercalibration import Correction
@@ -133,6 +134,19 @@ RECORDS = {
         Field("drift", since=2),
         Field("drift_bands", since=2, before=lambda _: {}),
         Field("labels", since=2),
+        Field("reading", since=2),
+    ),
+    "reading": Record(
+        Reading,
+        "format",
+        "time",
+        "flux",
+        "error",
+        "read_as",
+        "unit",
+        "rows",
+        "kept",
+        "flags_not_applied",
     ),
     "diagnostics": Record(
         Diagnostics,
@@ -155,7 +169,9 @@ RECORDS = {
         "scatter_error",
         "weakly_tied",
     ),
-    "light curve": Record(LightCurve, "time", "flux", "error", "labels", "name", "notices"),
+    "light curve": Record(
+        LightCurve, "time", "flux", "error", "labels", "name", "notices", "time_origin", "reading"
+    ),
     "evidence": Record(Evidence, "ln_z", "ln_z_error"),
     "notice": Record(Notice, "code", "message"),
 }

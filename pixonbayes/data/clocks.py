@@ -1,0 +1,124 @@
+"""Origins of time, and bringing two series to one of them."""
+
+from collections.abc import Callable
+from typing import Protocol, Self, TypeVar
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.messages import Notice
+from pixonbayes.data.reading import GENERAL_FORMAT, Reading
+
+# An origin is the Julian date at which a count of days starts.
+JD = 0.0
+MJD = 2_400_000.5
+TIME_ORIGINS = {
+    "JD": JD,
+    "MJD": MJD,
+    "JD-2440000": 2_440_000.0,
+    "JD-2450000": 2_450_000.0,
+    "JD-2454000": 2_454_000.0,
+    "JD-2457000": 2_457_000.0,
+    "JD-2460000": 2_460_000.0,
+    "spreadsheet dates": 2_415_018.5,
+}
+# The years 1900 to 2100, as Julian dates.
+_PLAUSIBLE_DATES = (2_415_020.0, 2_488_070.0)
+
+
+class Sampled(Protocol):
+    """Anything observed at times in days, such as a light curve or a series of spectra."""
+
+    @property
+    def time(self) -> Array: ...
+
+    @property
+    def time_origin(self) -> float | None: ...
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def notices(self) -> tuple[Notice, ...]: ...
+
+    @property
+    def reading(self) -> Reading | None: ...
+
+    @property
+    def _replace(self) -> Callable[..., Self]: ...
+
+
+Series = TypeVar("Series", bound=Sampled)
+
+
+def is_plausible(time: Array, origin: float) -> bool:
+    """Tell whether these days, counted from `origin`, are dates at which anyone observed."""
+    known = time[np.isfinite(time)]
+    earliest, latest = _PLAUSIBLE_DATES
+    return bool(known.size and earliest < np.median(known) + origin < latest)
+
+
+def overlap(first: Sampled, second: Sampled, shift: float = 0.0) -> float:
+    """Return the days that both cover once `shift` is added to the times of `second`."""
+    start = max(first.time.min(), second.time.min() + shift)
+    return float(min(first.time.max(), second.time.max() + shift) - start)
+
+
+def on_clock_of(reference: Sampled, series: Series) -> Series:
+    """Return `series` with its days counted as those of `reference`, where the origins tell how."""
+    target, origin = _origin(reference, series), _origin(series, reference)
+    if target is None or origin is None or target == origin:
+        return series
+    message = (
+        f"{series.name}: its times were moved from {_name(origin)} to the {_name(target)} of "
+        f"{reference.name}, by {origin - target:+.10g} d. Heliocentric and barycentric "
+        "corrections, of up to 0.006 d, were left as they are."
+    )
+    notices = [Notice("times-shifted", message)]
+    for one, assumed in ((reference, target), (series, origin)):
+        if one.time_origin is None and assumed == MJD:
+            message = (
+                f"{one.name} does not say how it counts days, and they were taken as MJD. If they "
+                "are JD-2400000, the lag is off by 0.5 d. Head the column MJD or JD-2400000."
+            )
+            notices.append(Notice("origin-assumed", message))
+    return series._replace(
+        time=series.time + (origin - target),
+        time_origin=reference.time_origin,
+        notices=(*series.notices, *notices),
+    )
+
+
+def explain_offset(continuum: Sampled, line: Sampled) -> str:
+    """Return the likely reason, and the remedy, for two series that do not overlap."""
+
+    def origins(series: Sampled) -> list[float]:
+        if series.time_origin is not None:
+            return [series.time_origin]
+        return [one for one in TIME_ORIGINS.values() if is_plausible(series.time, one)]
+
+    for first in origins(continuum):
+        for second in origins(line):
+            if overlap(continuum, line, second - first) > 0:
+                return (
+                    f"They seem to have different time origins, {_name(first)} and "
+                    f"{_name(second)}. If so, add {second - first:.10g} to the line's times, or "
+                    "head each time column with its origin."
+                )
+    return "Check that both are of one campaign, in days from one time origin, such as JD or MJD."
+
+
+def _origin(series: Sampled, other: Sampled) -> float | None:
+    """Return the stated origin, or else the one that the dates of `other` leave."""
+    if series.time_origin is not None or other.time_origin is None or overlap(series, other) > 0:
+        return series.time_origin
+    # An archive's file cannot be asked to follow the user's count of days.
+    from_archive = other.reading is not None and other.reading.format != GENERAL_FORMAT
+    candidates = (JD, MJD) if from_archive else (JD,)
+    fitting = (one for one in candidates if overlap(other, series, one - other.time_origin) > 0)
+    return next(fitting, None)
+
+
+def _name(origin: float) -> str:
+    names = (name for name, one in TIME_ORIGINS.items() if one == origin)
+    return next(names, f"JD-{origin:.10g}")

@@ -1,0 +1,70 @@
+"""The archives whose own files are understood. A new one is a module, and an entry in ARCHIVES."""
+
+from dataclasses import replace
+
+from pixonbayes._plumbing.labels import listing
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes.data.reading import GENERAL_FORMAT
+from pixonbayes.io.archives import (
+    asas_sn,
+    atlas,
+    gaia,
+    pan_starrs,
+    pypetal,
+    rubin,
+    swift,
+    wise,
+    ztf,
+    ztf_alerts,
+    ztf_forced,
+)
+from pixonbayes.io.archives.fields import Fields, key_of
+from pixonbayes.io.archives.survey import Archive, Survey
+from pixonbayes.io.table import Table
+
+# The first that recognises a table reads it.
+ARCHIVES = [
+    module.ARCHIVE
+    for module in (
+        ztf_forced, ztf_alerts, ztf, atlas, asas_sn, gaia, pan_starrs, rubin, wise, swift, pypetal
+    )
+]  # fmt: skip
+FORMATS = [*sorted(archive.name for archive in ARCHIVES), GENERAL_FORMAT]
+
+
+class WrongFormatError(InputError):
+    """A table lacks the columns of the archive that was named for it."""
+
+
+def archives_named(name: str | None) -> list[Archive] | None:
+    """Return the archives that a format's name allows, or None if the header is to decide."""
+    if name is None:
+        return None
+    key = key_of(str(name))
+    found = [one for one in ARCHIVES if key in map(key_of, (one.name, *one.other_names))]
+    if not found and key != GENERAL_FORMAT:
+        raise InputError(f"format cannot be {name!r}. Choose {', '.join(FORMATS)}.")
+    return found
+
+
+def identify(table: Table, named: list[Archive] | None) -> tuple[Table, str, Survey | None]:
+    """Return the table, the name of its archive, and what that archive says of it, if any."""
+    for archive in ARCHIVES if named is None else named:
+        fields = Fields(_with_headings(table, archive) if named else table)
+        if (named or archive.recognises(fields)) and (survey := archive.read(fields)).curves:
+            return fields.table, archive.name, survey._replace(consulted=fields.consulted)
+    if named:
+        titles = listing([table.title(column) for column in table.columns])
+        raise WrongFormatError(
+            f"{table.name} is not in the format {named[-1].name}, which has {named[-1].needs}. Its "
+            f"columns are {titles}. Leave out --format, or restore the archive's header."
+        )
+    return table, "", None
+
+
+def _with_headings(table: Table, archive: Archive) -> Table:
+    """Name the columns of a file that has lost its header, if their number is right."""
+    if any(column.name for column in table.columns) or len(archive.order) != len(table.columns):
+        return table
+    named = zip(table.columns, archive.order, strict=True)
+    return replace(table, columns=tuple(replace(column, name=name) for column, name in named))

@@ -1,0 +1,58 @@
+"""ATLAS's forced-photometry server, and nightly stacks of its output.
+
+The rules are from the server's description of its output and from its FAQ. A magnitude with a
+minus sign stands for a negative flux.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from pixonbayes.io.archives.fields import Fields
+from pixonbayes.io.archives.survey import Archive, Survey
+from pixonbayes.io.groups import Grouping
+
+_ORDER = "MJD m dm uJy duJy F err chi/N RA Dec x y maj min phi apfit mag5sig Sky Obs"
+# Beyond these the photometry has failed. The FAQ's further cuts remove mostly sound points.
+_MAX_ERROR = 10_000
+_MIN_DEPTH = 10
+# The dates, as MJD, near which the reference images were replaced.
+_NEW_REFERENCES = (58417, 58882)
+# An exposure's name starts with its telescope and camera, as in 02a59103o0716o.
+_EXPOSURE = re.compile(r"(\d\d[a-z])\d{5}")
+
+
+def _recognises(fields: Fields) -> bool:
+    return fields.has("uJy", "duJy") or fields.has("m", "dm", "F", "chi/N")
+
+
+def _read(fields: Fields) -> Survey:
+    time = fields.numbers("MJD")
+    steps = [f"{date}" for date in _NEW_REFERENCES if np.any(time < date) and np.any(time > date)]
+    message = (
+        f"ATLAS replaced its reference images near MJD {' and '.join(steps)}. Difference fluxes "
+        "can step there; those from reduced images do not."
+    )
+    notices = fields.note(message) if steps else ()
+    curves = fields.curve(["MJD", "JD"], "uJy", ["duJy"], "uJy", notices=notices)
+    for curve in fields.curve(["MJD", "JD"], "m", ["dm"], "mag", notices=notices):
+        signed = curve.flux.numbers
+        size = replace(curve.flux, numbers=np.abs(signed))
+        curves.append(
+            curve._replace(flux=size, scale=np.where(signed == 0, np.nan, np.sign(signed)))
+        )
+
+    groupings = fields.bands("F", "filter", "band")
+    units = [found[1] if (found := _EXPOSURE.match(name)) else "" for name in fields.text("Obs")]
+    if any(units):
+        groupings.append(Grouping(np.array(units, dtype=object), "site", "Obs"))
+    flagged = {
+        "err": fields.is_set("err"),
+        f"duJy of {_MAX_ERROR} or more": fields.numbers("duJy") >= _MAX_ERROR,
+        f"mag5sig under {_MIN_DEPTH}": fields.numbers("mag5sig") < _MIN_DEPTH,
+    }
+    return Survey(curves, groupings, flagged)
+
+
+ARCHIVE = Archive("atlas", "MJD, uJy and duJy", _recognises, _read, order=tuple(_ORDER.split()))

@@ -1,0 +1,59 @@
+"""Unpacking gzip, and zip archives of one file, within the limit on a file's size."""
+
+import gzip
+import io
+import zipfile
+import zlib
+
+from pixonbayes._plumbing.labels import excerpt, listing
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes.data.limits import MAX_FILE_BYTES
+
+ZIP_SIGNATURE = b"PK\x03\x04"
+_DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
+
+
+def unpacked(content: bytes, name: str) -> bytes:
+    """Return the file inside `content`. A spreadsheet, or what is not packed, comes back whole."""
+    kind = "gzip"
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            with gzip.open(io.BytesIO(content)) as file:
+                content = file.read(MAX_FILE_BYTES + 1)
+            check_unpacked_size(len(content), name)
+        if content.startswith(ZIP_SIGNATURE):
+            kind = "spreadsheet or zip"
+            content = _only_member(content, name)
+    except InputError:
+        raise
+    except _DAMAGED as error:
+        raise InputError(
+            f"{name} is a {kind} file that cannot be unpacked: {excerpt(str(error), 200)}. "
+            "Check that it is complete."
+        ) from error
+    return content
+
+
+def _only_member(content: bytes, name: str) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_unpacked_size(sum(member.file_size for member in archive.infolist()), name)
+        members = [one for one in archive.namelist() if not one.endswith("/")]
+        members = [one for one in members if not one.startswith("__MACOSX/")]
+        if "[Content_Types].xml" in members:
+            return content
+        if len(members) != 1:
+            raise InputError(
+                f"{name} is a zip archive or a spreadsheet of {len(members)} files: "
+                f"{listing(members, most=5)}. Unpack it and name one, or save the table as CSV."
+            )
+        with archive.open(members[0]) as file:
+            return file.read(MAX_FILE_BYTES)
+
+
+def check_unpacked_size(size: int, name: str) -> None:
+    """Refuse a file that unpacks to more than the limit."""
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name} is larger than the limit of {MAX_FILE_BYTES / 1e6:g} MB once unpacked. "
+            "Check that it is the right file, or bin the data."
+        )

@@ -1,0 +1,111 @@
+"""Which column holds the error of a given flux."""
+
+import re
+from enum import IntEnum
+
+import numpy as np
+
+from pixonbayes.io.column_names import camel_words, role_of, words
+from pixonbayes.io.table import Column, Table
+
+_MARK = re.compile(r"err(or)?s?|uncert[a-z]*|unc$|1?sig(ma)?|std(dev)?|^sd$|σ|±|^e$")
+_SHORT_FORM = re.compile(r"[des](f|y|m|flux|mag|fnu|rate|[munµμ]?jy)")
+_UPPER = {"hi", "high", "up", "upper", "plus", "pos", "p", "u", "max"}
+_LOWER = {"lo", "low", "down", "lower", "minus", "neg", "m", "n", "l", "min"}
+# Words that say what kind of error it is, and not whose.
+_NEUTRAL = {"stat", "tot", "total", "std", "standard", "phot", "obs", "meas"}
+
+
+class Match(IntEnum):
+    """How surely an error's name ties it to a flux; the lowest is the surest."""
+
+    OWN = 0  # flux_err for flux
+    PARTIAL = 1  # e_line for f_line, or magerr for Vmag
+    GENERIC = 2  # err
+    FOREIGN = 3  # names something that is no column of the table
+    NONE = 4
+
+
+def best_errors(table: Table, flux: Column | None) -> tuple[Match, list[Column]]:
+    """Return the columns with the best claim to be the error of `flux`, and how good it is."""
+    errors = [c for c in table.columns if role_of(c.name) == "error" and c.is_numeric]
+    others = [c for c in table.columns if c is not flux and c not in errors and c.is_numeric]
+    matches = {}
+    for error in errors:
+        match = _match(error, flux)
+        rival = min((_match(error, other) for other in others), default=Match.NONE)
+        matches[error] = Match.NONE if rival < min(match, Match.GENERIC) else match
+    best = min(matches.values(), default=Match.NONE)
+    found = [error for error in errors if matches[error] == best != Match.NONE]
+    if len(found) > 1 and flux is not None:
+        found = _by_position(table, flux, found)
+    return best, found
+
+
+def are_two_sides(errors: list[Column]) -> bool:
+    """Tell whether these are the upper and the lower error of one value."""
+    if len(errors) != 2:
+        return False
+    first, second = (error.name for error in errors)
+    # Journals' tables write E_flux for the upper error and e_flux for the lower.
+    by_case = {first[:2], second[:2]} == {"E_", "e_"} and first[2:] == second[2:]
+    return by_case or {_side(first), _side(second)} == {1, -1}
+
+
+def mean_of_sides(first: Column, second: Column, name: str) -> Column:
+    """Return the mean size of two errors, whatever their signs."""
+    mean = (np.abs(first.numbers) + np.abs(second.numbers)) / 2
+    # A placeholder such as −99 must not turn into a large error.
+    mean = np.where((first.numbers < 0) & (first.numbers == second.numbers), first.numbers, mean)
+    cells = np.where(first.is_text, first.labels(), second.labels()).tolist()
+    return Column(name, first.unit, mean, first.is_text | second.is_text, cells)
+
+
+def _parts(name: str) -> list[str]:
+    """Return the words of an error's name, less those that make it an error."""
+    parts: list[str] = []
+    for word in camel_words(name):
+        short = _SHORT_FORM.fullmatch(word)
+        parts += [short[1]] if short else _MARK.sub(" ", word).split()
+    return parts
+
+
+def _side(name: str) -> int:
+    parts = set(_parts(name))
+    if parts & _UPPER or "+" in name:
+        return 1
+    return -1 if parts & _LOWER or name.startswith("-") or name.endswith("-") else 0
+
+
+def _match(error: Column, flux: Column | None) -> Match:
+    own = [] if flux is None else [*words(flux.name), *camel_words(flux.name)]
+    whole = "" if flux is None else "".join(words(flux.name))
+    parts = _parts(error.name)
+    if whole and "".join(parts) == whole:
+        return Match.OWN
+    stem = [part for part in parts if part in own or part not in _UPPER | _LOWER | _NEUTRAL]
+    if whole and "".join(stem) == whole:
+        return Match.OWN
+    if stem and all(part in own or (len(part) > 2 and part in whole) for part in stem):
+        return Match.PARTIAL
+    if whole and len(stem) == 1 and len(stem[0]) == 1 and whole[0] == stem[0]:
+        return Match.PARTIAL if role_of(whole) in ("flux", "magnitude") else Match.FOREIGN
+    if all(part.isdigit() for part in stem):
+        return Match.GENERIC
+    role, flux_role = role_of(" ".join(stem)), role_of(flux.name) if flux else ""
+    if role in ("flux", "magnitude") and len(stem) == 1 and stem != ["y"]:
+        return Match.GENERIC if flux_role in (role, "", "velocity") else Match.FOREIGN
+    return Match.NONE if role in ("time", "other", "flag") else Match.FOREIGN
+
+
+def _by_position(table: Table, flux: Column, errors: list[Column]) -> list[Column]:
+    """Return the errors that follow the flux at once, where each flux is so followed by its own."""
+    following = []
+    for column in table.columns[table.columns.index(flux) + 1 :]:
+        if column not in errors:
+            break
+        following.append(column)
+    stems = {re.sub(r"[\W\d_]", "", column.name.lower()) for column in following}
+    rest = {re.sub(r"[\W\d_]", "", c.name.lower()) for c in errors if c not in following}
+    outranks = stems <= {"err", "error"} and not any("err" in stem for stem in rest)
+    return following if following and (rest <= stems or outranks) else errors

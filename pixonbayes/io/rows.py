@@ -1,0 +1,93 @@
+"""Which rows hold a usable measurement, and the account of those that do not."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.labels import listing
+from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes.data.limits import MIN_EPOCHS
+from pixonbayes.io.column_names import words
+from pixonbayes.io.columns import Roles
+from pixonbayes.io.missing import is_missing
+from pixonbayes.io.table import Table
+from pixonbayes.io.times import read_times
+
+_LIMIT_SIGNS = ("<", ">", "<=", ">=", "≤", "≥")
+_LIMIT_COLUMN = re.compile(r"(is)?((upper|up|lower)?lim(it)?(flag)?|ul|nondet(ection)?)")
+
+
+class Usable(NamedTuple):
+    """The rows that remain, by their index in the table, with their values as it gives them."""
+
+    rows: Array
+    time: Array
+    flux: Array
+    error: Array
+    origin: float | None
+    notices: list[Notice]
+
+
+def usable_rows(table: Table, roles: Roles, selected: Array, *, keep_flagged: bool) -> Usable:
+    """Drop from the mask `selected` the flagged rows, the limits and the incomplete rows."""
+    keep, notices = selected.copy(), []
+
+    def drop(mask: Array, reason: str, remedy: str = "") -> None:
+        if (rows := np.flatnonzero(mask & keep)).size:
+            places = listing([table.place(row) for row in rows.tolist()], most=5)
+            account = f"dropped {rows.size} of {selected.sum()} rows {reason} ({places}).{remedy}"
+            notices.append(Notice("rows-dropped", f"{table.name}: {account}"))
+            keep[rows] = False
+
+    counts = {why: int((mask & keep).sum()) for why, mask in roles.flagged.items()}
+    if any(counts.values()):
+        flagged = np.any(list(roles.flagged.values()), axis=0)
+        reasons = ", ".join(f"{count} for {why}" for why, count in counts.items() if count)
+        if keep_flagged:
+            message = f"{table.name}: kept the rows that the archive flags as bad: {reasons}."
+            notices.append(Notice("flags-ignored", message))
+        else:
+            drop(flagged, f"that the archive flags: {reasons}", " --keep-flagged keeps them.")
+    drop(_limits(table, roles), "that hold a limit and not a measurement")
+
+    time, origin, doubts = read_times(table, roles.time, keep)
+    flux, error = table.numbers(roles.flux, keep), table.numbers(roles.error, keep)
+    missing = np.zeros(table.n_rows, dtype=bool)
+    missing[keep] = np.any([is_missing(one[keep]) for one in (time, flux, error)], axis=0)
+    missing |= ~np.isfinite(roles.scale)
+    # Only an archive states `magnitudes`, and it writes such errors where it has no measurement.
+    if roles.magnitudes is not None:
+        missing |= error <= 0
+    drop(missing, "with a missing, NaN or placeholder value")
+
+    if (bad := np.flatnonzero(keep & (error <= 0))).size:
+        raise InputError(
+            f"{table.name}, {table.place(bad[0])}: the error is {error[bad[0]]:g}, and "
+            f"errors of zero or less ({bad.size} in all) cannot be used. Give positive 1σ "
+            f"errors in column {table.title(roles.error)}, or remove those rows."
+        )
+    if keep.sum() < MIN_EPOCHS <= selected.sum():
+        accounts = " ".join(one.message.replace(f"{table.name}:", "It", 1) for one in notices)
+        raise InputError(
+            f"{table.name}: too few points: it has {keep.sum()} usable epochs, and a fit needs at "
+            f"least {MIN_EPOCHS}. {accounts}"
+        )
+    return Usable(
+        np.flatnonzero(keep), time[keep], flux[keep], error[keep], origin, [*notices, *doubts]
+    )
+
+
+def _limits(table: Table, roles: Roles) -> Array:
+    """Return the mask of limits: written as >16.5, or marked in a column of their own."""
+    limits = roles.flux.is_limit | roles.limits
+    for column, following in zip(table.columns, [*table.columns[1:], None], strict=True):
+        is_for_all = _LIMIT_COLUMN.fullmatch("".join(words(column.name)))
+        if is_for_all and (column.is_boolean or np.isin(column.numbers, (0, 1)).all()):
+            limits = limits | column.is_set
+        elif column.is_text.any() and (
+            is_for_all or following is roles.flux or column.name == f"l_{roles.flux.name}"
+        ):
+            limits = limits | np.isin(column.labels(), _LIMIT_SIGNS)
+    return limits

@@ -1,0 +1,112 @@
+"""Which column holds the time, in what unit, and from what origin."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.labels import excerpt, listing
+from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes.data.clocks import JD, MJD, is_plausible
+from pixonbayes.io.column_names import is_julian, role_of, words
+from pixonbayes.io.table import Column, Table
+from pixonbayes.io.units import days_in, ratio
+
+# What stands in a heading's brackets when they hold a kind of date, and not a unit.
+_KIND_OF_DATE = re.compile(r"jd|julian|\b(utc?|t[dc]b|tai|tt|obs\w*|rest)\b|^[-+\d., ]+$", re.I)
+_SUBTRACTED = re.compile(r"(?<![\d.])(24\d{5}|[45]\d{4}|60000)(\.\d+)?(?!\d)")
+_NAMED_ORIGINS = {"mjd": MJD, "mhjd": MJD, "btjd": 2_457_000.0, "bkjd": 2_454_833.0}
+# Days by which two columns may differ, beyond a constant, and still tell the same time.
+_SAME_CLOCK = 1.5
+
+
+class Times(NamedTuple):
+    """A column of times in days, with the Julian date at 0 if that is known."""
+
+    days: Array
+    origin: float | None
+    notices: tuple[Notice, ...] = ()
+
+
+def time_column(table: Table) -> Column | None:
+    """Return the column named as a time: a Julian date first, then a bare name, "epoch" last."""
+
+    def rank(column: Column) -> tuple[bool, ...]:
+        name = column.name
+        is_constant = bool(np.all(column.numbers == column.numbers[0]))
+        is_bare = len([word for word in words(name) if not word.isdigit()]) == 1
+        return is_constant, not is_julian(name), "epoch" in name.lower(), not is_bare
+
+    named = [c for c in table.columns if role_of(c.name) == "time" and c.is_numeric]
+    if not named:
+        return None
+    best = min(map(rank, named))
+    first, *rivals = (column for column in named if rank(column) == best)
+    if not all(_agree(first, rival) for rival in rivals):
+        raise InputError(
+            f"{table.name}: several columns could be the time "
+            f"({listing([column.name for column in (first, *rivals)])}), and they differ. "
+            "Choose with --columns TIME FLUX ERROR."
+        )
+    return first
+
+
+def read_times(table: Table, column: Column, among: Array | bool = True) -> Times:
+    """Return a column's times. Only the rows `among` must be readable."""
+    time = table.numbers(column, among)
+    known = time[np.isfinite(time)]
+    if "date" in words(column.name) and known.size and np.all((known > 19e6) & (known < 21e6)):
+        raise InputError(
+            f"{table.name}: column {table.title(column)} seems to hold dates as YYYYMMDD. "
+            "Write them as YYYY-MM-DD, or use MJD."
+        )
+    factor = _days_in_unit(column)
+    if factor is None:
+        message = (
+            f"{table.name}: '{excerpt(column.unit)}' is not a known unit of time, so column "
+            f"{table.title(column)} was read as days. If it is not, name its unit, such as s or yr."
+        )
+        return Times(time, None, (Notice("units-unclear", message),))
+    return Times(time * factor, _origin(column) if factor == 1 else None)
+
+
+def _days_in_unit(column: Column) -> float | None:
+    unit = column.unit
+    if column.origin is not None:
+        return 1.0
+    if not unit:
+        suffix = "".join(re.findall(r"[^\W_]+", column.name)[1:])
+        return 1.0 if is_julian(column.name) or suffix == "a" else days_in(suffix) or 1.0
+    if _KIND_OF_DATE.fullmatch(unit):
+        return 1.0
+    if factor := days_in(unit) or ratio(unit, "d"):
+        return factor
+    # As in "seconds since the trigger", or "BJD - 2457000, days".
+    if not re.match(r"[\d.]+[^\d,]{0,8}(\d+\W*)?[a-zA-Z]{1,3}$", unit):
+        for word in re.findall(r"[^\W\d_]+", unit):
+            if word != "a" and (factor := days_in(word)):
+                return factor
+    return 1.0 if _KIND_OF_DATE.search(unit) else None
+
+
+def _origin(column: Column) -> float | None:
+    """Return the origin that the heading states, provided that the values bear it out."""
+    heading = f"{column.name} {column.unit}".lower()
+    named = next((origin for name, origin in _NAMED_ORIGINS.items() if name in heading), None)
+    subtracted = _SUBTRACTED.search(re.sub(r"(?<=\d)[, ](?=\d{3})", "", heading))
+    candidates = [column.origin]
+    if subtracted and (days := float(subtracted[0])) > MJD - 1:
+        candidates.append(days)
+    elif subtracted and named == MJD:
+        candidates.append(MJD + days)
+    elif is_julian(heading):
+        candidates += [named, JD]
+    fitting = (one for one in candidates if one is not None and is_plausible(column.numbers, one))
+    return next(fitting, None)
+
+
+def _agree(first: Column, second: Column) -> bool:
+    one, other = (column.numbers * (_days_in_unit(column) or 1.0) for column in (first, second))
+    both = np.isfinite(one) & np.isfinite(other)
+    return not both.any() or bool(np.ptp(one[both] - other[both]) <= _SAME_CLOCK)

@@ -1,0 +1,149 @@
+"""The general reader: it reads the right columns and rows, says what it assumed, or refuses."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from tables import FLUX, MAG, MJD, MJY, N, alternating, codes, dropped, said, table
+
+from pixonbayes._plumbing.messages import InputError
+from pixonbayes.io.reader import read_light_curve
+
+PLAIN = {"time": MJD, "flux": FLUX, "error": 0.1}
+GOOD = [
+    "time flux error", "mjd mag magerr", "MJD mag err", "HJD Vmag e_Vmag", "t f e", "JD flux sigma",
+    "mjd flux flux_err", "MJD F5100 e_F5100", "mjd magpsf sigmapsf", "time rate rate_err",
+    "MJD Hbeta Hbeta_err", "mjd fnu dfnu",
+]  # fmt: skip
+UNRELATED = (
+    "airmass seeing fwhm fwhm_err ra dec ra_err dec_err x y x_err y_err xpos ypos chi chi2 sharp "
+    "sky sky_err sky_flux sky_mag bkg bkg_err zp zp_err magzp magzprms magzpunc limitmag maglim "
+    "mag5sig clrcoeff clrcounc color color_err exptime exp_time dead_time t_ccd t_eff epoch day "
+    "phase snr n nobs field ccdid humidity temperature focus focus_err moon_sep counts peak "
+    "comp_flux comp_flux_err ref_mag ref_mag_err ellipticity std rms weight velocity v_err pa "
+    "redshift z_err aperture gain flag index mjd_ref"
+)
+
+
+@settings(max_examples=600, derandomize=True, deadline=None)
+@given(
+    st.sampled_from(GOOD),
+    st.lists(st.sampled_from(UNRELATED.split()), min_size=1, max_size=6, unique=True),
+    st.randoms(use_true_random=False),
+)
+def test_unrelated_columns_leave_the_reading_or_are_refused(header, names, random):
+    good = dict(zip(header.split(), [MJD, MAG, np.full(N, 0.02)], strict=True))
+    rng = np.random.default_rng(0)
+    columns = [*good.items(), *((name, rng.uniform(0.5, 20, N)) for name in names)]
+    columns = [(name, np.full(N, 5e4) if name == "mjd_ref" else one) for name, one in columns]
+    random.shuffle(columns)
+    try:
+        curve = read_light_curve(dict(columns))
+    except InputError:
+        return
+    expected = read_light_curve(good)
+    assert_allclose(
+        [curve.time, curve.flux, curve.error], [expected.time, expected.flux, expected.error]
+    )
+
+
+@pytest.mark.parametrize("header", GOOD)
+def test_the_usual_extra_columns_are_not_a_reason_to_refuse(read, header):
+    good = dict(zip(header.split(), [MJD, MAG, 0.02], strict=True))
+    extra = dict.fromkeys(["airmass", "ra", "ra_err", "zp", "zp_err", "chi2", "limitmag"], FLUX)
+    reading = read(table(extra | good)).reading
+    assert [reading.time, reading.flux, reading.error] == header.split()
+
+
+def test_an_unknown_column_with_an_error_does_not_beat_a_magnitude(read):
+    columns = {"mjd": MJD, "colour": FLUX, "colour_unc": 0.1, "mag": MAG, "magerr": 0.02}
+    assert_allclose(read(table(columns)).flux, MJY, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["magAV", "mag_r", "MAG_AUTO", "rMag", "psfMag", "V [AB mag]"])
+def test_names_of_magnitudes(read, name):
+    curve = read(table({"mjd": MJD, name: MAG, "err": 0.02}), columns=[1, 2, 3])
+    assert_allclose(curve.flux, MJY, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("values", "error", "warned"),
+    [(MAG, 0.02, True), (-MAG, 0.002, True), (FLUX, 0.1, False), (100 * MAG, 2, False)],
+)
+def test_values_that_look_like_magnitudes(read, values, error, warned):
+    body = table({"a": MJD, "b": values, "c": error}).split("\n", 1)[1]
+    assert ("look like magnitudes" in said(read(body))) == warned
+
+
+def test_fluxes_that_meet_the_magnitudes_option_are_doubted(read):
+    assert "looks like flux" in said(read(table(PLAIN), magnitudes=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"), [("mask", 0, 1), ("QUALITY", "G", "B"), ("ok", True, False)]
+)
+def test_flags_that_are_not_applied_are_mentioned(read, name, good, bad):
+    curve = read(table(PLAIN | {name: good}, **{name: {3: bad}}))
+    assert (len(curve), codes(curve), curve.labels) == (N, ["flags-ignored"], None)
+    assert f"not applied: {name}" in str(curve.reading)
+
+
+@pytest.mark.parametrize("name", ["RMID", "object", "objID", "source_id", "target"])
+def test_objects_are_never_merged(read, name):
+    content = table(PLAIN | {name: alternating(101, 191), "site": "Lick"})
+    for pick, columns in [("", None), ("@all", None), ("", ["time", "flux", "error", "site"])]:
+        with pytest.raises(InputError, match=r"2 objects.*101, 191"):
+            read(content, pick, columns=columns)
+    assert list(read(content, "@191").labels) == ["Lick"] * (N // 2)
+
+
+def test_numbered_filters_and_telescopes_are_labels(read):
+    columns = PLAIN | {"flux": 10 + FLUX / 100 + alternating(0, 3), "filterID": alternating(1, 2)}
+    with pytest.raises(InputError, match=r"2 bands in column filterID.*1, 2") as refusal:
+        read(table(columns))
+    assert "@all" not in str(refusal.value)
+    assert list(read(table(PLAIN | {"tel_id": alternating(7, 8)})).labels) == alternating("7", "8")
+
+
+@pytest.mark.parametrize("limit", [">16.5", "<1e1", "> 16.5", "≤9"])
+@pytest.mark.parametrize("delimiter", [",", " "])
+def test_limits_are_dropped(read, limit, delimiter):
+    curve = read(table(PLAIN, delimiter, flux={0: limit, 6: limit}, error={0: 0}))
+    assert (dropped(curve), "2 of 12 rows that hold a limit" in said(curve)) == ([0, 6], True)
+
+
+def test_limits_may_be_marked_in_their_own_column(read):
+    assert dropped(read(table({"l_flux": ""} | PLAIN, l_flux={4: "<"}))) == [4]
+    assert dropped(read(table(PLAIN | {"upper_limit": 0}, upper_limit={4: 1}))) == [4]
+
+
+@pytest.mark.parametrize("cell", ["<14", "cloudy"])
+def test_one_band_never_blocks_another(read, cell):
+    columns = PLAIN | {"band": alternating("V", "B")}
+    curve = read(table(columns, flux={1: cell}, error={3: 0}), "@V")
+    assert (len(curve), codes(curve)) == (N / 2, [])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table({"time": MJD, "flux": FLUX, upper: 0.3, lower: sign * 0.1})
+        for upper, lower, sign in [
+            ("err_hi", "err_lo", 1),
+            ("flux_err_plus", "flux_err_minus", -1),
+            ("E_flux", "e_flux", 1),
+            ("+err", "-err", 1),
+            ("fluxErrPos", "fluxErrNeg", -1),
+        ]
+    ]
+    + [
+        "".join(pattern % row + "\n" for row in zip(MJD, FLUX, strict=True))
+        for pattern in ["%s & $%s^{+0.3}_{-0.1}$ \\\\", "%s %s +0.3/-0.1", "%s %s +0.3 -0.1"]
+    ],
+    ids=range(8),
+)
+def test_asymmetric_errors_are_averaged(read, content):
+    curve = read(content)
+    assert_allclose([curve.flux, curve.error], [FLUX, [0.2] * N])
+    assert "errors-averaged" in codes(curve)
