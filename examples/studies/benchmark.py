@@ -1,58 +1,27 @@
-"""Time and memory: stages, whole commands, long campaigns, maps and batches.
+"""Time and memory: whole commands, stages, other programs, long campaigns, maps and batches.
 
-Given the path of a built PIXON or MICA2 program, it runs that on the same files. Run it on an
-otherwise idle Linux or macOS machine.
+Given an earlier pixonbayes, or a built PIXON, MICA2 or JAVELIN, it runs those on the same files.
+Run it on an otherwise idle Linux or macOS machine.
 """
 
-import json
 import shutil
-import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from harness import FIRST_SEASON, SPARSE, WINDOW, parser, print_table, real_pair
+from programs import fit_command, ours, time_javelin, time_mica2, time_pixon
 
 import pixonbayes as pb
 from pixonbayes.simulation.shapes import SHAPES
 
-SEEDS = range(5)
-PARTS = ("fit", "compare", "length", "map", "batch")
-# A program's peak memory starts at its parent's, so a small process starts each one.
-LAUNCHER = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
-
-
-def run(command: Sequence[Any], folder: Path) -> tuple[float, float]:
-    """Return a program's wall time in seconds, and its peak memory in MB."""
-    with (folder / "log.txt").open("w") as log:
-        words = [sys.executable, "-c", LAUNCHER, *map(str, command)]
-        done = subprocess.run(words, cwd=folder, stdout=subprocess.PIPE, stderr=log, check=False)
-    if done.returncode:
-        raise SystemExit(f"{command[0]} failed; see {folder / 'log.txt'}")
-    seconds, memory = map(float, done.stdout.split())
-    return seconds, memory / (1e6 if sys.platform == "darwin" else 1e3)
-
-
-def ours(folder: Path, *words: Any) -> tuple[float, float]:
-    return run([sys.executable, "-m", "pixonbayes", *words], folder)
-
-
-def fit_command(folder: Path, *words: Any) -> tuple[float, float]:
-    """Time a command that writes a fit, which counts only if it converged."""
-    measured = ours(folder, *words, "--out", "run", "--overwrite", "--quiet")
-    for summary in (folder / "run").rglob("summary.json"):
-        if not json.loads(summary.read_text())["diagnostics"]["converged"]:
-            print(f"NOT CONVERGED: {summary} from {words}")
-    return measured
+FILES = ("continuum.txt", "line.txt")
+SIMULATED = "the paper's case"
 
 
 def table_of(curve: pb.LightCurve) -> np.ndarray:
@@ -69,45 +38,17 @@ def write_cases(root: Path) -> dict[str, tuple[Path, tuple[float, float], float]
     sources = {
         "Arp 151": (map(pb.read_light_curve, real_pair("arp151")), (0, 15), 0.5),
         "NGC 5548, first season": (season, WINDOW, 1.0),
-        "the paper's case": ((paper.continuum, paper.line), WINDOW, 1.0),
+        SIMULATED: ((paper.continuum, paper.line), WINDOW, 1.0),
     }
     cases = {}
     for number, (name, (curves, lags, step)) in enumerate(sources.items()):
         folder = root / f"case-{number}"
         for subfolder in ("data", "param"):
             (folder / subfolder).mkdir(parents=True, exist_ok=True)
-        for file, curve in zip(("continuum.txt", "line.txt"), curves, strict=True):
+        for file, curve in zip(FILES, curves, strict=True):
             np.savetxt(folder / file, table_of(curve))
         cases[name] = folder, lags, step
     return cases
-
-
-def time_pixon(program: Path, folder: Path, lags: tuple[float, float], step: float) -> float:
-    """The same model as our default, with the rest of PIXON's settings as it ships them."""
-    settings = {
-        "pixon_basis_type": 1, "pixon_uniform": "false", "drv_lc_model": 1,
-        "fcont": "continuum.txt", "fline": "line.txt",
-        "tau_range_low": lags[0], "tau_range_up": lags[1], "tau_interval": step,
-        "fix_bg": "false", "bg": 0, "tol": 1e-6, "nfeval_max": 10000,
-        "pixon_sub_factor": 1, "pixon_size_factor": 1, "max_pixon_size": 10, "sensitivity": 3,
-    }  # fmt: skip
-    (folder / "pixon.txt").write_text("".join(f"{k} = {v}\n" for k, v in settings.items()))
-    return run([program, "pixon.txt"], folder)[0]
-
-
-def time_mica2(program: Path, folder: Path, lags: tuple[float, float]) -> float:
-    """Two Gaussians with the default 2,000 saves, and extra scatter on both curves."""
-    blocks = [(folder / name).read_text() for name in ("continuum.txt", "line.txt")]
-    counts = ":".join(str(block.count("\n")) for block in blocks)
-    (folder / "data" / "curves.txt").write_text(f"# 1\n# {counts}\n" + "\n".join(blocks))
-    settings = {
-        "FileDir": "./", "DataFile": "data/curves.txt", "TypeTF": 0, "MaxNumberSaves": 2000,
-        "FlagUniformVarParams": 0, "FlagUniformTranFuns": 0, "FlagLongtermTrend": 0,
-        "LagLimitLow": lags[0], "LagLimitUpp": lags[1], "NumCompLow": 2, "NumCompUpp": 2,
-        "FlagConSysErr": 1, "FlagLineSysErr": 1, "TypeLagPrior": 0,
-    }  # fmt: skip
-    (folder / "param" / "param").write_text("".join(f"{k} {v}\n" for k, v in settings.items()))
-    return run([program, "param/param"], folder)[0]
 
 
 def time_stages(folder: Path, **options: Any) -> dict[str, float]:
@@ -120,7 +61,7 @@ def time_stages(folder: Path, **options: Any) -> dict[str, float]:
         seconds.setdefault(stage, []).append(time.perf_counter() - start)
         return result
 
-    curves = [pb.read_light_curve(folder / name) for name in ("continuum.txt", "line.txt")]
+    curves = [pb.read_light_curve(folder / name) for name in FILES]
     for seed in range(3):
         newton = options | {"optimiser": "newton"}
         timed("best fit, `--optimiser newton`", pb.fit, *curves, sample=False, quiet=True, **newton)
@@ -131,57 +72,96 @@ def time_stages(folder: Path, **options: Any) -> dict[str, float]:
     return {stage: float(np.median(values)) for stage, values in seconds.items()}
 
 
-def fits(root: Path, pixon: Path | None, mica2: Path | None) -> None:
-    print(f"--help: {np.median([ours(root, '--help')[0] for _ in SEEDS]):.2f} s\n")
-    cases, columns = write_cases(root), []
-    for name, (folder, lags, step) in cases.items():
-        words = "fit", "continuum.txt", "line.txt", "--lags", *lags
-        seconds, memory = np.transpose(
-            [fit_command(folder, *words, "--no-plots", "--seed", s) for s in SEEDS]
-        )
-        whole, stages = np.median(seconds), time_stages(folder, lags=lags)
-        column = {f"{stage} (s)": f"{value:.2f}" for stage, value in stages.items()}
-        column["whole command, no plots (s)"] = (
-            f"{whole:.1f} ({min(seconds):.1f}–{max(seconds):.1f})"
-        )
-        column["peak memory (MB)"] = f"{max(memory):.0f}"
-        column["whole command with plots (s)"] = f"{fit_command(folder, *words)[0]:.1f}"
-        if pixon:
-            theirs = time_pixon(pixon.resolve(), folder, lags, step)
-            column["PIXON (s)"] = f"{theirs:.0f}"
-            column["PIXON / whole command"] = f"{theirs / whole:.1f}"
-            column["PIXON / best fit"] = f"{theirs / stages['best fit']:.0f}"
-        if mica2 and name != "the paper's case":
-            theirs = time_mica2(mica2.resolve(), folder, lags)
-            column["MICA2 (s)"], column["MICA2 / whole command"] = (
-                f"{theirs:.0f}",
-                f"{theirs / whole:.0f}",
-            )
-        columns.append(column)
-    print_table(["", *cases], ([row, *(one.get(row, "") for one in columns)] for row in columns[0]))
+def take_turns(folder: Path, words: list[Any], given: Namespace) -> np.ndarray:
+    """Return costs of shape (version, seed, 2), for this version and any earlier one.
+
+    The versions alternate, so that a drift in the machine's speed falls on both alike.
+    """
+    pythons = [None, given.earlier] if given.earlier else [None]
+    costs = [
+        [fit_command(folder, *words, "--seed", seed, python=python) for python in pythons]
+        for seed in range(given.repeats)
+    ]
+    return np.swapaxes(costs, 0, 1)
 
 
-def comparisons(root: Path) -> None:
-    for name, (folder, lags, _) in list(write_cases(root).items())[:2]:
-        seconds, _ = fit_command(folder, "compare", "continuum.txt", "line.txt", "--lags", *lags)
-        print(f"compare, with plots, on {name}: {seconds:.0f} s")
-
-
-def lengths(root: Path) -> None:
+def side_by_side(root: Path, command: str, given: Namespace) -> None:
+    """Time a command with its default options, without and with figures."""
+    cases = {name: folder for name, (folder, *_) in write_cases(root).items() if name != SIMULATED}
+    # A first run fills the caches of fonts, bytecode and compiled code.
+    for python in {None, given.earlier}:
+        fit_command(cases["Arp 151"], "fit", *FILES, python=python)
     rows = []
+    for name, folder in cases.items():
+        for figures, flags in (("no", ["--no-plots"]), ("yes", [])):
+            costs = take_turns(folder, [command, *FILES, *flags], given)
+            times = costs[..., 0]
+            row = [name, figures, f"{costs[0, :, 1].max():.0f}"]
+            row += [f"{np.median(one):.1f} ({one.min():.1f}–{one.max():.1f})" for one in times]
+            rows.append(row + [f"{np.median(times[0]) / np.median(one):.2f}" for one in times[1:]])
+    earlier = ["earlier version (s)", "ratio"] if given.earlier else []
+    print_table([f"`{command}`", "figures", "peak MB", "seconds", *earlier], rows)
+
+
+def fits(root: Path, given: Namespace) -> None:
+    side_by_side(root, "fit", given)
+
+
+def comparisons(root: Path, given: Namespace) -> None:
+    side_by_side(root, "compare", given)
+
+
+def stages(root: Path, given: Namespace) -> None:
+    print(f"--help: {np.median([ours(root, '--help')[0] for _ in range(given.repeats)]):.2f} s\n")
+    cases = write_cases(root)
+    columns = [time_stages(folder, lags=lags) for folder, lags, _ in cases.values()]
+    print_table(
+        ["seconds", *cases], ([row, *(f"{one[row]:.2f}" for one in columns)] for row in columns[0])
+    )
+
+
+def peers(root: Path, given: Namespace) -> None:
+    """Run each other program once, and ours without figures, all in the same window."""
+    if not (given.pixon or given.mica2 or given.javelin):
+        return
+    rows = []
+    for name, (folder, lags, step) in write_cases(root).items():
+        words = "fit", *FILES, "--lags", *lags, "--no-plots", "--seed"
+        own = np.median([fit_command(folder, *words, seed)[0] for seed in range(given.repeats)])
+        programs = {"PIXON": (partial(time_pixon, step=step), given.pixon)}
+        if name != SIMULATED:
+            programs |= {
+                "MICA2": (time_mica2, given.mica2),
+                "JAVELIN": (time_javelin, given.javelin),
+            }
+        for program, (measure, path) in programs.items():
+            if path:
+                theirs = measure(path, folder, lags)
+                rows.append([name, program, f"{theirs:.0f}", f"{own:.1f}", f"{theirs / own:.1f}"])
+    print_table(["data", "program", "its seconds", "pixonbayes", "ratio"], rows)
+
+
+def lengths(root: Path, given: Namespace) -> None:
+    """Time a campaign, one ten times as long, and a long real one, all without figures."""
+    pairs = {}
     for span in (250, 2500):
-        pb.simulate("gaussian", span=span, seed=1).save(root, overwrite=True)
-        files = {f"the paper's case over {span} d": ("continuum.txt", "line.txt")}
-        if span == 2500:
-            files["NGC 5548, 13 years"] = real_pair("ngc5548")
-        for name, pair in files.items():
-            seconds, memory = fit_command(root, "fit", *pair, "--lags", *WINDOW, "--no-plots")
-            size = sum(path.stat().st_size for path in (root / "run").iterdir()) / 1e6
-            rows.append([name, f"{seconds:.1f}", f"{memory:.0f}", f"{size:.1f}"])
-    print_table(["campaign", "seconds", "peak MB", "saved MB"], rows)
+        pb.simulate("gaussian", span=span, seed=1).save(root / str(span), overwrite=True)
+        pairs[f"{SIMULATED} over {span} d"] = [root / str(span) / name for name in FILES]
+    pairs["NGC 5548, 13 years"] = real_pair("ngc5548")
+    costs = {
+        name: np.median(take_turns(root, ["fit", *pair, "--lags", *WINDOW, "--no-plots"], given), 1)
+        for name, pair in pairs.items()
+    }
+    short, long, _ = costs.values()
+    costs["ten times the campaign, as a ratio"] = long / short
+    earlier = ["earlier version (s)", "its peak MB"] if given.earlier else []
+    print_table(
+        ["campaign", "seconds", "peak MB", *earlier],
+        ([name, *(f"{value:.1f}" for value in cost.ravel())] for name, cost in costs.items()),
+    )
 
 
-def large_map(root: Path) -> None:
+def large_map(root: Path, _: Namespace) -> None:
     pb.simulate("disc", span=198, cadence=(1, 2), regular=True, bins=70, snr=50).save(
         root, overwrite=True
     )
@@ -200,7 +180,7 @@ def large_map(root: Path) -> None:
     )
 
 
-def batches(root: Path) -> None:
+def batches(root: Path, _: Namespace) -> None:
     header, rows = "name,continuum,line", []
     for seed in range(200):
         shape = list(SHAPES)[seed % len(SHAPES)]
@@ -231,26 +211,37 @@ def batches(root: Path) -> None:
     )
 
 
+PARTS = {
+    "fit": fits,
+    "compare": comparisons,
+    "length": lengths,
+    "peers": peers,
+    "stages": stages,
+    "map": large_map,
+    "batch": batches,
+}
+
+
+def program(path: str) -> Path:
+    """Return a program's whole path. Following links would lead out of a virtual environment."""
+    if not (found := shutil.which(path)):
+        raise SystemExit(f"{path} is not a program.")
+    return Path(found).absolute()
+
+
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    options.add_argument("--pixon", type=Path, help="the PIXON program")
-    options.add_argument("--mica2", type=Path, help="the MICA2 program")
-    arguments = options.parse_args()
-    calls = (
-        lambda root: fits(root, arguments.pixon, arguments.mica2),
-        comparisons,
-        lengths,
-        large_map,
-        batches,
-    )
-    for part, call in zip(PARTS, calls, strict=True):
-        if part in arguments.parts:
-            (root := arguments.out.resolve() / "benchmark" / part).mkdir(
-                parents=True, exist_ok=True
-            )
-            call(root)
-            sys.stdout.flush()
+    options.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    options.add_argument("--repeats", type=int, default=5, help="seeds for each time (default: 5)")
+    options.add_argument("--earlier", type=program, help="a Python with an earlier pixonbayes")
+    options.add_argument("--javelin", type=program, help="a Python with JAVELIN")
+    options.add_argument("--pixon", type=program, help="the PIXON program")
+    options.add_argument("--mica2", type=program, help="the MICA2 program")
+    given = options.parse_args()
+    for part in given.parts:
+        (root := given.out.resolve() / "benchmark" / part).mkdir(parents=True, exist_ok=True)
+        PARTS[part](root, given)
+        sys.stdout.flush()
 
 
 if __name__ == "__main__":
