@@ -74,6 +74,16 @@ def batch(
         overwrite: Fit again even what is finished and unchanged.
         quiet: Print no progress or failures.
         columns, magnitudes, format, keep_flagged: As for `read_light_curve`.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> _ = pb.simulate(lag=10, span=120, cadence=(1, 2)).save("first")
+        >>> with open("objects.csv", "w") as table:
+        ...     print("name,continuum,line", file=table)
+        ...     print("first,first/continuum.txt,first/line.txt", file=table)
+        >>> rows = pb.batch("objects.csv", out="survey", sample=False, plots=False, quiet=True)
+        >>> rows[0]["name"], rows[0]["status"]
+        ('first', 'ok')
     """
     archives_named(format)  # A misspelt name should not fail once for each object.
     reading = dict(zip(READING, (columns, magnitudes, format, keep_flagged), strict=True))

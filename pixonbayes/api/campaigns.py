@@ -48,6 +48,14 @@ def fit_many(
         jobs: How many processes to use; one for each core by default. Results do not depend on it.
         format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
         quiet: Print no progress or warnings; the result still lists its warnings.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate(lag=[6, 12], span=120, cadence=(1, 2))
+        >>> options = {"lags": (0, 30), "step": 2, "sample": False, "quiet": True}
+        >>> results = pb.fit_many(made.continuum, made.lines, jobs=1, **options)
+        >>> results["line-1"].lag["centroid"].value < results["line-2"].lag["centroid"].value
+        True
     """
     settings, reporter = Settings.of(options), Reporter(quiet)
     driver, curves = _read(

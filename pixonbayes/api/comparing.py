@@ -43,6 +43,15 @@ def compare_bases(
         jobs: How many processes to use; one for each core by default. Results do not depend on it.
         format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
         quiet: Print no progress or warnings; the result still lists its warnings.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate(lag=10, span=120, cadence=(1, 2))
+        >>> options = {"lags": (0, 30), "step": 2, "sample": False, "jobs": 1, "quiet": True}
+        >>> bases = ["gaussian", "triangle"]
+        >>> comparison = pb.compare_bases(made.continuum, made.line, bases=bases, **options)
+        >>> sorted(comparison.weights), comparison.ln_bayes_factor_echo > 3
+        (['gaussian', 'triangle'], True)
     """
     check_names(options, names_of(ComparisonOptions))
     settings, reporter = Settings.of(options), Reporter(quiet)

@@ -39,6 +39,14 @@ def fit(
         continuum, line: Each a `LightCurve`, or anything that `read_light_curve` reads.
         format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
         quiet: Print no progress or warnings; the result still lists its warnings.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate(lag=10, span=120, cadence=(1, 2))
+        >>> result = pb.fit(made.continuum, made.line, lags=(0, 30), step=2, quiet=True)
+        >>> 8 < result.lag["centroid"].median < 12
+        True
+        >>> lower, upper = result.band(0.95)
     """
     settings = Settings.of(options)
     continuum, line = read_light_curves(
@@ -70,6 +78,13 @@ def fit2d(
         rebin: How many adjacent bins to average into one.
         format, keep_flagged: As for `read_light_curve`, for the continuum.
         quiet: Print no progress or warnings; the result still lists its warnings.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate("disc", bins=6, span=120, cadence=(1, 2))
+        >>> options = {"lags": (0, 36), "step": 3, "sample": False, "quiet": True}
+        >>> pb.fit2d(made.continuum, made.line, **options).map.shape
+        (6, 13)
     """
     settings = Settings.of(options)
     series = read_spectra(spectra, line_centre=line_centre, redshift=settings.redshift).rebin(rebin)
@@ -84,6 +99,14 @@ def sample(best: Fitted, *, quiet: bool = False, **options: Unpack[SamplingOptio
     """Sample the posterior on the pixon map of an earlier result, such as `fit(sample=False)`.
 
     Options that are not given keep the values that `best` has.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate(lag=10, span=120, cadence=(1, 2))
+        >>> best = pb.fit(made.continuum, made.line, lags=(0, 30), step=2, sample=False, quiet=True)
+        >>> result = pb.sample(best, seed=2, quiet=True)
+        >>> result.draws["psi"].shape[2:]
+        (16,)
     """
     check_names(options, names_of(SamplingOptions))
     settings, reporter = Settings.of(asdict(best.settings) | dict(options)), Reporter(quiet)

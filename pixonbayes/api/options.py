@@ -65,7 +65,8 @@ def takes_settings(call: Call) -> Call:
     *named, rest = signature.parameters.values()
     (options,) = get_args(rest.annotation)
     defaults = {one.name: one.default for one in fields(Settings)}
-    lines = [inspect.getdoc(call) or "", "", "Options:"]
+    above, *example = (inspect.getdoc(call) or "").partition("\n\nExample:")
+    lines = [above, "", "Options:"]
     for name in names_of(options):
         option, kind = OPTIONS[name], options.__annotations__[name]
         named.append(
@@ -74,5 +75,5 @@ def takes_settings(call: Call) -> Call:
         choices = f" ({', '.join(option.choices)})" if option.choices else ""
         lines.append(f"    {name}: {option.help}{choices}")
     call.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
-    call.__doc__ = "\n".join(lines)
+    call.__doc__ = "\n".join(lines) + "".join(example)
     return call

@@ -30,6 +30,12 @@ class LightCurve:
         time_origin: The Julian date at time 0, such as 2400000.5 for MJD; None if unknown. A fit
             brings curves with known origins to that of the continuum.
         reading: Which columns and rows of a source it came from.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> curve = pb.LightCurve([3, 1, 2, 5, 8], [10.4, 10.0, 10.1, 10.9, 10.2], [0.1] * 5)
+        >>> curve.flux.tolist()
+        [10.0, 10.1, 10.4, 10.9, 10.2]
     """
 
     time: Array

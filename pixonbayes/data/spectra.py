@@ -38,6 +38,13 @@ class Spectra:
         name: What messages and figures call this series.
         notices: Doubts raised while reading it.
         time_origin, reading: As for `LightCurve`.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> seen = pb.simulate("disc", bins=6, span=100).line
+        >>> spectra = pb.Spectra(seen.time, seen.velocity, seen.flux, seen.error)
+        >>> len(spectra.rebin(2).velocity)
+        3
     """
 
     time: Array

@@ -78,6 +78,13 @@ def read_light_curve(
 
     Raises:
         InputError: If the source is unreadable or ambiguous, or is not a usable curve.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> _ = pb.simulate(span=100, cadence=(1, 2), regular=True).save("practice")
+        >>> curve = pb.read_light_curve("practice/line.txt")
+        >>> curve.time[:3].tolist()
+        [0.0, 2.0, 4.0]
     """
     epochs = read_epochs(
         source,

@@ -42,7 +42,16 @@ def save(result: Saved, folder: Path, overwrite: bool) -> Path:
 
 
 def load(folder: str | PathLike[str]) -> Any:
-    """Return the `Result`, `MapResult`, `ResultSet` or `Comparison` that was saved in `folder`."""
+    """Return the `Result`, `MapResult`, `ResultSet` or `Comparison` that was saved in `folder`.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate(lag=10, span=120, cadence=(1, 2))
+        >>> best = pb.fit(made.continuum, made.line, lags=(0, 30), step=2, sample=False, quiet=True)
+        >>> folder = best.save("run")
+        >>> pb.load(folder).summary() == best.summary()
+        True
+    """
     folder = folders.user_path(folder)
     try:
         return _read(folder)

@@ -112,7 +112,8 @@ def simulate(
         A `Simulation`; or, given a list of lags or wavelengths, a `SimulationSet`.
 
     Example:
-        >>> made = simulate("tail", lag=8, drift=0.3, seed=1)
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate("tail", lag=8, drift=0.3, seed=1)
         >>> round(made.centroid, 1)
         8.0
     """
