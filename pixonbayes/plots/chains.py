@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,11 +29,16 @@ if TYPE_CHECKING:
 _PANEL, _LABEL_MARGIN, _TOP_MARGIN, _RIGHT_MARGIN = 1.15, 1.05, 0.9, 0.3
 # With fewer draws than this, contours would trace noise, so the draws are shown instead.
 _FEWEST_FOR_CONTOURS = 200
+# Matplotlib's codes for these markers.
+_TICK_LEFT, _TICK_DOWN = 0, 3
 _DASHES = ("-", "--", ":", "-.")
 
 
-def corner(chosen: Sequence[Quantity]) -> Figure:
-    """Draw the joint posterior of each pair of quantities."""
+def corner(chosen: Sequence[Quantity], *, square: bool = False) -> Figure:
+    """Draw the joint posterior of each pair of quantities.
+
+    With `square`, hidden panels fill the grid, as the `corner` package needs to draw over it.
+    """
     count = len(chosen)
     panels = max(_PANEL * count, 3.3)
     width, height = panels + _LABEL_MARGIN + _RIGHT_MARGIN, panels + _LABEL_MARGIN + _TOP_MARGIN
@@ -48,14 +53,15 @@ def corner(chosen: Sequence[Quantity]) -> Figure:
         hspace=0.05,
     )
 
-    # The whole square, row by row, is what the `corner` package expects of a figure to draw over.
-    grid = figure.subplots(count, count, squeeze=False)
+    grid = figure.add_gridspec(count, count)
     limits = [_range(one) for one in chosen]
     ticks = [_inner_ticks(*one) for one in limits]
-    for (row, column), axes in np.ndenumerate(grid):
+    for row, column in np.ndindex(count, count):
         if column > row:
-            axes.set_visible(False)
+            if square:
+                figure.add_subplot(grid[row, column], visible=False)
             continue
+        axes = figure.add_subplot(grid[row, column])
         across, up = chosen[column], chosen[row]
         axes.set_xlim(limits[column])
         if column == row:
@@ -64,10 +70,10 @@ def corner(chosen: Sequence[Quantity]) -> Figure:
             axes.set_ylim(limits[row])
             _draw_pair(axes, across.draws.ravel(), up.draws.ravel(), contours)
         _mark_axis(axes.xaxis, ticks[column], across if row == count - 1 else None)
-        _mark_axis(
-            axes.yaxis, ticks[row] if column < row else [], up if column == 0 < row else None
-        )
-    figure.align_labels([*grid[-1], *grid[1:, 0]])
+        along_y = ticks[row] if column < row else []
+        _mark_axis(axes.yaxis, along_y, up if column == 0 < row else None)
+    figure.align_xlabels([axes for axes in figure.axes if axes.get_xlabel()])
+    figure.align_ylabels([axes for axes in figure.axes if axes.get_ylabel()])
     if count > 1:
         note = "Titles and lines: median\nand 68% interval"
         note += "\nContours: 68% and 95%\nof the draws, smoothed" if contours else ""
@@ -116,23 +122,27 @@ def _draw_pair(axes: Axes, x: Array, y: Array, contours: bool) -> None:
     # Repeating the outermost cells lets the contours reach the panel's edges.
     across, up = (np.pad(one, 1, "reflect", reflect_type="odd") for one in (across, up))
     density = np.pad(density, 1, "edge")
-    axes.contourf(
-        across, up, density, [*heights, 2], colors=[BAND_COLOURS[level] for level in levels]
-    )
-    axes.contour(across, up, density, heights, colors=DARK, linewidths=0.6)
+    colours = [BAND_COLOURS[level] for level in levels]
+    filled = axes.contourf(across, up, density, [*heights, 2], colors=colours, antialiased=True)
+    filled.set(edgecolor=DARK, linewidth=0.6)
 
 
 def _mark_axis(axis: Axis, ticks: list[float], named: Quantity | None) -> None:
     """Set the ticks, and label them on the plot's edge, where an axis is `named`."""
-    axis.set_ticks(ticks)
-    if not named:
-        axis.set_ticklabels([])
-        # Matplotlib would measure the whole panel to place even an empty label.
-        axis.set_label_coords(0, 0)
-    else:
+    if named:
         axis.set_tick_params(labelrotation=45)
+        axis.set_ticks(ticks)
         text.label_axis(axis, named.name, named.unit)
         axis.label.set_fontsize(8)
+        return
+    # One line of markers looks the same as real ticks, and is far quicker to make and to draw.
+    axis.set_visible(False)
+    edge, axes = np.zeros(len(ticks)), axis.axes
+    style: dict[str, Any] = {"color": "black", "ls": "", "ms": 3.5, "mew": 0.8, "clip_on": False}
+    if ticks and axis is axes.xaxis:
+        axes.plot(ticks, edge, marker=_TICK_DOWN, transform=axes.get_xaxis_transform(), **style)
+    elif ticks:
+        axes.plot(edge, ticks, marker=_TICK_LEFT, transform=axes.get_yaxis_transform(), **style)
 
 
 def _inner_ticks(low: float, high: float) -> list[float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,8 +15,8 @@ if TYPE_CHECKING:
 
 # Sharp on paper at the figures' own size. For a vector file, call `savefig` on the figure.
 _DPI = 200
-# Higher levels take about twice as long, for somewhat smaller files.
-_COMPRESSION = 2
+# Figures are mostly runs of one colour, and packing only those is the quickest way.
+_COMPRESSION = {"compress_type": zlib.Z_RLE}
 # The middle of each side of a panel, in shares of its width and height.
 _SIDES = {"left": (0, 0.5), "right": (1, 0.5), "bottom": (0.5, 0), "top": (0.5, 1)}
 
@@ -33,7 +34,7 @@ def write_png(figure: Figure, path: Path) -> Path:
             # Left to lay the figure out itself, savefig would draw it twice.
             engine.execute(figure)
             figure.set_layout_engine(None)
-        figure.savefig(scratch, format="png", dpi=_DPI, pil_kwargs={"compress_level": _COMPRESSION})
+        figure.savefig(scratch, format="png", dpi=_DPI, pil_kwargs=dict(_COMPRESSION))
     return path
 
 

@@ -6,6 +6,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pixonbayes._plumbing.folders import staged_file
 from pixonbayes.plots import text
 from pixonbayes.plots.files import write_png
 from pixonbayes.plots.style import house_style, new_figure
@@ -30,8 +31,11 @@ class Sketch:
             text.caution(figure, self.cautions)
         return figure
 
-    def write(self, path: Path) -> Path:
-        return write_png(self.draw(), path)
+    def write(self, path: Path, *copies: Path) -> None:
+        write_png(self.draw(), path)
+        for copy in copies:
+            with staged_file(copy) as scratch:
+                scratch.write_bytes(path.read_bytes())
 
 
 def rehearse() -> None:

@@ -1,5 +1,6 @@
 """Writing a result's figures into its folder."""
 
+import pickle
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from functools import partial
@@ -8,7 +9,7 @@ from pathlib import Path
 from pixonbayes._plumbing import workers
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes.plots.sketch import rehearse
+from pixonbayes.plots.sketch import Sketch, rehearse
 from pixonbayes.results.figures import sketch
 from pixonbayes.results.saved import Saved
 from pixonbayes.results.storage import subfolders
@@ -31,17 +32,19 @@ def save_figures(result: Saved, folder: Path, jobs: int | None) -> list[Path]:
         for one, place in _members(result, folder)
         for name in one._figures()
     ]
-    tasks = {
-        str(path): partial(sketch(name, one).write, path)
-        for name, one, path in sorted(figures, key=lambda figure: figure[0] not in _SLOWEST)
-    }
+    # A figure that several fits have in common, such as their cross-correlation, is drawn once.
+    alike: dict[bytes, tuple[Sketch, list[Path]]] = {}
+    for name, one, path in sorted(figures, key=lambda figure: figure[0] not in _SLOWEST):
+        ready = sketch(name, one)
+        alike.setdefault(pickle.dumps(ready), (ready, []))[1].append(path)
+    tasks = {str(paths[0]): partial(ready.write, *paths) for ready, paths in alike.values()}
     if not subfolders(result):
         # Starting workers only now would cost one fit more than they save.
         jobs = workers.waiting() or 1
-    paths, failures = workers.gather(tasks, jobs, Reporter(quiet=True), "figures")
+    _, failures = workers.gather(tasks, jobs, Reporter(quiet=True), "figures")
     for file, reason in failures.items():
         raise InputError(f"{file} could not be drawn. {reason}")
-    return [paths[str(path)] for *_, path in figures]
+    return [path for *_, path in figures]
 
 
 def _members(result: Saved, folder: Path) -> Iterator[tuple[Saved, Path]]:

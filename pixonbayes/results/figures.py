@@ -59,8 +59,12 @@ def _bands(result: Result, truth: tuple[Array, Array] | None = None) -> Drawing:
     return partial(fit.bands, _transfer(result), result.best.pixon_size, pair)
 
 
-def _corner(result: Result, quantities: Sequence[str] | None = None) -> Drawing:
-    return partial(chains.corner, choose(result, MAIN if quantities is None else quantities))
+def _corner(
+    result: Result, quantities: Sequence[str] | None = None, square: bool = False
+) -> Drawing:
+    return partial(
+        chains.corner, choose(result, MAIN if quantities is None else quantities), square=square
+    )
 
 
 def _trace(result: Result) -> Drawing:

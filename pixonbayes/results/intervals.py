@@ -33,7 +33,13 @@ def quantiles(draws: Array) -> dict[str, Array]:
 
 @dataclass(frozen=True)
 class Interval:
-    """A best fit and, if the posterior was sampled, its median and bounds (not error bars)."""
+    """A best fit and, if the posterior was sampled, its median and bounds (not error bars).
+
+    Attributes:
+        best_fit: The value at the best fit.
+        median: The posterior's median; None without sampling, as are the bounds.
+        lower68, upper68, lower95, upper95: The ends of its central 68% and 95%.
+    """
 
     best_fit: float
     median: float | None = None

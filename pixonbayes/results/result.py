@@ -223,7 +223,7 @@ class Result(Saved):
     def plot_corner(self, quantities: Sequence[str] | None = None) -> "Figure":
         """Draw joint posteriors of names in `draws`, with an index where needed: "psi[12]"."""
         self._sampled("psi")
-        return draw("corner", self, quantities=quantities)
+        return draw("corner", self, quantities=quantities, square=True)
 
     def plot_trace(self) -> "Figure":
         """Draw each chain's path, to judge mixing by eye."""

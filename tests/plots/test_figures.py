@@ -9,6 +9,7 @@ from io import BytesIO
 import matplotlib.figure
 import numpy as np
 import pytest
+from matplotlib.path import Path
 
 import pixonbayes as pb
 from pixonbayes.inference.diagnostics import Diagnostics
@@ -188,9 +189,17 @@ def test_corner_titles_give_the_results_intervals(result):
     ]
     centroid = result.lag["centroid"]
     assert titles[0].endswith(text.interval_text(estimate(centroid)))
-    lines = [line.get_xdata()[0] for line in figure.axes[0].lines]
+    lines = [line.get_xdata()[0] for line in figure.axes[0].lines[:3]]
     assert lines == [centroid.lower68, centroid.median, centroid.upper68]
     assert figure.get_suptitle() == ""
+
+
+def test_the_corner_package_can_draw_over_our_plot(result):
+    import corner
+
+    figure = result.plot_corner(["centroid", "width"])
+    corner.overplot_points(figure, [[6.0, 2.0]])
+    assert figure.axes[2].lines[-1].get_xydata().tolist() == [[6, 2]]
 
 
 def test_corner_names_an_entry_by_its_place(result, map_result):
@@ -245,14 +254,19 @@ def test_contours_match_the_corner_package_and_hold_their_share_of_the_draws():
         Quantity(name, "", one[None], estimate(Interval.of(0, one[None])))
         for name, one in (("x", x), ("y", y))
     ]
-    ours = chains.corner(chosen).axes[2]
+    ours = chains.corner(chosen).axes[1]
     theirs = matplotlib.figure.Figure().subplots()
     style = {"plot_datapoints": False, "plot_density": False, "no_fill_contours": True}
     limits = ours.get_xlim(), ours.get_ylim()
     corner.hist2d(x, y, 24, limits, levels=[0.68, 0.95], smooth=1, ax=theirs, **style)
 
     def inside(axes, points):
-        return np.array([one.contains_points(points) for one in axes.collections[-1].get_paths()])
+        """Mark the points within the 95% and the 68% contour, by the outlines around them."""
+        paths = axes.collections[-1].get_paths()
+        loops = [
+            [Path(loop).contains_points(points) for loop in one.to_polygons()] for one in paths
+        ]
+        return np.array([np.any(each, axis=0) for each in loops])
 
     points = np.column_stack([x, y])
     assert (inside(ours, points) == inside(theirs, points)).mean() > 0.99
@@ -438,6 +452,21 @@ def test_figures_are_saved_for_a_set_and_its_parts(best_only, tmp_path):
     ]
     assert {path for path in tmp_path.rglob("*") if path.is_file()} == set(paths)
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in paths)
+
+
+def test_only_figures_that_are_alike_are_copied(best_only, tmp_path, monkeypatch):
+    drawn = []
+
+    def write(figure, path):
+        drawn.append(path.relative_to(tmp_path).as_posix())
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(drawn[-1])
+
+    monkeypatch.setattr("pixonbayes.plots.sketch.write_png", write)
+    other = replace(best_only, line=replace(best_only.line, name="other"))
+    replace(set_of(best_only), fits={"a/1": best_only, "b": other}).save_plots(tmp_path, jobs=1)
+    assert [name for name in drawn if name.startswith("b/")] == ["b/overview.png"]
+    assert (tmp_path / "b" / "bands.png").read_text() == "a_1/bands.png"
 
 
 def test_an_interrupted_write_keeps_the_earlier_figure(best_only, tmp_path, monkeypatch):
