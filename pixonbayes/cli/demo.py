@@ -6,6 +6,7 @@ from typing import Any
 from pixonbayes.api.fitting import fit
 from pixonbayes.cli import common
 from pixonbayes.inference.settings import Settings
+from pixonbayes.plots.files import to_png, write_image
 from pixonbayes.simulation.campaign import simulate
 
 
@@ -23,9 +24,7 @@ def run(arguments: Namespace) -> None:
         folder = common.deliver(result, folder, arguments)
     simulation.save(folder / "simulation", overwrite=arguments.overwrite)
     if not arguments.no_plots:
-        from pixonbayes.plots.files import write_png
-
-        write_png(result.plot_bands(truth=simulation.truth), folder / "bands.png")
+        write_image(to_png(result.plot_bands(truth=simulation.truth)), folder / "bands.png")
     print(
         f"The true centroid is {simulation.centroid:.2f} d. The data are in {folder / 'simulation'}"
     )

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes.plots.files import write_png
+from pixonbayes.plots.files import to_png, write_image
 from pixonbayes.results.result import Result
 from pixonbayes.results.storage import load
 
@@ -27,4 +27,4 @@ def run(arguments: Namespace) -> None:
         return
     if not isinstance(result, Result):
         raise InputError(f"{arguments.folder} holds several fits. Give one of its subfolders.")
-    print(write_png(result.plot_corner(arguments.corner), folder / "corner.png"))
+    print(write_image(to_png(result.plot_corner(arguments.corner)), folder / "corner.png"))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,11 +22,18 @@ _COMPRESSION = {"compress_type": zlib.Z_RLE}
 _SIDES = {"left": (0, 0.5), "right": (1, 0.5), "bottom": (0.5, 0), "top": (0.5, 1)}
 
 
-def write_png(figure: Figure, path: Path) -> Path:
-    """Write a finished figure: afterwards its ticks and layout no longer follow changes."""
+def write_image(image: bytes, path: Path) -> Path:
+    with staged_file(path) as scratch:
+        scratch.write_bytes(image)
+    return path
+
+
+def to_png(figure: Figure) -> bytes:
+    """Render a finished figure: afterwards its ticks and layout no longer follow changes."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    with house_style(), staged_file(path) as scratch:
+    image = BytesIO()
+    with house_style():
         # On one canvas, at the file's resolution, each text is measured only once.
         FigureCanvasAgg(figure)
         figure.set_dpi(_DPI)
@@ -34,8 +42,8 @@ def write_png(figure: Figure, path: Path) -> Path:
             # Left to lay the figure out itself, savefig would draw it twice.
             engine.execute(figure)
             figure.set_layout_engine(None)
-        figure.savefig(scratch, format="png", dpi=_DPI, pil_kwargs=dict(_COMPRESSION))
-    return path
+        figure.savefig(image, format="png", dpi=_DPI, pil_kwargs=dict(_COMPRESSION))
+    return image.getvalue()
 
 
 def _settle(figure: Figure) -> None:

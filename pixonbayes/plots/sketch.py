@@ -2,13 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from io import BytesIO
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pixonbayes._plumbing.folders import staged_file
 from pixonbayes.plots import text
-from pixonbayes.plots.files import write_png
+from pixonbayes.plots.files import to_png
 from pixonbayes.plots.style import house_style, new_figure
 
 if TYPE_CHECKING:
@@ -31,11 +28,8 @@ class Sketch:
             text.caution(figure, self.cautions)
         return figure
 
-    def write(self, path: Path, *copies: Path) -> None:
-        write_png(self.draw(), path)
-        for copy in copies:
-            with staged_file(copy) as scratch:
-                scratch.write_bytes(path.read_bytes())
+    def png(self) -> bytes:
+        return to_png(self.draw())
 
 
 def rehearse() -> None:
@@ -45,4 +39,4 @@ def rehearse() -> None:
         axes = figure.subplots()
         axes.contourf([[0, 1], [1, 2]])
         axes.set_title("$1.0^{+0.1}_{-0.1}$")
-        figure.savefig(BytesIO(), format="png")
+        to_png(figure)

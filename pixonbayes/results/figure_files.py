@@ -2,13 +2,12 @@
 
 import pickle
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
-from functools import partial
+from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
 from pixonbayes._plumbing import workers
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes.plots.files import write_image
 from pixonbayes.plots.sketch import Sketch, rehearse
 from pixonbayes.results.figures import sketch
 from pixonbayes.results.saved import Saved
@@ -37,13 +36,21 @@ def save_figures(result: Saved, folder: Path, jobs: int | None) -> list[Path]:
     for name, one, path in sorted(figures, key=lambda figure: figure[0] not in _SLOWEST):
         ready = sketch(name, one)
         alike.setdefault(pickle.dumps(ready), (ready, []))[1].append(path)
-    tasks = {str(paths[0]): partial(ready.write, *paths) for ready, paths in alike.values()}
+    tasks = [(paths, ready.png) for ready, paths in alike.values()]
     if not subfolders(result):
         # Starting workers only now would cost one fit more than they save.
         jobs = workers.waiting() or 1
-    _, failures = workers.gather(tasks, jobs, Reporter(quiet=True), "figures")
-    for file, reason in failures.items():
-        raise InputError(f"{file} could not be drawn. {reason}")
+    failures = []
+    # Only this process writes, so a worker that is stopped leaves nothing behind.
+    with closing(workers.run_all(tasks, len(tasks), jobs)) as finished:
+        for paths, image in finished:
+            if isinstance(image, workers.Failure):
+                failures.append(f"{paths[0]} could not be drawn. {image.reason}")
+                continue
+            for path in paths:
+                write_image(image, path)
+    if failures:
+        raise InputError(failures[0])
     return [path for *_, path in figures]
 
 

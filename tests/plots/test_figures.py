@@ -455,27 +455,32 @@ def test_figures_are_saved_for_a_set_and_its_parts(best_only, tmp_path):
 
 
 def test_only_figures_that_are_alike_are_copied(best_only, tmp_path, monkeypatch):
-    drawn = []
-
-    def write(figure, path):
-        drawn.append(path.relative_to(tmp_path).as_posix())
-        path.parent.mkdir(exist_ok=True)
-        path.write_text(drawn[-1])
-
-    monkeypatch.setattr("pixonbayes.plots.sketch.write_png", write)
+    numbers = iter(range(99))
+    monkeypatch.setattr("pixonbayes.plots.sketch.to_png", lambda _: bytes([next(numbers)]))
     other = replace(best_only, line=replace(best_only.line, name="other"))
     replace(set_of(best_only), fits={"a/1": best_only, "b": other}).save_plots(tmp_path, jobs=1)
-    assert [name for name in drawn if name.startswith("b/")] == ["b/overview.png"]
-    assert (tmp_path / "b" / "bands.png").read_text() == "a_1/bands.png"
+    first, second = (
+        {path.stem: path.read_bytes() for path in (tmp_path / name).iterdir()}
+        for name in ("a_1", "b")
+    )
+    assert [name for name in first if first[name] != second[name]] == ["overview"]
+    assert len(set(first.values())) == 3
+
+
+def test_one_figure_that_fails_is_named_and_the_rest_are_written(best_only, tmp_path, monkeypatch):
+    monkeypatch.setattr("pixonbayes.plots.fit.draw_bands", None)
+    with pytest.raises(pb.InputError, match=r"overview\.png could not be drawn"):
+        best_only.save_plots(tmp_path)
+    assert {path.stem for path in tmp_path.iterdir()} == {"bands", "cross_correlation"}
 
 
 def test_an_interrupted_write_keeps_the_earlier_figure(best_only, tmp_path, monkeypatch):
-    def interrupted(figure, path, **options):
-        path.write_bytes(b"half")
+    def interrupted(path, image):
+        path.write_text("half")
         raise KeyboardInterrupt
 
     (tmp_path / "overview.png").write_bytes(b"earlier")
-    monkeypatch.setattr(matplotlib.figure.Figure, "savefig", interrupted)
+    monkeypatch.setattr(type(tmp_path), "write_bytes", interrupted)
     with pytest.raises(KeyboardInterrupt):
         best_only.save_plots(tmp_path)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"earlier"]
