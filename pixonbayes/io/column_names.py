@@ -6,12 +6,12 @@ from functools import lru_cache
 # Brackets after a single letter belong to the name, as in F(5100), unless they hold a time unit.
 _UNIT = re.compile(r"\[([^\[\]]*)\]$|(?<!^[^tT])\(([^()\[\]]*)\)$")
 _ERROR = r"[a-z]*err(or)?s?\d*|err[a-z]+|[a-z]*sig(ma)?|[a-z]*unc|uncert\w*|std\w*|sd|σ\w*|±"
-_JULIAN = r"[a-z]{0,2}jd[a-z]?\d*|julian"
+_JULIAN = r"(obs|mid)?[a-z]{0,2}jd([a-z]?\d*|obs|mid)|julian"
 _JANSKY = r"[munµμ]?jy"
 
 # A name takes the first role that one of its words matches: "flux_err" is an error.
 _ROLES = (
-    ("error", rf"{_ERROR}|sigma\w{{1,4}}|w\dsig\w+|e|[des](f|y|m|flux|mag|fnu|rate)|d{_JANSKY}"),
+    ("error", rf"{_ERROR}|sigma\w{{1,6}}|w\dsig\w+|e|[des](f|y|m|flux|mag|fnu|rate)|d{_JANSKY}"),
     ("flag", r"[a-z]*flags?\d*|mask(ed)?|qual(ity)?|bad|rejected|outlier|(proc)?status|infobits"),
     ("other", r"exp\w*|sky|bkg|background|lim\w*|zp\w*|airmass|seeing|fwhm|snr|index"),
     ("other", r"mag(zp|lim|zero)\w*|[a-z]*maglim|mag\dsig|zeropoint"),
@@ -55,7 +55,8 @@ def role_of(name: str) -> str:
         for role, pattern in _ROLES:
             if any(re.fullmatch(pattern, part) for part in parts):
                 return role
-    return ""
+    # It may tell objects apart, or only nights.
+    return "number" if {"id", "cntr"} & set(camel_words(name)) else ""
 
 
 def is_julian(name: str) -> bool:

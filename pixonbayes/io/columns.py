@@ -11,7 +11,7 @@ from pixonbayes._plumbing.labels import excerpt, listing
 from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.data.logarithms import kind_of
 from pixonbayes.io.column_names import role_of, split_unit, words
-from pixonbayes.io.error_columns import Match, are_two_sides, best_errors, mean_of_sides
+from pixonbayes.io.error_columns import Errors, Match, are_two_sides, mean_of_sides
 from pixonbayes.io.table import Column, Table
 from pixonbayes.io.times import time_column
 from pixonbayes.io.units import is_flux_unit
@@ -80,7 +80,7 @@ def guess_roles(table: Table, flux: Column | None, magnitudes: bool | None) -> R
     """
     time, is_picked = time_column(table), flux is not None
     flux = flux or _flux_column(table, magnitudes)
-    match, errors = best_errors(table, flux)
+    match, errors = Errors(table).of(flux)
     if len(errors) > 1 and not are_two_sides(errors):
         _refuse(table, f"several columns could be the error ({_names(errors)})")
     named = [time, flux, errors[0] if errors else None]
@@ -135,7 +135,7 @@ def kind_of_values(column: Column) -> str:
 
 
 def _with_role(table: Table, *roles: str) -> list[Column]:
-    return [c for c in table.columns if role_of(c.name) in roles and c.is_numeric]
+    return [c for c in table.columns if c.role in roles and c.is_numeric]
 
 
 def _is_known(column: Column) -> bool:
@@ -146,7 +146,7 @@ def _is_known(column: Column) -> bool:
 def _flux_column(table: Table, magnitudes: bool | None) -> Column | None:
     """Return the flux. An unknown name can make the choice unclear, but never beats a known one."""
     possible = _with_role(table, "flux", "magnitude", "", "velocity")
-    errors = {column: best_errors(table, column) for column in possible}
+    errors = dict(zip(possible, map(Errors(table).of, possible), strict=True))
     known = [column for column in possible if _is_known(column)]
 
     def has_own_error(column: Column) -> bool:

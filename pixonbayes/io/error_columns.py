@@ -2,6 +2,7 @@
 
 import re
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +14,7 @@ _SHORT_FORM = re.compile(r"[des](f|y|m|flux|mag|fnu|rate|[munµμ]?jy)")
 _UPPER = {"hi", "high", "up", "upper", "plus", "pos", "p", "u", "max"}
 _LOWER = {"lo", "low", "down", "lower", "minus", "neg", "m", "n", "l", "min"}
 # Words that say what kind of error it is, and not whose.
-_NEUTRAL = {"stat", "tot", "total", "std", "standard", "phot", "obs", "meas"}
+_NEUTRAL = {"stat", "sys", "syst", "tot", "total", "std", "standard", "phot", "obs", "meas"}
 
 
 class Match(IntEnum):
@@ -26,20 +27,31 @@ class Match(IntEnum):
     NONE = 4
 
 
-def best_errors(table: Table, flux: Column | None) -> tuple[Match, list[Column]]:
-    """Return the columns with the best claim to be the error of `flux`, and how good it is."""
-    errors = [c for c in table.columns if role_of(c.name) == "error" and c.is_numeric]
-    others = [c for c in table.columns if c is not flux and c not in errors and c.is_numeric]
-    matches = {}
-    for error in errors:
-        match = _match(error, flux)
-        rival = min((_match(error, other) for other in others), default=Match.NONE)
-        matches[error] = Match.NONE if rival < min(match, Match.GENERIC) else match
-    best = min(matches.values(), default=Match.NONE)
-    found = [error for error in errors if matches[error] == best != Match.NONE]
-    if len(found) > 1 and flux is not None:
-        found = _by_position(table, flux, found)
-    return best, found
+class Errors:
+    """A table's columns of errors, and the best claim that any column has on each."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        numeric = [column for column in table.columns if column.is_numeric]
+        others = {column.name for column in numeric if role_of(column.name) != "error"}
+        self._claims = {
+            column: min((_match(column.name, other) for other in others), default=Match.NONE)
+            for column in numeric
+            if role_of(column.name) == "error"
+        }
+
+    def of(self, flux: Column | None) -> tuple[Match, list[Column]]:
+        """Return how well the likeliest errors of `flux` match it, and those columns."""
+        matches = {}
+        for error, claim in self._claims.items():
+            match = _match(error.name, flux.name if flux else "")
+            is_taken = error is flux or claim < min(match, Match.GENERIC)
+            matches[error] = Match.NONE if is_taken else match
+        best = min(matches.values(), default=Match.NONE)
+        found = [error for error, match in matches.items() if match == best != Match.NONE]
+        if len(found) > 1 and flux is not None:
+            found = _by_position(self._table, flux, found)
+        return best, found
 
 
 def are_two_sides(errors: list[Column]) -> bool:
@@ -61,13 +73,19 @@ def mean_of_sides(first: Column, second: Column, name: str) -> Column:
     return Column(name, first.unit, mean, first.is_text | second.is_text, cells)
 
 
-def _parts(name: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def _own_words(name: str) -> tuple[frozenset[str], str]:
+    return frozenset([*words(name), *camel_words(name)]), "".join(words(name))
+
+
+@lru_cache(maxsize=4096)
+def _parts(name: str) -> tuple[str, ...]:
     """Return the words of an error's name, less those that make it an error."""
     parts: list[str] = []
     for word in camel_words(name):
         short = _SHORT_FORM.fullmatch(word)
         parts += [short[1]] if short else _MARK.sub(" ", word).split()
-    return parts
+    return tuple(parts)
 
 
 def _side(name: str) -> int:
@@ -77,10 +95,9 @@ def _side(name: str) -> int:
     return -1 if parts & _LOWER or name.startswith("-") or name.endswith("-") else 0
 
 
-def _match(error: Column, flux: Column | None) -> Match:
-    own = [] if flux is None else [*words(flux.name), *camel_words(flux.name)]
-    whole = "" if flux is None else "".join(words(flux.name))
-    parts = _parts(error.name)
+def _match(error: str, flux: str) -> Match:
+    own, whole = _own_words(flux)
+    parts = _parts(error)
     if whole and "".join(parts) == whole:
         return Match.OWN
     stem = [part for part in parts if part in own or part not in _UPPER | _LOWER | _NEUTRAL]
@@ -92,7 +109,7 @@ def _match(error: Column, flux: Column | None) -> Match:
         return Match.PARTIAL if role_of(whole) in ("flux", "magnitude") else Match.FOREIGN
     if all(part.isdigit() for part in stem):
         return Match.GENERIC
-    role, flux_role = role_of(" ".join(stem)), role_of(flux.name) if flux else ""
+    role, flux_role = role_of(" ".join(stem)), role_of(flux)
     if role in ("flux", "magnitude") and len(stem) == 1 and stem != ["y"]:
         return Match.GENERIC if flux_role in (role, "", "velocity") else Match.FOREIGN
     return Match.NONE if role in ("time", "other", "flag") else Match.FOREIGN

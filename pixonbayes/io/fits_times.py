@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.messages import Notice
 from pixonbayes.data.clocks import MJD, is_plausible
 from pixonbayes.io.cells import parse_cell
-from pixonbayes.io.column_names import is_julian, role_of
+from pixonbayes.io.column_names import is_julian
 from pixonbayes.io.containers import table_from_container
 from pixonbayes.io.table import Column, Table
 from pixonbayes.io.units import days_in, ratio
@@ -31,28 +31,32 @@ def with_fits_times(source: Any, keywords: Mapping[str, Any], name: str) -> Tabl
         source[heading] = np.asarray(source[heading]).sum(axis=1)
     table = table_from_container(source, name)
 
-    def converted(column: Column) -> Column:
-        is_time = role_of(column.name) == "time" and not is_julian(f"{column.name} {column.unit}")
-        if column.cells and column.origin is not None:
-            return column
-        column = replace(column, unit=column.unit or typed.get(column.name, ""))
-        if column.name in pairs:
-            column = replace(column, unit=column.unit or "d")
-        if column.name in typed or (is_time and not pairs):
-            return _in_days(column, keywords, name)
-        return column
-
-    return replace(table, columns=tuple(map(converted, table.columns)))
-
-
-def _in_days(column: Column, keywords: Mapping[str, Any], name: str) -> Column:
     reference = _reference(keywords)
-    # Seconds are the standard's default, but only a file that uses its keywords follows it.
-    default = str(keywords.get("TIMEUNIT") or column.unit or ("" if reference is None else "s"))
+    columns, notices = [], []
+    for column in table.columns:
+        unit = column.unit or typed.get(column.name) or "d" * (column.name in pairs)
+        is_time = column.role == "time" and not is_julian(f"{column.name} {unit}")
+        if column.origin is None and (column.name in typed or (is_time and not pairs)):
+            unit = unit or str(keywords.get("TIMEUNIT", ""))
+            if not unit and reference not in (None, 0, -MJD):
+                unit = "s"
+                message = (
+                    f"{name}: column {excerpt(column.name)} has no unit, and was read as seconds, "
+                    "which is the default of FITS. If it is not, set TIMEUNIT."
+                )
+                notices.append(Notice("units-unclear", message))
+            column = _in_days(replace(column, unit=unit), reference, keywords)
+        columns.append(column)
+    return replace(table, columns=tuple(columns), notices=tuple(notices))
+
+
+def _in_days(column: Column, reference: float | None, keywords: Mapping[str, Any]) -> Column:
     zero = _value(keywords, "TIMEZERO", "TIMEZER") or _value(keywords, "TIMEOFFS") or 0.0
-    if reference is None and not zero:
-        return replace(column, unit=column.unit or default)
-    days = column.numbers * _days(column.unit or default, name) + zero * _days(default, name)
+    units = column.unit or "d", str(keywords.get("TIMEUNIT") or column.unit or "d")
+    step, zero_step = (days_in(unit) or ratio(unit, "d") for unit in units)
+    if (reference is None and not zero) or step is None or zero_step is None:
+        return column
+    days = column.numbers * step + zero * zero_step
     if reference is not None and is_plausible(days + reference, MJD):
         return replace(column, unit="d", numbers=days + reference, origin=MJD)
     return replace(column, unit="d", numbers=days)
@@ -73,11 +77,3 @@ def _value(keywords: Mapping[str, Any], key: str, stem: str = "") -> float | Non
     if stem and f"{stem}I" in keywords:
         return float(keywords[f"{stem}I"]) + float(keywords.get(f"{stem}F", 0.0))
     return float(keywords[key]) if key in keywords else None
-
-
-def _days(unit: str, name: str) -> float:
-    if (factor := days_in(unit or "d") or ratio(unit, "d")) is None:
-        raise InputError(
-            f"{name}: '{excerpt(unit)}' is not a unit of time. Correct TIMEUNIT or TUNIT."
-        )
-    return factor

@@ -15,6 +15,8 @@ from pixonbayes.io.columns import Roles
 from pixonbayes.io.table import Column, Table
 
 EVERY_GROUP = "all"
+# The name of a source that is not a file, and so cannot take an @.
+IN_MEMORY = "light curve"
 # A text column with more values than this holds remarks or file names, not groups.
 _MAX_GROUPS = 200
 # Offsets of twice the variability leave a merged curve that is mostly offsets.
@@ -86,26 +88,22 @@ def find_groupings(table: Table, roles: Roles, known: list[Grouping] | None) -> 
 
 
 def _grouping(column: Column) -> Grouping | None:
-    role = "flag" if column.is_boolean else role_of(column.name)
-    if words(column.name) in (["id"], ["name"]):
+    role = "flag" if column.is_boolean else column.role
+    if words(column.name) == ["name"] or (role and words(column.name) == ["id"]):
         role = "identity"
-    if column.is_numeric and role not in (*_BAND_ROLES, *_OBJECT_ROLES, "site"):
+    if column.is_numeric and role not in (*_BAND_ROLES, *_OBJECT_ROLES, "site", "number"):
         return None
     labels = column.labels()
     count = len(set(labels))
     most = len(labels) / 2 if role in _OBJECT_ROLES else min(_MAX_GROUPS, len(labels) / 2)
-    # A measured quantity of the object, such as star_radius, is not its name.
-    is_measured = role in _OBJECT_ROLES and np.any(
-        np.nan_to_num(column.numbers, posinf=0, neginf=0) % 1
-    )
-    if set(labels) == {""} or count > most or (is_measured and column.is_numeric):
+    if set(labels) == {""} or count > most:
         return None
     return Grouping(labels, role, column.name, distinct=role in _OBJECT_ROLES)
 
 
 def telescope_labels(groupings: list[Grouping]) -> Array | None:
     """Return each row's telescope. Bands that were merged count as different telescopes."""
-    groupings = [one for one in groupings if one.role not in ("object", "flag")]
+    groupings = [one for one in groupings if one.role not in ("object", "flag", "number")]
     groupings = [one for one in groupings if one.role != "identity" or len(one.names) > 1]
     bands = [one for one in groupings if one.named_as_bands or one.are_bands]
     others = [one for one in groupings if not (one.named_as_bands or one.are_bands)]
@@ -159,6 +157,13 @@ def _matches(selector: str, groupings: list[Grouping], source: str) -> Array | b
     raise InputError(f"{source}: the file has no curve '{excerpt(selector)}'. {remedy}")
 
 
+def how_to_pick(name: str, label: str) -> str:
+    """Return the advice for a source that holds several curves."""
+    if name == IN_MEMORY:
+        return "Give a table with the rows and columns of only one"
+    return f"Pick one, as in {name}@{excerpt(label, 200)}"
+
+
 def check_distinct(groupings: list[Grouping], name: str, *, insist: bool) -> None:
     """Refuse several objects; and an archive's several bands, unless `insist`."""
     for grouping in groupings:
@@ -175,7 +180,7 @@ def check_distinct(groupings: list[Grouping], name: str, *, insist: bool) -> Non
             )
             raise InputError(
                 f"{name} holds {len(names)} {kind}{column}: {listing(names)}{meaning}. "
-                f"Pick one, as in {name}@{excerpt(names[0], 200)}.{remedy}"
+                f"{how_to_pick(name, names[0])}.{remedy}"
             )
 
 
@@ -192,14 +197,12 @@ def check_merge(
     severe = agreement.severity > (_SEVERE / 2 if grouping.named_as_bands else _SEVERE)
     if (unconfirmed_bands or severe) and not insist:
         kind = "bands" if grouping.are_bands or grouping.named_as_bands else "groups"
-        merge = (
-            f", or merge them as they are with {name}@{EVERY_GROUP}. If they are telescopes, use "
-            "--calibrate"
-        ) * (kind == "groups")
+        merge = f", or merge them as they are with {name}@{EVERY_GROUP}" * (name != IN_MEMORY)
+        merge = f"{merge}. If they are telescopes, use --calibrate" * (kind == "groups")
         column = f" in column {excerpt(grouping.column)}" if grouping.column else ""
         raise InputError(
             f"{name} holds {len(names)} {kind}{column} that are not one calibrated curve: "
-            f"{listing(names)}. Pick one, as in {name}@{excerpt(names[0], 200)}{merge}."
+            f"{listing(names)}. {how_to_pick(name, names[0])}{merge}."
         )
     if agreement.discordant:
         message = (

@@ -34,6 +34,10 @@ def parse_json(content: bytes, name: str) -> Table | None:
 
 def _columns(document: Any, name: str) -> dict[str, list[Any]]:
     match document:
+        case {"candidate": dict(), "objectId": _}:
+            return _columns([document], name)
+        case [{"candidate": dict(), "objectId": _}, *_]:
+            return _columns(_epochs_of_alerts(document), name)
         case [*records] if all(isinstance(record, dict) for record in records):
             keys = dict.fromkeys(key for record in records for key in record)
             check_size(len(records), len(keys), name)
@@ -47,3 +51,16 @@ def _columns(document: Any, name: str) -> dict[str, list[Any]]:
                     return _columns(document[key], name)
             return {key: cells for key, cells in document.items() if isinstance(cells, list)}
     return {}
+
+
+def _epochs_of_alerts(packets: list[Any]) -> list[dict[str, Any]]:
+    """Return each epoch once, though every one of ZTF's alert packets repeats the earlier ones."""
+    epochs = {}
+    for packet in (one for one in packets if isinstance(one, dict)):
+        earlier = packet.get("prv_candidates")
+        for epoch in [*(earlier if isinstance(earlier, list) else []), packet.get("candidate")]:
+            if isinstance(epoch, dict):
+                key = str(packet.get("objectId")), str(epoch.get("jd")), str(epoch.get("field"))
+                if key not in epochs or epoch.get("magpsf") is not None:
+                    epochs[key] = {"objectId": key[0], **epoch}
+    return list(epochs.values())

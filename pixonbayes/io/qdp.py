@@ -60,4 +60,6 @@ def parse_qdp(lines: list[str], name: str) -> Table | None:
         Column.from_cells(*heading, cells)
         for heading, cells in zip(names, zip(*rows, strict=True), strict=True)
     )
-    return Table(name, tuple(columns), lines=np.array(numbers))
+    return Table(
+        name, tuple(columns), lines=np.array(numbers), preamble=tuple(lines[: numbers[0] - 1])
+    )

@@ -20,6 +20,7 @@ from pixonbayes.io.archives.survey import Survey
 from pixonbayes.io.columns import Roles, find_column, given_roles, guess_roles, kind_of_values
 from pixonbayes.io.groups import (
     EVERY_GROUP,
+    IN_MEMORY,
     check_distinct,
     check_merge,
     find_groupings,
@@ -132,7 +133,7 @@ def read_epochs(
     keep_flagged = _KEEP_FLAGGED.checked("keep_flagged", keep_flagged)
     if isinstance(source, LightCurve):
         return Epochs(*(getattr(source, name) for name in Epochs._fields))
-    name = os.fspath(source) if is_path(source) else "light curve"
+    name = os.fspath(source) if is_path(source) else IN_MEMORY
     source, selectors = split_selectors(name) if is_path(source) else (source, [])
     table, archive, survey = identify(load_table(source, name), archives)
     roles, labels = _choose_columns(table, survey, columns, selectors, magnitudes)

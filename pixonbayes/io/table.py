@@ -11,6 +11,7 @@ from pixonbayes._plumbing.labels import excerpt
 from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.data.clocks import MJD
 from pixonbayes.io.cells import is_date, is_limit, parse_cell
+from pixonbayes.io.column_names import role_of
 
 _TRUE = ("true", "t", "yes", "y")
 
@@ -49,6 +50,13 @@ class Column:
             absent = np.flatnonzero(np.isnan(self.numbers))
             mask[absent] = [is_limit(self.cells[row]) for row in absent.tolist()]
         return mask
+
+    @cached_property
+    def role(self) -> str:
+        """That of its name, except that measured values are not identifiers."""
+        role, known = role_of(self.name), self.numbers[np.isfinite(self.numbers)]
+        is_measured = self.is_numeric and np.any(known % 1)
+        return "" if is_measured and role in ("object", "number") else role
 
     @property
     def is_boolean(self) -> bool:

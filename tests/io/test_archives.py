@@ -178,6 +178,16 @@ def test_an_alert_fainter_than_its_reference_is_negative(read, negative):
     assert np.all(curve.error > 0)
 
 
+def test_alert_packets_repeat_their_history(read):
+    epochs = [
+        {"jd": t, "fid": 1, "magpsf": m, "sigmapsf": 0.05} for t, m in zip(JD, MAG, strict=True)
+    ]
+    packets = [
+        {"objectId": "a", "candidate": epochs[n], "prv_candidates": epochs[:n]} for n in (7, 11)
+    ]
+    assert_allclose(read(json.dumps(packets)).flux, MJY, rtol=1e-4)
+
+
 def test_the_brokers_names(read):
     fink = {f"i:{name}": values for name, values in ALERTS.items()} | {"d:tag": "valid"}
     assert dropped(read(table(fink, **{"d:tag": {1: "badquality", 2: "upperlim"}}))) == [1, 2]
@@ -273,7 +283,10 @@ def test_swift_modes_limits_and_seconds(read):
     assert_allclose(curve.error, 0.3)
     curve = read(qdp(blocks, "Time", 86400 * (MJD - 59000)))
     assert_allclose(curve.time, MJD[:10] - 59000)
-    assert "seconds" in said(curve)
+    assert (curve.time_origin, "unknown start" in said(curve)) == (None, True)
+    start = "! T0 for this burst is Swift MET=612576000.0, = 2020 May 31 at 00:00:00 UT\n"
+    curve = read(start + qdp(blocks, "Time", 86400 * (MJD - 59000)))
+    assert_allclose(curve.time + curve.time_origin, JD[:10], rtol=0, atol=1e-6)
 
 
 def test_swift_hard_and_soft_bands_are_not_merged(read):

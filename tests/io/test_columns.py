@@ -14,7 +14,7 @@ PLAIN = {"time": MJD, "flux": FLUX, "error": 0.1}
 GOOD = [
     "time flux error", "mjd mag magerr", "MJD mag err", "HJD Vmag e_Vmag", "t f e", "JD flux sigma",
     "mjd flux flux_err", "MJD F5100 e_F5100", "mjd magpsf sigmapsf", "time rate rate_err",
-    "MJD Hbeta Hbeta_err", "mjd fnu dfnu",
+    "MJD Hbeta Hbeta_err", "mjd fnu dfnu", "MJD agn agn_err",
 ]  # fmt: skip
 UNRELATED = (
     "airmass seeing fwhm fwhm_err ra dec ra_err dec_err x y x_err y_err xpos ypos chi chi2 sharp "
@@ -96,6 +96,23 @@ def test_objects_are_never_merged(read, name):
         with pytest.raises(InputError, match=r"2 objects.*101, 191"):
             read(content, pick, columns=columns)
     assert list(read(content, "@191").labels) == ["Lick"] * (N // 2)
+
+
+def test_curves_under_an_unfamiliar_number_are_compared(read):
+    columns = PLAIN | {"flux": 10 + FLUX / 100 + alternating(0, 3), "gaia_id": alternating(71, 72)}
+    with pytest.raises(InputError, match="2 groups in column gaia_id"):
+        read(table(columns))
+
+
+def test_two_kinds_of_error_are_not_chosen_between(read):
+    with pytest.raises(InputError, match="stat_err, sys_err"):
+        read(table({"time": MJD, "flux": FLUX, "stat_err": 0.1, "sys_err": 0.2}))
+
+
+def test_a_table_in_memory_is_not_told_to_use_an_at_sign():
+    columns = {"t": MJD, "f": FLUX, "e": FLUX / 50, "object": alternating("a", "b")}
+    with pytest.raises(InputError, match=r"a, b\. Give a table with the rows"):
+        read_light_curve(columns)
 
 
 def test_numbered_filters_and_telescopes_are_labels(read):

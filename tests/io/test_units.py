@@ -88,6 +88,7 @@ def test_fits_time_keywords(read, unit, keywords, time, where):
     units[where].header.update(keywords)
     units.writeto(file)
     curve = read(file.getvalue())
+    assert ("units-unclear" in codes(curve)) == (unit is None and "TIMEUNIT" not in keywords)
     assert_allclose(curve.time + curve.time_origin, JD, rtol=0, atol=1e-6)
 
 

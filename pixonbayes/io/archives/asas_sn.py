@@ -24,7 +24,11 @@ def _read(fields: Fields) -> Survey:
     flux_errors, magnitude_errors = ("flux_err", "flux_error"), ("mag_err", "mag_error")
     failed = np.isclose(fields.numbers(*flux_errors), _PLACEHOLDER)
     limits = fields.numbers(*magnitude_errors) > 99
-    curves = fields.curve(_TIMES, "flux", flux_errors, "mJy", scale=np.where(failed, np.nan, 1.0))
+    curves = []
+    for flux in ("flux", "flux_mJy"):
+        curves += fields.curve(
+            _TIMES, flux, flux_errors, "mJy", scale=np.where(failed, np.nan, 1.0)
+        )
     curves += fields.curve(_TIMES, "mag", magnitude_errors, "mag", limits=limits)
     return Survey(
         curves,

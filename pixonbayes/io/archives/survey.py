@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import excerpt, listing
+from pixonbayes._plumbing.labels import listing
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.io.archives.fields import Fields, key_of
 from pixonbayes.io.columns import Roles
-from pixonbayes.io.groups import Grouping
+from pixonbayes.io.groups import Grouping, how_to_pick
 from pixonbayes.io.table import Column, Table
 
 
@@ -49,8 +49,8 @@ class Survey(NamedTuple):
             if len(best) > 1:
                 bands = [f"{band} ({best[band].flux.name})" for band in sorted(best)]
                 raise InputError(
-                    f"{table.name} holds {len(best)} bands: {listing(bands)}. Pick one, as in "
-                    f"{table.name}@{excerpt(self.curves[0].band)}."
+                    f"{table.name} holds {len(best)} bands: {listing(bands)}. "
+                    f"{how_to_pick(table.name, self.curves[0].band)}."
                 )
             curves = [curve for curve in self.curves if magnitudes and curve.magnitudes]
             curves = curves or self.curves

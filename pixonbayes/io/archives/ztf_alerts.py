@@ -9,11 +9,11 @@ from pixonbayes.io.archives.fields import Fields
 from pixonbayes.io.archives.survey import Archive, Survey
 from pixonbayes.io.archives.ztf import FILTERS
 
-_TIMES = ("jd", "mjd", "ant_mjd")
+_TIMES = ("jd", "mjd", "jdobs", "ant_mjd")
 _DIFFERENCES = {
-    "magpsf": "sigmapsf",
-    "ztf_magpsf": "ztf_sigmapsf",
-    "unforced_mag": "unforced_mag_error",
+    "magpsf": ["sigmapsf", "sigmamagpsf"],
+    "ztf_magpsf": ["ztf_sigmapsf"],
+    "unforced_mag": ["unforced_mag_error"],
 }
 _SIGNS = ("isdiffpos", "ztf_isdiffpos", "unforced_mag_status")
 _NEGATIVE = ("f", "false", "0", "-1", "negative")
@@ -22,7 +22,8 @@ _NO_ERROR = 100
 
 
 def _recognises(fields: Fields) -> bool:
-    return any(fields.has(*pair) for pair in _DIFFERENCES.items()) or fields.has("magpsf_corr")
+    pairs = (fields.has(flux, errors[0]) for flux, errors in _DIFFERENCES.items())
+    return any(pairs) or fields.has("magpsf", "isdiffpos") or fields.has("magpsf_corr")
 
 
 def _read(fields: Fields) -> Survey:
@@ -39,21 +40,21 @@ def _read(fields: Fields) -> Survey:
     tag = fields.text("tag", "unforced_mag_status")
     limits = np.isin(tag, ("upperlim", "limit"))
     curves = []
-    for flux, error in _DIFFERENCES.items():
+    for flux, errors in _DIFFERENCES.items():
         scale = np.where(is_negative, -1.0, 1.0)
         curves += fields.curve(
-            _TIMES, flux, [error], "mag", scale=scale, limits=limits, notices=notices
+            _TIMES, flux, errors, "mag", scale=scale, limits=limits, notices=notices
         )
     errors = ["sigmapsf_corr_ext", "sigmapsf_corr"]
     scale = np.where(fields.numbers(*errors) >= _NO_ERROR, np.nan, 1.0)
     dubious = {"dubious": fields.is_set("dubious")}
     curves += fields.curve(_TIMES, "magpsf_corr", errors, "mag", scale=scale, flagged=dubious)
     curves += fields.curve(_TIMES, "forced_ujy", ["forced_ujy_error"], "uJy")
-    fields.pass_over("corrected", "has_stamp", "step_id_corr")
+    fields.pass_over("corrected", "has_stamp", "issub", "tooflag")
     return Survey(
         curves,
         fields.bands("fid", "ztf_fid", "filter", "band", "ant_passband", aliases=FILTERS)
-        + fields.telescopes("field")
+        + fields.telescopes("instrument", "field")
         + fields.objects("objectId", "oid", "ztf_object_id", "name"),
         {"nbad": fields.is_set("nbad"), "the tag badquality": tag == "badquality"},
     )
