@@ -1,15 +1,20 @@
 """A small problem, and a plain dense version of the model that shares no code with the fast one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import pixonbayes as pb
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
+from pixonbayes.model.lags import lag_statistics
+from pixonbayes.model.layers import Layers
 from pixonbayes.model.pixons import PixonMap
 from pixonbayes.model.posterior import Posterior
-from pixonbayes.model.prior import ImagePrior
+from pixonbayes.model.prior import PRIORS, ImagePrior
 
 LEVEL_VARIANCE = 25.0
+FINEST = 1.5
 QUICK = {"lags": (0, 45), "step": 3, "quiet": True}
 
 
@@ -26,8 +31,11 @@ def tiny_posterior(**options):
     time = np.sort(rng.uniform(3, 32, 12))
     line = pb.LightCurve(time, np.sin((time - 3) / 2.5) + rng.normal(0, 0.3, 12), np.full(12, 0.3))
     echo = Problem.build(continuum, line, Settings(lags=(0, 6), step=2, **options)).echo
-    pixons = PixonMap(echo.grid, "triangle", np.array([[1.0, 1.5, 1.2, 1.0]] * 2))
-    return Posterior(echo, pixons, ImagePrior(np.array([0.15, 0.6, 1.5, 0.3]), 1.0))
+    pixons = PixonMap(echo.grid, "triangle", np.array([[1.4, 2.1, 1.7, 1.4]] * 2))
+    layers = Layers((pixons, pixons.scaled(0.5)), (1, 1))
+    prior = ImagePrior.of(PRIORS["compact"], layers, np.ones(4), FINEST)
+    weights = np.array([0.15, 0.6, 1.0, 0.3, 0.02, 0.1, 0.05, 0.2])
+    return Posterior(echo, layers, replace(prior, weights=weights))
 
 
 def unband(band):
@@ -64,16 +72,31 @@ class Dense:
         typical = [np.median(row[np.isfinite(row)]) for row in line.variance]
         self.typical = np.repeat(typical, len(line.time))[self.seen]
 
-    def solve(self, psi, inflation):
-        """For rows of ψ and η: ln L, and the mean and variance of (ξ_q, ξ_s)."""
-        line = self.echo.line
+    def drift(self, log_roughness, log_timescale):
+        """The covariance of a walk that is read at the mean time of each cell's epochs."""
+        line, step = self.echo.line, self.echo.grid.step
+        part = step / np.ceil(100 * step / np.ptp(line.time))
+        cell = (line.time - self.echo.echo_time[0] + 1e-9) // part
+        time = np.array([line.time[cell == one].mean() for one in cell])
+        apart = np.abs(time[:, None] - time) / np.ptp(line.time)
+        spreads = [
+            row[np.isfinite(v)].std() for row, v in zip(line.flux, line.variance, strict=True)
+        ]
+        timescale = np.exp(log_timescale)[:, None, None]
+        walk = np.exp(2 * log_roughness)[:, None, None] * timescale * np.exp(-apart / timescale)
+        return np.kron(np.outer(spreads, spreads), walk)[:, self.seen][:, :, self.seen]
+
+    def solve(self, psi, noise):
+        """For rows of ψ and of η, with the drift's parameters if it has any: ln L, and the mean
+        and variance of (ξ_q, ξ_s)."""
+        line, (inflation, *drift) = self.echo.line, np.reshape(noise, (len(psi), -1)).T
         echo = np.einsum("nvj,jkt->nvkt", psi.reshape(len(psi), len(line.flux), -1), self.shifts)
         echo = echo.reshape(len(psi), -1, echo.shape[-1])[:, self.seen]
         residual = line.flux.ravel()[self.seen] - echo @ self.echo.continuum.mean
-        noise = line.variance.ravel()[self.seen] + np.expm1(2 * inflation)[:, None] * self.typical
+        white = line.variance.ravel()[self.seen] + np.expm1(2 * inflation)[:, None] * self.typical
         loading = echo @ self.root
         covariance = loading @ loading.swapaxes(1, 2) + self.background
-        covariance += noise[:, None] * np.eye(noise.shape[1])
+        covariance += white[:, None] * np.eye(white.shape[1]) + (self.drift(*drift) if drift else 0)
         inverse = np.linalg.inv(covariance)
         weighted = (inverse @ residual[..., None])[..., 0]
         deviance = (residual * weighted).sum(axis=1) + np.linalg.slogdet(2 * np.pi * covariance)[1]
@@ -81,30 +104,32 @@ class Dense:
         return -deviance / 2, np.einsum("nk,nki->ni", weighted, loading), variance
 
 
-def plain_entropy(psi, pixons):
+def prior_tilt(psi, posterior):
+    """What multiplies the Dirichlet density: e^S, and the factor for compactness."""
     share = psi / psi.sum(axis=1, keepdims=True)
-    return (
-        -np.log(pixons.n_pixon)
-        / np.log(psi.shape[1])
-        * (share * np.log(share + 1e-300)).sum(axis=1)
-    )
+    weight = np.log(posterior.pixons.maps[0].n_pixon) / np.log(psi.shape[1])
+    entropy = -weight * (share * np.log(share + 1e-300)).sum(axis=1)
+    width = lag_statistics(posterior.echo.grid.lags, psi)["width"]
+    return np.exp(entropy) * (width**2 + FINEST**2) ** -posterior.prior.compactness
 
 
-def brute_force(posterior, count=60_000):
-    """Weight draws from the prior. Returns ψ, η, ξ, normalised weights, ln Z and its error."""
-    rng = np.random.default_rng(1)
+def noise_from_cube(cube, echo):
+    inflation = -np.log1p(cube[..., :1] * np.expm1(-echo.noise.priors[0].high))
+    low, high = np.log([[0.02, 0.02], [20, 1]])
+    return np.concatenate([inflation, low + cube[..., 1:] * (high - low)], axis=-1)
+
+
+def brute_force(posterior, count=100_000):
+    """Weight draws from the prior. Returns ψ, the noise, ξ, normalised weights, ln Z, its error."""
+    rng, echo = np.random.default_rng(1), posterior.echo
     image = rng.dirichlet(posterior.prior.weights, count) * rng.lognormal(0, 1.5, (count, 1))
-    inflation = rng.exponential(size=3 * count)
-    inflation = inflation[inflation < posterior.echo.noise.priors[0].high][:count]
-    psi = image @ posterior.pixons.matrix.T
-    log_likelihood, mean, variance = Dense(posterior.echo).solve(psi, inflation)
-    tilt = np.exp(plain_entropy(psi, posterior.pixons))
+    psi, noise = image @ posterior.pixons.matrix.T, noise_from_cube(rng.random((count, 3)), echo)
+    log_likelihood, mean, variance = Dense(echo).solve(psi, noise)
+    tilt = prior_tilt(psi, posterior)
     weights = np.exp(log_likelihood) * tilt
-    ln_z = np.log(weights.mean() / tilt.mean()) - posterior.echo.noise.n_points * np.log(
-        posterior.echo.line.spread
-    )
+    ln_z = np.log(weights.mean() / tilt.mean()) - len(echo.line.time) * np.log(echo.line.spread)
     error = weights.std() / weights.mean() / np.sqrt(count)
-    return psi, inflation, rng.normal(mean, np.sqrt(variance)), weights / weights.sum(), ln_z, error
+    return psi, noise, rng.normal(mean, np.sqrt(variance)), weights / weights.sum(), ln_z, error
 
 
 def finite_difference(function, point, step=1e-6):

@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from harness import SPARSE, WINDOW, mean, parser, print_table, real_pair, resumable, where
 
 import pixonbayes as pb
-from pixonbayes.model import prior
 from pixonbayes.simulation.shapes import SHAPES
 
 FIRST_SEED = 70_000
@@ -17,8 +15,8 @@ PRIORS: dict[str, dict[str, Any]] = {
     "--refine 1": {"refine": 1},
     "--prior flat": {"prior": "flat"},
     "window twice as wide": {"widen": 2},
-    "pixon weight × 3": {"_PIXON_WEIGHT": 3 * prior._PIXON_WEIGHT},
-    "weights blind to the best fit": {"_EMPTY_SHARE": 1.0},
+    "--prior pixon": {"prior": "pixon"},
+    "--drift none": {"drift": "none"},
 }
 
 
@@ -42,10 +40,8 @@ def compare(continuum: Any, line: Any, **options: Any) -> dict[str, Any]:
 def measure_named(name: str, seed: int, variant: str) -> dict[str, Any]:
     continuum, line, (low, high) = named_case(name)
     options = dict(PRIORS[variant])
-    constants = {key: options.pop(key) for key in list(options) if key.startswith("_")}
     lags = low, high * options.pop("widen", 1)
-    with patch.dict(vars(prior), constants):
-        return compare(continuum, line, bases=["gaussian"], lags=lags, seed=seed, **options)
+    return compare(continuum, line, bases=["gaussian"], lags=lags, seed=seed, **options)
 
 
 def measure_echo(seed: int, echo: bool) -> dict[str, Any]:

@@ -43,7 +43,9 @@ def _solve(chi2: Quadratic, alpha: float, start: np.ndarray) -> np.ndarray:
 
 def fit(continuum: LightCurve, line: LightCurve, **options: object) -> np.ndarray:
     """Return Ψ on the grid of a pixon fit with the same options."""
-    problem, optimum = Problem.build(continuum, line, Settings.of(options)).best_fit("gaussian")
+    problem, optimum = Problem.build(
+        continuum, line, Settings.of({"drift": "none", **options})
+    ).best_fit("gaussian")
     start = optimum.expansion.psi + 0.05 * optimum.expansion.psi.mean()
     # The expansion is of −2 ln L. Shift it to be χ² itself, with the continuum's ξ·ξ.
     psi = optimum.expansion.psi

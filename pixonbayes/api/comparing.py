@@ -14,13 +14,17 @@ from pixonbayes.api.options import (
     names_of,
     takes_settings,
 )
-from pixonbayes.inference.evidence import Evidence, echo_evidence, no_echo_evidence
+from pixonbayes.inference.evidence import Evidence
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.bases import PROFILES
+from pixonbayes.results.assemble import with_verdict
 from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.result import Result
+
+# The error in ln Z that is aimed for. It changes a basis's weight by a sixth.
+_TOLERANCE = 0.17
 
 
 @takes_settings
@@ -65,10 +69,8 @@ def compare_bases(
     )
     with stages.linear_algebra(continuum, line):
         problem = stages.prepare(continuum, line, settings, reporter)
-        no_echo = no_echo_evidence(
-            problem.echo.line, settings.trend, stages.Stream.NO_ECHO.rng(problem)
-        )
-    tasks = {name: partial(_fit_basis, problem, name) for name in names}
+        no_echo = stages.weigh_no_echo(problem)
+    tasks = {name: partial(_fit_basis, problem, name, no_echo) for name in names}
     found, failures = gather(tasks, jobs, reporter, "bases")
 
     ranked = sorted(found, key=lambda name: -found[name][1].ln_z)
@@ -82,10 +84,12 @@ def compare_bases(
     return comparison
 
 
-def _fit_basis(problem: Problem, basis: str) -> tuple[Result, Evidence]:
+def _fit_basis(problem: Problem, basis: str, no_echo: Evidence) -> tuple[Result, Evidence]:
     with stages.linear_algebra(problem.continuum, problem.line):
         problem, result = stages.find_map(problem, basis)
-        posterior, psi = stages.fix_map(problem, result)
+        start = stages.start_walkers(problem, result)
+        evidence = stages.weigh_echo(problem, start, lambda _: _TOLERANCE)
         if problem.settings.sample:
-            result = stages.sample_posterior(problem, result, Reporter(quiet=True))
-        return result, echo_evidence(posterior, psi, stages.Stream.EVIDENCE.rng(problem))
+            result = stages.run_chain(problem, result, start, Reporter(quiet=True))
+            result = with_verdict(result, evidence, no_echo)
+        return result, evidence

@@ -13,7 +13,7 @@ from pixonbayes.inference.settings import OPTIONS, Settings
 
 
 class _ChainOptions(TypedDict, total=False):
-    refine: float
+    refine: float | None
     prior: str
     max_steps: int
     seed: int
@@ -33,6 +33,7 @@ class ComparisonOptions(_ChainOptions, total=False):
     time_range: Sequence[float] | None
     continuum_model: str
     trend: int
+    drift: str
     robust: bool
     calibrate: bool
     reference: str | None

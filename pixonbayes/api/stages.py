@@ -1,6 +1,6 @@
 """The stages that every kind of fit goes through."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from enum import IntEnum
@@ -15,14 +15,21 @@ from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference import sampler
 from pixonbayes.inference.cross_correlation import CrossCorrelation, cross_correlate
+from pixonbayes.inference.evidence import Evidence
 from pixonbayes.inference.intercalibration import check_reference, telescopes_of
+from pixonbayes.inference.no_echo import no_echo_evidence
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
+from pixonbayes.inference.tempering import echo_evidence
+from pixonbayes.inference.warm_up import Start, warm_up
+from pixonbayes.inference.window import cadence
+from pixonbayes.model.layers import Layers
 from pixonbayes.model.pixons import PixonMap
 from pixonbayes.model.posterior import Posterior
-from pixonbayes.model.prior import ImagePrior
-from pixonbayes.results.assemble import best_fit_result, with_chain
+from pixonbayes.model.prior import PRIORS, ImagePrior
+from pixonbayes.results.assemble import best_fit_result, with_chain, with_verdict
 from pixonbayes.results.result import Result
+from pixonbayes.results.verdict import tolerated_error
 
 
 class Stream(IntEnum):
@@ -32,6 +39,7 @@ class Stream(IntEnum):
     CROSS_CORRELATION = 1
     EVIDENCE = 2
     NO_ECHO = 3
+    WARM_UP = 4
 
     def rng(self, problem: Problem) -> np.random.Generator:
         return np.random.default_rng([problem.settings.seed, self])
@@ -79,30 +87,49 @@ def find_map(problem: Problem, basis: str) -> tuple[Problem, Result]:
 
 
 def fix_map(problem: Problem, best: Result) -> tuple[Posterior, Array]:
-    """Refine the map of `best`. Returns the posterior on it, and the best-fitting ψ."""
+    """Return the posterior on the map of `best`, and the best-fitting ψ."""
     settings, echo = problem.settings, problem.echo
     optimal = PixonMap(echo.grid, settings.basis, best.best["pixon_width"], best.best["pixon_tilt"])
     # Rounding undoes what the trip through the user's units did to the last digits.
     image = (best.best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
-    psi, pixons = optimal.matrix @ image, optimal.scaled(settings.refine)
-    return Posterior(echo, pixons, ImagePrior.named(settings.prior, pixons, psi)), psi
+    psi, layers = optimal.matrix @ image, Layers.of(optimal, settings.refine)
+    prior = ImagePrior.of(PRIORS[settings.prior], layers, psi, cadence(echo.line.time))
+    return Posterior(echo, layers, prior), psi
+
+
+def start_walkers(problem: Problem, best: Result) -> Start:
+    """Fix the map, and bring the walkers to the posterior."""
+    exactness = sampler.LIKELIHOODS[str(problem.settings.likelihood)]
+    rng = Stream.WARM_UP.rng(problem)
+    return warm_up(*fix_map(problem, best), sampler.WALKERS, exactness, rng)
+
+
+def weigh_no_echo(problem: Problem) -> Evidence:
+    return no_echo_evidence(problem.echo, Stream.NO_ECHO.rng(problem))
+
+
+def weigh_echo(problem: Problem, start: Start, tolerance: Callable[[float], float]) -> Evidence:
+    return echo_evidence(start.sweep, Stream.EVIDENCE.rng(problem), tolerance)
+
+
+def run_chain(problem: Problem, best: Result, start: Start, reporter: Reporter) -> Result:
+    settings, rng = problem.settings, Stream.CHAIN.rng(problem)
+    with reporter.progress("sampling", "steps") as advance:
+        chain = sampler.sample(start, settings.max_steps, rng, advance)
+    iccf = vars(_cross_correlate(problem, draws=500))
+    best = replace(best, cross_correlation={name: frozen(one) for name, one in iccf.items()})
+    return with_chain(best, problem, start.sweep.posterior, chain)
 
 
 def sample_posterior(problem: Problem, best: Result, reporter: Reporter) -> Result:
-    settings = problem.settings
-    posterior, psi = fix_map(problem, best)
-    with reporter.progress("sampling", "steps") as advance:
-        chain = sampler.sample(
-            posterior,
-            psi,
-            settings.max_steps,
-            Stream.CHAIN.rng(problem),
-            advance,
-            str(settings.likelihood),
-        )
-    iccf = vars(_cross_correlate(problem, draws=500))
-    best = replace(best, cross_correlation={name: frozen(one) for name, one in iccf.items()})
-    return with_chain(best, problem, posterior, chain)
+    """Sample on the map of `best` and, for a light curve, test for an echo."""
+    start = start_walkers(problem, best)
+    result = run_chain(problem, best, start, reporter)
+    if isinstance(problem.line, Spectra):
+        return result
+    no_echo = weigh_no_echo(problem)
+    echo = weigh_echo(problem, start, lambda ln_z: tolerated_error(ln_z - no_echo.ln_z))
+    return with_verdict(result, echo, no_echo)
 
 
 def _cross_correlate(problem: Problem, draws: int) -> CrossCorrelation:

@@ -1,4 +1,4 @@
-"""Whether a chain has converged, by rank-normalised R-hat and bulk effective sample size.
+"""Whether a chain has converged, by rank-normalised R-hat and effective sample sizes.
 
 The definitions are those of Vehtari et al. (2021), and the tests hold them equal to ArviZ's.
 They are computed here for all pixels at once, since importing ArviZ takes a quarter as long
@@ -13,7 +13,9 @@ from scipy.special import ndtri
 
 from pixonbayes._plumbing.arrays import Array
 
+# For the bulk of everything, and for the tails of the centroid and the total response.
 MIN_ESS = 400
+PIXEL_TAIL_ESS = 100
 # For the centroid and the total response, and for each pixel.
 MAIN_RHAT = 1.01
 PIXEL_RHAT = 1.05
@@ -24,6 +26,7 @@ _PIXELS_AT_ONCE = 200
 class Diagnostics:
     """The worst values over every pixel of Ψ and the lag statistics. NaN counts as failure.
 
+    `min_tail_ess` is that of the centroid and the total response; it is None in format 1.
     `steps` counts each chain's steps after warm-up, and `acceptance` is the share of proposals
     that were accepted. `linearisation_shift` is the furthest that the exact likelihood would move
     the mean of a lag statistic, in standard deviations; it is zero if that one was sampled.
@@ -35,9 +38,11 @@ class Diagnostics:
     steps: int
     acceptance: float
     linearisation_shift: float
+    min_tail_ess: float | None = None
 
     @classmethod
     def worst_of(cls, several: Sequence["Diagnostics"]) -> "Diagnostics":
+        tails = [one.min_tail_ess for one in several]
         return cls(
             converged=all(one.converged for one in several),
             min_ess=float(np.min([one.min_ess for one in several])),
@@ -45,6 +50,7 @@ class Diagnostics:
             steps=min(one.steps for one in several),
             acceptance=min(one.acceptance for one in several),
             linearisation_shift=max(one.linearisation_shift for one in several),
+            min_tail_ess=None if None in tails else float(np.min(np.array(tails))),
         )
 
 
@@ -56,6 +62,15 @@ def measure(draws: Array) -> tuple[Array, Array]:
     tails = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
     with np.errstate(divide="ignore", invalid="ignore"):
         return _effective_size(bulk), np.maximum(_rhat(bulk), _rhat(tails))
+
+
+def tail_size(draws: Array) -> Array:
+    """Return the lesser effective sample size of the 5% and 95% quantiles; shapes as above."""
+    values, half = np.moveaxis(draws, -1, 0), draws.shape[1] // 2
+    below = values <= np.quantile(values, [0.05, 0.95], axis=(1, 2), keepdims=True)
+    halves = np.concatenate([below[..., :half], below[..., -half:]], axis=2).astype(float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.minimum(*map(_effective_size, halves))
 
 
 def statistics_have_settled(statistics: Mapping[str, Array]) -> bool:
@@ -75,10 +90,11 @@ def diagnose(
         abs(np.mean((weight / weight.mean() - 1) * (draws - draws.mean()))) / (draws.std() or 1)
         for draws in statistics.values()
     )
-    return Diagnostics(*_judge(pixels, statistics), steps, acceptance, float(shift))
+    converged, ess, rhat, tail = _judge(pixels, statistics)
+    return Diagnostics(converged, ess, rhat, steps, acceptance, float(shift), tail)
 
 
-def _judge(pixels: Array, statistics: Mapping[str, Array]) -> tuple[bool, float, float]:
+def _judge(pixels: Array, statistics: Mapping[str, Array]) -> tuple[bool, float, float, float]:
     ess, rhat = measure(np.dstack(list(statistics.values())))
     # A peak that sits on the window's edge in every draw has nothing left to mix.
     pinned = [name == "peak" and np.ptp(draws) == 0 for name, draws in statistics.items()]
@@ -86,12 +102,15 @@ def _judge(pixels: Array, statistics: Mapping[str, Array]) -> tuple[bool, float,
         ess[np.logical_not(pinned)],
         rhat[np.isin(list(statistics), ["centroid", "response"])],
     )
-    rhat = main
+    rhat, tail = main, tail_size(np.dstack([statistics["centroid"], statistics["response"]])).min()
+    settled = tail >= MIN_ESS
     for start in range(0, pixels.shape[-1], _PIXELS_AT_ONCE):
-        more_ess, more_rhat = measure(pixels[..., start : start + _PIXELS_AT_ONCE])
+        some = pixels[..., start : start + _PIXELS_AT_ONCE]
+        more_ess, more_rhat = measure(some)
+        settled = settled and tail_size(some).min() >= PIXEL_TAIL_ESS
         ess, rhat = np.append(ess, more_ess), np.append(rhat, more_rhat)
     converged = ess.min() >= MIN_ESS and main.max() <= MAIN_RHAT and rhat.max() <= PIXEL_RHAT
-    return bool(converged), float(ess.min()), float(rhat.max())
+    return bool(converged and settled), float(ess.min()), float(rhat.max()), float(tail)
 
 
 def _normal_scores(chains: Array) -> Array:

@@ -20,6 +20,7 @@ from pixonbayes.inference.walk_fit import fit_walk
 from pixonbayes.model.bases import size_of
 from pixonbayes.model.continuum import MODELS, TimeGrid
 from pixonbayes.model.curves import ScaledCurves, Terms
+from pixonbayes.model.drift import DRIFTS
 from pixonbayes.model.drw import RandomWalk
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.grid import Grid
@@ -92,9 +93,12 @@ class Problem:
         )
         times = TimeGrid.covering(driver.time, scaled.time, grid)
         model = MODELS[settings.continuum_model](driver, walk, times)
-        likelihood = settings.likelihood or KINDS[type(line)].likelihood
+        kind = KINDS[type(line)]
+        likelihood, refine = settings.likelihood or kind.likelihood, settings.refine or kind.refine
         return cls(
-            settings=replace(settings, lags=lags, step=grid.step, likelihood=likelihood),
+            settings=replace(
+                settings, lags=lags, step=grid.step, likelihood=likelihood, refine=refine
+            ),
             continuum=continuum,
             line=line,
             total=total,
@@ -102,7 +106,7 @@ class Problem:
             continuum_outliers=flagged,
             line_outliers=np.zeros(scaled.flux.shape, bool),
             walk=walk,
-            echo=Echo(scaled, model, grid, settings.trend),
+            echo=Echo(scaled, model, grid, settings.trend, DRIFTS[settings.drift]),
             overlap=overlap,
             calibration=calibration,
         )

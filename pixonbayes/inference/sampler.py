@@ -7,9 +7,10 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.diagnostics import Diagnostics, diagnose, statistics_have_settled
-from pixonbayes.inference.warm_up import warm_up
+from pixonbayes.inference.moves.corrected import Walkers
+from pixonbayes.inference.warm_up import Start
 from pixonbayes.model.lags import lag_statistics
-from pixonbayes.model.posterior import Parameters, Posterior
+from pixonbayes.model.posterior import Parameters
 
 # The power to which each applies the ratio of the exact likelihood to the linearised one.
 LIKELIHOODS = {"exact": 1.0, "linearised": 0.0}
@@ -57,33 +58,26 @@ class _Thinned:
 
 
 def sample(
-    posterior: Posterior,
-    psi: Array,
+    start: Start,
     max_steps: int,
     rng: np.random.Generator,
     on_step: Callable[[], object] = lambda: None,
-    likelihood: str = "exact",
 ) -> Chain:
-    """Sample from a start near `psi`, for at most `max_steps` after warm-up."""
+    """Sample from warmed-up walkers, for at most `max_steps`."""
     # emcee imports scipy.stats, which a best fit has no use for.
     import emcee
 
-    from pixonbayes.inference.moves import PixonMove
+    from pixonbayes.inference.moves.ensemble import PixonMove
 
-    power = LIKELIHOODS[likelihood]
-    log_image, inflation, hamiltonian, stride = warm_up(
-        posterior, psi, WALKERS, power, rng, on_step
-    )
-    start, log_weight = posterior.complete(
-        log_image, posterior.echo.noise.parameters(inflation[:, None]), rng
-    )
-    coords = start.pack()
+    posterior = start.sweep.posterior
+    walkers, point = Walkers.weighed(start.sweep, start.walkers.log_image, start.walkers.noise, rng)
+    coords = point.pack()
     # emcee takes no seed; its random numbers come with the state.
     seeded = np.random.RandomState(rng.integers(2**32)).get_state()
-    move = PixonMove(posterior, hamiltonian, stride, power)
+    move = PixonMove(start.sweep, start.pace)
     sampler = emcee.EnsembleSampler(*coords.shape, posterior.log_prob, moves=move, vectorize=True)
     states = sampler.sample(
-        emcee.State(coords, posterior.log_prob(coords), log_weight, seeded),
+        emcee.State(coords, posterior.log_prob(coords), walkers.excess, seeded),
         iterations=max_steps,
         store=False,
         skip_initial_state_check=True,
@@ -102,17 +96,16 @@ def sample(
             continue
         due *= _CHECK_GROWTH
         rows = kept.by_chain()
-        draws, log_prob, log_weight = posterior.unpack(rows[..., :-2]), rows[..., -2], rows[..., -1]
+        draws, log_prob, excess = posterior.unpack(rows[..., :-2]), rows[..., -2], rows[..., -1]
         psi = posterior.psi(draws.log_image)
         statistics = lag_statistics(
             posterior.echo.grid.lags, posterior.echo.images(psi).sum(axis=-2)
         )
         if step == max_steps or statistics_have_settled(statistics):
-            omitted = log_weight - hamiltonian.surrogate.log_likelihood(
-                draws.log_image, draws.noise.inflation
-            )
             acceptance = move.accepted / move.proposed
-            diagnostics = diagnose(psi, statistics, step, acceptance, (1 - power) * omitted)
+            diagnostics = diagnose(
+                psi, statistics, step, acceptance, (1 - start.pace.exactness) * excess
+            )
             if diagnostics.converged:
                 break
     return Chain(

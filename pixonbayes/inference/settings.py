@@ -12,7 +12,8 @@ from pixonbayes.inference.pixon_loop import POOLING
 from pixonbayes.inference.sampler import LIKELIHOODS
 from pixonbayes.model.bases import PROFILES
 from pixonbayes.model.continuum import MODELS
-from pixonbayes.model.prior import WEIGHTS
+from pixonbayes.model.drift import DRIFTS
+from pixonbayes.model.prior import PRIORS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +33,7 @@ class Settings:
     basis: str = option("gaussian", "shape of a pixon", str, choices=PROFILES)
     continuum_model: str = option("drw", "model of the continuum", str, choices=MODELS)
     trend: int = option(0, "order of the background polynomial", int, ("N",), within=(0, 10))
+    drift: str = option("auto", "the line's own slow variation", str, choices=DRIFTS)
     robust: bool = option(False, "set outliers aside and fit again", bool)
     calibrate: bool = option(False, "fit each telescope's scale, offset and extra scatter", bool)
     reference: str | None = option(
@@ -54,11 +56,11 @@ class Settings:
     )
     optimiser: str = option("tnc", "minimiser in the pixon loop", str, choices=OPTIMISERS)
     sample: bool = option(True, "sample the posterior, for bands and intervals", bool)
-    # The default is the factor at which bands hold their coverage in simulations.
-    refine: float = option(
-        0.45, "factor on the pixon sizes before sampling", float, ("X",), within=(0.01, 10)
-    )
-    prior: str = option("pixon", "prior on the pseudo-image", str, choices=WEIGHTS)
+    refine: float | None = option(
+        None, "sample one layer of pixons, at X times the optimal sizes (default: three layers)",
+        float, ("X",), within=(0.01, 10),
+    )  # fmt: skip
+    prior: str = option("compact", "prior on the pseudo-image", str, choices=PRIORS)
     likelihood: str | None = option(
         None, "what is sampled; by default exact for a light curve and linearised for a map",
         str, choices=LIKELIHOODS,

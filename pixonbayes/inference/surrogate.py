@@ -1,100 +1,185 @@
-"""A cheap stand-in for the marginal likelihood. It only proposes; the exact one decides."""
+"""A cheap stand-in for the marginal likelihood. It only proposes; the exact one decides.
 
-from dataclasses import dataclass, replace
+About one image x₀, the likelihood is nearly Gaussian in x, with a curvature that depends on the
+noise's parameters θ. One set of `modes` nearly diagonalises that curvature for every θ, since
+the noise acts on each frequency of the light curve apart. So
+
+    ln L(x, θ) ≈ level(θ) + |offset(θ)|² / 2 − |gain(θ) · ((x − x₀) @ modes) − offset(θ)|² / 2,
+
+where level is the exact value at x₀, and all three functions of θ are read from tables.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.model.conditional import given
+from pixonbayes.inference.table import Table
+from pixonbayes.model.conditional import NormalEquations, batches
+from pixonbayes.model.echo import Echo
 from pixonbayes.model.entropy import entropy_with_gradient
-from pixonbayes.model.expansion import Quadratic, expand
+from pixonbayes.model.expansion import Expansion, expand
+from pixonbayes.model.noise import NoiseParameters, NoisePrior
 from pixonbayes.model.posterior import Posterior
 
-# The likelihood is computed at this many values of η, and interpolated onto this many cells.
-_EXACT_NODES = 16
-_CELLS = 160
-# The interpolated likelihood stays under its highest computed value plus this.
+# A mode is dropped if moving the whole response into it would change χ² by less than this.
+_NEGLIGIBLE = 1e-3
+# Rounding can make a curvature zero or negative; it is then taken as this.
+_FLATTEST = 1e-12
+# The interpolated level stays under its highest computed value plus this.
 _HEADROOM = 5.0
+# Splines fill the level's table with this many cells for each one that was computed.
+_FILLING = 4
+# Far from the central θ, errors in the tables could raise false peaks. So no image may explain more
+# than this share of a large χ², nor the normalisation's slope exceed so many times the central one.
+_EXPLAINED, _STEEPEST = 0.7, 3.0
 # The most that the surrogate can gain through the entropy.
 _ENTROPY_GAIN = 2.0
-# The misfit falls as e^(−2η) where the line's noise rules, and not at all where the continuum's
-# does. This share of the first suits real campaigns; it affects only the acceptance rate.
-_LINE_NOISE_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """ln L(x, η) ≈ level(η) − stiffness(η) · misfit(x) / 2, where misfit is zero at one image.
+    """`origin` is x₀ @ modes, and `shapes` tabulates (ln gain, misfit, lean).
 
-    The two functions of η are constant on cells between `edges`, which are fine near the peak.
+    offset = size · misfit + lean / gain. The first part comes from the residuals, whose size can
+    vary by orders of magnitude, and the second from the likelihood's normalisation. In this form
+    no entry is huge, so none spoils the interpolation next to it. `level` also tabulates ln size.
     """
 
-    misfit: Quadratic
-    edges: Array
-    level: Array
-    stiffness: Array
-    cell_prior: Array
+    modes: Array
+    origin: Array
+    shapes: Table
+    level: Table
 
     @classmethod
     def about(
-        cls, posterior: Posterior, image: Array, inflation: float, others: Array | None = None
+        cls, posterior: Posterior, image: Array, noise: NoiseParameters, others: Array
     ) -> "Surrogate":
-        """Expand about `image`. Given `others`, typical images, match the mean slope over them."""
-        echo, pixons = posterior.echo, posterior.pixons
-        psi = pixons.matrix @ image
-        expansion = expand(echo, psi, echo.noise.parameters(np.array([inflation])))
-        pull = expansion.pull
-        if others is not None and len(others):
-            # In mirrored pairs the curvature cancels, and leaves the slope that skewness adds.
-            pairs = np.concatenate([others, 2 * image - others]) @ pixons.matrix.T
-            pull = np.mean([expand(echo, one, expansion.noise).pull for one in pairs], axis=0)
-        entropy, entropy_slope = entropy_with_gradient(psi, pixons.entropy_weight)
-        pull = pull + entropy_slope
-        misfit = replace(expansion, chi2=0.0, pull=pull).through(pixons.matrix)
-        # S is bounded but its tangent is not; this bends it back where the data do not.
-        tangent = entropy_slope @ pixons.matrix
-        misfit = replace(
-            misfit, gram=misfit.gram + np.outer(tangent, tangent) / (2 * _ENTROPY_GAIN)
-        )
+        """Expand about `image`, but match the mean slope over `others`, if there are any."""
+        echo, smoothing = posterior.echo, posterior.pixons.matrix
+        central = expand(echo, smoothing @ image, noise)
+        modes, changes = _modes(posterior, central)
+        # In mirrored pairs the curvature cancels, and leaves the slope that skewness adds.
+        pairs = np.vstack([others, 2 * image - others]) @ smoothing.T
+        pull = np.mean([expand(echo, psi, noise).pull for psi in pairs] or [central.pull], axis=0)
+        shapes = _shape_table(echo, central, changes, pull - central.pull)
 
-        largest, width = echo.noise.priors[0].high, 1 / np.sqrt(echo.noise.n_points)
-        first, last = np.arcsinh((np.array([0, largest]) - inflation) / width)
-        knots, steps = (np.linspace(first, last, count) for count in (_EXACT_NODES, 2 * _CELLS + 1))
-        nodes, bounds = (
-            np.clip(inflation + width * np.sinh(u), 0, largest) for u in (knots, steps)
-        )
-        edges, middles = bounds[::2], bounds[1::2]
-        exact = np.concatenate(
-            [
-                given(echo, psi[None], echo.noise.parameters(node[None, None])).log_likelihood
-                for node in nodes
-            ]
-        )
-        # The likelihood can fall by millions, and a spline through that would ring near the peak.
-        ceiling = exact.max() + _HEADROOM
-        level = ceiling - np.exp(CubicSpline(knots, np.log(ceiling - exact))(steps[1::2]))
-        return cls(
-            misfit=misfit,
-            edges=edges,
-            level=level + entropy,
-            stiffness=np.exp(-2 * _LINE_NOISE_SHARE * (middles - inflation)),
-            cell_prior=np.diff(np.expm1(-edges) / np.expm1(-largest)),
-        )
+        # S is bounded but its tangent is not, so it enters as one more mode, which bends it back.
+        entropy, slope = entropy_with_gradient(central.psi, posterior.pixons.entropy_weight)
+        modes = np.ascontiguousarray(np.column_stack([modes, slope @ smoothing]))
+        level = level_table(echo, central.psi, noise)
+        level = level._replace(values=level.values + np.array([entropy, 0]))
+        return cls(modes, image @ modes, shapes, level)
 
-    def cell(self, inflation: Array) -> Array:
-        return np.searchsorted(self.edges[1:-1], inflation)
+    def _read(self, noise: Array) -> tuple[Array, Array, Array]:
+        """Return (level, gain, offset)."""
+        level, shapes, count = self.level.at(noise), self.shapes.at(noise), len(self.origin)
+        gain = np.exp(shapes[..., :count])
+        misfit, lean = shapes[..., count : 2 * count], shapes[..., 2 * count :]
+        return level[..., 0], gain, misfit * np.exp(level[..., 1:]) + lean / gain
 
-    def log_likelihood(self, log_image: Array, inflation: Array) -> Array:
-        cell = self.cell(inflation)
-        return self.level[cell] - self.stiffness[cell] * self.misfit(np.exp(log_image)) / 2
+    def given(self, noise: NoiseParameters, power: float) -> tuple[Array, Array]:
+        """Return (gain, aim): power · ln L is −|gain · (x @ modes) − aim|² / 2, plus a constant."""
+        _, gain, offset = self._read(noise.values)
+        return np.sqrt(power) * gain, np.sqrt(power) * (gain * self.origin + offset)
 
-    def draw_inflation(self, log_image: Array, power: float, rng: np.random.Generator) -> Array:
-        """Draw η given x, under the prior times the surrogate raised to `power`."""
-        misfit = self.misfit(np.exp(log_image))[:, None]
-        log_mass = power * (self.level - self.stiffness * misfit / 2)
-        mass = np.cumsum(self.cell_prior * np.exp(log_mass - log_mass.max(axis=1)[:, None]), axis=1)
-        which, where = rng.random((2, len(mass)))
-        cell = (mass < which[:, None] * mass[:, -1:]).sum(axis=1)
-        low, high = self.edges[cell], self.edges[cell + 1]
-        return low - np.log1p(where * np.expm1(low - high))
+    def project(self, log_image: Array) -> Array:
+        """Return (x − x₀) @ modes."""
+        return np.exp(log_image) @ self.modes - self.origin
+
+    def at(self, projected: Array, noise: Array) -> Array:
+        """Return ln L for projected images and values of θ, which broadcast against each other."""
+        level, gain, offset = self._read(noise)
+        moved = gain * projected
+        return level + (moved * (offset - moved / 2)).sum(axis=-1)
+
+    def log_likelihood(self, log_image: Array, noise: NoiseParameters) -> Array:
+        return self.at(self.project(log_image), noise.values)
+
+
+def _knots(prior: NoisePrior, centre: float, count: int) -> Array:
+    """Return knots over the prior's range that crowd about `centre`."""
+    ends = np.arcsinh((np.array([prior.low, prior.high]) - centre) / prior.resolution)
+    steps = np.linspace(ends[0], ends[1], count)
+    if count == 3:
+        steps[1] = np.clip(0, ends @ [0.8, 0.2], ends @ [0.2, 0.8])
+    return centre + prior.resolution * np.sinh(steps)
+
+
+def _axes(echo: Echo, centre: NoiseParameters, count: Callable[[NoisePrior], int]) -> list[Array]:
+    priors = zip(echo.noise.priors, centre.values, strict=True)
+    return [_knots(prior, middle, count(prior)) for prior, middle in priors]
+
+
+def _modes(posterior: Posterior, central: Expansion) -> tuple[Array, Array]:
+    """Return the modes, and the change of ψ that raises each one alone by 1.
+
+    They make the central curvature the unit matrix. Of all that do, they also diagonalise its
+    change when the white noise grows and the rest shrinks.
+    """
+    echo, smoothing, psi = posterior.echo, posterior.pixons.matrix, central.psi
+    # Layers have more nodes than Ψ has pixels, and a map fewer: work in the smaller space.
+    basis = smoothing if smoothing.shape[1] < len(psi) else np.eye(len(psi))
+    values, vectors = np.linalg.eigh(central.gram(basis))
+    kept = values >= min(_NEGLIGIBLE / psi.sum() ** 2, values[-1])
+    root, vectors = np.sqrt(np.maximum(values[kept], _FLATTEST)), vectors[:, kept]
+    changes = basis @ (vectors / root)
+
+    low, width, resolution, _ = echo.noise.ranges
+    shift = 2 * resolution * np.where(np.arange(len(low)), -1, 1)
+    whiter, redder = (
+        expand(echo, psi, echo.noise.parameters(np.clip(values, low, low + width))).gram(changes)
+        for values in (central.noise.values + shift, central.noise.values - shift)
+    )
+    rotation = np.linalg.eigh(whiter - redder)[1]
+    modes = vectors * root @ rotation
+    return (modes if basis is smoothing else smoothing.T @ modes), changes @ rotation
+
+
+def _shape_table(echo: Echo, central: Expansion, changes: Array, skew: Array) -> Table:
+    """Tabulate `Surrogate.shapes`. The last mode is the entropy's, which θ does not touch."""
+    axes, rows = _axes(echo, central.noise, lambda prior: prior.knots[0]), []
+    n_points = echo.noise.n_points
+    steepest = _STEEPEST * float(np.linalg.norm(central.pull - central.misfit_pull))
+    for point in product(*axes):
+        expansion = expand(echo, central.psi, echo.noise.parameters(np.array(point)))
+        gain = np.sqrt(np.maximum(expansion.curvature_along(changes), _FLATTEST))
+        misfit = _within(
+            expansion.misfit_pull @ changes / gain,
+            (n_points + _EXPLAINED * expansion.misfit) ** 0.5,
+        )
+        misfit /= np.sqrt(1 + expansion.misfit)
+        lean = (_within(expansion.pull - expansion.misfit_pull, steepest) + skew) @ changes
+        bend = -np.log(2 * _ENTROPY_GAIN) / 2
+        rows.append([*np.log(gain), bend, *misfit, 0, *lean, 1])
+    return Table.of(axes, np.array(rows))
+
+
+def _within(vector: Array, length: float) -> Array:
+    return vector * min(1.0, length / (float(np.linalg.norm(vector)) or 1.0))
+
+
+def level_table(echo: Echo, psi: Array, centre: NoiseParameters) -> Table:
+    """Tabulate the exact ln L(ψ, θ), and ln √(1 + χ²), over θ, most finely about `centre`."""
+    fine = _axes(echo, centre, lambda prior: _FILLING * (prior.knots[1] - 1) + 1)
+    axes = [axis[::_FILLING] for axis in fine]
+    points = np.array(list(product(*axes))).reshape(len(axes[0]), -1, len(axes))
+    exact = []
+    # The data's part of the equations depends on η alone.
+    for sharing in map(echo.noise.parameters, points):
+        equations = NormalEquations.of(echo, psi[None], sharing[:1])
+        for rows in batches(echo, points.shape[1]):
+            solved = equations.solve(sharing[rows])
+            exact.append(np.column_stack([solved.log_likelihood, np.log1p(solved.chi2) / 2]))
+    values = np.concatenate(exact).reshape(*map(len, axes), 2)
+    # The likelihood can fall by millions, and a spline through that would ring near the peak.
+    ceiling = values[..., 0].max() + _HEADROOM
+    values[..., 0] = np.log(ceiling - values[..., 0])
+    for index, (axis, filled) in enumerate(zip(axes, fine, strict=True)):
+        spline = CubicSpline(np.arange(len(axis)), values, axis=index)
+        values = spline(np.arange(len(filled)) / _FILLING)
+    values[..., 0] = ceiling - np.exp(values[..., 0])
+    return Table.of(fine, values)

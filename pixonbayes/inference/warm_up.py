@@ -1,77 +1,103 @@
 """Bringing the walkers from the best fit to the posterior, and fitting the proposal to it."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.inference.hamiltonian import Hamiltonian, Stride, corrected_step
+from pixonbayes.inference.moves.corrected import Pace, Walkers, corrected_step
+from pixonbayes.inference.moves.hamiltonian import Stride
+from pixonbayes.inference.moves.sweep import Sweep
 from pixonbayes.inference.noise_fit import best_noise
 from pixonbayes.inference.surrogate import Surrogate
+from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.posterior import Posterior
 
-# Steps in each round, after which the surrogate is rebuilt about the walkers' mean. The first
-# rounds trust it: far from its centre, the exact correction could hold a walker where it starts.
-_TRUSTING_ROUNDS = (10, 20)
-_LAST_ROUND = 10
+# Half sweeps that trust the first surrogate: far from its centre, the exact correction could hold
+# a walker where it starts.
+_TRUSTING_STEPS = 12
+# The surrogate is then rebuilt about the walkers' mean, and tried in this many corrected steps.
+# That is repeated, up to so many times, while less than this share of them is accepted.
+_CORRECTED_STEPS, _MOST_REBUILDS, _WELL_ACCEPTED = 10, 3, 0.6
+# The share of cautious steps is that of the refusals, within these bounds.
+_CAUTION = (0.12, 0.45)
 # The likelihood's skewness grows with the channels that share the continuum, and with it the
 # number of images over which the surrogate's slope is matched: none for a light curve.
 _MOST_PAIRS = 16
 # A line with no echo has a best fit of zero, which the prior all but excludes. Walkers start
 # from at least this total response, in the model's units.
 _LEAST_START = 0.02
+# Below this share of exact acceptances the surrogate is trusted too far, and sweeps shorten.
+_LEAST_ACCEPTED = 0.25
+_ROUNDS, _TRANSFERS = 5, 300
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Walkers in the posterior, the sweep fitted to it, and the pace that suits it."""
+
+    walkers: Walkers
+    sweep: Sweep
+    pace: Pace
 
 
 def warm_up(
     posterior: Posterior,
     psi: Array,
     n_walkers: int,
-    power: float,
+    exactness: float,
     rng: np.random.Generator,
-    on_step: Callable[[], object],
-) -> tuple[Array, Array, Hamiltonian, Stride]:
-    """Return each walker's (ln x, η), and the tuned proposal; `power` is as in `corrected_step`."""
+) -> Start:
+    """Start from the best-fitting `psi`; `exactness` is as in `Pace`."""
+    log_image, noise = _first_state(posterior, psi, n_walkers)
+    sweep, visited = _fitted(posterior, [(log_image, noise)], Stride(), rng), []
+    for step in range(_TRUSTING_STEPS):
+        log_image, noise, chance = sweep(log_image, noise, 1.0, 0.5, rng)
+        # The rate falls, so that the stride settles and does not end on one step's luck.
+        sweep = sweep.tuned(chance, rate=1 / (1 + step / 5))
+        visited.append((log_image, noise))
 
-    def fitted(log_images: Array, inflations: Array) -> Hamiltonian:
-        images = np.exp(log_images)
-        others = rng.permutation(images)[: min(posterior.echo.grid.n_channels // 2, _MOST_PAIRS)]
-        surrogate = Surrogate.about(
-            posterior, images.mean(axis=0), float(inflations.mean()), others
-        )
-        return Hamiltonian.fitted_to(posterior.prior, surrogate, log_images)
+    for rebuild in range(_MOST_REBUILDS):
+        sweep = _fitted(posterior, visited[len(visited) // 3 :], sweep.stride, rng)
+        walkers, pace = Walkers.weighed(sweep, log_image, noise, rng)[0], Pace(exactness)
+        moves, visited = np.zeros(n_walkers), []
+        for step in range(_CORRECTED_STEPS):
+            taken = corrected_step(sweep, walkers, pace, rng)
+            walkers, sweep = taken.walkers, sweep.tuned(taken.chance, rate=1 / (1 + step / 2))
+            growth = np.exp(2 * (taken.accepted.mean() - _LEAST_ACCEPTED))
+            pace = replace(pace, reach=min(1.0, pace.reach * float(growth)))
+            moves += taken.accepted
+            visited.append((walkers.log_image, walkers.noise))
+        # A walker that never moved has not been brought to the exact posterior; it joins another.
+        walkers = walkers[np.where(moves > 0, np.arange(n_walkers), moves.argmax())]
+        log_image, noise, accepted = walkers.log_image, walkers.noise, moves.mean() / len(visited)
+        # Trajectories need a second round to find their mass, whatever is accepted.
+        if accepted >= _WELL_ACCEPTED and (rebuild or not sweep.hamiltonian):
+            break
+    caution = exactness * float(np.clip(1 - accepted, _CAUTION[0], _CAUTION[1]))
+    return Start(walkers, sweep, replace(pace, caution=caution))
 
-    psi = psi * max(1, _LEAST_START / psi.sum())
-    nodes = posterior.echo.grid.nearest_node
+
+def _first_state(posterior: Posterior, psi: Array, count: int) -> tuple[Array, NoiseParameters]:
+    echo, n_layers = posterior.echo, len(posterior.pixons.maps)
+    psi, nodes = psi * max(1, _LEAST_START / psi.sum()), echo.grid.nearest_node
     image = np.bincount(nodes, psi) / np.bincount(nodes)
-    log_image = np.tile(np.log(image + 1e-3 * image.mean()), (n_walkers, 1))
-    inflation = np.full(
-        n_walkers, best_noise(posterior.echo, psi, posterior.echo.noise.guess).inflation
-    )
-    hamiltonian, stride = fitted(log_image, inflation), Stride()
+    log_image = np.tile(np.log((image + 1e-3 * image.mean()) / n_layers), (count, n_layers))
+    return log_image, best_noise(echo, psi, echo.noise.guess)[None][np.zeros(count, int)]
 
-    for steps in _TRUSTING_ROUNDS:
-        visited = []
-        for step in range(steps):
-            log_image, inflation, chance = hamiltonian.step(log_image, inflation, stride, rng)
-            # The gain falls, so that the stride settles and does not end on one step's luck.
-            stride = stride.resized(chance, gain=1 / (1 + step / 5))
-            visited.append((log_image, inflation))
-            on_step()
-        hamiltonian = fitted(*map(np.concatenate, zip(*visited[steps // 3 :], strict=True)))
 
-    current = (
-        log_image,
-        inflation,
-        posterior.complete(log_image, posterior.echo.noise.parameters(inflation[:, None]), rng)[1],
-    )
-    moves = np.zeros(n_walkers)
-    for _ in range(_LAST_ROUND):
-        current, _, accepted, chance = corrected_step(
-            posterior, hamiltonian, stride, current, rng, power
-        )
-        stride = stride.resized(chance, gain=0.2).shortened(float(accepted.mean()))
-        moves += accepted
-        on_step()
-    # A walker that never moved has not been brought to the exact posterior; it joins another.
-    source = np.where(moves > 0, np.arange(n_walkers), moves.argmax())
-    return current[0][source], current[1][source], hamiltonian, stride
+def _fitted(
+    posterior: Posterior,
+    states: list[tuple[Array, NoiseParameters]],
+    stride: Stride,
+    rng: np.random.Generator,
+) -> Sweep:
+    """Return a sweep whose surrogate is built about the mean of these states."""
+    log_images = np.concatenate([log_image for log_image, _ in states])
+    noise = posterior.echo.noise.parameters(np.concatenate([one.values for _, one in states]))
+    images = np.exp(log_images)
+    others = rng.permutation(images)[: min(posterior.echo.grid.n_channels // 2, _MOST_PAIRS)]
+    centre = replace(noise, values=noise.values.mean(axis=0))
+    surrogate = Surrogate.about(posterior, images.mean(axis=0), centre, others)
+    sweep = Sweep(posterior, surrogate, _ROUNDS, _TRANSFERS, stride=stride)
+    return sweep.fitted_to(log_images, noise, 1.0)

@@ -54,12 +54,12 @@ class NormalEquations:
     def of(cls, echo: Echo, psi: Array, noise: NoiseParameters) -> "NormalEquations":
         weights, smoothing = 1 / echo.noise.variance(noise), echo.continuum.smoothing
         taps = banded.correlate(banded.pad(echo.taps(psi), *[len(smoothing) - 1] * 2), smoothing)
-        bands = echo.weave.band(_latent_band(echo, taps, weights), taps, weights)
+        bands = echo.weave.band(taps, weights)
 
         columns = _columns(echo, psi)
         weighted = columns * weights[:, :, None]
         placement = _placement(*columns.shape[1:3], echo.n_levels)
-        pulls = forces_on_woven(echo, taps, weighted)
+        pulls = echo.weave.forces(taps, weighted)
         pulls = placement.T @ pulls.reshape(len(psi), -1, echo.weave.size)
         inner = (weighted @ columns.swapaxes(2, 3)) @ placement.reshape(*columns.shape[1:3], -1)
         inner = placement.T @ inner.reshape(len(psi), -1, echo.n_linear + 1)
@@ -77,23 +77,6 @@ class NormalEquations:
         # The unit added to the residual's own entry keeps a perfect fit factorisable.
         inner = self.inner + (np.eye(self.echo.n_linear + 1) - coupling @ coupling.swapaxes(1, 2))
         return Conditional(self, factors, coupling, np.linalg.cholesky(inner), log_determinant)
-
-
-def forces_on_woven(echo: Echo, taps: Array, weighted: Array) -> Array:
-    """Return Tᵀ applied to `weighted`, of shape (..., n_channels, n_columns, n_epochs)."""
-    on_latent = banded.convolve(echo.to_epochs.transpose(weighted), taps[..., None, :])
-    return echo.weave.merge(on_latent, echo.noise.on_knots(weighted))
-
-
-def _latent_band(echo: Echo, taps: Array, weights: Array) -> Array:
-    """Return the band of A over s alone, where T is the filter `taps`, then the interpolation."""
-    fraction, prior = echo.to_epochs.fraction, echo.continuum.precision
-    diagonal, beside = echo.to_epochs.sandwich(weights * (1 - fraction), weights * fraction)
-    band = banded.sandwich(diagonal[:, 0], beside[:, 0], taps[:, 0])
-    for channel in range(1, echo.grid.n_channels):
-        band += banded.sandwich(diagonal[:, channel], beside[:, channel], taps[:, channel])
-    band[..., : prior.shape[1]] += prior
-    return band
 
 
 def _columns(echo: Echo, psi: Array) -> Array:

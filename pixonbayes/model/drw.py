@@ -15,6 +15,31 @@ from pixonbayes.model.curves import LEVEL_PRIOR
 # Repeated epochs are held this many damping times apart, which keeps the precision finite.
 _CLOSEST = 1e-9
 
+# One walk's parameter, or a column of them.
+Scale = float | Array
+
+
+def _links(sigma: Scale, timescale: Scale, gaps: Array) -> tuple[Array, Array]:
+    decay = np.maximum(gaps / timescale, _CLOSEST)
+    correlation = np.exp(-decay)
+    between = correlation / (np.expm1(-2 * decay) * sigma**2)
+    return -correlation * between, between
+
+
+def walk_precision(sigma: Scale, timescale: Scale, time: Array) -> tuple[Array, Array]:
+    """Return the diagonal and the off-diagonal of the walk's precision at sorted times."""
+    ends, between = _links(sigma, timescale, np.diff(time))
+    diagonal = np.zeros((*ends.shape[:-1], len(time))) + sigma**-2
+    diagonal[..., 1:] += ends
+    diagonal[..., :-1] += ends
+    return diagonal, between
+
+
+def walk_log_determinant(sigma: Scale, timescale: Scale, time: Array) -> Array:
+    """Return the log-determinant of that precision."""
+    decay = np.maximum(np.diff(time, prepend=-np.inf) / timescale, _CLOSEST)
+    return -np.log(-np.expm1(-2 * decay) * sigma**2).sum(axis=-1)
+
 
 @dataclass(frozen=True)
 class RandomWalk:
@@ -26,22 +51,14 @@ class RandomWalk:
 
     def links(self, gaps: Array) -> tuple[Array, Array]:
         """Return what each gap adds to the precision: at its two ends, and between them."""
-        decay = np.maximum(gaps / self.timescale, _CLOSEST)
-        correlation = np.exp(-decay)
-        between = correlation / (np.expm1(-2 * decay) * self.sigma**2)
-        return -correlation * between, between
+        return _links(self.sigma, self.timescale, gaps)
 
     def wander(self, step: float, fraction: Array) -> Array:
         """Return the variance about a straight line, `fraction` of the way across a short step."""
         return 2 * self.sigma**2 * step / self.timescale * fraction * (1 - fraction)
 
     def precision(self, time: Array) -> tuple[Array, Array]:
-        """Return the diagonal and the off-diagonal of the walk's precision at sorted times."""
-        ends, between = self.links(np.diff(time))
-        diagonal = np.full(len(time), self.sigma**-2)
-        diagonal[1:] += ends
-        diagonal[:-1] += ends
-        return diagonal, between
+        return walk_precision(self.sigma, self.timescale, time)
 
 
 class NoisyWalk:
@@ -57,10 +74,9 @@ class NoisyWalk:
         self._diagonal, self._between = diagonal + self._weight, between
         self._columns = self._weigh(LEVEL_PRIOR * columns)
         self._inner = np.eye(len(columns)) + self._columns @ (LEVEL_PRIOR * columns).T
-        decay = np.maximum(np.diff(time) / walk.timescale, _CLOSEST)
         self._log_determinant = (
-            np.log(self._pivots / self._weight * walk.sigma**2).sum()
-            + np.log(-np.expm1(-2 * decay)).sum()
+            np.log(self._pivots / self._weight).sum()
+            - walk_log_determinant(walk.sigma, walk.timescale, time)
             + np.linalg.slogdet(self._inner)[1]
         )
 

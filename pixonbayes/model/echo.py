@@ -75,7 +75,7 @@ class Echo:
         n_taps = self.grid.n_lags + len(self.continuum.smoothing) - 1
         knot_time = np.concatenate([[], *(one.time for one in self.noise.processes)])
         cells = self.interpolation(knot_time).cell
-        return Weave(self.continuum.n_latent, n_taps, self.to_epochs, self.noise, cells)
+        return Weave(self.continuum.precision, n_taps, self.to_epochs, self.noise, cells)
 
     @cached_property
     def background(self) -> Array:
@@ -140,9 +140,10 @@ class Echo:
         return self.at_epochs(psi, self.curve(hidden), hidden)
 
     def on_grid(self, psi: Array, hidden: Hidden) -> Array:
-        """Return echo plus background at `echo_time`, of shape (..., n_channels, n_times)."""
+        """Return echo, background and drift at `echo_time`, of shape (..., n_channels, n_times)."""
         background = self.polynomial(hidden.linear) @ self.background_at(self.echo_time)
-        return self.echo_of(psi, self.curve(hidden)) + background
+        drift = self.noise.between_epochs(hidden.shared, self.echo_time)
+        return self.echo_of(psi, self.curve(hidden)) + background + drift
 
     def log_likelihood(self, psi: Array, noise: NoiseParameters, hidden: Hidden) -> Array:
         """Return ln p(line | everything)."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model import banded
-from pixonbayes.model.conditional import Conditional, forces_on_woven, given
+from pixonbayes.model.conditional import Conditional, given
 from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.noise import NoiseParameters
 
@@ -24,30 +24,43 @@ class Expansion:
 
     G is block diagonal over channels (`blocks`), less the part JᵀJ that the continuum, the
     drift and the background can absorb (`absorbed` is Jᵀ). It is never formed over all pixels.
+    `misfit` and `misfit_pull` are `chi2` and `pull` without the likelihood's normalisation.
     """
 
     psi: Array
     noise: NoiseParameters
     hidden: Hidden
     chi2: float
-    pull: Array
+    misfit_pull: Array
     blocks: Array
     absorbed: Array
+    pull: Array
+    misfit: float
 
     def curvature_times(self, change: Array) -> Array:
         """Return G Δ for Δ of shape (n_pixels,)."""
         direct = self.blocks @ change.reshape(len(self.blocks), -1, 1)
         return direct.ravel() - self.absorbed @ (change @ self.absorbed)
 
+    def curvature_along(self, changes: Array) -> Array:
+        """Return Δᵀ G Δ for each column Δ of `changes`."""
+        direct = self.blocks @ changes.reshape(len(self.blocks), -1, changes.shape[1])
+        absorbed = self.absorbed.T @ changes
+        return (changes * direct.reshape(changes.shape)).sum(axis=0) - (absorbed**2).sum(axis=0)
+
     def gradient(self, psi: Array) -> Array:
         """Return ∂χ²/∂ψ at any ψ."""
         return 2 * (self.curvature_times(psi - self.psi) - self.pull)
 
+    def gram(self, changes: Array) -> Array:
+        """Return Δᵀ G Δ′ for each pair of columns of `changes`."""
+        direct = self.blocks @ changes.reshape(len(self.blocks), -1, changes.shape[1])
+        absorbed = self.absorbed.T @ changes
+        return changes.T @ direct.reshape(changes.shape) - absorbed.T @ absorbed
+
     def through(self, smoothing: Array) -> "Quadratic":
         """Return the same χ² as a function of the pseudo-image x, for ψ = K x."""
-        direct = self.blocks @ smoothing.reshape(len(self.blocks), -1, smoothing.shape[1])
-        absorbed = self.absorbed.T @ smoothing
-        gram = smoothing.T @ direct.reshape(smoothing.shape) - absorbed.T @ absorbed
+        gram = self.gram(smoothing)
         pull = self.pull + self.curvature_times(self.psi)
         return Quadratic(gram, pull @ smoothing, self.chi2 + self.psi @ (self.pull + pull))
 
@@ -72,8 +85,9 @@ def expand(echo: Echo, psi: Array, noise: NoiseParameters) -> Expansion:
     design = echo.design(echo.curve(hidden))
     weighted = design * weights[:, None]
     residual = echo.line.flux - echo.predict(psi, hidden)
+    misfit_pull = (weighted @ residual[..., None]).ravel()
 
-    on_woven = forces_on_woven(echo, equations.taps[0], weighted)
+    on_woven = echo.weave.forces(equations.taps[0], weighted)
     on_columns = weighted @ equations.columns[0, :, :-1].swapaxes(1, 2)
     on_levels, on_own = np.split(on_columns, [echo.n_levels], axis=-1)
     on_background = on_own[:, :, None] * np.eye(len(weights))[:, None, :, None]
@@ -83,7 +97,9 @@ def expand(echo: Echo, psi: Array, noise: NoiseParameters) -> Expansion:
         noise=noise,
         hidden=hidden,
         chi2=-2 * float(solved.log_likelihood[0]),
-        pull=(weighted @ residual[..., None]).ravel() - _volume_slope(solved, psi),
+        misfit_pull=misfit_pull,
+        pull=misfit_pull - _volume_slope(solved, psi),
+        misfit=float(solved.chi2[0]),
         blocks=weighted @ design.T,
         absorbed=solved.whiten(on_woven.reshape(len(psi), -1), on_linear),
     )

@@ -6,6 +6,7 @@ of the factor by which extra scatter widens a typical error bar.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,7 +20,8 @@ class NoisePrior:
     """One parameter's prior, ∝ exp(−slope · value) from `low` to `high`.
 
     A best fit starts at `guess` and is drawn to it by a normal of spread `leeway`; at zero it
-    stays there. The data can fix the parameter to about `resolution` at best.
+    stays there. The data can fix the parameter to about `resolution` at best. The surrogate
+    tabulates its shape, and its level, at as many values of it as `knots` gives.
     """
 
     name: str
@@ -28,6 +30,7 @@ class NoisePrior:
     guess: float
     leeway: float
     resolution: float
+    knots: tuple[int, int]
     slope: float = 0.0
 
     def quantile(self, share: Array) -> Array:
@@ -74,6 +77,9 @@ class Process(Protocol):
     def precision(self, parameters: NoiseParameters) -> tuple[Array, Array, Array]:
         """Return each row's tridiagonal precision (diagonal, beside), and its log-determinant."""
 
+    def between_epochs(self, values: Array, time: Array) -> Array:
+        """Return what it adds at any times, of shape (..., n_channels, n_times)."""
+
     def described(self, parameters: NoiseParameters, spread: float) -> dict[str, Array]:
         """Return its parameters under the names, and in the units, that users see."""
 
@@ -88,7 +94,9 @@ class Noise:
         # At the largest η, the extra scatter is thrice the line's whole spread. The slope gives
         # even odds that the errors need more than doubling.
         largest = float(0.5 * np.log1p(9 / np.sqrt(self.typical_variance).sum() ** 2))
-        scatter = NoisePrior("inflation", 0, largest, 0, np.inf, self.n_points**-0.5, slope=1)
+        scatter = NoisePrior(
+            "inflation", 0, largest, 0, np.inf, self.n_points**-0.5, (3, 7), slope=1
+        )
         self.priors = (scatter, *(prior for one in processes for prior in one.priors))
         self._starts = np.cumsum([0, *(len(one.time) for one in processes)])
         self.n_shared = int(self._starts[-1])
@@ -96,6 +104,11 @@ class Noise:
 
     def parameters(self, values: Array) -> NoiseParameters:
         return NoiseParameters(tuple(prior.name for prior in self.priors), np.asarray(values))
+
+    @cached_property
+    def ranges(self) -> Array:
+        """The priors' lower bounds, widths, resolutions and slopes, as four rows."""
+        return np.array([(p.low, p.high - p.low, p.resolution, p.slope) for p in self.priors]).T
 
     @property
     def guess(self) -> NoiseParameters:
@@ -132,16 +145,12 @@ class Noise:
             added += process.profile * shared[..., None, knot]
         return added
 
-    def on_knots(self, values: Array) -> Array:
-        """Apply the transpose of `at_epochs` to each channel apart.
-
-        `values` has shape (..., n_channels, n_columns, n_epochs); the last axis becomes knots.
-        """
-        sums = np.zeros((*values.shape[:-1], self.n_shared))
-        for process, knot in zip(self.processes, self.knots, strict=True):
-            occupied, first = np.unique(knot, return_index=True)
-            sums[..., occupied] = np.add.reduceat(values * process.profile[:, None], first, axis=-1)
-        return sums
+    def between_epochs(self, shared: Array, time: Array) -> Array:
+        """Return the same at any times."""
+        added = np.zeros((*shared.shape[:-1], len(self.seen), len(time)))
+        for process, values in zip(self.processes, self.split(shared), strict=True):
+            added += process.between_epochs(values, time)
+        return added
 
     def precision(self, parameters: NoiseParameters) -> tuple[Array, Array, Array]:
         """Return the tridiagonal precision of `shared` for each row, and its log-determinant.

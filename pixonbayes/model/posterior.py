@@ -15,8 +15,8 @@ from pixonbayes.model import banded
 from pixonbayes.model.conditional import batches, given
 from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.entropy import entropy
+from pixonbayes.model.layers import Layers
 from pixonbayes.model.noise import NoiseParameters
-from pixonbayes.model.pixons import PixonMap
 from pixonbayes.model.prior import ImagePrior
 
 
@@ -36,7 +36,7 @@ class Parameters(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Posterior:
     echo: Echo
-    pixons: PixonMap
+    pixons: Layers
     prior: ImagePrior
 
     def unpack(self, coords: Array) -> Parameters:

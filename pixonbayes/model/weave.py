@@ -2,72 +2,86 @@
 
 A knot of d meets only the stretch of s that its epochs echo. Placed in the middle of that
 stretch, it keeps the joint precision banded, and the cost linear in the campaign's length.
+
+T takes this woven vector to the line. Its row for one channel and epoch holds the channel's
+`taps` on s[cell:] and on s[cell + 1:], weighted by the epoch's `fraction` of the cell, and each
+process's profile at that epoch's knot.
 """
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.compiled import compiled
 from pixonbayes.model import banded
 from pixonbayes.model.curves import Interpolation
 from pixonbayes.model.noise import Noise, NoiseParameters
 
 
 class Weave:
-    """The order of (s, d), and where each term of their precision goes in its band.
+    """The order of (s, d), and their precision as a band in that order.
 
-    `to_epochs` interpolates the echo, whose value m is a filter of `n_taps` over s[m:].
-    `knot_cells` gives the cell of that interpolation in which each knot lies.
+    `precision` is the band of the prior on s. `to_epochs` interpolates the echo, whose value m is
+    a filter of `n_taps` over s[m:]. `knot_cells` gives the cell in which each knot lies.
     """
 
     def __init__(
-        self, n_latent: int, n_taps: int, to_epochs: Interpolation, noise: Noise, knot_cells: Array
+        self,
+        precision: Array,
+        n_taps: int,
+        to_epochs: Interpolation,
+        noise: Noise,
+        knot_cells: Array,
     ) -> None:
-        self._to_epochs, self._noise, self._n_latent = to_epochs, noise, n_latent
-        keys = np.concatenate([np.arange(n_latent), knot_cells + n_taps // 2 + 0.5])
+        self._noise, self._n_latent, cell = noise, len(precision), to_epochs.cell
+        keys = np.concatenate([np.arange(self._n_latent), knot_cells + n_taps // 2 + 0.5])
         self._order = np.argsort(keys, kind="stable")
         self._place = np.argsort(self._order)
         self.size = len(keys)
 
-        of_latent, of_knot = np.split(self._place, [n_latent])
-        reach = np.arange(n_taps + 1)
-        # Terms that would fall outside the matrix are zero, and are sent to the diagonal.
-        partner = np.arange(n_latent)[:, None] + reach
-        partner = np.where(partner < n_latent, partner, partner[:, :1])
-        pairs = [(of_latent[:, None], of_latent[partner])]
-        for index, knot in enumerate(noise.knots):
-            pairs.append((of_knot[knot, None], of_latent[to_epochs.cell[:, None] + reach]))
-            pairs += [(of_knot[knot], of_knot[other]) for other in noise.knots[: index + 1]]
-        following = [np.append(own[1:], own[-1]) for own in noise.split(of_knot)]
-        links = [(of_knot, of_knot), (of_knot, np.concatenate([of_knot[:0], *following]))]
-        self.width = 1 + max(int(np.abs(a - b).max(initial=0)) for a, b in pairs + links)
-        self._data_entries, self._prior_entries = (
-            np.concatenate([(np.minimum(a, b) * self.width + np.abs(a - b)).ravel() for a, b in of])
-            for of in (pairs, links)
+        of_latent, of_knot = np.split(self._place, [self._n_latent])
+        node, offset = np.nonzero(precision)
+        inside = node + offset < self._n_latent
+        node, offset = node[inside], offset[inside]
+        apart = of_latent[node + offset] - of_latent[node]
+        links = np.concatenate(
+            [of_knot[:0], *(np.diff(own, append=own[-1]) for own in noise.split(of_knot))]
+        )
+        spans = of_latent[cell + n_taps] - of_latent[cell]
+        self.width = 1 + int(max(spans.max(), apart.max(), links.max(initial=0)))
+        self._base = np.zeros((self.size, self.width))
+        self._base[of_latent[node], apart] = precision[node, offset]
+        self._knots, self._links = of_knot, links
+        profiles = [one.profile for one in noise.processes]
+        self._rows = (
+            cell,
+            to_epochs.fraction,
+            of_latent,
+            of_knot[np.reshape(noise.knots, (-1, len(cell))).astype(int)],
+            np.array(profiles, float).reshape(-1, *noise.seen.shape),
         )
 
     def merge(self, latent: Array, shared: Array) -> Array:
-        return np.concatenate([latent, shared], axis=-1)[..., self._order]
+        return np.concatenate([latent, shared], axis=-1).take(self._order, axis=-1)
 
     def split(self, merged: Array) -> tuple[Array, Array]:
-        unwoven = merged[..., self._place]
+        unwoven = merged.take(self._place, axis=-1)
         return unwoven[..., : self._n_latent], unwoven[..., self._n_latent :]
 
-    def band(self, of_latent: Array, taps: Array, weights: Array) -> Array:
-        """Return each row's band, without the prior of d, given the band `of_latent` of s alone.
+    def band(self, taps: Array, weights: Array) -> Array:
+        """Return Tᵀ W T plus the prior of s, for each row of `taps` and of the `weights` W."""
+        bands = np.repeat(self._base[None], len(taps), axis=0)
+        _add_rows(bands, np.ascontiguousarray(taps), np.ascontiguousarray(weights), *self._rows)
+        return bands
 
-        With profile p, weights w and the echo's row T at an epoch, that epoch adds Σ w p T
-        between its knot and s, and Σ w p p′ between two of its knots. The sums are over channels.
-        """
-        terms = [of_latent]
-        fraction, processes = self._to_epochs.fraction[:, None], self._noise.processes
-        for index, process in enumerate(processes):
-            weighted = weights * process.profile
-            filters = banded.pad(weighted.swapaxes(1, 2) @ taps, 1, 1)
-            terms.append((1 - fraction) * filters[..., 1:] + fraction * filters[..., :-1])
-            terms += [(weighted * other.profile).sum(axis=1) for other in processes[: index + 1]]
-        values = np.concatenate([term.reshape(len(taps), -1) for term in terms], axis=1)
-        bands = [np.bincount(self._data_entries, row, self.size * self.width) for row in values]
-        return np.reshape(bands, (len(taps), self.size, self.width))
+    def forces(self, taps: Array, values: Array) -> Array:
+        """Apply Tᵀ by channel to `values`, of shape (..., n_channels, n_columns, n_epochs)."""
+        forces = np.zeros((*values.shape[:-1], self.size))
+        taps, values, flat = (
+            np.ascontiguousarray(one).reshape(-1, *one.shape[-keep:])
+            for one, keep in ((taps, 2), (values, 3), (forces, 3))
+        )
+        _add_forces(flat, taps, values, *self._rows)
+        return forces
 
     def factorise(self, bands: Array, parameters: NoiseParameters) -> tuple[list[Array], Array]:
         """Add the prior of d to each band, or to copies of a single one, and factorise.
@@ -75,13 +89,65 @@ class Weave:
         Also returns the log-determinant of that prior's precision.
         """
         diagonal, beside, log_determinant = self._noise.precision(parameters)
-        factors = []
-        for band, prior in zip(
-            np.broadcast_to(bands, (len(diagonal), *bands.shape[1:])),
-            np.hstack([diagonal, beside]),
-            strict=True,
-        ):
-            whole = band.copy()
-            np.add.at(whole.ravel(), self._prior_entries, prior)
-            factors.append(banded.cholesky(whole, overwrite=True))
-        return factors, log_determinant
+        whole = np.empty((len(diagonal), *bands.shape[1:]))
+        whole[:] = bands
+        whole[:, self._knots, 0] += diagonal
+        whole[:, self._knots, self._links] += beside
+        return [banded.cholesky(band, overwrite=True) for band in whole], log_determinant
+
+
+@compiled
+def _add_rows(
+    bands: Array, taps: Array, weights: Array,
+    cell: Array, fraction: Array, of_latent: Array, of_knot: Array, profiles: Array,
+) -> None:  # fmt: skip
+    n_rows, n_channels, n_taps = taps.shape
+    row = np.empty(bands.shape[2])
+    for walker in range(n_rows):
+        for epoch in range(len(cell)):
+            first = of_latent[cell[epoch]]
+            length = of_latent[cell[epoch] + n_taps] + 1 - first
+            for channel in range(n_channels):
+                weight = weights[walker, channel, epoch]
+                if weight == 0:
+                    continue
+                for a in range(length):
+                    row[a] = 0
+                for k in range(n_taps):
+                    tap = taps[walker, channel, k]
+                    row[of_latent[cell[epoch] + k] - first] += (1 - fraction[epoch]) * tap
+                    row[of_latent[cell[epoch] + k + 1] - first] += fraction[epoch] * tap
+                for process in range(len(profiles)):
+                    row[of_knot[process, epoch] - first] = profiles[process, channel, epoch]
+                for a in range(length):
+                    if row[a] != 0:
+                        scale, target, rest = weight * row[a], bands[walker, first + a], row[a:]
+                        for b in range(length - a):
+                            target[b] += scale * rest[b]
+
+
+@compiled
+def _add_forces(
+    forces: Array, taps: Array, values: Array,
+    cell: Array, fraction: Array, of_latent: Array, of_knot: Array, profiles: Array,
+) -> None:  # fmt: skip
+    n_rows, n_channels, n_columns, n_epochs = values.shape
+    on_latent = np.empty(len(of_latent))
+    for walker in range(n_rows):
+        for channel in range(n_channels):
+            own = taps[walker, channel]
+            for column in range(n_columns):
+                for node in range(len(of_latent)):
+                    on_latent[node] = 0
+                for epoch in range(n_epochs):
+                    value = values[walker, channel, column, epoch]
+                    for side in range(2):
+                        share = value * (fraction[epoch] if side else 1 - fraction[epoch])
+                        target = on_latent[cell[epoch] + side :]
+                        for k in range(len(own)):
+                            target[k] += share * own[k]
+                    for process in range(len(profiles)):
+                        push = value * profiles[process, channel, epoch]
+                        forces[walker, channel, column, of_knot[process, epoch]] += push
+                for node in range(len(of_latent)):
+                    forces[walker, channel, column, of_latent[node]] = on_latent[node]

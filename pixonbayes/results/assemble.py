@@ -9,6 +9,7 @@ from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes.data.reading import Reading
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.cross_correlation import CrossCorrelation
+from pixonbayes.inference.evidence import Evidence
 from pixonbayes.inference.pixon_loop import Optimum
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.sampler import Chain
@@ -41,13 +42,13 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
         "pseudo_image": optimum.image * problem.psi_unit,
     }
     curve = echo.curve(best.hidden)
-    channels = _channels(problem, optimum)
+    channels, drift = _channels(problem, optimum), _drift(problem, best.hidden)
     fields: dict[str, Any] = {
         "settings": replace(problem.settings, sample=False),
         "lags": frozen(echo.grid.lags),
         "draws": {},
         "continuum": replace(_continuum(problem, curve), labels=problem.continuum.labels),
-        "line": replace(_summed(problem, channels), labels=problem.total.labels),
+        "line": replace(_summed(problem, channels), labels=problem.total.labels, drift=drift),
         "overlap": frozen(problem.overlap),
         "cross_correlation": _frozen(vars(iccf)),
         "diagnostics": None,
@@ -63,19 +64,12 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
     return Result(best=BestFit.of(values), **fields)
 
 
-def with_chain(
-    result: Result,
-    problem: Problem,
-    posterior: Posterior,
-    chain: Chain,
-    ln_bayes_factor: tuple[float, float] | None = None,
-) -> Result:
-    """Add the draws, and (ln B, its error) for an echo if that was tested."""
+def with_chain(result: Result, problem: Problem, posterior: Posterior, chain: Chain) -> Result:
     echo, point, driver = problem.echo, chain.draws, problem.scaled_continuum
     draws = _physical(problem, posterior.psi(point.log_image), point.noise, point.linear)
     draws |= lag_statistics(result.lags, draws["psi"])
     draws |= {
-        "pseudo_image": np.exp(point.log_image) * problem.psi_unit,
+        "pseudo_image": posterior.pixons.flattened(np.exp(point.log_image)) * problem.psi_unit,
         "xi_q": point.linear[..., 0],
         "xi_s": point.xi_s.astype(np.float32),
         "lp": chain.log_prob,
@@ -93,17 +87,26 @@ def with_chain(
     )
     continuum_bands = quantiles(curves[None] * driver.spread + driver.offset)
     line_bands = quantiles(lines[None] * echo.line.spread + echo.line.offset.sum())
-    coordinates = {"node": np.arange(point.log_image.shape[-1]), "xi_index": chain.xi_index}
+    line = replace(result.line, bands=_frozen(line_bands))
+    if (drifts := _drift(problem, hidden)) is not None:
+        line = replace(line, drift_bands=_frozen(quantiles(drifts[None])))
+    coordinates = {"node": np.arange(draws["pseudo_image"].shape[-1]), "xi_index": chain.xi_index}
     return replace(
         result,
         settings=replace(problem.settings, sample=True),
         draws=_frozen(draws),
         continuum=replace(result.continuum, bands=_frozen(continuum_bands)),
-        line=replace(result.line, bands=_frozen(line_bands)),
+        line=line,
         diagnostics=chain.diagnostics,
-        ln_bayes_factor_echo=float(ln_bayes_factor[0]) if ln_bayes_factor else None,
-        ln_bayes_factor_echo_error=float(ln_bayes_factor[1]) if ln_bayes_factor else None,
         _coordinates=_frozen({**result._coordinates, **coordinates}),
+    )
+
+
+def with_verdict(result: Result, echo: Evidence, no_echo: Evidence) -> Result:
+    return replace(
+        result,
+        ln_bayes_factor_echo=echo.ln_z - no_echo.ln_z,
+        ln_bayes_factor_echo_error=float(np.hypot(echo.ln_z_error, no_echo.ln_z_error)),
     )
 
 
@@ -133,6 +136,15 @@ def _physical(
 
 def _reconstruction(name: str, reading: Reading | None, **arrays: Array) -> Reconstruction:
     return Reconstruction(name=name, reading=reading, bands={}, drift_bands={}, **_frozen(arrays))
+
+
+def _drift(problem: Problem, hidden: Hidden) -> Array | None:
+    """Return the summed line's own drift on the model's times, if it may have one."""
+    if problem.settings.drift == "none":
+        return None
+    echo = problem.echo
+    drift = echo.noise.between_epochs(hidden.shared, echo.echo_time).sum(axis=-2)
+    return frozen(drift * echo.line.spread)
 
 
 def _continuum(problem: Problem, curve: Array) -> Reconstruction:

@@ -8,6 +8,7 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import Notice
 from pixonbayes.inference.diagnostics import MAIN_RHAT, MIN_ESS, PIXEL_RHAT
+from pixonbayes.results.verdict import no_echo
 
 if TYPE_CHECKING:
     from pixonbayes.results.result import Result
@@ -57,10 +58,11 @@ def _shares(result: "Result") -> Array:
 def _chain(result: "Result") -> Iterator[Notice]:
     found = result.diagnostics
     if found and not found.converged:
+        least = min(found.min_ess, found.min_tail_ess or np.inf)
         yield Notice(
             "not-converged",
             f"The chain has not converged after {found.steps} steps: the smallest effective sample "
-            f"is {found.min_ess:.0f} (wanted {MIN_ESS}) and the largest R-hat {found.max_rhat:.3f} "
+            f"is {least:.0f} (wanted {MIN_ESS}) and the largest R-hat {found.max_rhat:.3f} "
             f"(wanted {MAIN_RHAT} on centroid and response, {PIXEL_RHAT} on pixels). Do not quote "
             "these intervals. Raise --max-steps, narrow --lags, or fit seasons apart.",
         )
@@ -73,6 +75,9 @@ def _chain(result: "Result") -> Iterator[Notice]:
 
 
 def _echo(result: "Result") -> Iterator[Notice]:
+    if result.ln_bayes_factor_echo is not None:
+        yield from no_echo(result.ln_bayes_factor_echo)
+        return
     line = result.line
     weight = ~line.outlier / line.total_error
     trend = np.polynomial.Legendre.fit(line.time, line.flux, result.settings.trend, w=weight)
@@ -84,7 +89,7 @@ def _echo(result: "Result") -> Iterator[Notice]:
         yield Notice(
             "weak-echo",
             "The echo explains hardly more of the line than the background alone, so the lags "
-            "mostly reflect the window and the prior. Test for an echo with `compare`.",
+            "mostly reflect the window and the prior. A sampled fit tests for an echo.",
         )
 
 

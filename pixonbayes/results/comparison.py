@@ -13,7 +13,7 @@ from pixonbayes.inference.evidence import Evidence
 from pixonbayes.results import tables
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import Saved, draw
-from pixonbayes.results.verdict import DECISIVE, echo_in_doubt
+from pixonbayes.results.verdict import DECISIVE, echo_in_doubt, no_echo
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ class Comparison(Saved):
     Attributes:
         fits: The fit of each basis, from the highest evidence down.
         evidence: `ln_z` and `ln_z_error` of each basis, in the line's own flux units.
-        no_echo: The same for a line that is a random walk of its own.
+        no_echo: The same for a line that only drifts on its own.
         failures: The reason for each basis that could not be fitted.
     """
 
@@ -117,12 +117,7 @@ class Comparison(Saved):
             Notice("fit-failed", f"The {basis} basis could not be fitted: {reason}")
             for basis, reason in self.failures.items()
         ]
-        if echo_in_doubt(self.ln_bayes_factor_echo):
-            message = (
-                f"The echo is not established (ln B = {self.ln_bayes_factor_echo:.1f}): a line "
-                "unrelated to the continuum does about as well or better. Doubt the lags."
-            )
-            notices.append(Notice("no-echo", message))
+        notices += no_echo(self.ln_bayes_factor_echo)
         if noisy := [name for name, one in self.evidence.items() if one.ln_z_error > _NOISY]:
             message = (
                 f"ln Z is uncertain by more than {_NOISY} for {', '.join(noisy)}, so the weights "

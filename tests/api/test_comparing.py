@@ -59,7 +59,7 @@ def test_verdict_and_average_follow_the_evidence(comparison, lead, words):
 def test_a_failed_basis_is_reported_beside_the_others(monkeypatch):
     fit_basis = comparing._fit_basis
     monkeypatch.setattr(
-        comparing, "_fit_basis", lambda p, b: 1 / 0 if b == "top-hat" else fit_basis(p, b)
+        comparing, "_fit_basis", lambda p, b, z: 1 / 0 if b == "top-hat" else fit_basis(p, b, z)
     )
     found = pb.compare_bases(*quick_pair(), jobs=1, **OPTIONS)
     assert found.weights == {"gaussian": 1}

@@ -1,48 +1,35 @@
 """Published campaigns, against their published lags."""
 
+import csv
+
 import numpy as np
 import pytest
 
 import pixonbayes as pb
 
 
-def fit(folder, **options):
-    result = pb.fit(folder / "continuum.txt", folder / "hbeta.txt", quiet=True, **options)
-    assert result.diagnostics.converged
-    return result
-
-
-def codes(result):
-    return {notice.code for notice in result.warnings}
-
-
 @pytest.mark.parametrize(
-    "options",
-    [{"lags": (0, 15)}, {"lags": (-5, 20)}, {}, {"lags": (0, 15), "continuum_model": "pixon"}],
+    ("name", "options"),
+    [
+        ("Arp151_2008_Hb", {}),
+        ("Arp151_2008_Hb", {"lags": (-5, 45), "continuum_model": "pixon"}),
+        ("NGC5548_1989_Hb", {}),
+        ("Mrk335_2010_Hb", {}),
+    ],
 )
-def test_arp151(real_data, options):
-    result = fit(real_data / "arp151", **options)
-    assert 3.6 < result.lag["centroid"].median < 4.9
-    assert "centroid-drift" not in codes(result)
-
-
-@pytest.mark.parametrize("high", [30, 45])
-def test_arp151_in_a_long_window_owns_up_to_any_drift(real_data, high):
-    result = fit(real_data / "arp151", lags=(0, high))
-    assert 3.2 < result.lag["half_response"].median < 4.7
-    assert result.lag["centroid"].median < 4.9 or "centroid-drift" in codes(result)
-
-
-def test_ngc5548_first_season(real_data):
-    result = fit(real_data / "ngc5548", lags=(0, 60), time_range=(47509, 47809))
-    assert 19 < result.lag["centroid"].median < 24
-
-
-def test_mcg08_bands(real_data):
-    path = real_data / "mcg08" / "ugriz.txt"
-    results = pb.fit_many(f"{path}@g", [f"{path}@{band}" for band in "riz"], lags=(-5, 15), jobs=1)
-    found = {band: one.lag["centroid"].median for band, one in results.items()}
-    assert found == pytest.approx({"r": 2.3, "i": 1.6, "z": 1.7}, abs=1)
+def test_published_lag(real_data, name, options):
+    """A few of the campaigns in examples/studies/campaigns.py."""
+    with (real_data / "published_lags.csv").open() as file:
+        (row,) = (one for one in csv.DictReader(file) if one["name"] == name)
+    span = (float(row["from"]), float(row["to"])) if row["from"] else None
+    files = real_data / row["continuum"], real_data / row["line"]
+    result = pb.fit(*files, time_range=span, quiet=True, **options)
+    centroid = result.lag["centroid"]
+    error = np.hypot(float(row["plus"]), (centroid.upper68 - centroid.lower68) / 2)
+    assert centroid.median == pytest.approx(float(row["lag"]), abs=2 * error)
+    assert error < 0.4 * centroid.median
+    assert result.diagnostics.converged
+    assert result.ln_bayes_factor_echo > 3
 
 
 def test_mica2_mock(real_data):
@@ -61,7 +48,15 @@ def test_rm160_runs_as_it_is_and_is_doubted(real_data):
 
 def test_brains_mock_summed_over_velocity_is_its_line(real_data):
     folder = real_data / "brains-mock"
-    options = {"lags": (0, 12), "step": 0.5, "max_steps": 60, "quiet": True}
+    options = {
+        "lags": (0, 12),
+        "step": 0.5,
+        "max_steps": 60,
+        "quiet": True,
+        "drift": "none",
+        "refine": 0.45,
+        "prior": "pixon",
+    }
     line = pb.fit(folder / "continuum.txt", folder / "line.txt", **options)
     spectra = pb.fit2d(
         folder / "continuum.txt", folder / "spectra.txt", line_centre=4861, rebin=3, **options

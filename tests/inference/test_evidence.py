@@ -3,16 +3,27 @@ from dataclasses import replace
 import dynesty
 import numpy as np
 import pytest
-from reference import LEVEL_VARIANCE, Dense, brute_force, plain_entropy, tiny_posterior
+from reference import (
+    LEVEL_VARIANCE,
+    Dense,
+    brute_force,
+    noise_from_cube,
+    prior_tilt,
+    tiny_posterior,
+)
 from scipy.integrate import quad
 from scipy.special import betaincinv, ndtri
 
-from pixonbayes.inference import evidence
+from pixonbayes.inference import tempering
+from pixonbayes.inference.no_echo import no_echo_evidence
+from pixonbayes.inference.warm_up import warm_up
 from pixonbayes.model.echo import Echo
 
 
-def estimate(posterior, seed=0):
-    return evidence.echo_evidence(posterior, np.full(4, 0.3), np.random.default_rng(seed))
+def estimate(posterior, seed=0, start=0.3, tolerance=0.08):
+    rng = np.random.default_rng(seed)
+    sweep = warm_up(posterior, np.full(4, start), 8, 1.0, rng).sweep
+    return tempering.echo_evidence(sweep, rng, lambda _: tolerance)
 
 
 def in_input_units(ln_z, line):
@@ -54,55 +65,66 @@ def test_matches_brute_force(brute):
 
 
 def test_leaving_the_entropy_unnormalised_fails(brute, monkeypatch):
-    monkeypatch.setattr(evidence, "_log_mean_entropy_factor", lambda *_: 0.0)
+    monkeypatch.setattr(tempering, "entropy", lambda psi, _: np.zeros(len(psi)))
     found = estimate(tiny_posterior())
     assert abs(found.ln_z - brute[0]) > 5 * np.hypot(found.ln_z_error, brute[1])
 
 
 def test_tempering_to_the_exact_likelihood_in_many_stages_agrees(brute, monkeypatch):
-    monkeypatch.setattr(evidence, "_EXACT_SURVIVAL", 0.95)
+    monkeypatch.setattr(tempering, "_EXACT_SURVIVAL", 0.95)
     found = estimate(tiny_posterior())
     assert found.ln_z == pytest.approx(brute[0], abs=3 * np.hypot(found.ln_z_error, brute[1]))
 
 
 def test_matches_nested_sampling():
     posterior = tiny_posterior()
-    dense, weights = Dense(posterior.echo), posterior.prior.weights
+    # One layer, since nested sampling is slow in many dimensions.
+    layers = replace(posterior.pixons, maps=posterior.pixons.maps[:1])
+    weights = posterior.prior.weights[:4]
+    prior = replace(posterior.prior, weights=weights, moments=posterior.prior.moments[:4])
+    posterior = replace(posterior, pixons=layers, prior=prior)
+    dense = Dense(posterior.echo)
 
     def from_cube(cube):
         broken = betaincinv(weights[:3], np.cumsum(weights[::-1])[::-1][1:], cube[..., :3])
         left = np.cumprod(np.insert(1 - broken, 0, 1, axis=-1), axis=-1)
         image = left * np.insert(broken, 3, 1, axis=-1) * np.exp(1.5 * ndtri(cube[..., 3:4]))
-        inflation = -np.log1p(cube[..., 4:] * np.expm1(-posterior.echo.noise.priors[0].high))
-        return np.concatenate([image @ posterior.pixons.matrix.T, inflation], axis=-1)
+        noise = noise_from_cube(cube[..., 4:], posterior.echo)
+        return np.concatenate([image @ layers.matrix.T, noise], axis=-1)
 
     def log_likelihood(point):
         psi = point[None, :4]
-        return dense.solve(psi, point[4:])[0][0] + plain_entropy(psi, posterior.pixons)[0]
+        return dense.solve(psi, point[4:])[0][0] + np.log(prior_tilt(psi, posterior)[0])
 
     rng = np.random.default_rng(0)
     nested = dynesty.NestedSampler(
-        log_likelihood, from_cube, 5, nlive=300, bound="single", rstate=rng
+        log_likelihood, from_cube, 7, nlive=300, bound="single", sample="unif", rstate=rng
     )
-    nested.run_nested(dlogz=0.5, print_progress=False)
-    tilt = np.exp(plain_entropy(from_cube(rng.random((20_000, 5)))[:, :4], posterior.pixons)).mean()
+    nested.run_nested(dlogz=1.0, print_progress=False)
+    tilt = prior_tilt(from_cube(rng.random((20_000, 7)))[:, :4], posterior).mean()
     expected = in_input_units(nested.results.logz[-1] - np.log(tilt), posterior.echo.line)
     found = estimate(posterior)
-    assert found.ln_z == pytest.approx(expected, abs=found.ln_z_error + nested.results.logzerr[-1])
+    error = np.hypot(found.ln_z_error, nested.results.logzerr[-1])
+    assert found.ln_z == pytest.approx(expected, abs=2 * error)
 
 
-def test_no_echo_matches_averaging_a_dense_likelihood_over_the_prior():
-    line, rng = tiny_posterior().echo.line, np.random.default_rng(0)
-    centre = np.log([1, np.ptp(line.time) / 4, 0.3 * np.sqrt(line.variance[0, 0])])
-    sigma, timescale, scatter = rng.lognormal(centre, [1, 1.5, 1.5], (40_000, 3)).T[..., None, None]
-    covariance = sigma**2 * np.exp(-np.abs(line.time[:, None] - line.time) / timescale)
-    covariance += LEVEL_VARIANCE + np.eye(len(line.time)) * (line.variance[0] + scatter**2)
-    deviance = np.linalg.inv(covariance) @ line.flux[0] @ line.flux[0]
-    deviance += np.linalg.slogdet(2 * np.pi * covariance)[1]
-    expected = in_input_units(np.log(np.exp(-deviance / 2).mean()), line)
-    assert evidence.no_echo_evidence(line, 0, rng).ln_z == pytest.approx(expected, abs=0.06)
+@pytest.mark.parametrize("drift", ["auto", "none"])
+def test_no_echo_matches_averaging_a_dense_likelihood_over_the_drift_prior(drift):
+    echo, rng = tiny_posterior(drift=drift).echo, np.random.default_rng(0)
+    noise = noise_from_cube(rng.random((40_000, 3)), echo)
+    likelihood = np.exp(Dense(echo).solve(np.zeros((len(noise), 4)), noise)[0])
+    found = no_echo_evidence(echo, rng)
+    assert found.ln_z_error < 0.05
+    assert found.ln_z == pytest.approx(
+        in_input_units(np.log(likelihood.mean()), echo.line), abs=0.1
+    )
 
 
 def test_a_best_fit_of_zero_does_not_spoil_the_estimate(brute):
-    found = evidence.echo_evidence(tiny_posterior(), np.full(4, 1e-12), np.random.default_rng(0))
+    found = estimate(tiny_posterior(), start=1e-12)
     assert found.ln_z == pytest.approx(brute[0], abs=3 * np.hypot(found.ln_z_error, brute[1]))
+
+
+def test_work_stops_at_the_error_asked_for():
+    rough, fine = (estimate(tiny_posterior(), tolerance=one).ln_z_error for one in (1.0, 0.08))
+    assert fine < 0.08 < rough

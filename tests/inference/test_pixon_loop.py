@@ -23,10 +23,9 @@ def error(result, simulation):
 
 def test_objective_gradient():
     posterior, image = tiny_posterior(), np.array([0.2, 0.5, 0.1, 0.3])
-    chi2 = expand(posterior.echo, image, posterior.echo.noise.guess).through(
-        posterior.pixons.matrix
-    )
-    objective = Objective(chi2, posterior.pixons)
+    pixons = posterior.pixons.maps[0]
+    chi2 = expand(posterior.echo, image, posterior.echo.noise.guess).through(pixons.matrix)
+    objective = Objective(chi2, pixons)
     assert objective(image)[1] == pytest.approx(
         finite_difference(lambda x: objective(x)[0], image), abs=1e-6
     )

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import Dense, finite_difference, tiny_posterior
-from scipy.stats import dirichlet, lognorm
 
 import pixonbayes as pb
 from pixonbayes.data.spectra import Spectra
@@ -13,22 +12,24 @@ from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model import conditional, expansion
 from pixonbayes.model.continuum import MODELS
-from pixonbayes.model.echo import Echo
 from pixonbayes.model.expansion import expand
 
+NOISE = np.array([0.3, -0.5, -1.5])
 
-def random_echo(seed, model="drw", trend=0, channels=1, low=0.0):
+
+def random_echo(seed, model="drw", trend=0, channels=1, low=0.0, drift="auto", gap=0):
     rng = np.random.default_rng(seed)
     time = np.sort(rng.uniform(0, 30, 20))
     continuum = pb.LightCurve(time, np.sin(time / 3) + rng.normal(0, 0.1, 20), np.full(20, 0.1))
     time = np.sort(np.r_[rng.uniform(2, 35, 12), 9.0, 9.0])
+    time[-4:] += gap
     flux, error = rng.normal(size=(14, channels)), rng.uniform(0.2, 0.6, (14, channels))
     if channels == 1:
         line = pb.LightCurve(time, flux[:, 0], error[:, 0])
     else:
         error[3, 0] = error[7, 1] = -1
         line = Spectra(time, np.arange(channels), flux, error)
-    options = Settings(lags=(low, 7), step=1.3, continuum_model=model, trend=trend)
+    options = Settings(lags=(low, 7), step=1.3, continuum_model=model, trend=trend, drift=drift)
     return Problem.build(continuum, line, options).echo, rng
 
 
@@ -39,12 +40,13 @@ def random_echo(seed, model="drw", trend=0, channels=1, low=0.0):
     st.integers(0, 2),
     st.sampled_from([1, 3]),
     st.floats(-6, 2),
+    st.sampled_from(["auto", "none"]),
+    st.sampled_from([0, 40]),
 )
-def test_banded_likelihood_matches_the_dense_one(seed, model, trend, channels, low):
-    echo, rng = random_echo(seed, model, trend, channels, low)
-    psi, inflation = rng.uniform(0, 0.4, (3, echo.grid.size)), rng.uniform(0, 1, 3)
-    expected = Dense(echo).solve(psi, inflation)[0]
-    noise = echo.noise.parameters(inflation[:, None])
+def test_banded_likelihood_matches_the_dense_one(seed, model, trend, channels, low, drift, gap):
+    echo, rng = random_echo(seed, model, trend, channels, low, drift, gap=gap)
+    psi, noise = rng.uniform(0, 0.4, (3, echo.grid.size)), echo.noise.draw(3, rng)
+    expected = Dense(echo).solve(psi, noise.values)[0]
     assert conditional.given(echo, psi, noise).log_likelihood == pytest.approx(expected, abs=1e-6)
 
 
@@ -54,8 +56,8 @@ def test_expansion_has_the_slope_of_the_marginal_likelihood(model, channels, mon
     monkeypatch.setattr(expansion, "PROBES", 20_000)
     echo, rng = random_echo(1, model, 1, channels)
     psi, dense = rng.uniform(0, 0.4, echo.grid.size), Dense(echo)
-    slope = finite_difference(lambda x: -2 * dense.solve(x[None], np.array([0.3]))[0][0], psi)
-    assert expand(echo, psi, echo.noise.parameters([0.3])).gradient(psi) == pytest.approx(
+    slope = finite_difference(lambda x: -2 * dense.solve(x[None], NOISE)[0][0], psi)
+    assert expand(echo, psi, echo.noise.parameters(NOISE)).gradient(psi) == pytest.approx(
         slope, abs=0.1
     )
 
@@ -63,36 +65,28 @@ def test_expansion_has_the_slope_of_the_marginal_likelihood(model, channels, mon
 def test_expansion_is_exact_everywhere_for_a_known_continuum():
     echo, rng = random_echo(2, "drw", 1, 3)
     known = replace(echo.continuum, smoothing=np.zeros(1), levels=0 * echo.continuum.levels)
-    echo = Echo(echo.line, known, echo.grid, echo.trend)
+    echo = replace(echo, continuum=known)
     smoothing, image = rng.uniform(0, 0.1, (echo.grid.size, 5)), rng.uniform(0, 3, (4, 5))
     quadratic = expand(
-        echo, rng.uniform(0, 0.4, echo.grid.size), echo.noise.parameters([0.3])
+        echo, rng.uniform(0, 0.4, echo.grid.size), echo.noise.parameters(NOISE)
     ).through(smoothing)
     assert quadratic(image) == pytest.approx(
         -2
         * conditional.given(
-            echo, image @ smoothing.T, echo.noise.parameters([[0.3]] * 4)
+            echo, image @ smoothing.T, echo.noise.parameters([NOISE] * 4)
         ).log_likelihood
     )
 
 
-def test_prior_density_is_normalised():
-    prior = tiny_posterior().prior
-    image = np.array([0.2, 0.5, 0.1, 0.9])
-    total = image.sum()
-    in_x = (
-        dirichlet(prior.weights).logpdf(image / total)
-        + lognorm(1.5).logpdf(total)
-        - 3 * np.log(total)
-    )
-    assert prior.log_density(np.log(image)) == pytest.approx(in_x + np.log(image).sum())
+def test_a_gap_does_not_widen_the_band():
+    assert random_echo(0, gap=400)[0].weave.width < 2 * (random_echo(0)[0].grid.n_lags + 2)
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_joint_density_is_the_marginal_times_the_conditional(model):
     """Over draws of ξ at one (x, η), −2 ln p is then χ² with one degree for each parameter."""
     posterior, rng = tiny_posterior(continuum_model=model), np.random.default_rng(0)
-    log_image = np.tile(np.log([0.2, 0.5, 0.1, 0.3]), (3000, 1))
-    point, _ = posterior.complete(log_image, posterior.echo.noise.parameters([[0.2]] * 3000), rng)
-    degrees = point.xi_s.shape[1] + point.linear.shape[1]
+    log_image = np.tile(np.log([0.2, 0.5, 0.1, 0.3] * 2), (3000, 1))
+    point, _ = posterior.complete(log_image, posterior.echo.noise.parameters([NOISE] * 3000), rng)
+    degrees = point.xi_s.shape[1] + point.linear.shape[1] + point.shared.shape[1]
     assert (2 * posterior.log_prob(point.pack())).var() == pytest.approx(2 * degrees, rel=0.12)

@@ -45,8 +45,8 @@ def test_centroid_drift_needs_weak_and_distant_response():
 def test_a_drifting_line_is_noticed_and_a_trend_cures_it():
     continuum, line = quick_pair()
     line = changed(line, flux=0.5 * (line.time / 90 - 1) ** 2)
-    assert codes(continuum, line) == {"poor-fit", "correlated-residuals"}
-    assert codes(continuum, line, trend=2) == set()
+    assert codes(continuum, line, drift="none") == {"poor-fit", "correlated-residuals"}
+    assert codes(continuum, line, drift="none", trend=2) == set()
 
 
 def test_errors_that_are_too_small_or_too_large():

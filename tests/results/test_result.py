@@ -44,8 +44,10 @@ def test_reported_parts_add_up_to_the_line_model(fitted):
     lagged = np.interp(line.time[:, None] - fitted.lags, continuum.model_time, continuum.model)
     product = lagged * fitted.best_fit
     echo = 3 * (product[:, 1:] + product[:, :-1]).sum(axis=1) / 2
-    assert line.predicted == pytest.approx(echo + fitted.best["background"][0])
-    assert line.predicted == pytest.approx(np.interp(line.time, line.model_time, line.model))
+    smooth, drift = (np.interp(line.time, line.model_time, one) for one in (line.model, line.drift))
+    assert smooth - drift == pytest.approx(echo + fitted.best["background"][0])
+    # The epochs of one cell share a value of the drift, which is drawn as a line between cells.
+    assert line.predicted == pytest.approx(smooth, abs=0.3 * line.error.min())
     variance = line.error**2 + fitted.best["line_scatter"] ** 2
     assert fitted.chi2 == pytest.approx(((line.flux - line.predicted) ** 2 / variance).sum())
 

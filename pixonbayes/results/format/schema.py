@@ -83,6 +83,7 @@ RECORDS = {
         "basis",
         "continuum_model",
         "trend",
+        Field("drift", since=2, before="none"),
         "robust",
         Field("calibrate", since=2, before=False),
         Field("reference", since=2),
@@ -156,6 +157,7 @@ RECORDS = {
         "steps",
         "acceptance",
         "linearisation_shift",
+        Field("min_tail_ess", since=2),
     ),
     "calibration": Record(Calibration, "observed", "reference", "corrections"),
     "correction": Record(

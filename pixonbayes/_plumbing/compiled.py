@@ -1,0 +1,43 @@
+"""Compiling inner loops with Numba, which is imported only when one first runs."""
+
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_UNREGISTERED: list[Callable[..., Any]] = []
+
+
+def compiled(function: Function) -> Function:
+    """Compile on the first call, and keep the machine code for later runs where possible."""
+
+    @cache
+    def machine_code() -> Callable[..., Any]:
+        import numba
+        from numba.extending import register_jitable
+
+        while _UNREGISTERED:
+            register_jitable(**_OPTIONS)(_UNREGISTERED.pop())
+        try:
+            return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        except RuntimeError:  # There is no folder in which the code can be kept.
+            return numba.njit(nogil=True, **_OPTIONS)(function)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return machine_code()(*arguments)
+
+    return cast(Function, call)
+
+
+def inner(function: Function) -> Function:
+    """Let compiled functions call this one. To Python it stays as it is."""
+    _UNREGISTERED.append(function)
+    return function

@@ -1,0 +1,83 @@
+"""The moves on the surrogate, composed into one reversible update of the image and the noise."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes.inference.moves.hamiltonian import Hamiltonian, Stride
+from pixonbayes.inference.moves.noise import redraw_noise
+from pixonbayes.inference.moves.transfer import Transfers
+from pixonbayes.inference.surrogate import Surrogate
+from pixonbayes.model.noise import NoiseParameters
+from pixonbayes.model.posterior import Posterior
+
+# Transfers alone cannot stir an image in which more than about this many nodes are bright at once.
+_MOST_BRIGHT = 30
+# Bright nodes diffuse, so a sweep has this many trajectories for each unit of sharpness.
+_FLIGHT_FACTOR, _FLIGHTS = 0.2, (2, 16)
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """Leaves prior × surrogate^power unchanged.
+
+    Each of `rounds` makes `transfers` proposals, and the noise is redrawn between rounds.
+    """
+
+    posterior: Posterior
+    surrogate: Surrogate
+    rounds: int
+    transfers: int
+    hamiltonian: Hamiltonian | None = None
+    stride: Stride = field(default_factory=Stride)
+
+    def fitted_to(self, log_images: Array, noise: NoiseParameters, power: float) -> "Sweep":
+        """Add trajectories that suit these typical draws, if the image needs them."""
+        prior = self.posterior.prior
+        if prior.shape.concentration < _MOST_BRIGHT and self.posterior.echo.grid.n_channels == 1:
+            return self
+        gain, _ = self.surrogate.given(noise, power)
+        hamiltonian = Hamiltonian.fitted_to(prior, self.surrogate.modes, gain, log_images)
+        return replace(self, hamiltonian=hamiltonian)
+
+    def tuned(self, chance: float, rate: float) -> "Sweep":
+        return replace(self, stride=self.stride.resized(chance, rate)) if self.hamiltonian else self
+
+    @cached_property
+    def _transfers(self) -> Transfers:
+        n_nodes = self.posterior.pixons.maps[0].matrix.shape[1]
+        return Transfers(self.posterior.prior, self.surrogate.modes, n_nodes)
+
+    def __call__(
+        self,
+        log_image: Array,
+        noise: NoiseParameters,
+        power: float,
+        reach: float,
+        rng: np.random.Generator,
+    ) -> tuple[Array, NoiseParameters, float]:
+        """Go `reach` of a whole sweep. Also returns the trajectories' mean chance of acceptance.
+
+        The order of the updates reads the same backwards, which makes the whole reversible, as
+        the exact correction that follows it requires.
+        """
+        redraw = (self.posterior.echo.noise, self.surrogate)
+        rounds, chances = self.rounds, []
+        if self.hamiltonian:
+            rounds = int(np.clip(_FLIGHT_FACTOR * self.hamiltonian.sharpness, *_FLIGHTS))
+        taken = int(np.ceil(reach * rounds))
+        share = reach * rounds / taken
+        count = int(np.ceil(share * self.transfers))
+        noise = redraw_noise(*redraw, log_image, noise, power, rng)
+        for _ in range(taken):
+            given = self.surrogate.given(noise, power)
+            log_image = self._transfers(log_image, *given, count, rng)
+            if self.hamiltonian:
+                stride = replace(self.stride, duration=share * self.stride.duration)
+                log_image, chance = self.hamiltonian(log_image, *given, stride, rng)
+                log_image = self._transfers(log_image, *given, count, rng)
+                chances.append(chance)
+            noise = redraw_noise(*redraw, log_image, noise, power, rng)
+        return log_image, noise, float(np.mean(chances or 1.0))

@@ -1,0 +1,101 @@
+"""The line's own slow variation: a damped random walk that owes nothing to the continuum.
+
+Its covariance is amplitude² exp(−|Δt| / timescale). Data fix how fast a walk wanders far better
+than how far, so the parameters are ln timescale and ln roughness, where
+
+    roughness = amplitude √(span / timescale).
+
+The amplitude is in units of the line's spread, and the timescale in units of its span.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes.model.drw import walk_log_determinant, walk_precision
+from pixonbayes.model.echo import Echo
+from pixonbayes.model.noise import NoiseParameters, NoisePrior
+
+# The priors are even in the logarithm. They run from a drift that no data could see to one that
+# explains the whole line, as it must where there is no echo.
+ROUGHNESS = (0.02, 20.0)
+TIMESCALE = (0.02, 1.0)
+# A best fit would trade the drift for a false tail of Ψ. It is therefore drawn to the amplitude
+# that real campaigns typically show, within a factor of two, and its timescale is held.
+_TYPICAL_AMPLITUDE, _TYPICAL_TIMESCALE, _LEEWAY = 0.25, 0.3, 0.7
+# A coarse grid's cells are divided, so that the campaign has at least this many parts.
+_FEWEST_PARTS = 100
+
+
+class Drift:
+    """The walk, with one knot for the epochs of each cell of the echo's grid.
+
+    All channels drift together, each in proportion to its own spread.
+    """
+
+    priors: tuple[NoisePrior, ...] = (
+        NoisePrior(
+            "roughness",
+            low=np.log(ROUGHNESS[0]),
+            high=np.log(ROUGHNESS[1]),
+            guess=np.log(_TYPICAL_AMPLITUDE / np.sqrt(_TYPICAL_TIMESCALE)),
+            leeway=_LEEWAY,
+            resolution=0.4,
+            knots=(5, 12),
+        ),
+        NoisePrior(
+            "timescale",
+            low=np.log(TIMESCALE[0]),
+            high=np.log(TIMESCALE[1]),
+            guess=np.log(_TYPICAL_TIMESCALE),
+            leeway=0,
+            resolution=2.0,
+            knots=(2, 3),
+        ),
+    )
+
+    def __init__(self, echo: Echo) -> None:
+        line, step = echo.line, echo.grid.step
+        self._span = float(np.ptp(line.time))
+        cells, parts = echo.to_epochs.cell, np.ceil(_FEWEST_PARTS * step / self._span)
+        part = cells * parts + np.minimum(echo.to_epochs.fraction * parts // 1, parts - 1)
+        _, part_of, counts = np.unique(part, return_inverse=True, return_counts=True)
+        occupied = np.bincount(part_of, line.time) / counts
+        # Knots that only bridge a gap change no probability, and keep the joint matrix banded.
+        longest = max(echo.grid.n_lags // 2, 2)
+        bridges = [
+            echo.echo_time[cell] + step / 2
+            for before, after in pairwise(cells)
+            for cell in range(before + longest, after, longest)
+        ]
+        self.time = np.sort(np.concatenate([occupied, bridges]))
+        self.knot = np.searchsorted(self.time, occupied)[part_of]
+        spreads = line.flux.std(axis=1, where=line.seen, keepdims=True) + np.finfo(float).tiny
+        self.profile = np.broadcast_to(spreads / spreads.sum(), line.flux.shape)
+
+    def _walk(self, parameters: NoiseParameters) -> tuple[Array, Array]:
+        """Return the amplitude, and the timescale in days."""
+        roughness, timescale = (np.exp(parameters.get(prior.name)) for prior in self.priors)
+        return roughness * np.sqrt(timescale), timescale * self._span
+
+    def precision(self, parameters: NoiseParameters) -> tuple[Array, Array, Array]:
+        amplitude, timescale = (one[:, None] for one in self._walk(parameters))
+        diagonal, beside = walk_precision(amplitude, timescale, self.time)
+        return diagonal, beside, walk_log_determinant(amplitude, timescale, self.time)
+
+    def between_epochs(self, values: Array, time: Array) -> Array:
+        position = np.interp(time, self.time, np.arange(len(self.time)))
+        before, after = (
+            values[..., position.astype(int)],
+            values[..., np.ceil(position).astype(int)],
+        )
+        return self.profile[:, :1] * (before + position % 1 * (after - before))[..., None, :]
+
+    def described(self, parameters: NoiseParameters, spread: float) -> dict[str, Array]:
+        amplitude, timescale = self._walk(parameters)
+        return {"drift_amplitude": amplitude, "drift_timescale": timescale}
+
+
+# The processes that each choice of the option `drift` adds to the noise.
+DRIFTS = {"auto": (Drift,), "none": ()}
