@@ -1,3 +1,4 @@
+import json
 import re
 import runpy
 import sys
@@ -77,3 +78,10 @@ def test_study_starts(study, monkeypatch, capsys):
     with pytest.raises(SystemExit, match="0"):
         runpy.run_path(EXAMPLES / "studies" / f"{study}.py", run_name="__main__")
     assert "--out" in capsys.readouterr().out
+
+
+def test_the_tutorial_is_kept_without_output():
+    notebook = json.loads((EXAMPLES.parent / "docs" / "tutorial.ipynb").read_bytes())
+    code = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
+    assert code
+    assert not any(cell["outputs"] or cell["execution_count"] for cell in code)
