@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import zlib
-from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pixonbayes._plumbing.folders import staged_file
+from pixonbayes.plots import png
 from pixonbayes.plots.style import house_style
 
 if TYPE_CHECKING:
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
 
 # Sharp on paper at the figures' own size. For a vector file, call `savefig` on the figure.
 _DPI = 200
-# Figures are mostly runs of one colour, and packing only those is the quickest way.
-_COMPRESSION = {"compress_type": zlib.Z_RLE}
 # The middle of each side of a panel, in shares of its width and height.
 _SIDES = {"left": (0, 0.5), "right": (1, 0.5), "bottom": (0.5, 0), "top": (0.5, 1)}
 
@@ -29,21 +28,17 @@ def write_image(image: bytes, path: Path) -> Path:
 
 
 def to_png(figure: Figure) -> bytes:
-    """Render a finished figure: afterwards its ticks and layout no longer follow changes."""
+    """Render a finished figure: afterwards its ticks and labels no longer follow changes."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    image = BytesIO()
     with house_style():
         # On one canvas, at the file's resolution, each text is measured only once.
-        FigureCanvasAgg(figure)
+        canvas = FigureCanvasAgg(figure)
         figure.set_dpi(_DPI)
-        if engine := figure.get_layout_engine():
+        if figure.get_layout_engine():
             _settle(figure)
-            # Left to lay the figure out itself, savefig would draw it twice.
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-        figure.savefig(image, format="png", dpi=_DPI, pil_kwargs=dict(_COMPRESSION))
-    return image.getvalue()
+        canvas.draw()
+    return png.encode(np.asarray(canvas.buffer_rgba()), _DPI)
 
 
 def _settle(figure: Figure) -> None:

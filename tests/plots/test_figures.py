@@ -15,6 +15,7 @@ import pixonbayes as pb
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.plots import chains, text
+from pixonbayes.plots.files import to_png
 from pixonbayes.plots.values import Quantity
 from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.figure_files import getting_ready
@@ -415,7 +416,7 @@ def test_workers_with_a_head_start_write_the_same_files(result, tmp_path, monkey
     monkeypatch.setattr("loky.cpu_count", lambda: 2)
     here = result.save_plots(tmp_path / "here")
     # Only this process is kept from drawing.
-    monkeypatch.setattr(matplotlib.figure.Figure, "savefig", None)
+    monkeypatch.setattr(matplotlib.figure.Figure, "draw", None)
     with getting_ready(None):
         there = result.save_plots(tmp_path / "there")
     assert [path.read_bytes() for path in here] == [path.read_bytes() for path in there]
@@ -472,6 +473,19 @@ def test_one_figure_that_fails_is_named_and_the_rest_are_written(best_only, tmp_
     with pytest.raises(pb.InputError, match=r"overview\.png could not be drawn"):
         best_only.save_plots(tmp_path)
     assert {path.stem for path in tmp_path.iterdir()} == {"bands", "cross_correlation"}
+
+
+def test_our_png_files_are_whole_and_hold_what_matplotlib_would_write(best_only):
+    from PIL import Image
+
+    figure = best_only.plot_bands()
+    ours = to_png(figure)
+    Image.open(BytesIO(ours)).verify()
+    figure.set_layout_engine("none")
+    figure.savefig(saved := BytesIO(), format="png", dpi=200)
+    read, expected = Image.open(BytesIO(ours)), Image.open(saved)
+    assert np.array_equal(np.asarray(read), np.asarray(expected))
+    assert read.info["dpi"] == expected.info["dpi"]
 
 
 def test_an_interrupted_write_keeps_the_earlier_figure(best_only, tmp_path, monkeypatch):
