@@ -63,13 +63,17 @@ def linear_algebra(continuum: LightCurve, line: LightCurve | Spectra) -> Iterato
         ) from error
 
 
+def pose(continuum: LightCurve, line: LightCurve | Spectra, settings: Settings) -> Problem:
+    names = list(dict.fromkeys([*telescopes_of(continuum), *telescopes_of(line)]))
+    check_reference(settings.reference, names, f"{continuum.name} and {line.name}")
+    return Problem.build(continuum, line, settings)
+
+
 def prepare(
     continuum: LightCurve, line: LightCurve | Spectra, settings: Settings, reporter: Reporter
 ) -> Problem:
     """Choose the grid, fit the continuum, and set outliers aside if that was asked for."""
-    names = list(dict.fromkeys([*telescopes_of(continuum), *telescopes_of(line)]))
-    check_reference(settings.reference, names, f"{continuum.name} and {line.name}")
-    problem = Problem.build(continuum, line, settings)
+    problem = pose(continuum, line, settings)
     for one in (continuum, line):
         reporter.read(one.name, one.reading)
     grid = problem.echo.grid
@@ -116,9 +120,12 @@ def run_chain(problem: Problem, best: Result, start: Start, reporter: Reporter) 
     settings, rng = problem.settings, Stream.CHAIN.rng(problem)
     with reporter.progress("sampling", "steps") as advance:
         chain = sampler.sample(start, settings.max_steps, rng, advance)
+    return with_chain(resample_correlation(problem, best), problem, start.sweep.posterior, chain)
+
+
+def resample_correlation(problem: Problem, best: Result) -> Result:
     iccf = vars(_cross_correlate(problem, draws=500))
-    best = replace(best, cross_correlation={name: frozen(one) for name, one in iccf.items()})
-    return with_chain(best, problem, start.sweep.posterior, chain)
+    return replace(best, cross_correlation={name: frozen(one) for name, one in iccf.items()})
 
 
 def sample_posterior(problem: Problem, best: Result, reporter: Reporter) -> Result:
@@ -127,6 +134,10 @@ def sample_posterior(problem: Problem, best: Result, reporter: Reporter) -> Resu
     result = run_chain(problem, best, start, reporter)
     if isinstance(problem.line, Spectra):
         return result
+    return judge_echo(problem, start, result)
+
+
+def judge_echo(problem: Problem, start: Start, result: Result) -> Result:
     no_echo = weigh_no_echo(problem)
     echo = weigh_echo(problem, start, lambda ln_z: tolerated_error(ln_z - no_echo.ln_z))
     return with_verdict(result, echo, no_echo)

@@ -1,7 +1,8 @@
 """Runs emcee on the posterior: warm-up, then sampling until the chain converges."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pixonbayes.inference.diagnostics import Diagnostics, diagnose, statistics_h
 from pixonbayes.inference.moves.corrected import Walkers
 from pixonbayes.inference.warm_up import Start
 from pixonbayes.model.lags import lag_statistics
-from pixonbayes.model.posterior import Parameters
+from pixonbayes.model.posterior import Parameters, Posterior
 
 # The power to which each applies the ratio of the exact likelihood to the linearised one.
 LIKELIHOODS = {"exact": 1.0, "linearised": 0.0}
@@ -57,6 +58,65 @@ class _Thinned:
         return np.stack(self._items, axis=1)
 
 
+class Record:
+    """What is kept of one line's chain."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior, n_latent = posterior, posterior.echo.continuum.n_latent
+        self._xi_index = np.arange(0, n_latent, -(-n_latent // _KEPT_XI))
+        self._kept, self._whole = _Thinned(_KEPT_STEPS), _Thinned(_KEPT_WHOLE)
+
+    def offer(self, coords: Array, log_prob: Array, lacking: Array) -> None:
+        """`lacking` is the log weight that would make each walker's state an exact draw."""
+        head, xi_s = np.split(coords, [-self._posterior.echo.continuum.n_latent], axis=1)
+        self._kept.offer(np.column_stack([head, xi_s[:, self._xi_index], log_prob, lacking]))
+        self._whole.offer(coords)
+
+    def statistics(self) -> tuple[Array, dict[str, Array]]:
+        """Return ψ and its lag statistics, by chain and draw."""
+        posterior, echo = self._posterior, self._posterior.echo
+        psi = posterior.psi(posterior.unpack(self._kept.by_chain()).log_image)
+        return psi, lag_statistics(echo.grid.lags, echo.images(psi).sum(axis=-2))
+
+    def chain(self, steps: int, acceptance: float) -> Chain:
+        rows, whole = self._kept.by_chain(), self._whole.by_chain()
+        return Chain(
+            draws=self._posterior.unpack(rows[..., :-2]),
+            log_prob=rows[..., -2],
+            xi_index=self._xi_index,
+            whole=self._posterior.unpack(whole.reshape(-1, whole.shape[-1])),
+            diagnostics=diagnose(*self.statistics(), steps, acceptance, rows[..., -1]),
+        )
+
+
+def drive(
+    move: Any,
+    log_prob: Callable[[Array], Array],
+    coords: Array,
+    excess: Array,
+    max_steps: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[int, Any, bool]]:
+    """Yield each step's number, emcee's state, and whether convergence is due to be checked."""
+    # emcee imports scipy.stats, which a best fit has no use for.
+    import emcee
+
+    # emcee takes no seed; its random numbers come with the state.
+    seeded = np.random.RandomState(rng.integers(2**32)).get_state()
+    sampler = emcee.EnsembleSampler(*coords.shape, log_prob, moves=move, vectorize=True)
+    states = sampler.sample(
+        emcee.State(coords, log_prob(coords), excess, seeded),
+        iterations=max_steps,
+        store=False,
+        skip_initial_state_check=True,
+    )
+    due = float(_FIRST_CHECK)
+    for step, state in enumerate(states, start=1):
+        check = step >= min(due, max_steps)
+        due *= _CHECK_GROWTH if check else 1
+        yield step, state, check
+
+
 def sample(
     start: Start,
     max_steps: int,
@@ -64,54 +124,17 @@ def sample(
     on_step: Callable[[], object] = lambda: None,
 ) -> Chain:
     """Sample from warmed-up walkers, for at most `max_steps`."""
-    # emcee imports scipy.stats, which a best fit has no use for.
-    import emcee
-
     from pixonbayes.inference.moves.ensemble import PixonMove
 
     posterior = start.sweep.posterior
     walkers, point = Walkers.weighed(start.sweep, start.walkers.log_image, start.walkers.noise, rng)
-    coords = point.pack()
-    # emcee takes no seed; its random numbers come with the state.
-    seeded = np.random.RandomState(rng.integers(2**32)).get_state()
-    move = PixonMove(start.sweep, start.pace)
-    sampler = emcee.EnsembleSampler(*coords.shape, posterior.log_prob, moves=move, vectorize=True)
-    states = sampler.sample(
-        emcee.State(coords, posterior.log_prob(coords), walkers.excess, seeded),
-        iterations=max_steps,
-        store=False,
-        skip_initial_state_check=True,
-    )
-
-    n_latent = posterior.echo.continuum.n_latent
-    xi_index = np.arange(0, n_latent, -(-n_latent // _KEPT_XI))
-    head = coords.shape[1] - n_latent
-    columns = np.concatenate([np.arange(head), head + xi_index])
-    kept, whole, due = _Thinned(_KEPT_STEPS), _Thinned(_KEPT_WHOLE), float(_FIRST_CHECK)
-    for step, state in enumerate(states, start=1):
-        kept.offer(np.column_stack([state.coords[:, columns], state.log_prob, state.blobs]))
-        whole.offer(state.coords)
+    move, record = PixonMove(start.sweep, start.pace), Record(posterior)
+    states = drive(move, posterior.log_prob, point.pack(), walkers.excess, max_steps, rng)
+    for step, state, check in states:
+        record.offer(state.coords, state.log_prob, (1 - start.pace.exactness) * state.blobs)
         on_step()
-        if step < min(due, max_steps):
-            continue
-        due *= _CHECK_GROWTH
-        rows = kept.by_chain()
-        draws, log_prob, excess = posterior.unpack(rows[..., :-2]), rows[..., -2], rows[..., -1]
-        psi = posterior.psi(draws.log_image)
-        statistics = lag_statistics(
-            posterior.echo.grid.lags, posterior.echo.images(psi).sum(axis=-2)
-        )
-        if step == max_steps or statistics_have_settled(statistics):
-            acceptance = move.accepted / move.proposed
-            diagnostics = diagnose(
-                psi, statistics, step, acceptance, (1 - start.pace.exactness) * excess
-            )
-            if diagnostics.converged:
+        if check and (step == max_steps or statistics_have_settled(record.statistics()[1])):
+            chain = record.chain(step, move.accepted / move.proposed)
+            if chain.diagnostics.converged:
                 break
-    return Chain(
-        draws=draws,
-        log_prob=log_prob,
-        xi_index=xi_index,
-        whole=posterior.unpack(whole.by_chain().reshape(-1, coords.shape[1])),
-        diagnostics=diagnostics,
-    )
+    return chain

@@ -47,12 +47,14 @@ class Surrogate:
     offset = size · misfit + lean / gain. The first part comes from the residuals, whose size can
     vary by orders of magnitude, and the second from the likelihood's normalisation. In this form
     no entry is huge, so none spoils the interpolation next to it. `level` also tabulates ln size.
+    Each column of `changes` is the change of ψ that raises one mode alone by 1.
     """
 
     modes: Array
     origin: Array
     shapes: Table
     level: Table
+    changes: Array
 
     @classmethod
     def about(
@@ -72,9 +74,9 @@ class Surrogate:
         modes = np.ascontiguousarray(np.column_stack([modes, slope @ smoothing]))
         level = level_table(echo, central.psi, noise)
         level = level._replace(values=level.values + np.array([entropy, 0]))
-        return cls(modes, image @ modes, shapes, level)
+        return cls(modes, image @ modes, shapes, level, changes)
 
-    def _read(self, noise: Array) -> tuple[Array, Array, Array]:
+    def read(self, noise: Array) -> tuple[Array, Array, Array]:
         """Return (level, gain, offset)."""
         level, shapes, count = self.level.at(noise), self.shapes.at(noise), len(self.origin)
         gain = np.exp(shapes[..., :count])
@@ -83,7 +85,7 @@ class Surrogate:
 
     def given(self, noise: NoiseParameters, power: float) -> tuple[Array, Array]:
         """Return (gain, aim): power · ln L is −|gain · (x @ modes) − aim|² / 2, plus a constant."""
-        _, gain, offset = self._read(noise.values)
+        _, gain, offset = self.read(noise.values)
         return np.sqrt(power) * gain, np.sqrt(power) * (gain * self.origin + offset)
 
     def project(self, log_image: Array) -> Array:
@@ -92,7 +94,7 @@ class Surrogate:
 
     def at(self, projected: Array, noise: Array) -> Array:
         """Return ln L for projected images and values of θ, which broadcast against each other."""
-        level, gain, offset = self._read(noise)
+        level, gain, offset = self.read(noise)
         moved = gain * projected
         return level + (moved * (offset - moved / 2)).sum(axis=-1)
 

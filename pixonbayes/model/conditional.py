@@ -51,10 +51,13 @@ class NormalEquations:
     inner: Array
 
     @classmethod
-    def of(cls, echo: Echo, psi: Array, noise: NoiseParameters) -> "NormalEquations":
+    def of(
+        cls, echo: Echo, psi: Array, noise: NoiseParameters, onto: Array | None = None
+    ) -> "NormalEquations":
+        """`onto`, if given, are bands to which this line's part is added in place."""
         weights, smoothing = 1 / echo.noise.variance(noise), echo.continuum.smoothing
         taps = banded.correlate(banded.pad(echo.taps(psi), *[len(smoothing) - 1] * 2), smoothing)
-        bands = echo.weave.band(taps, weights)
+        bands = echo.weave.band(taps, weights, onto)
 
         columns = _columns(echo, psi)
         weighted = columns * weights[:, :, None]
@@ -66,17 +69,10 @@ class NormalEquations:
         return cls(echo, weights, taps, columns, bands, pulls, inner)
 
     def solve(self, noise: NoiseParameters) -> "Conditional":
-        """Factorise for each row of `noise`. A single row of equations serves them all.
-
-        With A = L Lᵀ, coupling = L⁻¹ B, and border is the Cholesky factor of
-        C − couplingᵀ coupling.
-        """
+        """Factorise for each row of `noise`. A single row of equations serves them all."""
         factors, log_determinant = self.echo.weave.factorise(self.bands, noise)
         pulls = np.broadcast_to(self.pulls, (len(factors), *self.pulls.shape[1:]))
-        coupling = np.stack(list(map(banded.solve_lower, factors, pulls)))
-        # The unit added to the residual's own entry keeps a perfect fit factorisable.
-        inner = self.inner + (np.eye(self.echo.n_linear + 1) - coupling @ coupling.swapaxes(1, 2))
-        return Conditional(self, factors, coupling, np.linalg.cholesky(inner), log_determinant)
+        return Conditional(factors, *eliminate(factors, pulls, self.inner), self, log_determinant)
 
 
 def _columns(echo: Echo, psi: Array) -> Array:
@@ -97,60 +93,86 @@ def _placement(n_channels: int, n_columns: int, n_levels: int) -> Array:
     return np.eye(last + 1)[[place for row in own for place in (*range(n_levels), *row, last)]]
 
 
+def eliminate(factors: list[Array], pulls: Array, inner: Array) -> tuple[Array, Array]:
+    """Return the rest of the Cholesky factor, given the `factors` L of A = L Lᵀ.
+
+    coupling = L⁻¹ B, and border is the Cholesky factor of C − couplingᵀ coupling.
+    """
+    coupling = np.stack(list(map(banded.solve_lower, factors, pulls)))
+    # The unit added to the residual's own entry keeps a perfect fit factorisable.
+    inner = inner + (np.eye(inner.shape[-1]) - coupling @ coupling.swapaxes(1, 2))
+    return coupling, np.linalg.cholesky(inner)
+
+
 @dataclass(frozen=True, eq=False)
-class Conditional:
-    """The factorised posterior, for each of several rows.
+class Factorised:
+    """The posterior of (woven, linear), for each of several rows.
 
     The Cholesky factor has the blocks `factors`, `coupling` and `border`; the last row of the
-    latter two holds the residual. `log_determinant` is that of the shared values' prior precision.
+    latter two holds the residual.
     """
 
-    equations: NormalEquations
     factors: list[Array]
     coupling: Array
     border: Array
-    log_determinant: Array
-
-    @property
-    def echo(self) -> Echo:
-        return self.equations.echo
 
     @property
     def size(self) -> int:
         """How many hidden values there are."""
-        return self.echo.weave.size + self.echo.n_linear
+        return sum(self.coupling.shape[1:]) - 1
 
     @property
     def chi2(self) -> Array:
         """The least value of χ² plus the hidden values' own prior terms."""
         return self.border[:, -1, -1] ** 2 - 1
 
-    @cached_property
-    def log_likelihood(self) -> Array:
-        """ln p(line | ψ, noise), with all that is hidden integrated out."""
+    @property
+    def volume(self) -> Array:
+        """Half the log-determinant of the precision."""
         volume = np.log([factor[:, 0] for factor in self.factors]).sum(axis=1)
-        volume += np.log(np.diagonal(self.border, axis1=1, axis2=2)[:, :-1]).sum(axis=1)
-        volume -= banded.half_log_determinant(self.echo.continuum.factor) + self.log_determinant / 2
-        return self.echo.noise.log_normalisation(self.equations.weights) - volume - self.chi2 / 2
+        return volume + np.log(np.diagonal(self.border, axis1=1, axis2=2)[:, :-1]).sum(axis=1)
 
-    def colour(self, standard: Array) -> Hidden:
-        """Turn standard normal values of shape (n_rows, n_draws, size) into draws.
+    def values(self, standard: Array) -> tuple[Array, Array]:
+        """Turn standard normal values of shape (n_rows, n_draws, size) into (woven, linear).
 
         Zeros give the mean.
         """
-        for_woven, for_linear = np.split(standard, [self.echo.weave.size], axis=-1)
+        for_woven, for_linear = np.split(standard, [self.coupling.shape[2]], axis=-1)
         upper = self.border[:, :-1, :-1].swapaxes(1, 2)
         target = self.border[:, -1:, :-1] + for_linear
         linear = np.linalg.solve(upper, target.swapaxes(1, 2)).swapaxes(1, 2)
         target = self.coupling[:, -1:] - linear @ self.coupling[:, :-1] + for_woven
-        woven = np.stack(list(map(banded.solve_upper, self.factors, target)))
-        return Hidden(*self.echo.weave.split(woven), linear)
+        return np.stack(list(map(banded.solve_upper, self.factors, target))), linear
 
     def whiten(self, on_woven: Array, on_linear: Array) -> Array:
         """Apply the inverse of the first row's Cholesky factor to rows of forces."""
         woven = banded.solve_lower(self.factors[0], on_woven)
         remainder = on_linear - woven @ self.coupling[0, :-1].T
         return np.hstack([woven, np.linalg.solve(self.border[0, :-1, :-1], remainder.T).T])
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional(Factorised):
+    """That posterior for one echo. `log_determinant` is of the shared values' prior precision."""
+
+    equations: NormalEquations
+    log_determinant: Array
+
+    @property
+    def echo(self) -> Echo:
+        return self.equations.echo
+
+    @cached_property
+    def log_likelihood(self) -> Array:
+        """ln p(line | ψ, noise), with all that is hidden integrated out."""
+        prior = banded.half_log_determinant(self.echo.continuum.factor) + self.log_determinant / 2
+        normalisation = self.echo.noise.log_normalisation(self.equations.weights)
+        return normalisation - (self.volume - prior) - self.chi2 / 2
+
+    def colour(self, standard: Array) -> Hidden:
+        """Return `values`, unwoven."""
+        woven, linear = self.values(standard)
+        return Hidden(*self.echo.weave.split(woven), linear)
 
     def draw(self, rng: np.random.Generator) -> Hidden:
         """Return one draw for each row."""

@@ -70,12 +70,20 @@ class Echo:
     def noise(self) -> Noise:
         return Noise(self.line, [make(self) for make in self.processes])
 
+    @property
+    def knot_cells(self) -> Array:
+        knot_time = np.concatenate([[], *(one.time for one in self.noise.processes)])
+        return self.interpolation(knot_time).cell
+
     @cached_property
     def weave(self) -> Weave:
-        n_taps = self.grid.n_lags + len(self.continuum.smoothing) - 1
-        knot_time = np.concatenate([[], *(one.time for one in self.noise.processes)])
-        cells = self.interpolation(knot_time).cell
-        return Weave(self.continuum.precision, n_taps, self.to_epochs, self.noise, cells)
+        return self.weave_among(self.knot_cells)
+
+    def weave_among(self, cells: Array, own: slice = slice(None), width: int = 1) -> Weave:
+        """Return the line's part in a system with knots in `cells`; `Weave` explains the rest."""
+        precision, n_taps = self.continuum.precision, self.grid.n_lags
+        n_taps += len(self.continuum.smoothing) - 1
+        return Weave(precision, n_taps, self.to_epochs, self.noise, cells, own, width)
 
     @cached_property
     def background(self) -> Array:

@@ -8,6 +8,8 @@ T takes this woven vector to the line. Its row for one channel and epoch holds t
 process's profile at that epoch's knot.
 """
 
+from copy import copy
+
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
@@ -22,6 +24,8 @@ class Weave:
 
     `precision` is the band of the prior on s. `to_epochs` interpolates the echo, whose value m is
     a filter of `n_taps` over s[m:]. `knot_cells` gives the cell in which each knot lies.
+    Where several lines share one system it holds the knots of them all, `own` picks those of
+    `noise`, and the band is at least as wide as `width`.
     """
 
     def __init__(
@@ -31,23 +35,25 @@ class Weave:
         to_epochs: Interpolation,
         noise: Noise,
         knot_cells: Array,
+        own: slice = slice(None),
+        width: int = 1,
     ) -> None:
         self._noise, self._n_latent, cell = noise, len(precision), to_epochs.cell
         keys = np.concatenate([np.arange(self._n_latent), knot_cells + n_taps // 2 + 0.5])
-        self._order = np.argsort(keys, kind="stable")
-        self._place = np.argsort(self._order)
         self.size = len(keys)
+        of_latent, of_knot = np.split(np.argsort(np.argsort(keys, kind="stable")), [len(precision)])
+        of_knot = of_knot[own]
+        self._place = np.concatenate([of_latent, of_knot])
 
-        of_latent, of_knot = np.split(self._place, [self._n_latent])
         node, offset = np.nonzero(precision)
         inside = node + offset < self._n_latent
         node, offset = node[inside], offset[inside]
         apart = of_latent[node + offset] - of_latent[node]
         links = np.concatenate(
-            [of_knot[:0], *(np.diff(own, append=own[-1]) for own in noise.split(of_knot))]
+            [of_knot[:0], *(np.diff(one, append=one[-1]) for one in noise.split(of_knot))]
         )
         spans = of_latent[cell + n_taps] - of_latent[cell]
-        self.width = 1 + int(max(spans.max(), apart.max(), links.max(initial=0)))
+        self.width = max(width, 1 + int(max(spans.max(), apart.max(), links.max(initial=0))))
         self._base = np.zeros((self.size, self.width))
         self._base[of_latent[node], apart] = precision[node, offset]
         self._knots, self._links = of_knot, links
@@ -61,15 +67,27 @@ class Weave:
         )
 
     def merge(self, latent: Array, shared: Array) -> Array:
-        return np.concatenate([latent, shared], axis=-1).take(self._order, axis=-1)
+        merged = np.zeros((*latent.shape[:-1], self.size))
+        merged[..., self._place] = np.concatenate([latent, shared], axis=-1)
+        return merged
 
     def split(self, merged: Array) -> tuple[Array, Array]:
         unwoven = merged.take(self._place, axis=-1)
         return unwoven[..., : self._n_latent], unwoven[..., self._n_latent :]
 
-    def band(self, taps: Array, weights: Array) -> Array:
-        """Return Tᵀ W T plus the prior of s, for each row of `taps` and of the `weights` W."""
-        bands = np.repeat(self._base[None], len(taps), axis=0)
+    def upon(self, base: Array) -> "Weave":
+        """Return the same weave with the band `base` in place of the prior of s."""
+        other = copy(self)
+        other._base = base
+        return other
+
+    def priors(self, count: int) -> Array:
+        """Return so many bands that hold only the prior of s."""
+        return np.repeat(self._base[None], count, axis=0)
+
+    def band(self, taps: Array, weights: Array, onto: Array | None = None) -> Array:
+        """Add Tᵀ W T to the prior of s, or `onto` bands, for each row of `taps` and `weights`."""
+        bands = self.priors(len(taps)) if onto is None else onto
         _add_rows(bands, np.ascontiguousarray(taps), np.ascontiguousarray(weights), *self._rows)
         return bands
 
@@ -88,12 +106,17 @@ class Weave:
 
         Also returns the log-determinant of that prior's precision.
         """
-        diagonal, beside, log_determinant = self._noise.precision(parameters)
-        whole = np.empty((len(diagonal), *bands.shape[1:]))
+        whole = np.empty((len(parameters.values), *bands.shape[1:]))
         whole[:] = bands
-        whole[:, self._knots, 0] += diagonal
-        whole[:, self._knots, self._links] += beside
+        log_determinant = self.add_shared_prior(whole, parameters)
         return [banded.cholesky(band, overwrite=True) for band in whole], log_determinant
+
+    def add_shared_prior(self, bands: Array, parameters: NoiseParameters) -> Array:
+        """Add the prior of d in place, and return the log-determinant of its precision."""
+        diagonal, beside, log_determinant = self._noise.precision(parameters)
+        bands[:, self._knots, 0] += diagonal
+        bands[:, self._knots, self._links] += beside
+        return log_determinant
 
 
 @compiled

@@ -69,15 +69,23 @@ class Sweep:
             rounds = int(np.clip(_FLIGHT_FACTOR * self.hamiltonian.sharpness, *_FLIGHTS))
         taken = int(np.ceil(reach * rounds))
         share = reach * rounds / taken
-        count = int(np.ceil(share * self.transfers))
         noise = redraw_noise(*redraw, log_image, noise, power, rng)
         for _ in range(taken):
-            given = self.surrogate.given(noise, power)
-            log_image = self._transfers(log_image, *given, count, rng)
-            if self.hamiltonian:
-                stride = replace(self.stride, duration=share * self.stride.duration)
-                log_image, chance = self.hamiltonian(log_image, *given, stride, rng)
-                log_image = self._transfers(log_image, *given, count, rng)
-                chances.append(chance)
+            log_image, chance = self.stir(
+                log_image, *self.surrogate.given(noise, power), share, rng
+            )
+            chances.append(chance)
             noise = redraw_noise(*redraw, log_image, noise, power, rng)
-        return log_image, noise, float(np.mean(chances or 1.0))
+        return log_image, noise, float(np.mean(chances))
+
+    def stir(
+        self, log_image: Array, gain: Array, aim: Array, share: float, rng: np.random.Generator
+    ) -> tuple[Array, float]:
+        """Update the image alone, reversibly, by a `share` of one round."""
+        count = int(np.ceil(share * self.transfers))
+        log_image = self._transfers(log_image, gain, aim, count, rng)
+        if not self.hamiltonian:
+            return log_image, 1.0
+        stride = replace(self.stride, duration=share * self.stride.duration)
+        log_image, chance = self.hamiltonian(log_image, gain, aim, stride, rng)
+        return self._transfers(log_image, gain, aim, count, rng), chance
