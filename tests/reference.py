@@ -11,7 +11,7 @@ from pixonbayes.model.lags import lag_statistics
 from pixonbayes.model.layers import Layers
 from pixonbayes.model.pixons import PixonMap
 from pixonbayes.model.posterior import Posterior
-from pixonbayes.model.prior import PRIORS, ImagePrior
+from pixonbayes.model.prior import FINEST_IN_CADENCES, PRIORS, ImagePrior
 
 LEVEL_VARIANCE = 25.0
 FINEST = 1.5
@@ -33,7 +33,7 @@ def tiny_posterior(**options):
     echo = Problem.build(continuum, line, Settings(lags=(0, 6), step=2, **options)).echo
     pixons = PixonMap(echo.grid, "triangle", np.array([[1.4, 2.1, 1.7, 1.4]] * 2))
     layers = Layers((pixons, pixons.scaled(0.5)), (1, 1))
-    prior = ImagePrior.of(PRIORS["compact"], layers, np.ones(4), FINEST)
+    prior = ImagePrior.of(PRIORS["compact"], layers, np.ones(4), FINEST / FINEST_IN_CADENCES)
     weights = np.array([0.15, 0.6, 1.0, 0.3, 0.02, 0.1, 0.05, 0.2])
     return Posterior(echo, layers, replace(prior, weights=weights))
 

@@ -28,13 +28,17 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return options
 
 
-def real_pair(name: str) -> tuple[Path, Path]:
-    """Return an object's continuum and Hβ files, from the folder named in PIXONBAYES_DATA."""
+def data_folder() -> Path:
     if "PIXONBAYES_DATA" not in os.environ:
         raise SystemExit(
             "Set PIXONBAYES_DATA to the published light curves; see docs/validation.md."
         )
-    folder = Path(os.environ["PIXONBAYES_DATA"]).resolve() / name
+    return Path(os.environ["PIXONBAYES_DATA"]).resolve()
+
+
+def real_pair(name: str) -> tuple[Path, Path]:
+    """Return an object's continuum and Hβ files."""
+    folder = data_folder() / name
     return folder / "continuum.txt", folder / "hbeta.txt"
 
 

@@ -22,7 +22,7 @@ from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.inference.tempering import echo_evidence
 from pixonbayes.inference.warm_up import Start, warm_up
-from pixonbayes.inference.window import cadence
+from pixonbayes.inference.window import cadence, widened
 from pixonbayes.model.layers import Layers
 from pixonbayes.model.pixons import PixonMap
 from pixonbayes.model.posterior import Posterior
@@ -74,6 +74,10 @@ def prepare(
 ) -> Problem:
     """Choose the grid, fit the continuum, and set outliers aside if that was asked for."""
     problem = pose(continuum, line, settings)
+    if settings.lags is None and isinstance(line, LightCurve):
+        problem = _widened(
+            problem, lambda lags: pose(continuum, line, replace(settings, lags=lags))
+        )
     for one in (continuum, line):
         reporter.read(one.name, one.reading)
     grid = problem.echo.grid
@@ -82,6 +86,16 @@ def prepare(
         f"lags {grid.low:.4g} to {grid.high:.4g} d in steps of {grid.step:.4g} d"
     )
     return problem.without_line_outliers() if settings.robust else problem
+
+
+def _widened(problem: Problem, posed: Callable[[tuple[float, float]], Problem]) -> Problem:
+    """Lengthen a default window for as long as the best fit reaches its end."""
+    while lags := widened(problem.echo.grid, problem.optimum.expansion.psi, problem.total):
+        try:
+            problem = posed(lags)
+        except InputError:  # The user's step would make too many lags.
+            break
+    return problem
 
 
 def find_map(problem: Problem, basis: str) -> tuple[Problem, Result]:

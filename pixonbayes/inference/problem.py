@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -127,14 +128,26 @@ class Problem:
             echo = replace(echo, line=scaled)
         return replace(self, line_outliers=flagged, echo=echo)
 
+    @cached_property
+    def optimum(self) -> Optimum:
+        """The optimal map in the settings' basis."""
+        settings = self.settings
+        optimiser, cost = OPTIMISERS[settings.optimiser], KINDS[type(self.line)].pixon_cost
+        loop = PixonLoop(
+            self.echo, settings.basis, settings.map, settings.sensitivity, optimiser, cost
+        )
+        return loop.run(settings.start_size and settings.start_size / self._days_per_width)
+
+    @property
+    def _days_per_width(self) -> float:
+        return float(size_of(self.settings.basis, np.array(self.echo.grid.step)))
+
     def best_fit(self, basis: str) -> tuple["Problem", Optimum]:
         """Find the optimal map in `basis`. The problem comes back with its choices recorded."""
-        settings = self.settings
-        days_per_width = float(size_of(basis, np.array(self.echo.grid.step)))
-        optimiser, cost = OPTIMISERS[settings.optimiser], KINDS[type(self.line)].pixon_cost
-        loop = PixonLoop(self.echo, basis, settings.map, settings.sensitivity, optimiser, cost)
-        optimum = loop.run(settings.start_size and settings.start_size / days_per_width)
-        settings = replace(settings, basis=basis, start_size=optimum.start_width * days_per_width)
+        if basis != self.settings.basis:
+            return replace(self, settings=replace(self.settings, basis=basis)).best_fit(basis)
+        optimum = self.optimum
+        settings = replace(self.settings, start_size=optimum.start_width * self._days_per_width)
         flagged = self.line_outliers if settings.robust else self._outlying(optimum)
         return replace(self, settings=settings, line_outliers=flagged), optimum
 

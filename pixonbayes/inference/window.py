@@ -6,6 +6,7 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.inference.cross_correlation import cross_correlate
+from pixonbayes.model.grid import Grid
 
 MIN_LAGS, MAX_LAGS = 4, 601
 # Time steps × lags. The banded matrices of a fit this large take about 1 GB.
@@ -17,6 +18,10 @@ _SPAN_SHARE = 1 / 4
 _CLEAR_CORRELATION = 0.5
 _LAG_MULTIPLE = 5
 _CADENCE_MULTIPLE = 40
+# Response reaches the window's end if over this last part it has this share of its peak height.
+_END, _BRIGHT_END = 0.1, 0.3
+# The window then grows by at most and at least these factors, up to this share of the campaign.
+_WIDENING, _LEAST_WIDENING, _LONGEST_SHARE = 1.5, 1.1, 1 / 2
 _STEPS = (30, 60)
 # Epochs closer than this many days are one visit, unless the whole campaign is that dense.
 _VISIT = 0.3
@@ -41,6 +46,19 @@ def default_window(continuum: LightCurve, line: LightCurve) -> tuple[float, floa
         high = min(high, max(_LAG_MULTIPLE * abs(found.centroid), _CADENCE_MULTIPLE * spacing))
         if found.centroid < 2 * spacing:
             low = min(-high / 4, 2 * found.centroid)
+    return _rounded(low, high, line)
+
+
+def widened(grid: Grid, psi: Array, line: LightCurve) -> tuple[float, float] | None:
+    """Return a longer window if the best fit `psi` reaches this one's end and the data allow."""
+    high = min(_WIDENING * grid.high, _LONGEST_SHARE * float(np.ptp(line.time)))
+    end = psi[grid.lags >= grid.high - _END * (grid.high - grid.low)]
+    if end.mean() < _BRIGHT_END * psi.max() or high < _LEAST_WIDENING * grid.high:
+        return None
+    return _rounded(grid.low, high, line)
+
+
+def _rounded(low: float, high: float, line: LightCurve) -> tuple[float, float]:
     step = default_step((low, high), line)
     return float(step * np.floor(low / step + 1e-6)), float(step * np.floor(high / step + 1e-6))
 

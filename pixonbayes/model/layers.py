@@ -15,7 +15,8 @@ from pixonbayes.model.grid import Grid
 from pixonbayes.model.pixons import PixonMap
 
 # Each layer's fraction of the optimal sizes, and the Dirichlet weight of one of its pixons.
-LAYERS = {1.0: 0.6, 0.5: 0.1, 0.25: 0.03}
+# With more weight on the coarsest, narrow responses come out too wide and leave their bands.
+LAYERS = {1.0: 0.28, 0.4: 0.1, 0.16: 0.035}
 # The weight of a pixon when there is one layer.
 SINGLE_WEIGHT = 0.12
 

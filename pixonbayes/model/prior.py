@@ -21,16 +21,19 @@ from pixonbayes.model.layers import Layers
 TOTAL_SPREAD = 1.5
 # The lean to short lags levels off within this share of the window from zero.
 _LEVEL_WITHIN = 0.1
+# No Ψ is favoured for being narrower than this share of the time between the line's epochs.
+FINEST_IN_CADENCES = 0.35
 
 
 @dataclass(frozen=True)
 class Belief:
-    """What a named prior holds about the shape of Ψ. examples/studies/regimes.py can vary these.
+    """What a named prior holds about the shape of Ψ. examples/studies/coverage.py can vary these.
 
     Attributes:
         empty_share: The share of its weight that a pixon keeps where the best fit finds nothing.
             Equal weights would claim response at every lag of the window. Noise cannot make it
             negative, so it adds up in the empty lags and draws the centroid to their middle.
+            A small share uses the data twice, though, and makes the intervals too narrow.
         lean: Weights fall as this power of the lag, whose size is unknown by orders of magnitude.
         compactness: The density falls as this power of width² + finest², where width is Ψ's own.
             Without it, spikes scattered over the window outweigh the same spikes together.
@@ -59,7 +62,7 @@ class Belief:
 
 
 PRIORS = {
-    "compact": Belief(empty_share=0.1, lean=0.35, compactness=2.0),
+    "compact": Belief(empty_share=0.6, lean=0.35, compactness=2.5),
     "pixon": Belief(empty_share=0.2),
     "flat": Belief(by_pixel=True),
 }
@@ -89,7 +92,7 @@ def log_factor(total: Any, area: Any, first: Any, second: Any, shape: Shape) -> 
 class ImagePrior:
     """`moments`, of shape (n_nodes, 4), turns x into the first four arguments of `log_factor`.
 
-    Lags are in units of `finest`, so the factor for compactness is at most 1.
+    Lags are in units of the finest width, so the factor for compactness is at most 1.
     """
 
     weights: Array
@@ -98,9 +101,8 @@ class ImagePrior:
     compactness: float
 
     @classmethod
-    def of(cls, belief: Belief, layers: Layers, best_fit: Array, finest: float) -> "ImagePrior":
-        """`finest` is the width in days below which no Ψ is favoured for being narrower."""
-        grid = layers.grid
+    def of(cls, belief: Belief, layers: Layers, best_fit: Array, cadence: float) -> "ImagePrior":
+        grid, finest = layers.grid, FINEST_IN_CADENCES * cadence
         by_layer = [np.bincount(grid.nearest_node, one) for one in belief.weights(layers, best_fit)]
         lags = (grid.lags - grid.lags.mean()) / finest
         powers = np.tile(grid.quadrature * [lags**0, lags, lags**2 + 1], grid.n_channels)

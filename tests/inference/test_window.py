@@ -53,3 +53,14 @@ def test_overlap_vanishes_half_a_year_from_short_seasons():
 def test_impossible_grids_are_refused(options, words):
     with pytest.raises(pb.InputError, match=words):
         pb.fit(*quick_pair(), **options)
+
+
+@pytest.mark.parametrize(("lag", "wider"), [(15, False), (52, True)])
+def test_a_default_window_grows_only_if_response_reaches_its_end(lag, wider):
+    lags = np.linspace(0, 100, 501)
+    made = pb.simulate((lags, np.exp(-(((lags - lag) / 4) ** 2) / 2)), span=200, seed=2)
+    result = pb.fit(made.continuum, made.line, sample=False, quiet=True)
+    assert (result.lags[-1] > 50) == wider
+    assert result.lag["half_response"].value == pytest.approx(lag, abs=2)
+    given = pb.fit(made.continuum, made.line, lags=(0, 50), sample=False, quiet=True)
+    assert given.lags[-1] == 50

@@ -21,7 +21,7 @@ def test_density_is_dirichlet_and_log_normal_times_compactness():
         dirichlet(posterior.prior.weights).logpdf(IMAGE / total)
         + lognorm(1.5).logpdf(total)
         - (len(IMAGE) - 1) * np.log(total)
-        - 2 * np.log(1 + (width / FINEST) ** 2)
+        - 2.5 * np.log(1 + (width / FINEST) ** 2)
     )
     assert posterior.prior.log_density(np.log(IMAGE)) == pytest.approx(in_x + np.log(IMAGE).sum())
 
