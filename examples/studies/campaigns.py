@@ -89,7 +89,7 @@ def main() -> None:
     )
     offsets = np.array([row["offset"] for row in rows])
     print(
-        f"Of {len(rows)}: {(abs(offsets) <= 2).sum()} within 2σ, mean offset {offsets.mean():+.2f}σ, "
+        f"Of {len(rows)}: {(abs(offsets) <= 2).sum()} within 2σ, offset {offsets.mean():+.2f}σ, "
         f"{len(where(rows, converged=True))} converged, {sum(map(bool, map(doubts, rows)))} with a "
         f"doubt; median drift {np.median([row['drift'] for row in rows]):.2f}."
     )

@@ -27,7 +27,7 @@ FINEST_IN_CADENCES = 0.35
 
 @dataclass(frozen=True)
 class Belief:
-    """What a named prior holds about the shape of Ψ. examples/studies/coverage.py can vary these.
+    """What a named prior holds about the shape of Ψ. examples/studies/intervals.py can vary these.
 
     Attributes:
         empty_share: The share of its weight that a pixon keeps where the best fit finds nothing.

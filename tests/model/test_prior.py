@@ -43,7 +43,7 @@ def test_the_lean_moves_weight_to_short_lags_and_keeps_its_sum():
 @pytest.mark.parametrize("name", ["compact", "pixon"])
 def test_weights_do_not_depend_on_the_step(name):
     def total(n_lags):
-        optimal = PixonMap.uniform(Grid(0, 60, n_lags), "gaussian", n_lags / 8)
+        optimal = PixonMap.uniform(Grid(0, 60, n_lags), "gaussian", n_lags / 4)
         return PRIORS[name].weights(Layers.of(optimal, None), np.ones(n_lags)).sum(axis=1)
 
     assert total(121) == pytest.approx(total(481), rel=0.03)
