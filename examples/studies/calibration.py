@@ -1,4 +1,4 @@
-"""How often the bands and the centroid's intervals hold the truth. Stop and rerun to resume."""
+"""How often intervals hold for pure echoes of eleven shapes. Stop and rerun to resume."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from harness import (
     FAMILIES,
     SPARSE,
     WINDOW,
-    area,
+    judge,
     mean,
     parser,
     print_table,
@@ -26,8 +26,8 @@ REGIMES: dict[str, dict[str, Any]] = {
 }
 VARIANTS: dict[str, dict[str, Any]] = {
     "default": {},
-    "--refine 1": {"refine": 1},
-    "--prior flat": {"prior": "flat"},
+    "--refine 0.45 --prior pixon": {"refine": 0.45, "prior": "pixon"},
+    "--refine 0.45 --prior flat": {"prior": "flat", "refine": 0.45},
     "--map paper": {"map": "paper"},
     "--step 0.5": {"step": 0.5},
 }
@@ -43,25 +43,11 @@ def measure(regime: str, family: str, seed: int, variant: str) -> dict[str, Any]
         for one in (simulation.continuum, simulation.line)
     ]
     # The cap spares time on variants that mix badly; the table counts the fits that reach it.
-    cap = {} if variant == "default" else {"max_steps": 400}
+    cap = {} if variant == "default" else {"max_steps": 200}
     result = pb.fit(
         *curves, lags=WINDOW, seed=seed, quiet=True, **{"step": 1, **cap, **VARIANTS[variant]}
     )
-    truth, centroids = np.interp(result.lags, *simulation.truth), result.draws["centroid"]
-    bright, rank = truth > truth.max() / 10, (centroids < simulation.centroid).mean()
-    found = {
-        "area": area(result.lags, np.diff(result.band(0.95), axis=0)[0]),
-        "centroid": np.median(centroids),
-        "sigma": centroids.std(),
-        "bias": (np.median(centroids) - simulation.centroid) / centroids.std(),
-        "converged": result.diagnostics.converged,
-        "warnings": [notice.code for notice in result.warnings],
-    }
-    for level in (68, 95):
-        lower, upper = result.band(level / 100)
-        found[f"band{level}"] = ((lower <= truth) & (truth <= upper))[bright].mean()
-        found[f"centroid{level}"] = abs(rank - 0.5) <= level / 200
-    return found
+    return judge(result, simulation)
 
 
 def cells(label: str, rows: list[dict[str, Any]]) -> list[str]:
@@ -78,14 +64,15 @@ def cells(label: str, rows: list[dict[str, Any]]) -> list[str]:
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--repeats", type=int, default=7, help="seeds for each shape and regime")
+    options.add_argument("--repeats", type=int, default=2, help="seeds for each shape and regime")
     arguments = options.parse_args()
     grid = [(r, f, n) for n in range(arguments.repeats) for r in REGIMES for f in FAMILIES]
+    paired = range(len(FAMILIES), 2 * len(FAMILIES))
     cases = [
         {"regime": regime, "family": family, "seed": FIRST_SEED + index, "variant": variant}
         for variant in VARIANTS
         for index, (regime, family, _) in enumerate(grid)
-        if variant == "default" or index < 2 * len(FAMILIES)
+        if variant == "default" or index in paired
     ]
     rows = resumable(measure, cases, arguments.out / "calibration.jsonl", arguments.jobs)
     default = where(rows, variant="default")
@@ -105,17 +92,27 @@ def main() -> None:
     )
     print_table(["shape", *header], (cells(name, where(default, family=name)) for name in FAMILIES))
     halved = where(rows, variant="--step 0.5")
-    paired = default[: len(halved)]
+    plain = [default[index] for index in paired]
     print_table(
         ["option", *header],
-        (cells(name, where(rows, variant=name)[: len(halved)]) for name in VARIANTS),
+        (
+            cells(name, plain if name == "default" else where(rows, variant=name))
+            for name in VARIANTS
+        ),
     )
     shifts = [
-        (a["centroid"] - b["centroid"]) / b["sigma"] for a, b in zip(halved, paired, strict=True)
+        (a["centroid"] - b["centroid"]) / b["sigma"] for a, b in zip(halved, plain, strict=True)
     ]
     print(
         f"Halving the step moves the centroid by {np.mean(np.abs(shifts)):.2f}σ on average, "
         f"and by {np.max(np.abs(shifts)):.2f}σ at most."
+    )
+    single = where(default, true_peaks=1)
+    several = [row for row in default if row["true_peaks"] > 1]
+    print(
+        f"{mean(single, 'false_peak'):.0%} of {len(single)} one-peaked truths gain a peak, and "
+        f"{mean(several, 'lost_peak'):.0%} of {len(several)} with several lose one. The width's "
+        f"95% interval holds in {mean(default, 'width95'):.0%}."
     )
     codes = [code for row in default for code in set(row["warnings"])]
     print("Warnings:", ", ".join(f"{code} {codes.count(code)}" for code in sorted(set(codes))))

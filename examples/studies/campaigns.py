@@ -7,11 +7,10 @@ import csv
 from typing import Any
 
 import numpy as np
-from harness import data_folder, parser, print_table, resumable, where
+from harness import data_folder, doubts, parser, print_table, resumable, where
 from matplotlib.figure import Figure
 
 import pixonbayes as pb
-from pixonbayes._plumbing.messages import SEVERITIES
 
 LONGEST_SEASON = 500
 
@@ -42,10 +41,6 @@ def measure(name: str, lags: list[float] | None) -> dict[str, Any]:
         "converged": result.diagnostics.converged,
         "warnings": sorted({notice.code for notice in result.warnings}),
     }
-
-
-def doubts(row: dict[str, Any]) -> list[str]:
-    return [code for code in row["warnings"] if SEVERITIES[code] == "doubt"]
 
 
 def draw(rows: list[dict[str, Any]]) -> Figure:

@@ -9,10 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.signal import find_peaks
 from tqdm import tqdm
 
+import pixonbayes as pb
+from pixonbayes._plumbing.messages import SEVERITIES
 from pixonbayes._plumbing.workers import Failure, run_all
+from pixonbayes.model.lags import lag_statistics
 from pixonbayes.simulation.shapes import SHAPES, normal
+from pixonbayes.simulation.simulated import Simulation
 
 WINDOW = (0, 60)
 SPARSE = {"snr": 40, "cadence": (1.3, 2.3)}
@@ -66,6 +71,49 @@ def area(lags: np.ndarray, values: np.ndarray) -> Any:
     return ((values[..., 1:] + values[..., :-1]) * np.diff(lags) / 2).sum(axis=-1)
 
 
+def count_peaks(psi: np.ndarray) -> int:
+    """Count the peaks whose prominence is over a tenth of the greatest height."""
+    return len(find_peaks(np.pad(psi, 1), prominence=psi.max() / 10)[0])
+
+
+def judge(result: pb.Result, simulation: Simulation) -> dict[str, Any]:
+    """Hold a fit against the truth. Bands count where that is over a tenth of its peak."""
+    truth, centroids = np.interp(result.lags, *simulation.truth), result.draws["centroid"]
+    true_width = lag_statistics(*simulation.truth)["width"]
+    ranks = {
+        "centroid": (centroids < simulation.centroid).mean(),
+        "width": (result.draws["width"] < true_width).mean(),
+    }
+    peaks, true_peaks = count_peaks(np.median(result.draws["psi"], axis=(0, 1))), count_peaks(truth)
+    found = {
+        "area": area(result.lags, np.diff(result.band(0.95), axis=0)[0]),
+        "centroid": np.median(centroids),
+        "sigma": centroids.std(),
+        "bias": (np.median(centroids) - simulation.centroid) / centroids.std(),
+        "error": np.median(centroids) / simulation.centroid - 1,
+        "iccf_error": result.cross_correlation["centroid"] / simulation.centroid - 1,
+        "true_peaks": true_peaks,
+        "false_peak": peaks > true_peaks,
+        "lost_peak": peaks < true_peaks,
+        "ln_b": result.ln_bayes_factor_echo,
+        "ln_b_error": result.ln_bayes_factor_echo_error,
+        "steps": result.diagnostics.steps,
+        "converged": result.diagnostics.converged,
+        "warnings": sorted({notice.code for notice in result.warnings}),
+    }
+    for level in (68, 95):
+        lower, upper = result.band(level / 100)
+        found[f"band{level}"] = ((lower <= truth) & (truth <= upper))[
+            truth > truth.max() / 10
+        ].mean()
+        found |= {f"{name}{level}": abs(rank - 0.5) <= level / 200 for name, rank in ranks.items()}
+    return found
+
+
+def doubts(row: Mapping[str, Any]) -> list[str]:
+    return [code for code in row["warnings"] if SEVERITIES[code] == "doubt"]
+
+
 def resumable(
     measure: Callable[..., dict[str, Any]],
     cases: Iterable[Mapping[str, Any]],
@@ -97,6 +145,11 @@ def resumable(
 
 def mean(rows: Sequence[Mapping[str, Any]], name: str) -> float:
     return float(np.mean([row[name] for row in rows]))
+
+
+def rms(rows: Sequence[Mapping[str, Any]], name: str) -> float:
+    """Leave out the rows that have no value."""
+    return float(np.sqrt(np.nanmean([row[name] ** 2 for row in rows])))
 
 
 def where(rows: Sequence[dict[str, Any]], **wanted: Any) -> list[dict[str, Any]]:

@@ -13,7 +13,7 @@ from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.posterior import Posterior
 
-# Half sweeps that trust the first surrogate: far from its centre, the exact correction could hold
+# Sweeps that trust the first surrogate: far from its centre, the exact correction could hold
 # a walker where it starts.
 _TRUSTING_STEPS = 12
 # The surrogate is then rebuilt about the walkers' mean, and tried in this many corrected steps.
@@ -29,7 +29,8 @@ _MOST_PAIRS = 16
 _LEAST_START = 0.02
 # Below this share of exact acceptances the surrogate is trusted too far, and sweeps shorten.
 _LEAST_ACCEPTED = 0.25
-_ROUNDS, _TRANSFERS = 5, 300
+# A sweep this long all but forgets where it began, and costs half of what the exact check does.
+_ROUNDS, _TRANSFERS = 3, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def warm_up(
     log_image, noise = _first_state(posterior, psi, n_walkers)
     sweep, visited = _fitted(posterior, [(log_image, noise)], Stride(), rng), []
     for step in range(_TRUSTING_STEPS):
-        log_image, noise, chance = sweep(log_image, noise, 1.0, 0.5, rng)
+        log_image, noise, chance = sweep(log_image, noise, 1.0, 1.0, rng)
         # The rate falls, so that the stride settles and does not end on one step's luck.
         sweep = sweep.tuned(chance, rate=1 / (1 + step / 5))
         visited.append((log_image, noise))

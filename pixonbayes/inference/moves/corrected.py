@@ -84,10 +84,9 @@ def corrected_step(sweep: Sweep, current: Walkers, pace: Pace, rng: np.random.Ge
             power = rng.uniform(_FLATTEST, _LEAST_FLAT)
     log_image, noise, chance = sweep(current.log_image, current.noise, power, reach, rng)
     proposed, point = Walkers.weighed(sweep, log_image, noise, rng)
-    before, after = (
-        pace.exactness * one.excess
-        + (1 - power) * sweep.surrogate.log_likelihood(one.log_image, one.noise)
-        for one in (current, proposed)
-    )
-    accepted = rng.exponential(size=len(log_image)) > before - after
+    loss = pace.exactness * (current.excess - proposed.excess)
+    if power < 1:
+        before = sweep.surrogate.log_likelihood(current.log_image, current.noise)
+        loss += (1 - power) * (before - sweep.surrogate.log_likelihood(log_image, noise))
+    accepted = rng.exponential(size=len(log_image)) > loss
     return Step(current.where(accepted, proposed), point, accepted, chance)

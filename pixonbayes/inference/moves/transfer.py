@@ -30,6 +30,8 @@ _NEAR, _FAR, _REDRAW, _EXCHANGE, _ADJUST = 0.25, 0.35, 0.55, 0.88, 0.98
 _FINEST_RESCALING, _RESCALINGS = 0.005, 6.0
 # A node moves alone only while the others hold this share of Σy, which rounding would else swamp.
 _LEAST_REST = 1e-6
+# Sums of y over blocks of this many nodes are kept, to draw by size quickly.
+_BLOCK = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +53,22 @@ class Transfers:
         log_area, modes, moments = self._in_areas
         log_y = log_image + log_area
         y = np.exp(log_y)
+        blocks = np.add.reduceat(y, np.arange(0, y.shape[1], _BLOCK), axis=1)
         _run(
-            log_y, y, gain * (y @ modes) - aim, y @ moments, gain, aim,
+            log_y, y, blocks, gain * (y @ modes) - aim, y @ moments, gain, aim,
             modes, moments, self.prior.weights, self.prior.shape, self.n_nodes, count, rng,
         )  # fmt: skip
         return log_y - log_area
 
 
 @inner
-def _by_size(y: Array, share: float) -> int:
-    node = 0
+def _by_size(y: Array, blocks: Array, share: float) -> int:
+    """Return the node at which the running sum of y passes `share`, skipping whole blocks."""
+    block = 0
+    while block < len(blocks) - 1 and share >= blocks[block]:
+        share -= blocks[block]
+        block += 1
+    node = block * _BLOCK
     while node < len(y) - 1 and share >= y[node]:
         share -= y[node]
         node += 1
@@ -128,7 +136,7 @@ def _along(
 
 @inner
 def _rescale(
-    log_y: Array, y: Array, residual: Array, sums: Any, aim: Array,
+    log_y: Array, y: Array, blocks: Array, residual: Array, sums: Any, aim: Array,
     shape: Shape, step: float, threshold: float,
 ) -> None:  # fmt: skip
     """Multiply the whole image by e^step, if ln of the Metropolis ratio is above `threshold`."""
@@ -144,29 +152,33 @@ def _rescale(
         for node in range(len(y)):
             y[node] *= grow
             log_y[node] += step
+        for k in range(len(blocks)):
+            blocks[k] *= grow
         for k in range(len(sums)):
             sums[k] *= grow
 
 
 @compiled
 def _run(
-    log_ys: Array, ys: Array, residuals: Array, all_sums: Array, gains: Array, aims: Array,
-    modes: Array, moments: Array, weights: Array, shape: Shape,
+    log_ys: Array, ys: Array, all_blocks: Array, residuals: Array, all_sums: Array,
+    gains: Array, aims: Array, modes: Array, moments: Array, weights: Array, shape: Shape,
     n_nodes: int, count: int, rng: Generator,
 ) -> None:  # fmt: skip
-    """Update the first four in place. `sums` is y @ moments, whose second entry is Σy."""
+    """Update the first five in place. `sums` is y @ moments, whose second entry is Σy."""
     for row in range(len(ys)):
         log_y, y, residual, sums = log_ys[row], ys[row], residuals[row], all_sums[row]
-        gain, factor = gains[row], log_factor(sums[0], sums[1], sums[2], sums[3], shape)
+        blocks, gain, aim = all_blocks[row], gains[row], aims[row]
+        factor = log_factor(sums[0], sums[1], sums[2], sums[3], shape)
         for _ in range(count):
             kind, area, first, second = rng.random(), sums[1], rng.random(), rng.random()
             if kind >= _ADJUST:
                 step = _laplace(1.0, 1.0, first) * _FINEST_RESCALING * exp(_RESCALINGS * second)
-                _rescale(log_y, y, residual, sums, aims[row], shape, step, log(rng.random()))
+                _rescale(log_y, y, blocks, residual, sums, aim, shape, step, log(rng.random()))
                 factor = log_factor(sums[0], sums[1], sums[2], sums[3], shape)
                 continue
 
-            i = int(first * len(y)) if _FAR <= kind < _REDRAW else _by_size(y, first * area)
+            evenly = _FAR <= kind < _REDRAW
+            i = int(first * len(y)) if evenly else _by_size(y, blocks, first * area)
             j, rest, log_i, log_j, odds = i, area - y[i], 0.0, 0.0, -inf
             if kind < _FAR:
                 j = int(second * len(y))
@@ -180,7 +192,7 @@ def _run(
                 scale = log(rest / (1 + shape.concentration))
                 log_i, odds = _redraw(log_y[i], scale, weights[i], second)
             elif kind < _EXCHANGE:
-                j = _by_size(y, second * area)
+                j = _by_size(y, blocks, second * area)
                 if i != j:
                     both = y[i] + y[j]
                     slope, bend = _along(modes, gain, residual, i, 1.0, j, -1.0)
@@ -213,6 +225,8 @@ def _run(
             odds += new_factor - factor - slope - bend / 2
             if odds >= 0 or rng.random() < exp(odds):
                 y[j], y[i], log_y[j], log_y[i], factor = new_j, new_i, log_j, log_i, new_factor
+                blocks[i // _BLOCK] += di
+                blocks[j // _BLOCK] += dj
                 for mode in range(len(gain)):
                     residual[mode] += gain[mode] * (di * modes[i, mode] + dj * modes[j, mode])
                 for k in range(len(sums)):
