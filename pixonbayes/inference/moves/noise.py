@@ -1,9 +1,10 @@
 """Redrawing the noise's parameters θ, given the image, on the surrogate."""
 
+from typing import Protocol
+
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.noise import Noise, NoiseParameters
 
 _CANDIDATES = 8
@@ -11,9 +12,17 @@ _CANDIDATES = 8
 _NARROWEST, _WIDEST = np.log(0.5), np.log(4.0)
 
 
+class StandIn(Protocol):
+    """What is needed of a `Surrogate`."""
+
+    def project(self, log_image: Array) -> Array: ...
+
+    def at(self, projected: Array, noise: Array) -> Array: ...
+
+
 def redraw_noise(
     model: Noise,
-    surrogate: Surrogate,
+    surrogate: StandIn,
     log_image: Array,
     noise: NoiseParameters,
     power: float,

@@ -1,0 +1,1 @@
+"""Sampling several lines over one continuum, with the moves that serve one."""

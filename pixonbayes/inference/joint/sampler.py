@@ -1,0 +1,81 @@
+"""Runs emcee on the joint posterior: warm-up, then sampling until the chain converges."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes.inference.diagnostics import Diagnostics, diagnose, statistics_have_settled
+from pixonbayes.inference.joint.move import JointPace, JointWalkers, joint_step
+from pixonbayes.inference.joint.surrogate import JointSurrogate
+from pixonbayes.inference.joint.sweep import JointSweep
+from pixonbayes.inference.moves.sweep import Sweep
+from pixonbayes.inference.sampler import Chain, Record, drive
+from pixonbayes.inference.warm_up import Start
+from pixonbayes.model.joint import JointPosterior
+from pixonbayes.model.noise import NoiseParameters
+
+State = tuple[Sequence[Array], Sequence[NoiseParameters]]
+
+_TRUSTING_STEPS, _TRUSTING_ROUNDS = 12, 3
+_CORRECTED_STEPS, _MOST_REBUILDS, _WELL_ACCEPTED = 16, 2, 0.4
+_CAUTION = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class JointStart:
+    walkers: JointWalkers
+    sweep: JointSweep
+    pace: JointPace
+
+
+def warm_up(starts: Sequence[Start], rng: np.random.Generator) -> JointStart:
+    """Bring walkers from each line's own posterior to the joint one."""
+    posterior = JointPosterior([start.sweep.posterior for start in starts])
+    state: State = [one.walkers.log_image for one in starts], [one.walkers.noise for one in starts]
+    sweep, visited = _fitted(posterior, [state], [start.sweep for start in starts]), []
+    everyone, rows = np.arange(len(starts)), np.arange(len(starts[0].walkers.excess))
+    for step in range(_TRUSTING_STEPS):
+        log_images, noises, chances = sweep(*state, everyone, _TRUSTING_ROUNDS, 1.0, rng)
+        sweep, state = sweep.tuned(chances, rate=1 / (1 + step / 5)), (log_images, noises)
+        visited.append(state)
+
+    pace = JointPace(starts[0].pace.exactness, len(starts))
+    for _ in range(_MOST_REBUILDS):
+        sweep = _fitted(posterior, visited[len(visited) // 3 :], sweep.sweeps)
+        walkers, moves, visited = JointWalkers.weighed(sweep, *state, rng), np.zeros(len(rows)), []
+        for step in range(_CORRECTED_STEPS):
+            walkers, accepted, chances = joint_step(sweep, walkers, pace, rng)
+            sweep, moves = sweep.tuned(chances, rate=1 / (1 + step / 2)), moves + accepted
+            visited.append((walkers.log_images, walkers.noises))
+        # A walker that never moved has not been brought to the exact posterior; it joins another.
+        kept = np.where(moves > 0, rows, moves.argmax())
+        walkers = JointWalkers.at(sweep, walkers.coords[kept], walkers.excess[kept])
+        state = walkers.log_images, walkers.noises
+        print("acc", moves / _CORRECTED_STEPS)
+        if moves.mean() >= _WELL_ACCEPTED * _CORRECTED_STEPS:
+            break
+    return JointStart(walkers, sweep, replace(pace, caution=pace.exactness * _CAUTION))
+
+
+def _fitted(posterior: JointPosterior, states: list[State], sweeps: Sequence[Sweep]) -> JointSweep:
+    """Return a sweep whose surrogate is built about the mean of these states."""
+    log_images = [np.concatenate(own) for own in zip(*(one[0] for one in states), strict=True)]
+    noises = [
+        replace(own[0], values=np.concatenate([noise.values for noise in own]))
+        for own in zip(*(one[1] for one in states), strict=True)
+    ]
+    surrogate = JointSurrogate.about(
+        posterior,
+        [np.exp(own).mean(axis=0) for own in log_images],
+        [replace(own, values=own.values.mean(axis=0)) for own in noises],
+    )
+    fitted = [
+        replace(sweep, surrogate=member.own).fitted_to(log_image, noise, 1.0)
+        for sweep, member, log_image, noise in zip(
+            sweeps, surrogate.members, log_images, noises, strict=True
+        )
+    ]
+    return JointSweep(posterior, surrogate, fitted)

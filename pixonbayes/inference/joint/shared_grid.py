@@ -1,0 +1,35 @@
+"""One lag grid and one continuum for several lines."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pixonbayes.inference import window
+from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.settings import Settings
+from pixonbayes.model.continuum import MODELS, TimeGrid
+from pixonbayes.model.grid import Grid
+
+
+def on_shared_grid(problems: Sequence[Problem], asked: Settings) -> list[Problem]:
+    """Move problems with the same continuum onto a grid that holds each one's window of lags."""
+    grids, first = [problem.echo.grid for problem in problems], problems[0]
+    lags = low, high = min(grid.low for grid in grids), max(grid.high for grid in grids)
+    step = asked.step or min(window.default_step(lags, problem.total) for problem in problems)
+    if not asked.lags:
+        lags = float(step * np.floor(low / step + 1e-6)), float(step * np.ceil(high / step - 1e-6))
+    driver = first.scaled_continuum
+    epochs = np.sort(np.concatenate([problem.echo.line.time for problem in problems]))
+    grid = Grid(*lags, window.count_lags(lags, step, float(np.ptp([*driver.time, *epochs]))))
+    times = TimeGrid.covering(driver.time, epochs, grid)
+    continuum = MODELS[asked.continuum_model](driver, first.walk, times)
+    return [
+        replace(
+            problem,
+            settings=replace(problem.settings, lags=lags, step=grid.step),
+            echo=replace(problem.echo, continuum=continuum, grid=grid),
+            overlap=window.overlap(problem.continuum, problem.total, grid.lags),
+        )
+        for problem in problems
+    ]

@@ -1,0 +1,117 @@
+"""A cheap stand-in for the joint likelihood. It only proposes; the exact one decides.
+
+Each line has a `Surrogate` of its own, made with the other lines held at the centre. Then
+
+    ln L ≈ Σ own(x, θ) − strain · cross · strain / 2,
+    strain = gain(θ) · ((x − x₀) @ modes) − (offset(θ) − offset(θ₀)),
+
+where strain runs over every line's modes, and `cross` is the curvature between those of different
+lines at the centre. The last term says that when θ moves what one line prefers, the lines that
+share its continuum follow.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes.inference.surrogate import Surrogate
+from pixonbayes.model.expansion import expand
+from pixonbayes.model.joint import JointPosterior
+from pixonbayes.model.noise import NoiseParameters
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One line's surrogate. `resting` is offset(θ₀).
+
+    The offset of a mode that the data hardly see is huge and means nothing, so only a share
+    `followed` of its change counts as strain.
+    """
+
+    own: Surrogate
+    resting: Array
+    followed: Array
+
+    def read(self, noise: Array) -> tuple[Array, Array, Array, Array]:
+        """Return (level, gain, offset, the part of the strain that is due to θ)."""
+        level, gain, offset = self.own.read(noise)
+        return level, gain, offset, self.followed * (self.resting - offset)
+
+    def strain(self, log_image: Array, noise: NoiseParameters) -> Array:
+        _, gain, _, extra = self.read(noise.values)
+        return gain * self.own.project(log_image) + extra
+
+
+@dataclass(frozen=True, eq=False)
+class Pushed:
+    """One line's surrogate, given the others' strain @ cross for each walker."""
+
+    member: Member
+    push: Array
+
+    def project(self, log_image: Array) -> Array:
+        return self.member.own.project(log_image)
+
+    def at(self, projected: Array, noise: Array) -> Array:
+        level, gain, offset, extra = self.member.read(noise)
+        moved = gain * projected
+        return level + (moved * (offset - moved / 2) - self.push * (moved + extra)).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class JointSurrogate:
+    members: Sequence[Member]
+    cross: Array
+
+    @classmethod
+    def about(
+        cls, posterior: JointPosterior, images: Sequence[Array], noises: Sequence[NoiseParameters]
+    ) -> "JointSurrogate":
+        """Expand about one image and one θ for each line."""
+        psis = [line.pixons.matrix @ x for line, x in zip(posterior.lines, images, strict=True)]
+        centre = [psi[None] for psi in psis], [noise[None] for noise in noises]
+        members, loadings = [], []
+        for k, absorbed in enumerate(posterior.echo.absorbed(*centre)):
+            echo, psi, noise = posterior.echo.amid_others(k, *centre), psis[k], noises[k]
+            alone = replace(posterior.lines[k], echo=echo)
+            own = Surrogate.about(alone, images[k], noise, images[k][None][:0])
+            members.append(_pinned(own, psi, noise, expand(echo, psi, noise).pull))
+            # The last mode is the entropy's, which the other lines do not feel.
+            loadings.append(np.pad(own.changes.T @ absorbed, ((0, 1), (0, 0))))
+        stacked = np.vstack(loadings)
+        return cls(members, block_diag(*(one @ one.T for one in loadings)) - stacked @ stacked.T)
+
+    @cached_property
+    def columns(self) -> list[slice]:
+        """Where each line's modes lie in the strain."""
+        ends = np.cumsum([0, *(len(member.resting) for member in self.members)])
+        return [slice(*pair) for pair in pairwise(ends)]
+
+    def strain(self, log_images: Sequence[Array], noises: Sequence[NoiseParameters]) -> Array:
+        return np.hstack(list(map(Member.strain, self.members, log_images, noises)))
+
+    def log_likelihood(
+        self, log_images: Sequence[Array], noises: Sequence[NoiseParameters]
+    ) -> Array:
+        strain, owns = self.strain(log_images, noises), [member.own for member in self.members]
+        apart = sum(map(Surrogate.log_likelihood, owns, log_images, noises))
+        return apart - (strain @ self.cross * strain).sum(axis=1) / 2
+
+
+def _pinned(own: Surrogate, psi: Array, noise: NoiseParameters, pull: Array) -> Member:
+    """Make the tables exact at the centre.
+
+    A move of all lines together costs the small difference of large terms, and would magnify any
+    error in them.
+    """
+    count, values = len(own.origin), own.shapes.values.copy()
+    pinned = replace(own, shapes=own.shapes._replace(values=values))
+    values[:, : count - 1] -= np.log(own.read(noise.values)[1][:-1])
+    values[:, 2 * count : -1] += pull @ own.changes - pinned.read(noise.values)[2][:-1]
+    reach = np.abs(own.changes).sum(axis=0) / psi.sum()
+    return Member(pinned, pinned.read(noise.values)[2], np.append(1 / (1 + reach**2), 0))

@@ -1,0 +1,119 @@
+"""The moves on the joint surrogate: each line in turn given the others, and all at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes.inference.joint.surrogate import JointSurrogate, Pushed
+from pixonbayes.inference.moves.noise import redraw_noise
+from pixonbayes.inference.moves.sweep import Sweep
+from pixonbayes.model.joint import JointPosterior
+from pixonbayes.model.noise import NoiseParameters
+
+# Lines that pin each other move together only by many small turns: a round gives each so many.
+_TURNS = 4
+# All images are rescaled together by steps in ln x of a size that is even in ln over this range.
+_RESCALINGS = np.log([0.01, 0.3])
+
+
+@dataclass(frozen=True, eq=False)
+class JointSweep:
+    """Leaves the priors × surrogate^power unchanged. `sweeps` stir each line's image."""
+
+    posterior: JointPosterior
+    surrogate: JointSurrogate
+    sweeps: Sequence[Sweep]
+
+    def tuned(self, chances: Array, rate: float) -> "JointSweep":
+        pairs = zip(self.sweeps, chances, strict=True)
+        return replace(self, sweeps=[sweep.tuned(chance, rate) for sweep, chance in pairs])
+
+    def __call__(
+        self,
+        log_images: Sequence[Array],
+        noises: Sequence[NoiseParameters],
+        moving: Array,
+        rounds: int,
+        power: float,
+        rng: np.random.Generator,
+    ) -> tuple[list[Array], list[NoiseParameters], Array]:
+        """Update the `moving` lines. Also returns each line's mean chance for a trajectory.
+
+        Every update is reversible, and any order of them is as likely as its reverse. So the whole
+        is reversible, as the exact correction that follows it requires.
+        """
+        state = _State(self, log_images, noises, power, rng)
+        state.redraw_noises(moving)
+        for _ in range(rounds):
+            for _ in range(_TURNS):
+                for line in rng.permutation(np.append(moving, -1)):
+                    state.rescale(moving) if line < 0 else state.stir(line)
+            state.redraw_noises(moving)
+        return state.log_images, state.noises, np.array([np.mean(c or 1.0) for c in state.chances])
+
+
+class _State:
+    """The walkers in the course of a sweep, with their strain and what their θ reads."""
+
+    def __init__(
+        self,
+        sweep: JointSweep,
+        log_images: Sequence[Array],
+        noises: Sequence[NoiseParameters],
+        power: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self.log_images, self.noises = list(log_images), list(noises)
+        self.chances: list[list[float]] = [[] for _ in noises]
+        self._sweeps, self._surrogate = sweep.sweeps, sweep.surrogate
+        self._members, self._columns = sweep.surrogate.members, sweep.surrogate.columns
+        self._power, self._rng = power, rng
+        self._strain = sweep.surrogate.strain(log_images, noises)
+        self._read = [one.read(noise.values) for one, noise in zip(self._members, noises, strict=True)]
+
+    def redraw_noises(self, moving: Array) -> None:
+        for line in self._rng.permutation(moving):
+            member, model = self._members[line], self._sweeps[line].posterior.echo.noise
+            pushed, log_image = Pushed(member, self._push(line)), self.log_images[line]
+            noise = redraw_noise(model, pushed, log_image, self.noises[line], self._power, self._rng)
+            self.noises[line], self._read[line] = noise, member.read(noise.values)
+            self._move(line, log_image)
+
+    def stir(self, line: int) -> None:
+        _, gain, offset, _ = self._read[line]
+        aim = gain * self._members[line].own.origin + offset - self._push(line)
+        root = np.sqrt(self._power)
+        log_image, chance = self._sweeps[line].stir(
+            self.log_images[line], root * gain, root * aim, 1 / _TURNS, self._rng
+        )
+        self.chances[line].append(chance)
+        self._move(line, log_image)
+
+    def rescale(self, moving: Array) -> None:
+        """The lines fix the ratios of their responses far better than the continuum fixes any."""
+        count, rng, cross = len(self._strain), self._rng, self._surrogate.cross
+        step = (rng.standard_normal(count) * np.exp(rng.uniform(*_RESCALINGS, count)))[:, None]
+        change, odds = np.zeros_like(self._strain), np.zeros(count)
+        for line in moving:
+            (_, gain, offset, extra), own = self._read[line], self._columns[line]
+            moved, log_image = self._strain[:, own] - extra, self.log_images[line]
+            more = change[:, own] = np.expm1(step) * (moved + gain * self._members[line].own.origin)
+            odds += self._power * (more * (offset - moved - more / 2)).sum(axis=1)
+            prior = self._sweeps[line].posterior.prior
+            before, after = prior.log_density(np.stack([log_image, log_image + step]))
+            odds += after - before
+        odds -= self._power * (change @ cross * (self._strain + change / 2)).sum(axis=1)
+        taken = (rng.exponential(size=count) > -odds)[:, None]
+        self._strain += taken * change
+        for line in moving:
+            self.log_images[line] = self.log_images[line] + taken * step
+
+    def _push(self, line: int) -> Array:
+        return self._strain @ self._surrogate.cross[self._columns[line]].T
+
+    def _move(self, line: int, log_image: Array) -> None:
+        _, gain, _, extra = self._read[line]
+        moved = gain * self._members[line].own.project(log_image)
+        self.log_images[line], self._strain[:, self._columns[line]] = log_image, moved + extra
