@@ -17,6 +17,7 @@ SEVERITIES: dict[str, Severity] = {
     "correlated-residuals": "doubt",
     "linearised": "doubt",
     "fit-failed": "doubt",
+    "disc-misfit": "doubt",
     "groups-disagree": "doubt",
     "units-unclear": "doubt",
     "origin-assumed": "doubt",

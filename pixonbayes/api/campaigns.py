@@ -5,12 +5,15 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
+
 from pixonbayes._plumbing.labels import short_label
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import Option
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.workers import Task, gather
+from pixonbayes._plumbing.workers import gather
 from pixonbayes.api.fitting import fit
+from pixonbayes.api.joining import fit_jointly
 from pixonbayes.api.options import (
     FitOptions,
     takes_settings,
@@ -31,6 +34,7 @@ def fit_many(
     lines: Sequence[Any] | Mapping[str, Any],
     *,
     seasons: bool = False,
+    joint: bool = False,
     wavelengths: Sequence[float] | None = None,
     jobs: int | None = None,
     format: str | None = None,
@@ -44,6 +48,7 @@ def fit_many(
         continuum: A `LightCurve`, or anything that `read_light_curve` reads.
         lines: A list of the same, or a mapping from labels to them.
         seasons: Fit each observing season apart.
+        joint: Sample the lines over one continuum, for the differences of their lags.
         wavelengths: The continuum's wavelength and then each line's, in any one unit.
         jobs: How many processes to use; one for each core by default. Results do not depend on it.
         format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
@@ -62,15 +67,26 @@ def fit_many(
         continuum, lines, format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
     )
     by_name = _wavelengths(wavelengths, list(curves))
-    tasks: dict[str, Task] = {}
-    owners = {}
-    for name, line in curves.items():
+    if joint and not settings.sample:
+        raise InputError("Lines are joined only in sampling. Leave out --joint or --no-sample.")
+    for line in curves.values():
         check_pair(driver, line)
-        for season, chosen in _periods(driver, line, settings, seasons, reporter).items():
+    # Lines that are fitted jointly need the same seasons.
+    shared = _periods(driver, _merged(curves), settings, seasons, reporter) if joint else None
+    groups: dict[str, tuple[Settings, dict[str, LightCurve]]] = {}
+    tasks, owners = {}, {}
+    for name, line in curves.items():
+        periods = shared or _periods(driver, line, settings, seasons, reporter)
+        for season, chosen in periods.items():
             label = "-".join(filter(None, [name if len(curves) > 1 or not season else "", season]))
             tasks[label] = partial(fit, driver, line, quiet=True, **asdict(chosen))
+            groups.setdefault(season, (chosen, {}))[1][label] = line
             owners[label] = name
-    fits, failures = gather(tasks, jobs, reporter, "fits")
+    if joint:
+        fits, failures = fit_jointly(driver, groups, jobs, reporter)
+        fits = {label: fits[label] for label in owners if label in fits}
+    else:
+        fits, failures = gather(tasks, jobs, reporter, "fits")
     results = ResultSet(
         fits=fits, lines=owners, failures=failures, wavelengths=by_name, by_season=seasons
     )
@@ -97,6 +113,12 @@ def _read(continuum: Any, lines: Any, **reading: Any) -> tuple[LightCurve, dict[
             label += f"-{position}"
         labelled[label] = on_clock_of(driver, curve)
     return driver, labelled
+
+
+def _merged(curves: Mapping[str, LightCurve]) -> LightCurve:
+    """Return the epochs of all the curves, as one curve whose fluxes mean nothing."""
+    time = np.sort(np.concatenate([curve.time for curve in curves.values()]))
+    return LightCurve(time, np.arange(len(time)), np.ones(len(time)), name=", ".join(curves))
 
 
 def _wavelengths(wavelengths: Sequence[float] | None, labels: list[str]) -> dict[str, float]:

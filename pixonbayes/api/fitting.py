@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any, TypeVar, Unpack, cast
 
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import check_names
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.api import stages
@@ -109,6 +110,11 @@ def sample(best: Fitted, *, quiet: bool = False, **options: Unpack[SamplingOptio
         (16,)
     """
     check_names(options, names_of(SamplingOptions))
+    if best.joint:
+        raise InputError(
+            f"{best.line.name} was fitted jointly with other lines, which this would leave out. "
+            "Call fit_many with joint=True again, or fit for this line alone."
+        )
     settings, reporter = Settings.of(asdict(best.settings) | dict(options)), Reporter(quiet)
     with stages.linear_algebra(*best._inputs()):
         result = stages.sample_posterior(best._problem(settings), best, reporter)

@@ -40,6 +40,7 @@ class Stream(IntEnum):
     EVIDENCE = 2
     NO_ECHO = 3
     WARM_UP = 4
+    JOINT = 5
 
     def rng(self, problem: Problem) -> np.random.Generator:
         return np.random.default_rng([problem.settings.seed, self])

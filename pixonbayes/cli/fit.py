@@ -15,6 +15,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--seasons", action="store_true", help="fit each observing season apart")
     parser.add_argument(
+        "--joint", action="store_true", help="sample all the lines over one continuum"
+    )
+    parser.add_argument(
         "--wavelengths",
         nargs="+",
         type=float,
@@ -32,7 +35,8 @@ def run(arguments: Namespace) -> None:
     continuum, *lines = common.read(arguments, arguments.continuum, *arguments.lines)
     options = common.given(arguments, Settings) | {"quiet": arguments.quiet}
     if len(lines) > 1 or arguments.seasons or arguments.wavelengths:
-        several = {name: getattr(arguments, name) for name in ("seasons", "wavelengths", "jobs")}
+        names = ("seasons", "joint", "wavelengths", "jobs")
+        several = {name: getattr(arguments, name) for name in names}
         common.deliver(fit_many(continuum, lines, **several, **options), folder, arguments)
         return
     with common.figures_ahead(arguments):

@@ -97,9 +97,7 @@ class JointEcho:
         informed = replace(continuum, mean=mean, levels=np.array(moved) - mean)
         return replace(strand, continuum=informed, part=strand.weave.upon(bands[0]))
 
-    def absorbed(
-        self, psis: Sequence[Array], noises: Sequence[NoiseParameters]
-    ) -> list[Array]:
+    def absorbed(self, psis: Sequence[Array], noises: Sequence[NoiseParameters]) -> list[Array]:
         """Return each line's `Expansion.absorbed` at one row, in a basis that they all share.
 
         The curvature of χ² across the ψ of two lines is then −absorbed[k] absorbed[l]ᵀ.

@@ -46,7 +46,7 @@ def overview(continuum: Curve, line: Curve, transfer: Transfer, *, robust: bool)
 
     for role, curve in (("Continuum", continuum), ("Line", line)):
         flux = add_panel(role.lower())
-        entries |= _draw_curve(flux, curve, marks, robust)
+        entries |= draw_curve(flux, curve, marks, robust)
         if curve.drift is not None:
             entries |= _draw_drift(flux, add_panel("drift"), curve, curve.drift)
         _draw_residuals(add_panel(f"{role.lower()} residuals"), curve, marks)
@@ -65,7 +65,7 @@ def overview(continuum: Curve, line: Curve, transfer: Transfer, *, robust: bool)
     psi.set(label="psi", xlabel=text.LAG)
     psi_key.set_axis_off()
     text.legend(psi_key, draw_psi(psi, transfer), loc="center left", borderaxespad=0)
-    psi.set_title(_centroid_title(transfer))
+    psi.set_title(centroid_title(transfer))
     text.label_axis(psi.yaxis, "Ψ", text.PSI_UNIT.replace("/ ", "/\n", 1), separator=" ")
     figure.align_ylabels()
     return figure
@@ -78,7 +78,7 @@ def bands(transfer: Transfer, sizes: Array, truth: Array | None) -> Figure:
     entries = draw_psi(psi, transfer)
     if truth is not None:
         entries["Truth"] = psi.plot(*truth, color=INK, ls=":", lw=1.6, label="Truth")[0]
-    psi.set_title(_centroid_title(transfer))
+    psi.set_title(centroid_title(transfer))
     text.label_axis(psi.yaxis, "Ψ", text.PSI_UNIT)
 
     size.plot(transfer.lags, sizes, color=DARK, drawstyle="steps-mid", label="Pixon size")
@@ -89,12 +89,12 @@ def bands(transfer: Transfer, sizes: Array, truth: Array | None) -> Figure:
     return figure
 
 
-def _centroid_title(transfer: Transfer) -> str:
+def centroid_title(transfer: Transfer) -> str:
     kind = "68% interval" if transfer.sampled else "best fit"
     return f"Centroid {text.interval_text(transfer.centroid)} days ({kind})"
 
 
-def _draw_curve(axes: Axes, curve: Curve, marks: Styles, robust: bool) -> Entries:
+def draw_curve(axes: Axes, curve: Curve, marks: Styles, robust: bool) -> Entries:
     entries = _draw_points(axes, curve, marks, curve.flux, curve.error, robust)
     width = 0.5 if len(curve.time) > _CROWDED else 1.0
     entries["Best fit"] = axes.plot(

@@ -1,6 +1,7 @@
 """Every figure of a result, by name: each finds the numbers, and says how `plots` draws them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.inference.cross_correlation import THRESHOLD
 from pixonbayes.plots import chains, cross_correlation, evidence, fit, maps, sets, telescopes, text
+from pixonbayes.plots.echoes import echoes
 from pixonbayes.plots.sketch import Drawing, Sketch
 from pixonbayes.plots.style import BAND_COLOURS
 from pixonbayes.plots.values import Bands, Basis, Curve, Lag, Transfer
@@ -137,6 +139,17 @@ def _lag_by_wavelength(results: ResultSet) -> Drawing:
     )
 
 
+def _echoes(results: ResultSet, label: str | None = None) -> Drawing:
+    fits = results._joined(label)
+    lines = {name: (_curve(one.line), _transfer(one)) for name, one in fits.items()}
+    first = next(iter(fits.values()))
+    # Each line's best fit has a continuum of its own. The joint draws have only one.
+    continuum = replace(_curve(first.continuum), model=first.continuum.bands["median"])
+    for name, (curve, transfer) in lines.items():
+        lines[name] = replace(curve, model=fits[name].line.bands["median"]), transfer
+    return partial(echoes, continuum, lines, robust=first.settings.robust)
+
+
 def _map(result: MapResult) -> Drawing:
     response = result.lag_by_velocity["response"]
     return partial(
@@ -183,6 +196,7 @@ FIGURES: dict[str, Callable[..., Drawing]] = {
     "evidence": _evidence,
     "lag_by_time": _lag_by_time,
     "lag_by_wavelength": _lag_by_wavelength,
+    "echoes": _echoes,
     "map": _map,
     "signal_to_noise": _signal_to_noise,
     "lag_by_velocity": _lag_by_velocity,

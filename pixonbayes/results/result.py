@@ -64,6 +64,7 @@ class Result(Saved):
         ln_bayes_factor_echo, ln_bayes_factor_echo_error: ln B for an echo against none, and its
             standard error; None if there was no test, as without sampling.
         calibration: The `Calibration` of the "continuum" and of the "line", where one was made.
+        joint: The labels of the fits that were sampled as one, this among them; else empty.
     """
 
     settings: Settings
@@ -78,6 +79,7 @@ class Result(Saved):
     ln_bayes_factor_echo: float | None = None
     ln_bayes_factor_echo_error: float | None = None
     calibration: Mapping[str, Calibration]
+    joint: tuple[str, ...] = ()
     _coordinates: Mapping[str, Array]
     _notices: Sequence[Notice]
 
@@ -202,11 +204,11 @@ class Result(Saved):
 
         Args:
             pointwise: Add `log_likelihood` and `posterior_predictive`, which takes a while the
-                first time. Maps, and results in format 1, have neither.
+                first time. Maps, joint fits, and results in format 1 have neither.
         """
         self._sampled("psi")
         groups = self._groups()
-        if pointwise and "noise" in self.draws and self._fitted is self.line:
+        if pointwise and "noise" in self.draws and self._fitted is self.line and not self.joint:
             groups |= {
                 name: {**groups.get(name, {}), **one} for name, one in self._pointwise.items()
             }

@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import listing
-from pixonbayes._plumbing.messages import Notice, ranked
+from pixonbayes._plumbing.messages import InputError, Notice, ranked
 from pixonbayes.results import tables
+from pixonbayes.results.disc import Disc, disc_shape
+from pixonbayes.results.intervals import Interval
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import Saved, draw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# A thin disc's lags grow as wavelength to this power.
-DISC_POWER = 4 / 3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,11 +48,43 @@ class ResultSet(Saved, Mapping[str, Result]):
     def __len__(self) -> int:
         return len(self.fits)
 
+    @cached_property
+    def lag_differences(self) -> dict[tuple[str, str], Interval]:
+        """For each pair (first, second) in a joint fit, the second's centroid less the first's."""
+        return {
+            (first, second): Interval.of(
+                self[second].lag["centroid"].best_fit - self[first].lag["centroid"].best_fit,
+                self[second].draws["centroid"] - self[first].draws["centroid"],
+            )
+            for group in self._groups
+            for first, second in combinations(group, 2)
+        }
+
+    @cached_property
+    def disc(self) -> Disc | None:
+        """The disc's law with its intervals, if lines with wavelengths were fitted jointly."""
+        if not (self.wavelengths and self.lag_differences):
+            return None
+        labels = [label for group in self._groups for label in group]
+        ratio = np.array([self.wavelengths[self.lines[label]] for label in labels])
+        if np.all(ratio == self.wavelengths["continuum"]):
+            return None
+        return Disc.of(
+            ratio / self.wavelengths["continuum"],
+            np.array([self[label].lag["centroid"].best_fit for label in labels]),
+            [
+                np.array([self[k].draws["centroid"].ravel() for k in group])
+                for group in self._groups
+            ],
+        )
+
     @property
     def disc_lag(self) -> float | None:
         """τ₀ in days, from a weighted fit of centroid = τ₀ ((λ / λ_continuum)^(4/3) − 1)."""
         if not self.wavelengths:
             return None
+        if self.disc:
+            return self.disc.lag.value
         shape = self._disc_shape(np.array([self.wavelengths[self.lines[label]] for label in self]))
         lags = np.array([fit.lag["centroid"].value for fit in self.values()])
         spread = [fit.draws["centroid"].std() if fit.draws else 1.0 for fit in self.values()]
@@ -59,8 +92,9 @@ class ResultSet(Saved, Mapping[str, Result]):
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """Every member's warnings, each led by its label."""
-        return ranked(_led_by([label], notice) for label, notice in self._labelled_warnings())
+        """Every member's warnings, each led by its label, and any about the disc."""
+        led = [_led_by([label], notice) for label, notice in self._labelled_warnings()]
+        return ranked([*led, *(self.disc.warnings if self.disc else ())])
 
     def table(self) -> list[dict[str, Any]]:
         """Return one row for each fit, as lags.csv holds them."""
@@ -73,6 +107,8 @@ class ResultSet(Saved, Mapping[str, Result]):
             "failures": dict(self.failures),
             "wavelengths": dict(self.wavelengths),
             "disc_lag": self.disc_lag,
+            "disc": self.disc and self.disc.summary(),
+            "lag_differences": self._difference_rows(),
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
 
@@ -84,6 +120,13 @@ class ResultSet(Saved, Mapping[str, Result]):
         """Draw each centroid against wavelength, with the thin disc's law."""
         return draw("lag_by_wavelength", self)
 
+    def plot_echoes(self, label: str | None = None) -> "Figure":
+        """Draw the curves of a joint fit with their models, beside each Ψ.
+
+        With seasons, `label` is any fit of the season to draw; by default it is the first.
+        """
+        return draw("echoes", self, label=label)
+
     def __str__(self) -> str:
         return tables.describe_set(self)
 
@@ -91,6 +134,25 @@ class ResultSet(Saved, Mapping[str, Result]):
         failed = f"; {len(self.failures)} failed" if self.failures else ""
         lags = [f"{label} {fit.lag['centroid'].value:.4g} d" for label, fit in self.items()]
         return f"<ResultSet of {len(self)} centroids: {listing(lags, 6)}{failed}>"
+
+    @property
+    def _groups(self) -> list[tuple[str, ...]]:
+        """The labels that share each chain."""
+        return list(dict.fromkeys(fit.joint or (label,) for label, fit in self.items()))
+
+    def _joined(self, label: str | None) -> dict[str, Result]:
+        """Return the first joint fit, or the one that holds `label`."""
+        for group in self._groups:
+            if len(group) > 1 and label in (None, *group):
+                return {one: self[one] for one in group}
+        which = "No lines were" if label is None else f"No fit labelled {label!r} was"
+        raise InputError(f"{which} fitted jointly. Give several lines to fit_many, and joint=True.")
+
+    def _difference_rows(self) -> list[dict[str, Any]]:
+        pairs = self.lag_differences.items()
+        return [
+            {"first": first, "second": second, **lag.as_dict()} for (first, second), lag in pairs
+        ]
 
     def _labelled_warnings(self) -> list[tuple[str, Notice]]:
         failed = [(label, Notice("fit-failed", why)) for label, why in self.failures.items()]
@@ -101,19 +163,22 @@ class ResultSet(Saved, Mapping[str, Result]):
         labels: dict[Notice, list[str]] = {}
         for label, notice in self._labelled_warnings():
             labels.setdefault(notice, []).append(label)
-        return ranked(_led_by(shared, notice) for notice, shared in labels.items())
+        led = [_led_by(shared, notice) for notice, shared in labels.items()]
+        return ranked([*led, *(self.disc.warnings if self.disc else ())])
 
     def _disc_shape(self, wavelength: Array) -> Array:
-        return (wavelength / self.wavelengths["continuum"]) ** DISC_POWER - 1
+        return disc_shape(wavelength / self.wavelengths["continuum"])
 
     def _parts(self) -> Mapping[str, Saved]:
         return self.fits
 
     def _tables(self) -> dict[str, Mapping[str, Any]]:
-        return {"lags.csv": tables.columns(self.table())}
+        files = {"lags.csv": self.table(), "lag_differences.csv": self._difference_rows()}
+        return {name: tables.columns(rows) for name, rows in files.items() if rows}
 
     def _figures(self) -> tuple[str, ...]:
         wanted = {"lag_by_time": self.by_season, "lag_by_wavelength": bool(self.wavelengths)}
+        wanted["echoes"] = bool(self.lag_differences)
         return tuple(name for name, drawn in wanted.items() if drawn)
 
 

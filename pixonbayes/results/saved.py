@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 FIGURE_NAMES = (
     "overview", "bands", "corner", "trace", "evidence", "lag_by_time", "lag_by_wavelength",
     "map", "signal_to_noise", "lag_by_velocity", "spectra", "cross_correlation", "calibration",
+    "echoes",
 )  # fmt: skip
 
 

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -259,4 +260,27 @@ def describe_set(results: "ResultSet") -> str:
             f"\nThin disc: lag = {results.disc_lag:.3g} d x "
             f"((wavelength / {results.wavelengths['continuum']:g})^(4/3) - 1)."
         )
-    return "\n".join(lines)
+    return "\n".join([*lines, *_joint(results)])
+
+
+def _joint(results: "ResultSet") -> list[str]:
+    """Return tables of the disc's law, and of the steps in lag from each line to the next."""
+    lines = []
+    if disc := results.disc:
+        rows = {"lag (d) at exponent 4/3": disc.lag}
+        if disc.free_lag and disc.exponent:
+            rows |= {"lag (d) at a free exponent": disc.free_lag, "exponent": disc.exponent}
+        lines += [
+            aligned(_interval_table("disc", rows, sampled=True)),
+            f"At 4/3, chi2 is {disc.chi2:.1f} for {disc.degrees_of_freedom} degrees of freedom.",
+            *["The data do not bound a free exponent, nor the lag that goes with it."]
+            * disc._unbounded,
+        ]
+    steps = {
+        f"{second} less {first}": results.lag_differences[first, second]
+        for group in results._groups
+        for first, second in pairwise(group)
+    }
+    if steps:
+        lines += ["", aligned(_interval_table("fitted jointly (d)", steps, sampled=True))]
+    return lines

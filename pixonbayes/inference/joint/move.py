@@ -1,7 +1,7 @@
 """Propose on the joint surrogate, then accept by the exact joint likelihood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -60,8 +60,10 @@ def joint_step(
     if rng.random() < pace.caution:
         power, count, rounds = rng.uniform(_FLATTEST, _LEAST_FLAT), 1, _CAUTIOUS_ROUNDS
     moving = rng.permutation(len(sweep.sweeps))[:count]
-    *state, chances = sweep(current.log_images, current.noises, moving, rounds, power, rng)
-    proposed = JointWalkers.weighed(sweep, *state, rng)
+    log_images, noises, chances = sweep(
+        current.log_images, current.noises, moving, rounds, power, rng
+    )
+    proposed = JointWalkers.weighed(sweep, log_images, noises, rng)
     before, after = (
         pace.exactness * one.excess
         + (1 - power) * sweep.surrogate.log_likelihood(one.log_images, one.noises)

@@ -7,7 +7,14 @@ from itertools import combinations
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.inference.diagnostics import Diagnostics, diagnose, statistics_have_settled
+from pixonbayes.inference.diagnostics import (
+    MAIN_RHAT,
+    MIN_ESS,
+    Diagnostics,
+    measure,
+    statistics_have_settled,
+    tail_size,
+)
 from pixonbayes.inference.joint.move import JointPace, JointWalkers, joint_step
 from pixonbayes.inference.joint.surrogate import JointSurrogate
 from pixonbayes.inference.joint.sweep import JointSweep
@@ -35,7 +42,8 @@ def warm_up(starts: Sequence[Start], rng: np.random.Generator) -> JointStart:
     """Bring walkers from each line's own posterior to the joint one."""
     posterior = JointPosterior([start.sweep.posterior for start in starts])
     state: State = [one.walkers.log_image for one in starts], [one.walkers.noise for one in starts]
-    sweep, visited = _fitted(posterior, [state], [start.sweep for start in starts]), []
+    sweep = _fitted(posterior, [state], [start.sweep for start in starts])
+    visited: list[State] = []
     everyone, rows = np.arange(len(starts)), np.arange(len(starts[0].walkers.excess))
     for step in range(_TRUSTING_STEPS):
         log_images, noises, chances = sweep(*state, everyone, _TRUSTING_ROUNDS, 1.0, rng)
@@ -54,7 +62,6 @@ def warm_up(starts: Sequence[Start], rng: np.random.Generator) -> JointStart:
         kept = np.where(moves > 0, rows, moves.argmax())
         walkers = JointWalkers.at(sweep, walkers.coords[kept], walkers.excess[kept])
         state = walkers.log_images, walkers.noises
-        print("acc", moves / _CORRECTED_STEPS)
         if moves.mean() >= _WELL_ACCEPTED * _CORRECTED_STEPS:
             break
     return JointStart(walkers, sweep, replace(pace, caution=pace.exactness * _CAUTION))
@@ -79,3 +86,45 @@ def _fitted(posterior: JointPosterior, states: list[State], sweeps: Sequence[Swe
         )
     ]
     return JointSweep(posterior, surrogate, fitted)
+
+
+def sample(
+    start: JointStart,
+    max_steps: int,
+    rng: np.random.Generator,
+    on_step: Callable[[], object] = lambda: None,
+) -> list[Chain]:
+    """Return each line's part of one chain. All bear its worst diagnostics."""
+    from pixonbayes.inference.joint.ensemble import JointMove
+
+    posterior, walkers = start.sweep.posterior, start.walkers
+    move, records = JointMove(start.sweep, start.pace), list(map(Record, posterior.lines))
+    states = drive(move, posterior.log_prob, walkers.coords, walkers.excess, max_steps, rng)
+    for step, state, check in states:
+        for record, coords in zip(records, posterior.split(state.coords), strict=True):
+            record.offer(coords, state.log_prob, (1 - start.pace.exactness) * state.blobs)
+        on_step()
+        if not check:
+            continue
+        statistics = [record.statistics()[1] for record in records]
+        if step == max_steps or all(map(statistics_have_settled, statistics)):
+            chains = [record.chain(step, move.accepted / move.proposed) for record in records]
+            own = Diagnostics.worst_of([chain.diagnostics for chain in chains])
+            diagnostics = with_differences(own, [one["centroid"] for one in statistics])
+            if diagnostics.converged:
+                break
+    return [replace(chain, diagnostics=diagnostics) for chain in chains]
+
+
+def with_differences(diagnostics: Diagnostics, centroids: Sequence[Array]) -> Diagnostics:
+    """Hold every difference of two centroids to the same standard as a centroid."""
+    differences = np.dstack([second - first for first, second in combinations(centroids, 2)])
+    (ess, rhat), tail = measure(differences), float(tail_size(differences).min())
+    theirs = replace(
+        diagnostics,
+        converged=bool(ess.min() >= MIN_ESS and tail >= MIN_ESS and rhat.max() <= MAIN_RHAT),
+        min_ess=float(ess.min()),
+        max_rhat=float(rhat.max()),
+        min_tail_ess=tail,
+    )
+    return Diagnostics.worst_of([diagnostics, theirs])

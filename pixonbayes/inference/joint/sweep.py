@@ -15,7 +15,7 @@ from pixonbayes.model.noise import NoiseParameters
 # Lines that pin each other move together only by many small turns: a round gives each so many.
 _TURNS = 4
 # All images are rescaled together by steps in ln x of a size that is even in ln over this range.
-_RESCALINGS = np.log([0.01, 0.3])
+_RESCALINGS = np.log(0.01), np.log(0.3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +71,17 @@ class _State:
         self._members, self._columns = sweep.surrogate.members, sweep.surrogate.columns
         self._power, self._rng = power, rng
         self._strain = sweep.surrogate.strain(log_images, noises)
-        self._read = [one.read(noise.values) for one, noise in zip(self._members, noises, strict=True)]
+        self._read = [
+            one.read(noise.values) for one, noise in zip(self._members, noises, strict=True)
+        ]
 
     def redraw_noises(self, moving: Array) -> None:
         for line in self._rng.permutation(moving):
             member, model = self._members[line], self._sweeps[line].posterior.echo.noise
             pushed, log_image = Pushed(member, self._push(line)), self.log_images[line]
-            noise = redraw_noise(model, pushed, log_image, self.noises[line], self._power, self._rng)
+            noise = redraw_noise(
+                model, pushed, log_image, self.noises[line], self._power, self._rng
+            )
             self.noises[line], self._read[line] = noise, member.read(noise.values)
             self._move(line, log_image)
 

@@ -66,6 +66,7 @@ _FIT = (
     Field("ln_bayes_factor_echo", since=2),
     Field("ln_bayes_factor_echo_error", since=2),
     Field("calibration", since=2, before=lambda _: {}),
+    Field("joint", since=2, before=()),
     Field("coordinates", "_coordinates"),
     Field("notices", "_notices"),
 )

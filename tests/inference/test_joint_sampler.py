@@ -1,0 +1,161 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from reference import Dense, noise_from_cube, prior_tilt, tiny_posterior
+
+import pixonbayes as pb
+from pixonbayes.inference import sampler as one_line
+from pixonbayes.inference import warm_up
+from pixonbayes.inference.diagnostics import Diagnostics
+from pixonbayes.inference.joint import sampler
+from pixonbayes.inference.joint.shared_grid import on_shared_grid
+from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.settings import Settings
+from pixonbayes.model.conditional import given
+from pixonbayes.model.joint import JointPosterior
+
+
+def tiny_pair(**options):
+    """Two short lines that know the continuum better than its own epochs do."""
+    rng, settings = np.random.default_rng(2), Settings(lags=(0, 6), step=2, **options)
+
+    def curve(count, first, lag, error):
+        time = np.sort(rng.uniform(first, first + 26, count))
+        flux = np.sin((time - lag) / 2.5) + rng.normal(0, error, count)
+        return pb.LightCurve(time, flux, np.full(count, error))
+
+    continuum, lines = curve(6, 0, 0, 0.5), [curve(9, 3, 2, 0.3), curve(8, 6, 4, 0.3)]
+    problems = on_shared_grid([Problem.build(continuum, one, settings) for one in lines], settings)
+    return JointPosterior([replace(tiny_posterior(), echo=one.echo) for one in problems])
+
+
+def dense_joint(joint, psis, noises):
+    """ln L, and the mean and variance of (ξ_q, ξ_s), from the full covariance of both lines."""
+    loadings, residuals, owns = [], [], []
+    for line, psi, noise in zip(joint.lines, psis, noises, strict=True):
+        dense, data = Dense(line.echo), line.echo.line
+        design = np.tensordot(psi, dense.shifts, 1)
+        loadings.append(design @ dense.root)
+        residuals.append(data.flux[0] - design @ line.echo.continuum.mean)
+        white = data.variance[0] + np.expm1(2 * noise[:, :1]) * dense.typical
+        own = dense.background + white[:, None] * np.eye(len(data.time))
+        owns.append(own + (dense.drift(*noise.T[1:]) if noise.shape[1] > 1 else 0))
+    loading, residual, first = np.hstack(loadings), np.hstack(residuals), owns[0].shape[1]
+    covariance = loading @ loading.swapaxes(1, 2)
+    covariance[:, :first, :first] += owns[0]
+    covariance[:, first:, first:] += owns[1]
+    inverse = np.linalg.inv(covariance)
+    weighted = (inverse @ residual[..., None])[..., 0]
+    deviance = (residual * weighted).sum(axis=1) + np.linalg.slogdet(2 * np.pi * covariance)[1]
+    variance = 1 - (loading * (inverse @ loading)).sum(axis=1)
+    return -deviance / 2, np.einsum("nk,nki->ni", weighted, loading), variance
+
+
+def some_states(joint, rng, count=3):
+    psis = [rng.uniform(0, 0.5, (count, 4)) for _ in joint.lines]
+    return psis, [line.echo.noise.draw(count, rng) for line in joint.lines]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"drift": "none", "trend": 1}, {"continuum_model": "pixon"}]
+)
+def test_joint_likelihood_is_that_of_the_full_covariance(options):
+    joint = tiny_pair(**options)
+    psis, noises = some_states(joint, np.random.default_rng(0))
+    expected = dense_joint(joint, psis, [noise.values for noise in noises])[0]
+    assert joint.echo.given(psis, noises)[1] == pytest.approx(expected, abs=1e-6)
+    apart = sum(
+        given(*one).log_likelihood for one in zip(joint.echo.echoes, psis, noises, strict=True)
+    )
+    assert apart != pytest.approx(expected, abs=1e-4)
+
+
+def test_a_line_amid_the_others_has_the_joint_likelihood():
+    joint = tiny_pair()
+    psis, noises = some_states(joint, np.random.default_rng(1))
+    held = np.zeros(3, int)
+    echo = joint.echo.amid_others(1, [psi[:1] for psi in psis], [noise[:1] for noise in noises])
+    expected = dense_joint(
+        joint, [psis[0][held], psis[1]], [noises[0].values[held], noises[1].values]
+    )
+    found = given(echo, psis[1], noises[1]).log_likelihood
+    assert np.diff(found) == pytest.approx(np.diff(expected[0]), abs=1e-6)
+
+
+def test_log_probability_counts_the_continuum_once():
+    """Over draws of what is hidden, it is the marginal weight plus their Gaussian density."""
+    joint, rng = tiny_pair(continuum_model="pixon"), np.random.default_rng(0)
+    log_images = [np.full((5, 8), -2.0)] * 2
+    noises = [line.echo.noise.guess[None][np.zeros(5, int)] for line in joint.lines]
+    coords, log_weight = joint.complete(log_images, noises, np.random.default_rng(0))
+    standard = rng.standard_normal((5, joint.echo.strands[0].weave.size + joint.echo.n_linear))
+    assert np.ptp(joint.log_prob(coords) - log_weight + (standard**2).sum(axis=1) / 2) < 1e-7
+
+
+def features(psis, noises, xi):
+    """Bounded views of each line, of the continuum, and of how the lines vary together."""
+    views = []
+    for psi, noise in zip(psis, noises, strict=True):
+        total = psi.sum(axis=-1, keepdims=True)
+        views.append(np.concatenate([np.log(total), psi / total @ np.c_[-1.5:2], noise / 2], -1))
+    first, second = views
+    return np.tanh(np.concatenate([*views, (first - second) ** 2, first * second, xi, xi**2], -1))
+
+
+@pytest.fixture(scope="module")
+def truth(count=150_000):
+    joint, rng, psis, noises, tilt = tiny_pair(), np.random.default_rng(1), [], [], 1
+    for line in joint.lines:
+        image = rng.dirichlet(line.prior.weights, count) * rng.lognormal(0, 1.5, (count, 1))
+        psis.append(image @ line.pixons.matrix.T)
+        noises.append(noise_from_cube(rng.random((count, 3)), line.echo))
+        tilt = tilt * prior_tilt(psis[-1], line)
+    log_likelihood, mean, variance = dense_joint(joint, psis, noises)
+    weights = np.exp(log_likelihood) * tilt
+    weights /= weights.sum()
+    values = features(psis, noises, rng.normal(mean, np.sqrt(variance)))
+    expected = weights @ values
+    return expected, weights**2 @ (values - expected) ** 2
+
+
+def worst_disagreement(truth, monkeypatch, exactness=1.0, jointly=True):
+    """Run a chain; return its largest distance from the brute-force means, in standard errors."""
+    monkeypatch.setattr(one_line, "_FIRST_CHECK", 10**6)
+    monkeypatch.setattr(warm_up, "_TRANSFERS", 40)
+    joint, rng = tiny_pair(), np.random.default_rng(3)
+    starts = [warm_up.warm_up(line, np.full(4, 0.3), 48, exactness, rng) for line in joint.lines]
+    if jointly:
+        chains = sampler.sample(sampler.warm_up(starts, rng), 200, rng)
+    else:
+        chains = [one_line.sample(start, 100, rng) for start in starts]
+    points = [chain.draws for chain in chains]
+    by_chain = features(
+        [line.psi(point.log_image) for line, point in zip(joint.lines, points, strict=True)],
+        [point.noise.values for point in points],
+        np.concatenate([points[1].linear[..., :1], points[1].xi_s], axis=-1),
+    ).mean(axis=1)
+    expected, variance = truth
+    error = np.sqrt(variance + by_chain.var(axis=0) / len(by_chain))
+    return np.abs((by_chain.mean(axis=0) - expected) / error).max()
+
+
+def test_joint_chain_matches_the_brute_force_posterior(truth, monkeypatch):
+    assert worst_disagreement(truth, monkeypatch) < 4.5
+
+
+def test_lines_sampled_apart_do_not(truth, monkeypatch):
+    assert worst_disagreement(truth, monkeypatch, jointly=False) > 6
+
+
+def test_nor_does_a_chain_without_the_exact_correction(truth, monkeypatch):
+    assert worst_disagreement(truth, monkeypatch, exactness=0.0) > 6
+
+
+def test_a_difference_that_has_not_mixed_fails_the_chain():
+    """A wide common part, which mixes, hides it in each centroid alone."""
+    common, first, second = np.random.default_rng(0).normal(size=(3, 8, 400))
+    good, stuck = Diagnostics(True, 900, 1.0, 400, 0.5, 0.0, 900), np.arange(8)[:, None]
+    centroids = [100 * common + first, 100 * common + second]
+    assert sampler.with_differences(good, centroids).converged
+    assert not sampler.with_differences(good, [centroids[0], centroids[1] + stuck]).converged
