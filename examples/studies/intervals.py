@@ -86,7 +86,12 @@ def print_warnings(rows: list[dict[str, Any]]) -> None:
     print_table(
         ["warning", "fits", "centroid95", "median error"],
         (
-            [name, len(these), f"{mean(these, 'centroid95'):.0%}", f"{np.median([abs(row['error']) for row in these]):.0%}"]
+            [
+                name,
+                len(these),
+                f"{mean(these, 'centroid95'):.0%}",
+                f"{np.median([abs(row['error']) for row in these]):.0%}",
+            ]
             for name, these in groups.items()
         ),
     )
