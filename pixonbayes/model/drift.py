@@ -42,7 +42,7 @@ class Drift:
             guess=np.log(_TYPICAL_AMPLITUDE / np.sqrt(_TYPICAL_TIMESCALE)),
             leeway=_LEEWAY,
             resolution=0.4,
-            knots=(5, 12),
+            knots=(5, 10),
         ),
         NoisePrior(
             "timescale",
@@ -51,7 +51,7 @@ class Drift:
             guess=np.log(_TYPICAL_TIMESCALE),
             leeway=0,
             resolution=2.0,
-            knots=(2, 3),
+            knots=(2, 4),
         ),
     )
 

@@ -46,14 +46,14 @@ def test_small_calibration_study_and_its_negative_control(tmp_path, monkeypatch)
         ]
         return resumable(calibration.measure, cases, tmp_path / "log.jsonl", jobs=1)
 
-    for variant in ("default", "--refine 0.45 --prior flat"):
+    for variant in ("default", "the plain recipe"):
         quick = {"step": 2, "max_steps": 40, "optimiser": "newton"}
         monkeypatch.setitem(calibration.VARIANTS, variant, calibration.VARIANTS[variant] | quick)
     rows = study("default", FAMILIES)
     assert 0.55 < mean(rows, "band68") < 0.85
     assert mean(rows, "band95") > 0.88
     assert mean(rows, "centroid95") > 0.8
-    assert mean(study("--refine 0.45 --prior flat", FAMILIES[:3]), "centroid95") < 0.5
+    assert mean(study("the plain recipe", FAMILIES[:3]), "centroid95") < 0.5
 
     monkeypatch.setattr(calibration, "measure", None)
     assert study("default", FAMILIES) == rows
