@@ -16,6 +16,7 @@ SEVERITIES: dict[str, Severity] = {
     "poor-fit": "doubt",
     "correlated-residuals": "doubt",
     "linearised": "doubt",
+    "map-disagrees": "doubt",
     "fit-failed": "doubt",
     "disc-misfit": "doubt",
     "groups-disagree": "doubt",

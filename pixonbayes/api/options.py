@@ -34,6 +34,7 @@ class ComparisonOptions(_ChainOptions, total=False):
     continuum_model: str
     trend: int
     drift: str
+    shared_errors: str
     robust: bool
     calibrate: bool
     reference: str | None

@@ -27,7 +27,8 @@ from pixonbayes.model.layers import Layers
 from pixonbayes.model.pixons import PixonMap
 from pixonbayes.model.posterior import Posterior
 from pixonbayes.model.prior import PRIORS, ImagePrior
-from pixonbayes.results.assemble import best_fit_result, with_chain, with_verdict
+from pixonbayes.results.assemble import best_fit_result, with_chain, with_summed_line, with_verdict
+from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.result import Result
 from pixonbayes.results.verdict import tolerated_error
 
@@ -144,11 +145,11 @@ def resample_correlation(problem: Problem, best: Result) -> Result:
 
 
 def sample_posterior(problem: Problem, best: Result, reporter: Reporter) -> Result:
-    """Sample on the map of `best` and, for a light curve, test for an echo."""
+    """Sample on the map of `best` and test for an echo."""
     start = start_walkers(problem, best)
     result = run_chain(problem, best, start, reporter)
-    if isinstance(problem.line, Spectra):
-        return result
+    if isinstance(result, MapResult):
+        return with_summed_line(result, _fit_summed_line(problem, result, reporter))
     return judge_echo(problem, start, result)
 
 
@@ -156,6 +157,16 @@ def judge_echo(problem: Problem, start: Start, result: Result) -> Result:
     no_echo = weigh_no_echo(problem)
     echo = weigh_echo(problem, start, lambda ln_z: tolerated_error(ln_z - no_echo.ln_z))
     return with_verdict(result, echo, no_echo)
+
+
+def _fit_summed_line(problem: Problem, result: MapResult, reporter: Reporter) -> Result:
+    """Fit the sum over a map's bins as a light curve, on the same lags."""
+    reporter.say("fitting the summed line, as a check")
+    continuum, spectra = result._inputs()
+    settings = replace(problem.settings, start_size=None, refine=None, likelihood=None)
+    summed = Problem.build(continuum, spectra.total(), settings)
+    summed = summed.without_line_outliers() if settings.robust else summed
+    return sample_posterior(*find_map(summed, settings.basis), reporter)
 
 
 def _cross_correlate(problem: Problem, draws: int) -> CrossCorrelation:

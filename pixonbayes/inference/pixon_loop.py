@@ -73,10 +73,7 @@ class PixonLoop:
     def run(self, start_width: float | None = None) -> Optimum:
         """Find the map, from `start_width` pixels or else from the best of a ladder of widths."""
         grid = self.echo.grid
-        n_nodes = grid.nearest_node.max() + 1
-        flat = np.full(n_nodes, 1 / grid.size)
-        pilot = PixonMap.uniform(grid, self.basis, max(_NARROWEST[1], _PILOT * grid.n_lags))
-        image, expansion = self._settle(pilot, flat, self.echo.noise.guess)
+        image, expansion = self.first_fit()
         tilt = ridge_tilt(expansion.psi.reshape(grid.shape)).ravel()
         # Noise in the first fit can look like ridges, so upright pixons compete with tilted ones.
         tilts = [np.zeros_like(tilt), tilt] if tilt.any() else [tilt]
@@ -87,6 +84,15 @@ class PixonLoop:
         best = int(np.argmin([end.score for end in ends]))
         image, expansion = self._settle(ends[best].pixons, ends[best].image, expansion.noise)
         return Optimum(ends[best].pixons, image, expansion, float(starts[best].pixons.width[1, 0]))
+
+    def first_fit(self) -> tuple[Array, Expansion]:
+        """Fit with small, uniform pixons. Returns the pseudo-image, and the echo about it."""
+        grid, (channels, lags) = self.echo.grid, self.echo.grid.nodes
+        # Response in bins that hardly vary would flatten the continuum, and Ψ would then run away.
+        shares = self.echo.line.shares[np.round(channels).astype(int), 0]
+        flat = np.repeat(shares / grid.n_lags, len(lags))
+        pilot = PixonMap.uniform(grid, self.basis, max(_NARROWEST[1], _PILOT * grid.n_lags))
+        return self._settle(pilot, flat, self.echo.noise.guess)
 
     def _solve(self, expansion: Expansion, pixons: PixonMap, image: Array) -> _Trial:
         objective = Objective(expansion.through(pixons.matrix), pixons)

@@ -17,6 +17,7 @@ from pixonbayes.inference.intercalibration import Intercalibration, intercalibra
 from pixonbayes.inference.kinds import KINDS
 from pixonbayes.inference.optimisers import OPTIMISERS
 from pixonbayes.inference.pixon_loop import Optimum, PixonLoop
+from pixonbayes.inference.shared_errors import for_spectra
 from pixonbayes.inference.walk_fit import fit_walk
 from pixonbayes.model.bases import size_of
 from pixonbayes.model.continuum import MODELS, TimeGrid
@@ -96,6 +97,7 @@ class Problem:
         model = MODELS[settings.continuum_model](driver, walk, times)
         kind = KINDS[type(line)]
         likelihood, refine = settings.likelihood or kind.likelihood, settings.refine or kind.refine
+        shared = kind.shared_errors if settings.shared_errors == "auto" else ()
         return cls(
             settings=replace(
                 settings, lags=lags, step=grid.step, likelihood=likelihood, refine=refine
@@ -107,7 +109,7 @@ class Problem:
             continuum_outliers=flagged,
             line_outliers=np.zeros(scaled.flux.shape, bool),
             walk=walk,
-            echo=Echo(scaled, model, grid, settings.trend, DRIFTS[settings.drift]),
+            echo=Echo(scaled, model, grid, settings.trend, (*DRIFTS[settings.drift], *shared)),
             overlap=overlap,
             calibration=calibration,
         )
@@ -128,15 +130,27 @@ class Problem:
             echo = replace(echo, line=scaled)
         return replace(self, line_outliers=flagged, echo=echo)
 
+    def with_redundancy(self, redundancy: float) -> "Problem":
+        if redundancy == self.echo.redundancy:
+            return self
+        return replace(self, echo=replace(self.echo, redundancy=redundancy))
+
     @cached_property
-    def optimum(self) -> Optimum:
-        """The optimal map in the settings' basis."""
+    def _loop(self) -> PixonLoop:
         settings = self.settings
         optimiser, cost = OPTIMISERS[settings.optimiser], KINDS[type(self.line)].pixon_cost
         loop = PixonLoop(
             self.echo, settings.basis, settings.map, settings.sensitivity, optimiser, cost
         )
-        return loop.run(settings.start_size and settings.start_size / self._days_per_width)
+        if isinstance(self.line, Spectra):
+            return for_spectra(loop, correlated=settings.shared_errors == "auto")
+        return loop
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        """The optimal map in the settings' basis."""
+        start = self.settings.start_size
+        return self._loop.run(start and start / self._days_per_width)
 
     @property
     def _days_per_width(self) -> float:
@@ -149,7 +163,8 @@ class Problem:
         optimum = self.optimum
         settings = replace(self.settings, start_size=optimum.start_width * self._days_per_width)
         flagged = self.line_outliers if settings.robust else self._outlying(optimum)
-        return replace(self, settings=settings, line_outliers=flagged), optimum
+        problem = replace(self, settings=settings, line_outliers=flagged)
+        return problem.with_redundancy(self._loop.echo.redundancy), optimum
 
     def without_line_outliers(self) -> "Problem":
         """Fit and set outliers aside in turn, until no more are found."""

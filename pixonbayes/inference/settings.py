@@ -34,6 +34,9 @@ class Settings:
     continuum_model: str = option("drw", "model of the continuum", str, choices=MODELS)
     trend: int = option(0, "order of the background polynomial", int, ("N",), within=(0, 10))
     drift: str = option("auto", "the line's own slow variation", str, choices=DRIFTS)
+    shared_errors: str = option(
+        "auto", "errors that the bins of a spectrum share", str, choices=("auto", "none")
+    )
     robust: bool = option(False, "set outliers aside and fit again", bool)
     calibrate: bool = option(False, "fit each telescope's scale, offset and extra scatter", bool)
     reference: str | None = option(

@@ -55,7 +55,7 @@ class NormalEquations:
         cls, echo: Echo, psi: Array, noise: NoiseParameters, onto: Array | None = None
     ) -> "NormalEquations":
         """`onto`, if given, are bands to which this line's part is added in place."""
-        weights, smoothing = 1 / echo.noise.variance(noise), echo.continuum.smoothing
+        weights, smoothing = echo.noise.weights(noise), echo.continuum.smoothing
         taps = banded.correlate(banded.pad(echo.taps(psi), *[len(smoothing) - 1] * 2), smoothing)
         bands = echo.weave.band(taps, weights, onto)
 

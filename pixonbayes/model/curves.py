@@ -1,6 +1,6 @@
 """Light curves in the model's own units, and their place on its time grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -83,9 +83,30 @@ class ScaledCurves:
         precision = np.eye(len(self.terms)) + weighted @ self.terms.T
         return np.linalg.solve(precision, weighted @ (self.flux[0] - model)) @ self.terms
 
+    def summed(self) -> "ScaledCurves":
+        """Return the sum of the channels, in the same units.
+
+        Where some are masked or set aside, the others stand for them by their `shares`.
+        """
+        counted = self.variance < _SET_ASIDE**2
+        counted |= self.seen & ~counted.any(axis=0)
+        present = (self.shares * counted).sum(axis=0)
+        return replace(
+            self,
+            flux=self.flux.sum(axis=0, where=counted, keepdims=True) / present,
+            variance=self.variance.sum(axis=0, where=counted, keepdims=True) / present**2,
+            offset=self.offset.sum(keepdims=True),
+        )
+
     @property
     def seen(self) -> Array:
         return np.isfinite(self.variance)
+
+    @property
+    def shares(self) -> Array:
+        """Each channel's share of the spread, of shape (n_channels, 1)."""
+        spreads = self.flux.std(axis=1, where=self.seen, keepdims=True) + np.finfo(float).tiny
+        return spreads / spreads.sum()
 
     @property
     def typical_variance(self) -> Array:

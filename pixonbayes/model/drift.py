@@ -71,8 +71,7 @@ class Drift:
         ]
         self.time = np.sort(np.concatenate([occupied, bridges]))
         self.knot = np.searchsorted(self.time, occupied)[part_of]
-        spreads = line.flux.std(axis=1, where=line.seen, keepdims=True) + np.finfo(float).tiny
-        self.profile = np.broadcast_to(spreads / spreads.sum(), line.flux.shape)
+        self.profile = np.broadcast_to(line.shares, line.flux.shape)
 
     def _walk(self, parameters: NoiseParameters) -> tuple[Array, Array]:
         """Return the amplitude, and the timescale in days."""

@@ -18,7 +18,7 @@ from pixonbayes.model import banded
 from pixonbayes.model.continuum.gaussian import Continuum
 from pixonbayes.model.curves import LEVEL_PRIOR, Interpolation, ScaledCurves
 from pixonbayes.model.grid import Grid
-from pixonbayes.model.noise import Noise, NoiseParameters, Process
+from pixonbayes.model.noise import Noise, NoiseParameters, NoisePrior, Process
 from pixonbayes.model.weave import Weave
 
 
@@ -44,7 +44,8 @@ class Hidden(NamedTuple):
 class Echo:
     """The line's data, the continuum that drives it, and a background of order `trend`.
 
-    Each of `processes` makes, for this echo, one process of the noise.
+    Each of `processes` makes, for this echo, one process of the noise. `Noise` explains
+    `redundancy` and `other_priors`.
     """
 
     line: ScaledCurves
@@ -52,6 +53,8 @@ class Echo:
     grid: Grid
     trend: int
     processes: Sequence[Callable[["Echo"], Process]] = ()
+    redundancy: float = 1.0
+    other_priors: Sequence[NoisePrior] = ()
 
     @cached_property
     def echo_time(self) -> Array:
@@ -68,7 +71,8 @@ class Echo:
 
     @cached_property
     def noise(self) -> Noise:
-        return Noise(self.line, [make(self) for make in self.processes])
+        processes = [make(self) for make in self.processes]
+        return Noise(self.line, processes, self.redundancy, self.other_priors)
 
     @property
     def knot_cells(self) -> Array:
@@ -155,6 +159,6 @@ class Echo:
 
     def log_likelihood(self, psi: Array, noise: NoiseParameters, hidden: Hidden) -> Array:
         """Return ln p(line | everything)."""
-        weights = 1 / self.noise.variance(noise)
+        weights = self.noise.weights(noise)
         chi2 = ((self.line.flux - self.predict(psi, hidden)) ** 2 * weights).sum(axis=(-2, -1))
         return self.noise.log_normalisation(weights) - chi2 / 2

@@ -2,6 +2,9 @@
 
 The white variance is error² + (e^{2η} − 1) · typical error², so the *inflation* η ≥ 0 is the log
 of the factor by which extra scatter widens a typical error bar.
+
+Where neighbouring channels repeat each other's noise, `redundancy` of them count as one: the
+white noise's likelihood is raised to the power 1 / redundancy.
 """
 
 from collections.abc import Sequence
@@ -85,19 +88,26 @@ class Process(Protocol):
 
 
 class Noise:
-    """The noise of `line`. The values at every process's knots, end to end, are called `shared`."""
+    """The noise of `line`. The values at every process's knots, end to end, are called `shared`.
 
-    def __init__(self, line: ScaledCurves, processes: Sequence[Process] = ()) -> None:
-        self.line, self.processes = line, tuple(processes)
+    Any `other_priors` stand in for those of the same names.
+    """
+
+    def __init__(
+        self, line: ScaledCurves, processes: Sequence[Process] = (), redundancy: float = 1.0, other_priors: Sequence[NoisePrior] = ()
+    ) -> None:
+        self.line, self.processes, self.redundancy = line, tuple(processes), redundancy
         self.seen, self.typical_variance = line.seen, line.typical_variance
-        self.n_points = int(self.seen.sum())
+        self.n_points = float(self.seen.sum() / redundancy)
         # At the largest η, the extra scatter is thrice the line's whole spread. The slope gives
         # even odds that the errors need more than doubling.
         largest = float(0.5 * np.log1p(9 / np.sqrt(self.typical_variance).sum() ** 2))
         scatter = NoisePrior(
             "inflation", 0, largest, 0, np.inf, self.n_points**-0.5, (3, 7), slope=1
         )
-        self.priors = (scatter, *(prior for one in processes for prior in one.priors))
+        usual = (scatter, *(prior for one in processes for prior in one.priors))
+        others = {prior.name: prior for prior in other_priors}
+        self.priors = tuple(others.get(prior.name, prior) for prior in usual)
         self._starts = np.cumsum([0, *(len(one.time) for one in processes)])
         self.n_shared = int(self._starts[-1])
         self.knots = [start + one.knot for start, one in zip(self._starts, processes, strict=False)]
@@ -131,8 +141,13 @@ class Noise:
         """Return white variances of shape (..., n_channels, n_epochs); infinite where masked."""
         return self.line.variance + self.extra_variance(parameters)
 
+    def weights(self, parameters: NoiseParameters) -> Array:
+        """Return each point's weight in χ²."""
+        return 1 / (self.redundancy * self.variance(parameters))
+
     def log_normalisation(self, weights: Array) -> Array:
-        return 0.5 * np.log(np.where(self.seen, weights / (2 * np.pi), 1.0)).sum(axis=(-2, -1))
+        heights = np.where(self.seen, self.redundancy * weights / (2 * np.pi), 1.0)
+        return 0.5 * np.log(heights).sum(axis=(-2, -1)) / self.redundancy
 
     def split(self, shared: Array) -> list[Array]:
         """Return each process's own values."""

@@ -49,9 +49,9 @@ class Weave:
         inside = node + offset < self._n_latent
         node, offset = node[inside], offset[inside]
         apart = of_latent[node + offset] - of_latent[node]
-        links = np.concatenate(
-            [of_knot[:0], *(np.diff(one, append=one[-1]) for one in noise.split(of_knot))]
-        )
+        # Knots that are independent need no room in the band, however far apart they lie.
+        joined = noise.precision(noise.guess[None])[1][0] != 0
+        links = np.where(joined, np.roll(of_knot, -1) - of_knot, 0)
         spans = of_latent[cell + n_taps] - of_latent[cell]
         self.width = max(width, 1 + int(max(spans.max(), apart.max(), links.max(initial=0))))
         self._base = np.zeros((self.size, self.width))

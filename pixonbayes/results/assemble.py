@@ -16,6 +16,7 @@ from pixonbayes.inference.sampler import Chain
 from pixonbayes.model.curves import LEVEL_PRIOR
 from pixonbayes.model.echo import Hidden
 from pixonbayes.model.lags import lag_statistics
+from pixonbayes.model.nightly import NightlyError
 from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.posterior import Posterior
 from pixonbayes.results.best_fit import BestFit
@@ -60,6 +61,10 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
         fields["_coordinates"]["velocity"] = problem.line.velocity
         spacing = np.gradient(problem.line.velocity)[:, None]
         values |= {"pixon_size_map": sizes, "pixon_velocity_size_map": in_bins * spacing}
+        if "nightly_error" in values:
+            errors = echo.noise.split(best.hidden.shared)[echo.processes.index(NightlyError)]
+            values |= {"nightly_scales": 1 + errors, "redundancy": echo.redundancy}
+            fields["line"] = _with_shared_errors(fields["line"], problem, BestFit.of(values))
         return MapResult(best=BestFit.of(values), spectra=channels, **fields)
     return Result(best=BestFit.of(values), **fields)
 
@@ -107,6 +112,16 @@ def with_verdict(result: Result, echo: Evidence, no_echo: Evidence) -> Result:
         result,
         ln_bayes_factor_echo=echo.ln_z - no_echo.ln_z,
         ln_bayes_factor_echo_error=float(np.hypot(echo.ln_z_error, no_echo.ln_z_error)),
+    )
+
+
+def with_summed_line(result: MapResult, summed: Result) -> MapResult:
+    """Take the verdict on the echo, and a centroid to compare with, from the summed line's fit."""
+    return replace(
+        result,
+        summed_line_centroid=summed.lag["centroid"],
+        ln_bayes_factor_echo=summed.ln_bayes_factor_echo,
+        ln_bayes_factor_echo_error=summed.ln_bayes_factor_echo_error,
     )
 
 
@@ -203,3 +218,11 @@ def _summed(problem: Problem, channels: Reconstruction) -> Reconstruction:
         model_time=channels.model_time,
         model=channels.model.sum(axis=1),
     )
+
+
+def _with_shared_errors(summed: Reconstruction, problem: Problem, best: BestFit) -> Reconstruction:
+    """In the summed line, what the bins share is noise: move it from the model to the errors."""
+    mean = problem.echo.line.offset.sum()
+    variance = best["redundancy"] * summed.total_error**2 + (best["nightly_error"] * mean) ** 2
+    predicted = summed.predicted - (best["nightly_scales"] - 1) * mean
+    return replace(summed, predicted=frozen(predicted), total_error=frozen(np.sqrt(variance)))

@@ -24,6 +24,9 @@ class BestFit(Mapping[str, Array]):
             standard deviation by which it does, and the timescale in days.
         psi_map, background_map, pixon_size_map: For spectra, the same for each bin.
         pixon_velocity_size_map: For spectra, the pixons' size in km/s.
+        nightly_error, nightly_scales: For spectra with shared errors, the share of the flux by
+            which an epoch's calibration typically errs, and the factor found for each epoch.
+        redundancy: For the same, how many neighbouring bins count as one.
     """
 
     psi: Array
@@ -43,6 +46,9 @@ class BestFit(Mapping[str, Array]):
     background_map: Array | None = None
     pixon_size_map: Array | None = None
     pixon_velocity_size_map: Array | None = None
+    nightly_error: Array | None = None
+    nightly_scales: Array | None = None
+    redundancy: Array | None = None
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "BestFit":

@@ -1,6 +1,6 @@
 """The result of fitting spectra: a velocity-delay map."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
+from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.settings import Settings
 from pixonbayes.model.lags import lag_statistics
 from pixonbayes.results.intervals import Band, Interval, band, quantiles
 from pixonbayes.results.reconstruction import Reconstruction
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import draw
+from pixonbayes.results.verdict import map_disagrees
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,9 +42,12 @@ class MapResult(Result):
 
     Attributes:
         spectra: The spectra with their model and residuals, of shape (n_epochs, n_bins).
+        summed_line_centroid: The centroid that `fit` gives for the sum over the bins, as a check
+            on the map's own. That fit also gives `ln_bayes_factor_echo`. None without sampling.
     """
 
     spectra: Reconstruction
+    summed_line_centroid: Interval | None = None
 
     @property
     def velocity(self) -> Array:
@@ -88,6 +94,11 @@ class MapResult(Result):
         draws = difference(self.draws["psi_map"]) if self.draws else None
         return Interval.of(difference(self.best["psi_map"]), draws)
 
+    @property
+    def nightly_error(self) -> Interval | None:
+        """The share of the flux by which an epoch's calibration errs, if that was fitted."""
+        return self._interval("nightly_error") if "nightly_error" in self.best else None
+
     def between(self, low: float, high: float, *, level: float = 0.68) -> Slice:
         """Return Ψ(τ) summed over the bins centred from `low` to `high` km/s, with its band."""
         bins = (self.velocity >= low) & (self.velocity <= high)
@@ -107,8 +118,13 @@ class MapResult(Result):
         return Slice(best, np.median(draws, axis=(0, 1)), band(draws, level), interval)
 
     def summary(self) -> dict[str, Any]:
-        difference = self.blue_minus_red
-        return super().summary() | {"blue_minus_red": difference and difference.as_dict()}
+        intervals = {
+            "blue_minus_red": self.blue_minus_red,
+            "summed_line_centroid": self.summed_line_centroid,
+            "nightly_error": self.nightly_error,
+        }
+        own = {name: interval and interval.as_dict() for name, interval in intervals.items()}
+        return super().summary() | own | {"redundancy": self._redundancy}
 
     def plot_map(self) -> "Figure":
         """Draw the map with its projections on lag and on velocity."""
@@ -127,6 +143,18 @@ class MapResult(Result):
         """Draw data, model and residuals as time against velocity."""
         return draw("spectra", self)
 
+    @property
+    def _redundancy(self) -> float:
+        return float(self.best.get("redundancy", 1.0))
+
+    def _doubts(self) -> Iterator[Notice]:
+        yield from super()._doubts()
+        if self.summed_line_centroid:
+            yield from map_disagrees(self.lag["centroid"], self.summed_line_centroid)
+
+    def _problem(self, settings: Settings) -> Problem:
+        return super()._problem(settings).with_redundancy(self._redundancy)
+
     def _centroid(self, maps: Array, bins: Array) -> Array:
         return lag_statistics(self.lags, maps[..., bins, :].sum(axis=-2))["centroid"]
 
@@ -140,8 +168,12 @@ class MapResult(Result):
         return super()._inputs()[0], spectra
 
     def _rows(self) -> dict[str, Interval]:
-        difference = self.blue_minus_red
-        return super()._rows() | ({"blue minus red (d)": difference} if difference else {})
+        optional = {
+            "blue minus red (d)": self.blue_minus_red,
+            "summed line's centroid (d)": self.summed_line_centroid,
+            "nightly error (%)": self.nightly_error and self.nightly_error.scaled(100),
+        }
+        return super()._rows() | {name: row for name, row in optional.items() if row}
 
     def _tables(self) -> dict[str, Mapping[str, Any]]:
         velocity, lag = np.meshgrid(self.velocity, self.lags, indexing="ij")

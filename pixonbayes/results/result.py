@@ -1,6 +1,6 @@
 """The result of fitting one line against one continuum."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -148,7 +148,7 @@ class Result(Saved):
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
         """Every doubt about the lag, and then every note."""
-        return ranked([*self._notices, *checks.doubts(self)])
+        return ranked([*self._notices, *self._doubts()])
 
     def band(self, level: float = 0.68) -> Band:
         """Return the (lower, upper) bounds that hold Ψ at each lag with probability `level`."""
@@ -278,6 +278,9 @@ class Result(Saved):
         if not np.isfinite(centroid):
             return None
         return Interval.of(centroid, draws[None] if len(draws) > 1 else None)
+
+    def _doubts(self) -> Iterator[Notice]:
+        return checks.doubts(self)
 
     def _problem(self, settings: Settings) -> Problem:
         """The model again, with the same outliers."""

@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 
 from pixonbayes._plumbing.messages import Notice
+from pixonbayes.results.intervals import Interval
 
 # A difference in ln Z below this, odds of 20 to 1, decides nothing.
 DECISIVE = 3.0
+# Two fits of the same data disagree if their centroids lie this many of the larger error apart.
+_FAR_APART = 2.0
 
 
 def echo_in_doubt(ln_bayes_factor: float | None) -> bool:
@@ -19,6 +22,22 @@ def no_echo(ln_bayes_factor: float) -> Iterator[Notice]:
             "no-echo",
             f"The echo is not established (ln B = {ln_bayes_factor:.1f}): a line unrelated to the "
             "continuum does about as well or better. Doubt the lags.",
+        )
+
+
+def map_disagrees(of_map: Interval, of_line: Interval) -> Iterator[Notice]:
+    """Compare a map's centroid with that of its summed line, by the errors that face each other."""
+    low, high = sorted((of_map, of_line), key=lambda one: one.value)
+    if low.upper68 is None or high.lower68 is None:
+        return
+    if high.value - low.value > _FAR_APART * max(
+        low.upper68 - low.value, high.value - high.lower68
+    ):
+        yield Notice(
+            "map-disagrees",
+            f"The map's centroid is {of_map.value:.3g} d, but the same spectra, summed, give "
+            f"{of_line.value:.3g} d. The map may follow errors that its bins share. Look for "
+            "stripes in the spectra's residuals, try --rebin, and quote the summed line's lag.",
         )
 
 

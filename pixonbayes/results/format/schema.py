@@ -18,6 +18,7 @@ from pixonbayes.inference.settings import Settings
 from pixonbayes.results.best_fit import BestFit
 from pixonbayes.results.calibration import Calibration
 from pixonbayes.results.comparison import Comparison
+from pixonbayes.results.intervals import Interval
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.reconstruction import Reconstruction
 from pixonbayes.results.result import Result
@@ -73,7 +74,7 @@ _FIT = (
 
 RECORDS = {
     "fit": Record(Result, *_FIT),
-    "map": Record(MapResult, *_FIT, "spectra"),
+    "map": Record(MapResult, *_FIT, "spectra", Field("summed_line_centroid", since=2)),
     "comparison": Record(Comparison, "fits", "evidence", "no_echo", "failures"),
     "set": Record(ResultSet, "fits", "lines", "failures", "wavelengths", "by_season"),
     "settings": Record(
@@ -85,6 +86,7 @@ RECORDS = {
         "continuum_model",
         "trend",
         Field("drift", since=2, before="none"),
+        Field("shared_errors", since=2, before="none"),
         "robust",
         Field("calibrate", since=2, before=False),
         Field("reference", since=2),
@@ -120,6 +122,9 @@ RECORDS = {
         "background_map",
         "pixon_size_map",
         "pixon_velocity_size_map",
+        Field("nightly_error", since=2),
+        Field("nightly_scales", since=2),
+        Field("redundancy", since=2),
     ),
     "reconstruction": Record(
         Reconstruction,
@@ -175,6 +180,7 @@ RECORDS = {
     "light curve": Record(
         LightCurve, "time", "flux", "error", "labels", "name", "notices", "time_origin", "reading"
     ),
+    "interval": Record(Interval, "best_fit", "median", "lower68", "upper68", "lower95", "upper95"),
     "evidence": Record(Evidence, "ln_z", "ln_z_error"),
     "notice": Record(Notice, "code", "message"),
 }

@@ -1,0 +1,39 @@
+"""Measuring what the bins of a series of spectra share, before the map is sought.
+
+A best fit must not choose the sizes of the drift and of the nightly error. It would add the same
+false response to every bin and let them cancel it, since the differences between bins are then no
+longer held by Ψ ≥ 0 and can follow the noise. The summed line offers no such gain, so it sets them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pixonbayes.inference.pixon_loop import PixonLoop
+from pixonbayes.inference.redundancy import redundancy_of
+from pixonbayes.model.nightly import NightlyError
+from pixonbayes.model.noise import NoisePrior
+
+
+def for_spectra(loop: PixonLoop, *, correlated: bool) -> PixonLoop:
+    """Return the loop with the processes' sizes held and, if `correlated`, the bins' redundancy."""
+    if loop.echo.processes:
+        loop = replace(loop, echo=replace(loop.echo, other_priors=_held_by_sum(loop)))
+    if not correlated:
+        return loop
+    redundancy = redundancy_of(loop.echo, loop.first_fit()[1])
+    return replace(loop, echo=replace(loop.echo, redundancy=redundancy))
+
+
+def _held_by_sum(loop: PixonLoop) -> list[NoisePrior]:
+    """Fit the summed line, and return priors that keep a best fit at the sizes that it found."""
+    echo, (scatter, *priors) = loop.echo, loop.echo.noise.priors
+    # A map suffers more from too much drift than from too little, so none is presumed.
+    free = [replace(one, leeway=np.inf) for one in priors if one.leeway]
+    # In a sum, the nightly error is white noise like any extra scatter.
+    if NightlyError in echo.processes:
+        free.append(replace(scatter, leeway=0))
+    grid = replace(echo.grid, n_channels=1)
+    summed = replace(echo, line=echo.line.summed(), grid=grid, other_priors=free)
+    found = replace(loop, echo=summed).first_fit()[1].noise
+    return [replace(one, guess=float(found.get(one.name)), leeway=0) for one in priors]
