@@ -90,6 +90,9 @@ class Dense:
         """For rows of ψ and of η, with the drift's parameters if it has any: ln L, and the mean
         and variance of (ξ_q, ξ_s)."""
         line, (inflation, *drift) = self.echo.line, np.reshape(noise, (len(psi), -1)).T
+        # Spectra have one more parameter, the last: ln of the nightly error.
+        nightly = np.exp(2 * drift.pop()) if len(drift) % 2 else np.zeros(1)
+        nights = np.kron(np.outer(line.offset, line.offset), np.eye(len(line.time)))
         echo = np.einsum("nvj,jkt->nvkt", psi.reshape(len(psi), len(line.flux), -1), self.shifts)
         echo = echo.reshape(len(psi), -1, echo.shape[-1])[:, self.seen]
         residual = line.flux.ravel()[self.seen] - echo @ self.echo.continuum.mean
@@ -97,6 +100,7 @@ class Dense:
         loading = echo @ self.root
         covariance = loading @ loading.swapaxes(1, 2) + self.background
         covariance += white[:, None] * np.eye(white.shape[1]) + (self.drift(*drift) if drift else 0)
+        covariance += nightly[:, None, None] * nights[self.seen][:, self.seen] / line.spread**2
         inverse = np.linalg.inv(covariance)
         weighted = (inverse @ residual[..., None])[..., 0]
         deviance = (residual * weighted).sum(axis=1) + np.linalg.slogdet(2 * np.pi * covariance)[1]

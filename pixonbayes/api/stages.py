@@ -17,6 +17,7 @@ from pixonbayes.inference import sampler
 from pixonbayes.inference.cross_correlation import CrossCorrelation, cross_correlate
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.inference.intercalibration import check_reference, telescopes_of
+from pixonbayes.inference.kinds import KINDS
 from pixonbayes.inference.no_echo import no_echo_evidence
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
@@ -26,7 +27,7 @@ from pixonbayes.inference.window import cadence, widened
 from pixonbayes.model.layers import Layers
 from pixonbayes.model.pixons import PixonMap
 from pixonbayes.model.posterior import Posterior
-from pixonbayes.model.prior import PRIORS, ImagePrior
+from pixonbayes.model.prior import ImagePrior
 from pixonbayes.results.assemble import best_fit_result, with_chain, with_summed_line, with_verdict
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.result import Result
@@ -113,7 +114,8 @@ def fix_map(problem: Problem, best: Result) -> tuple[Posterior, Array]:
     # Rounding undoes what the trip through the user's units did to the last digits.
     image = (best.best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
     psi, layers = optimal.matrix @ image, Layers.of(optimal, settings.refine)
-    prior = ImagePrior.of(PRIORS[settings.prior], layers, psi, cadence(echo.line.time))
+    belief = KINDS[type(problem.line)].priors[settings.prior]
+    prior = ImagePrior.of(belief, layers, psi, cadence(echo.line.time))
     return Posterior(echo, layers, prior), psi
 
 

@@ -1,6 +1,6 @@
 """What is chosen differently for a light curve and for a series of spectra."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from pixonbayes.data.light_curve import LightCurve
@@ -8,6 +8,10 @@ from pixonbayes.data.spectra import Spectra
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.nightly import NightlyError
 from pixonbayes.model.noise import Process
+from pixonbayes.model.prior import PRIORS, Belief
+
+# Far more of a map than of a light curve's window is empty, and what is left there adds up.
+_MAP_PRIORS = PRIORS | {"compact": Belief(empty_share=0.15, lean=0.35, compactness=2.5)}
 
 
 @dataclass(frozen=True)
@@ -20,12 +24,19 @@ class Kind:
     likelihood: str
     refine: float | None
     pixon_cost: float
+    priors: Mapping[str, Belief]
     shared_errors: tuple[Callable[[Echo], Process], ...] = ()
 
 
 KINDS: dict[type, Kind] = {
     # Akaike's cost of 2 would often pick a noisy answer.
-    LightCurve: Kind(likelihood="exact", refine=None, pixon_cost=7.0),
+    LightCurve: Kind(likelihood="exact", refine=None, pixon_cost=7.0, priors=PRIORS),
     # Most of a map's pixons are empty. The exact likelihood rejects too many of its proposals.
-    Spectra: Kind(likelihood="linearised", refine=0.45, pixon_cost=2.0, shared_errors=(NightlyError,)),
+    Spectra: Kind(
+        likelihood="linearised",
+        refine=0.45,
+        pixon_cost=2.0,
+        priors=_MAP_PRIORS,
+        shared_errors=(NightlyError,),
+    ),
 }

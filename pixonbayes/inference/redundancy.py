@@ -3,7 +3,8 @@
 Resampling and smoothing correlate the noise of neighbouring bins. A map is smooth across them,
 so what matters is the factor by which that raises the variance of their sum:
 
-    redundancy = 1 + 2 Σ_k (1 − k / n_bins) correlation_k,    correlation_k = exp(−(k / reach)^power).
+    redundancy = 1 + 2 Σ_k (1 − k / n_bins) correlation_k,
+    correlation_k = exp(−(k / reach)^power).
 """
 
 from itertools import product
@@ -40,7 +41,10 @@ def redundancy(residuals: Array, profile: Array, seen: Array) -> float:
     products, traces = _normal_equations(residuals, profile, seen)
     apart, reaches = np.arange(n_bins), np.geomspace(_SHORTEST, _LONGEST * n_bins, _REACHES)
     correlations = np.array(
-        [apart == 0, *(np.exp(-((apart / one) ** power)) for one, power in product(reaches, _POWERS))]
+        [
+            apart == 0,
+            *(np.exp(-((apart / one) ** power)) for one, power in product(reaches, _POWERS)),
+        ]
     )
     # The fit has absorbed some of the noise on wide scales, so near pairs are trusted most.
     expected, pairs = correlations @ traces, np.diag(traces)

@@ -94,7 +94,11 @@ class Noise:
     """
 
     def __init__(
-        self, line: ScaledCurves, processes: Sequence[Process] = (), redundancy: float = 1.0, other_priors: Sequence[NoisePrior] = ()
+        self,
+        line: ScaledCurves,
+        processes: Sequence[Process] = (),
+        redundancy: float = 1.0,
+        other_priors: Sequence[NoisePrior] = (),
     ) -> None:
         self.line, self.processes, self.redundancy = line, tuple(processes), redundancy
         self.seen, self.typical_variance = line.seen, line.typical_variance
@@ -147,7 +151,9 @@ class Noise:
 
     def log_normalisation(self, weights: Array) -> Array:
         heights = np.where(self.seen, self.redundancy * weights / (2 * np.pi), 1.0)
-        return 0.5 * np.log(heights).sum(axis=(-2, -1)) / self.redundancy
+        # Integrating over a channel's level costs a degree of freedom, and repeats must not pay.
+        refund = (self.redundancy - 1) * np.log(weights.sum(axis=-1)).sum(axis=-1)
+        return 0.5 * (np.log(heights).sum(axis=(-2, -1)) + refund) / self.redundancy
 
     def split(self, shared: Array) -> list[Array]:
         """Return each process's own values."""

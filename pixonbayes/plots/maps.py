@@ -10,7 +10,16 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots import text
 from pixonbayes.plots.pieces import Entries, cell_edges, draw_estimates, draw_psi, estimates_title
-from pixonbayes.plots.style import BAND_COLOURS, COLOUR_MAP, COLUMN, DARK, GREY, PAGE, new_figure
+from pixonbayes.plots.style import (
+    BAND_COLOURS,
+    COLOUR_MAP,
+    COLUMN,
+    DARK,
+    GREY,
+    PAGE,
+    SIGNED_COLOUR_MAP,
+    new_figure,
+)
 from pixonbayes.plots.values import Estimate, Transfer
 
 if TYPE_CHECKING:
@@ -125,7 +134,7 @@ def spectra(
         # Every other row is the blank between two epochs, which has no height except in a gap.
         rows = np.full((2 * len(values) - 1, values.shape[1]), np.nan)
         rows[::2] = np.where(masked, np.nan, values)
-        meshes.append(_draw_cells(axes, *edges, rows, vmin=-limit, vmax=limit))
+        meshes.append(_draw_cells(axes, *edges, rows, SIGNED_COLOUR_MAP, vmin=-limit, vmax=limit))
         axes.set(title=title, xlabel=text.VELOCITY)
         axes.locator_params(axis="x", nbins=4)
     columns[0].set_ylabel(text.TIME)
@@ -136,14 +145,16 @@ def spectra(
     return figure
 
 
-def _draw_cells(axes: Axes, x: Array, y: Array, values: Array, **limits: Any) -> QuadMesh:
+def _draw_cells(
+    axes: Axes, x: Array, y: Array, values: Array, colours: str, **limits: Any
+) -> QuadMesh:
     # As vectors, thousands of cells swell a PDF and show seams between them.
-    return axes.pcolormesh(x, y, values, cmap=COLOUR_MAP, rasterized=True, **limits)
+    return axes.pcolormesh(x, y, values, cmap=colours, rasterized=True, **limits)
 
 
 def _draw_map(axes: Axes, velocity: Array, lags: Array, values: Array) -> QuadMesh:
     edges = cell_edges(velocity)
-    mesh = _draw_cells(axes, edges, cell_edges(lags), values.T, vmin=0)
+    mesh = _draw_cells(axes, edges, cell_edges(lags), values.T, COLOUR_MAP, vmin=0)
     axes.set(xlabel=text.VELOCITY, xlim=edges[[0, -1]], ylabel=text.LAG, ylim=lags[[0, -1]])
     return mesh
 

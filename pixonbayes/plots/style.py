@@ -24,6 +24,8 @@ _HUES = (BLUE, ACCENT, "#009e73", INK, "#cc79a7", "#e69f00")
 _MARKERS = "osD^vPX"
 # Lightness rises all the way along it, and it never reaches the white that stands for no data.
 COLOUR_MAP = "viridis"
+# For values of either sign. Its middle is grey, so zero stays apart from no data.
+SIGNED_COLOUR_MAP = "coolwarm"
 
 # Matplotlib reads these as it renders, which may be long after a figure was built. Journals
 # refuse the Type 3 fonts that it embeds by default.

@@ -37,7 +37,7 @@ def map_disagrees(of_map: Interval, of_line: Interval) -> Iterator[Notice]:
             "map-disagrees",
             f"The map's centroid is {of_map.value:.3g} d, but the same spectra, summed, give "
             f"{of_line.value:.3g} d. The map may follow errors that its bins share. Look for "
-            "stripes in the spectra's residuals, try --rebin, and quote the summed line's lag.",
+            "stripes in the spectra's residuals, and try --rebin. If this stays, report both lags.",
         )
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -68,8 +70,11 @@ def test_sums_over_velocity_agree(inflow):
     assert result.between(-1e4, 0).best_fit + result.between(0, 1e4).best_fit == pytest.approx(
         result.best_fit
     )
-    line = pb.fit(made.continuum, made.line.total(), **OPTIONS).lag["centroid"]
-    assert line.lower95 < whole.centroid.median < line.upper95
+    line = pb.fit(made.continuum, made.line.total(), **OPTIONS)
+    centroid = line.lag["centroid"]
+    assert centroid.lower95 < whole.centroid.median < centroid.upper95
+    assert centroid.lower68 < result.summed_line_centroid.median < centroid.upper68
+    assert result.ln_bayes_factor_echo > 3
     with pytest.raises(pb.InputError, match="No bin"):
         result.between(1e4, 2e4)
 
@@ -78,6 +83,21 @@ def test_saves_and_loads(inflow, tmp_path):
     result = inflow[1]
     loaded = pb.load(result.save(tmp_path))
     assert np.array_equal(loaded.map_error, result.map_error)
+    assert loaded.summed_line_centroid == result.summed_line_centroid
+    assert loaded.summary() == result.summary()
     assert loaded.to_arviz().posterior["psi_map"].dims == ("chain", "draw", "velocity", "lag")
     header = (tmp_path / "lag_by_velocity.csv").read_text().splitlines()[0]
     assert header == "velocity,response,median,lower68,upper68,lower95,upper95"
+
+
+def test_a_map_far_from_its_summed_line_is_doubted(inflow):
+    result = inflow[1]
+    far = replace(result, summed_line_centroid=result.summed_line_centroid.scaled(0.4))
+    assert "map-disagrees" in [one.code for one in far.warnings]
+    assert "map-disagrees" not in [one.code for one in result.warnings]
+
+
+def test_spectra_of_another_object_show_no_echo():
+    other = pb.simulate(span=150, cadence=(1.5, 3), seed=7).continuum
+    result = pb.fit2d(other, simulate("disc").line.rebin(2), max_steps=10, **OPTIONS)
+    assert result.warnings[0].code == "no-echo"

@@ -15,6 +15,7 @@ from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.expansion import expand
 
 NOISE = np.array([0.3, -0.5, -1.5])
+NOISE_OF_SPECTRA = np.append(NOISE, -2.0)
 
 
 def random_echo(seed, model="drw", trend=0, channels=1, low=0.0, drift="auto", gap=0):
@@ -28,7 +29,7 @@ def random_echo(seed, model="drw", trend=0, channels=1, low=0.0, drift="auto", g
         line = pb.LightCurve(time, flux[:, 0], error[:, 0])
     else:
         error[3, 0] = error[7, 1] = -1
-        line = Spectra(time, np.arange(channels), flux, error)
+        line = Spectra(time, np.arange(channels), flux + 10 * np.arange(channels), error)
     options = Settings(lags=(low, 7), step=1.3, continuum_model=model, trend=trend, drift=drift)
     return Problem.build(continuum, line, options).echo, rng
 
@@ -56,8 +57,9 @@ def test_expansion_has_the_slope_of_the_marginal_likelihood(model, channels, mon
     monkeypatch.setattr(expansion, "PROBES", 20_000)
     echo, rng = random_echo(1, model, 1, channels)
     psi, dense = rng.uniform(0, 0.4, echo.grid.size), Dense(echo)
-    slope = finite_difference(lambda x: -2 * dense.solve(x[None], NOISE)[0][0], psi)
-    assert expand(echo, psi, echo.noise.parameters(NOISE)).gradient(psi) == pytest.approx(
+    noise = NOISE if channels == 1 else NOISE_OF_SPECTRA
+    slope = finite_difference(lambda x: -2 * dense.solve(x[None], noise)[0][0], psi)
+    assert expand(echo, psi, echo.noise.parameters(noise)).gradient(psi) == pytest.approx(
         slope, abs=0.1
     )
 
@@ -68,18 +70,40 @@ def test_expansion_is_exact_everywhere_for_a_known_continuum():
     echo = replace(echo, continuum=known)
     smoothing, image = rng.uniform(0, 0.1, (echo.grid.size, 5)), rng.uniform(0, 3, (4, 5))
     quadratic = expand(
-        echo, rng.uniform(0, 0.4, echo.grid.size), echo.noise.parameters(NOISE)
+        echo, rng.uniform(0, 0.4, echo.grid.size), echo.noise.parameters(NOISE_OF_SPECTRA)
     ).through(smoothing)
     assert quadratic(image) == pytest.approx(
         -2
         * conditional.given(
-            echo, image @ smoothing.T, echo.noise.parameters([NOISE] * 4)
+            echo, image @ smoothing.T, echo.noise.parameters([NOISE_OF_SPECTRA] * 4)
         ).log_likelihood
     )
 
 
-def test_a_gap_does_not_widen_the_band():
-    assert random_echo(0, gap=400)[0].weave.width < 2 * (random_echo(0)[0].grid.n_lags + 2)
+@pytest.mark.parametrize(("channels", "knots"), [(1, 2), (3, 3)])
+def test_a_gap_does_not_widen_the_band(channels, knots):
+    echo, _ = random_echo(0, channels=channels, gap=400)
+    assert echo.weave.width < knots * (echo.grid.n_lags + 2)
+
+
+def test_bins_that_are_copies_count_as_one():
+    """Thrice the bins at a redundancy of 3 give the likelihood of the original ones."""
+    echo, rng = random_echo(3, channels=2, drift="none")
+    psi, noise = rng.uniform(0, 0.4, (3, *echo.grid.shape)), echo.noise.draw(3, rng)
+    expected = conditional.given(echo, psi.reshape(3, -1), noise).log_likelihood
+    thrice = {
+        name: np.repeat(getattr(echo.line, name), 3, axis=0)
+        for name in ("flux", "variance", "offset")
+    }
+    copies = replace(echo, line=replace(echo.line, **thrice), grid=replace(echo.grid, n_channels=6))
+
+    def spread_of_errors(redundancy):
+        model = replace(copies, redundancy=redundancy)
+        found = conditional.given(model, np.repeat(psi, 3, axis=1).reshape(3, -1), noise)
+        return np.ptp(found.log_likelihood - expected)
+
+    # The copies' backgrounds have a prior each, which makes the slight difference.
+    assert spread_of_errors(3) < 0.02 * spread_of_errors(1)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -87,7 +87,10 @@ def test_format_1_opens_whole_and_survives_the_present_format(kind, tmp_path):
 @pytest.mark.parametrize("kind", ["fit", "map"])
 def test_maps_saved_in_format_1_can_be_sampled_again(kind):
     saved = pb.load(FORMAT_1 / kind)
-    assert pb.sample(saved, max_steps=20, quiet=True).draws["psi"].shape == (8, 20, 5)
+    again = pb.sample(saved, max_steps=20, quiet=True)
+    assert again.draws["psi"].shape == (8, 20, 5)
+    # They keep their model, in which the only noise is the extra scatter.
+    assert again.draws["noise"].shape == (8, 20, 1)
 
 
 @pytest.mark.parametrize("name", schema.RECORDS)
