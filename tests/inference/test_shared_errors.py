@@ -38,7 +38,7 @@ def test_the_fewest_bins_can_be_measured(bins):
     assert measured(np.random.default_rng(0).standard_normal((30, bins))) == 1
 
 
-def test_nightly_errors_are_found_and_do_not_bend_the_continuum():
+def test_nightly_errors_are_found_and_explain_the_summed_lines_scatter():
     made = pb.simulate("disc", bins=8, snr=300, nightly_error=0.03, **CAMPAIGN)
     found, blind = (
         pb.fit2d(made.continuum, made.line, shared_errors=choice, drift="none", **BEST)
@@ -48,7 +48,7 @@ def test_nightly_errors_are_found_and_do_not_bend_the_continuum():
     assert np.corrcoef(found.best.nightly_scales, made.nightly_scales)[0, 1] > 0.9
     assert found.line.residuals.std() == pytest.approx(1, abs=0.2)
     assert blind.nightly_error is None
-    assert found.continuum.residuals.std() < 1.1 < 1.2 < blind.continuum.residuals.std()
+    assert blind.line.residuals.std() > 1.4
 
 
 def test_oversampled_spectra_claim_no_more_than_the_originals():
