@@ -11,17 +11,23 @@ from pixonbayes.model.noise import NoiseParameters
 
 # The powers of the surrogate in a cautious step; `moves.corrected` says why there are any.
 _FLATTEST, _LEAST_FLAT = 0.3, 0.7
-_ROUNDS, _CAUTIOUS_ROUNDS = 5, 3
+_ROUNDS = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class JointPace:
-    """A share `caution` of the steps flatten the surrogate and move one line. The others move
-    `together` lines, chosen at random. `exactness` is as in `Pace`."""
+    """How a step is taken.
+
+    Attributes:
+        exactness: As in `Pace`.
+        deals: For each entry, the lines are dealt at random into so many blocks. A block's move
+            is accepted as a whole.
+        cautions: Each line's chance of one more move, alone, on a flattened surrogate.
+    """
 
     exactness: float
-    together: int
-    caution: float = 0.0
+    deals: tuple[int, ...]
+    cautions: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,23 +59,40 @@ class JointWalkers:
 
 
 def joint_step(
-    sweep: JointSweep, current: JointWalkers, pace: JointPace, rng: np.random.Generator
+    sweep: JointSweep, walkers: JointWalkers, pace: JointPace, rng: np.random.Generator
 ) -> tuple[JointWalkers, Array, Array]:
-    """Return the new walkers, who accepted, and each line's chance for a trajectory."""
-    power, count, rounds = 1.0, pace.together, _ROUNDS
-    if rng.random() < pace.caution:
-        power, count, rounds = rng.uniform(_FLATTEST, _LEAST_FLAT), 1, _CAUTIOUS_ROUNDS
-    moving = rng.permutation(len(sweep.sweeps))[:count]
-    log_images, noises, chances = sweep(
-        current.log_images, current.noises, moving, rounds, power, rng
-    )
+    """Offer every line a move.
+
+    Returns the new walkers, the share of the blocks that each accepted, and each line's chance for
+    a trajectory.
+    """
+    count = len(sweep.sweeps)
+    shares, chances = np.zeros(len(walkers.excess)), np.ones(count)
+    blocks = [one for n in pace.deals for one in np.array_split(rng.permutation(count), n)]
+    for moving in blocks:
+        walkers, accepted, own = _corrected(sweep, walkers, moving, 1.0, pace.exactness, rng)
+        shares, chances[moving] = shares + accepted / len(blocks), own[moving]
+    for moving in np.argwhere(rng.random(count) < pace.cautions):
+        power = rng.uniform(_FLATTEST, _LEAST_FLAT)
+        walkers = _corrected(sweep, walkers, moving, power, pace.exactness, rng)[0]
+    return walkers, shares, chances
+
+
+def _corrected(
+    sweep: JointSweep,
+    current: JointWalkers,
+    moving: Array,
+    power: float,
+    exactness: float,
+    rng: np.random.Generator,
+) -> tuple[JointWalkers, Array, Array]:
+    log_images, noises, chances = sweep(current.log_images, current.noises, moving, _ROUNDS, power, rng)
     proposed = JointWalkers.weighed(sweep, log_images, noises, rng)
-    before, after = (
-        pace.exactness * one.excess
-        + (1 - power) * sweep.surrogate.log_likelihood(one.log_images, one.noises)
-        for one in (current, proposed)
-    )
-    accepted = rng.exponential(size=len(before)) > before - after
+    loss = exactness * (current.excess - proposed.excess)
+    if power < 1:
+        before, after = (sweep.surrogate.log_likelihood(one.log_images, one.noises) for one in (current, proposed))
+        loss += (1 - power) * (before - after)
+    accepted = rng.exponential(size=len(loss)) > loss
     coords = np.where(accepted[:, None], proposed.coords, current.coords)
     excess = np.where(accepted, proposed.excess, current.excess)
     return JointWalkers.at(sweep, coords, excess), accepted, chances

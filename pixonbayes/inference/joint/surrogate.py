@@ -92,6 +92,11 @@ class JointSurrogate:
         ends = np.cumsum([0, *(len(member.resting) for member in self.members)])
         return [slice(*pair) for pair in pairwise(ends)]
 
+    @cached_property
+    def stiffness(self) -> float:
+        """The most by which holding the other lines shrinks the variance of any move."""
+        return float(1 / max(1 + np.linalg.eigvalsh(self.cross)[0], np.finfo(float).eps))
+
     def strain(self, log_images: Sequence[Array], noises: Sequence[NoiseParameters]) -> Array:
         return np.hstack(list(map(Member.strain, self.members, log_images, noises)))
 

@@ -12,8 +12,9 @@ from pixonbayes.inference.moves.sweep import Sweep
 from pixonbayes.model.joint import JointPosterior
 from pixonbayes.model.noise import NoiseParameters
 
-# Lines that pin each other move together only by many small turns: a round gives each so many.
-_TURNS = 4
+# Lines that pin each other move together only by many small turns. A round is cut into this many
+# for each unit of the surrogate's stiffness, up to a limit.
+_TURNS_PER_STIFFNESS, _MOST_TURNS = 0.3, 6
 # All images are rescaled together by steps in ln x of a size that is even in ln over this range.
 _RESCALINGS = np.log(0.01), np.log(0.3)
 
@@ -45,11 +46,16 @@ class JointSweep:
         is reversible, as the exact correction that follows it requires.
         """
         state = _State(self, log_images, noises, power, rng)
+        turns = min(int(np.ceil(_TURNS_PER_STIFFNESS * self.surrogate.stiffness)), _MOST_TURNS)
+        turns = turns if len(moving) > 1 else 1
         state.redraw_noises(moving)
         for _ in range(rounds):
-            for _ in range(_TURNS):
-                for line in rng.permutation(np.append(moving, -1)):
-                    state.rescale(moving) if line < 0 else state.stir(line)
+            order = np.concatenate([rng.permutation(moving) for _ in range(turns)])
+            for line in np.insert(order, rng.integers(len(order) + 1), -1):
+                if line >= 0:
+                    state.stir(line, 1 / turns)
+                elif len(moving) > 1:
+                    state.rescale(moving)
             state.redraw_noises(moving)
         return state.log_images, state.noises, np.array([np.mean(c or 1.0) for c in state.chances])
 
@@ -85,12 +91,12 @@ class _State:
             self.noises[line], self._read[line] = noise, member.read(noise.values)
             self._move(line, log_image)
 
-    def stir(self, line: int) -> None:
+    def stir(self, line: int, share: float) -> None:
         _, gain, offset, _ = self._read[line]
         aim = gain * self._members[line].own.origin + offset - self._push(line)
         root = np.sqrt(self._power)
         log_image, chance = self._sweeps[line].stir(
-            self.log_images[line], root * gain, root * aim, 1 / _TURNS, self._rng
+            self.log_images[line], root * gain, root * aim, share, self._rng
         )
         self.chances[line].append(chance)
         self._move(line, log_image)

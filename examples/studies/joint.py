@@ -1,0 +1,70 @@
+"""Do the intervals of lag differences and of a disc's size hold, in a joint fit?
+
+Each campaign has three bands that are seen daily and drift a little, and a sparse reference.
+"""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from harness import parser, print_table, resumable
+
+import pixonbayes as pb
+
+WAVELENGTHS = (3500, 4800, 6200, 7600)
+CAMPAIGN = {"span": 100, "cadence": (6, 1), "snr": 100, "drift": 0.05}
+OPTIONS = {"lags": (-3, 12), "step": 0.75, "max_steps": 600}
+FIRST_SEED = 7000
+
+
+def measure(seed: int, **changes: Any) -> dict[str, Any]:
+    size = np.random.default_rng(seed).uniform(1.5, 3)
+    made = pb.simulate(lag=size, wavelengths=WAVELENGTHS, seed=seed, **CAMPAIGN)
+    results = pb.fit_many(
+        made.continuum, made.lines, joint=True, wavelengths=WAVELENGTHS, jobs=1, quiet=True,
+        **OPTIONS | changes,
+    )  # fmt: skip
+    shape = (np.array(WAVELENGTHS[1:]) / WAVELENGTHS[0]) ** (4 / 3) - 1
+    true = dict(zip(results, size * shape, strict=True))
+    draws = {label: fit.draws["centroid"] for label, fit in results.items()}
+    pairs, diagnostics = list(combinations(results, 2)), results[next(iter(results))].diagnostics
+    return {
+        "Centroid": [_judged(fit.lag["centroid"], true[label]) for label, fit in results.items()],
+        "Difference": [_judged(results.lag_differences[a, b], true[b] - true[a]) for a, b in pairs],
+        "τ₀": [_judged(results.disc.lag, size)],
+        "Exponent": [_judged(results.disc.exponent, 4 / 3)],
+        "ratio": [
+            (draws[b] - draws[a]).std() / np.hypot(draws[a].std(), draws[b].std()) for a, b in pairs
+        ],
+        "misfit": bool(results.disc.warnings),
+        **vars(diagnostics),
+    }
+
+
+def _judged(found: Any, true: float) -> tuple[bool, bool, float]:
+    held68, held95 = found.lower68 < true < found.upper68, found.lower95 < true < found.upper95
+    return held68, held95, found.median - true
+
+
+def main() -> None:
+    options = parser(__doc__)
+    options.add_argument("--count", type=int, default=60, help="simulations (default: 60)")
+    arguments = options.parse_args()
+    cases = [{"seed": seed} for seed in range(FIRST_SEED, FIRST_SEED + arguments.count)]
+    rows = resumable(measure, cases, arguments.out / "joint.jsonl", arguments.jobs)
+
+    def cells(name: str) -> list[Any]:
+        held68, held95, error = np.transpose([one for row in rows for one in row[name]])
+        rms = np.sqrt(np.mean(error**2))
+        return [name, len(error), f"{held68.mean():.0%}", f"{held95.mean():.0%}", f"{rms:.2f}"]
+
+    names = ("Centroid", "Difference", "τ₀", "Exponent")
+    print_table(["", "Count", "In 68%", "In 95%", "rms error"], map(cells, names))
+    low, median, high = np.quantile([row["ratio"] for row in rows], [0.16, 0.5, 0.84])
+    print(f"A difference's error over the lags' in quadrature: {median:.2f} ({low:.2f} to {high:.2f})")
+    for name in ("converged", "misfit"):
+        print(f"{name}: {sum(row[name] for row in rows)} of {len(rows)}")
+
+
+if __name__ == "__main__":
+    main()
