@@ -27,20 +27,15 @@ from pixonbayes.model.noise import NoiseParameters
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One line's surrogate. `resting` is offset(θ₀).
-
-    The offset of a mode that the data hardly see is huge and means nothing, so only a share
-    `followed` of its change counts as strain.
-    """
+    """One line's surrogate. `resting` is offset(θ₀)."""
 
     own: Surrogate
     resting: Array
-    followed: Array
 
     def read(self, noise: Array) -> tuple[Array, Array, Array, Array]:
         """Return (level, gain, offset, the part of the strain that is due to θ)."""
         level, gain, offset = self.own.read(noise)
-        return level, gain, offset, self.followed * (self.resting - offset)
+        return level, gain, offset, self.resting - offset
 
     def strain(self, log_image: Array, noise: NoiseParameters) -> Array:
         _, gain, _, extra = self.read(noise.values)
@@ -80,7 +75,7 @@ class JointSurrogate:
             echo, psi, noise = posterior.echo.amid_others(k, *centre), psis[k], noises[k]
             alone = replace(posterior.lines[k], echo=echo)
             own = Surrogate.about(alone, images[k], noise, images[k][None][:0])
-            members.append(_pinned(own, psi, noise, expand(echo, psi, noise).pull))
+            members.append(_pinned(own, noise, expand(echo, psi, noise).pull))
             # The last mode is the entropy's, which the other lines do not feel.
             loadings.append(np.pad(own.changes.T @ absorbed, ((0, 1), (0, 0))))
         stacked = np.vstack(loadings)
@@ -108,7 +103,7 @@ class JointSurrogate:
         return apart - (strain @ self.cross * strain).sum(axis=1) / 2
 
 
-def _pinned(own: Surrogate, psi: Array, noise: NoiseParameters, pull: Array) -> Member:
+def _pinned(own: Surrogate, noise: NoiseParameters, pull: Array) -> Member:
     """Make the tables exact at the centre.
 
     A move of all lines together costs the small difference of large terms, and would magnify any
@@ -118,5 +113,4 @@ def _pinned(own: Surrogate, psi: Array, noise: NoiseParameters, pull: Array) -> 
     pinned = replace(own, shapes=own.shapes._replace(values=values))
     values[:, : count - 1] -= np.log(own.read(noise.values)[1][:-1])
     values[:, 2 * count : -1] += pull @ own.changes - pinned.read(noise.values)[2][:-1]
-    reach = np.abs(own.changes).sum(axis=0) / psi.sum()
-    return Member(pinned, pinned.read(noise.values)[2], np.append(1 / (1 + reach**2), 0))
+    return Member(pinned, pinned.read(noise.values)[2])
