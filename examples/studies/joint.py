@@ -13,7 +13,8 @@ import pixonbayes as pb
 
 WAVELENGTHS = (3500, 4800, 6200, 7600)
 CAMPAIGN = {"span": 100, "cadence": (6, 1), "snr": 100, "drift": 0.05}
-OPTIONS = {"lags": (-3, 12), "step": 0.75, "max_steps": 600}
+# The chains stop early, with enough draws to judge an interval but too few to count as converged.
+OPTIONS = {"lags": (-3, 12), "step": 0.75, "max_steps": 200}
 FIRST_SEED = 7000
 
 
@@ -61,9 +62,11 @@ def main() -> None:
     names = ("Centroid", "Difference", "τ₀", "Exponent")
     print_table(["", "Count", "In 68%", "In 95%", "rms error"], map(cells, names))
     low, median, high = np.quantile([row["ratio"] for row in rows], [0.16, 0.5, 0.84])
-    print(f"A difference's error over the lags' in quadrature: {median:.2f} ({low:.2f} to {high:.2f})")
-    for name in ("converged", "misfit"):
-        print(f"{name}: {sum(row[name] for row in rows)} of {len(rows)}")
+    print(
+        f"A difference's error over the lags' in quadrature: {median:.2f} ({low:.2f} to {high:.2f})"
+    )
+    print(f"Thin disc doubted: {sum(row['misfit'] for row in rows)} of {len(rows)}")
+    print(f"Smallest effective sample, median: {np.median([row['min_ess'] for row in rows]):.0f}")
 
 
 if __name__ == "__main__":

@@ -21,6 +21,9 @@ from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.posterior import Parameters, Posterior
 from pixonbayes.model.weave import Weave
 
+# Bands are built for several walkers at once, up to this many values in all.
+_BATCH_VALUES = 1_000_000
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Strand(Echo):
@@ -169,6 +172,21 @@ class JointPosterior:
         rng: np.random.Generator,
     ) -> tuple[Array, Array]:
         """Return coordinates and log weights, as `Posterior.complete` does for one line."""
+        weave, pieces = self.echo.strands[0].weave, []
+        count = max(1, _BATCH_VALUES // (weave.size * weave.width))
+        for start in range(0, len(log_images[0]), count):
+            rows = slice(start, start + count)
+            some = [one[rows] for one in log_images], [one[rows] for one in noises]
+            pieces.append(self._complete(*some, rng))
+        coords, log_weight = map(np.concatenate, zip(*pieces, strict=True))
+        return coords, log_weight
+
+    def _complete(
+        self,
+        log_images: Sequence[Array],
+        noises: Sequence[NoiseParameters],
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
         psis = [line.psi(one) for line, one in zip(self.lines, log_images, strict=True)]
         solved, log_weight = self.echo.given(psis, noises)
         drawn = solved.values(rng.standard_normal((len(log_weight), 1, solved.size)))

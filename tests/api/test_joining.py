@@ -69,6 +69,12 @@ def test_a_joint_fit_must_sample(made):
         pb.fit_many(made.continuum, made.lines, sample=False, **OPTIONS)
 
 
+def test_lines_too_large_together_are_refused_before_any_is_fitted(made, monkeypatch):
+    monkeypatch.setattr("pixonbayes.inference.window.MAX_CELLS", 3000)
+    with pytest.raises(pb.InputError, match="These 2 lines together"):
+        pb.fit_many(made.continuum, made.lines, **OPTIONS)
+
+
 def test_the_command_joins_each_season_of_several_telescopes(tmp_path):
     made = pb.simulate(lag=[6, 12], span=480, gap=250, cadence=(2, 3), telescopes=2, seed=1)
     files = [tmp_path / f"{name}.csv" for name in "cab"]

@@ -8,8 +8,9 @@ import pixonbayes as pb
 from pixonbayes.inference import sampler as one_line
 from pixonbayes.inference import warm_up
 from pixonbayes.inference.diagnostics import Diagnostics
-from pixonbayes.inference.joint import sampler
+from pixonbayes.inference.joint import move, sampler
 from pixonbayes.inference.joint.shared_grid import on_shared_grid
+from pixonbayes.inference.joint.sweep import JointSweep
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.conditional import given
@@ -123,10 +124,12 @@ def worst_disagreement(truth, monkeypatch, exactness=1.0, jointly=True):
     """Run a chain; return its largest distance from the brute-force means, in standard errors."""
     monkeypatch.setattr(one_line, "_FIRST_CHECK", 10**6)
     monkeypatch.setattr(warm_up, "_TRANSFERS", 40)
+    monkeypatch.setattr(move, "_STIFF", 0)
     joint, rng = tiny_pair(), np.random.default_rng(3)
     starts = [warm_up.warm_up(line, np.full(4, 0.3), 48, exactness, rng) for line in joint.lines]
     if jointly:
-        chains = sampler.sample(sampler.warm_up(starts, rng), 200, rng)
+        start = sampler.warm_up(starts, rng)
+        chains = sampler.sample(start, 100, rng)
     else:
         chains = [one_line.sample(start, 100, rng) for start in starts]
     points = [chain.draws for chain in chains]
@@ -150,6 +153,11 @@ def test_lines_sampled_apart_do_not(truth, monkeypatch):
 
 def test_nor_does_a_chain_without_the_exact_correction(truth, monkeypatch):
     assert worst_disagreement(truth, monkeypatch, exactness=0.0) > 6
+
+
+def test_nor_one_that_forgets_its_tilt_and_its_flattening(truth, monkeypatch):
+    monkeypatch.setattr(JointSweep, "neglected", lambda *_: 0.0)
+    assert worst_disagreement(truth, monkeypatch) > 6
 
 
 def test_a_difference_that_has_not_mixed_fails_the_chain():

@@ -1,7 +1,7 @@
 """Propose on the joint surrogate, then accept by the exact joint likelihood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from pixonbayes.model.noise import NoiseParameters
 
 # The powers of the surrogate in a cautious step; `moves.corrected` says why there are any.
 _FLATTEST, _LEAST_FLAT = 0.3, 0.7
-_ROUNDS = 4
+_ROUNDS = 2
+# Above this stiffness the lines pin each other, and can all slide in lag further than the surrogate
+# allows. One more move is then made on a surrogate that is tilted at random, with this spread.
+_STIFF, _TILT = 5.0, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +23,12 @@ class JointPace:
 
     Attributes:
         exactness: As in `Pace`.
-        deals: For each entry, the lines are dealt at random into so many blocks. A block's move
-            is accepted as a whole.
+        blocks: The lines are dealt at random into this many blocks, each accepted as a whole.
         cautions: Each line's chance of one more move, alone, on a flattened surrogate.
     """
 
     exactness: float
-    deals: tuple[int, ...]
+    blocks: int
     cautions: Array
 
 
@@ -68,10 +70,12 @@ def joint_step(
     """
     count = len(sweep.sweeps)
     shares, chances = np.zeros(len(walkers.excess)), np.ones(count)
-    blocks = [one for n in pace.deals for one in np.array_split(rng.permutation(count), n)]
-    for moving in blocks:
+    for moving in np.array_split(rng.permutation(count), pace.blocks):
         walkers, accepted, own = _corrected(sweep, walkers, moving, 1.0, pace.exactness, rng)
-        shares, chances[moving] = shares + accepted / len(blocks), own[moving]
+        shares, chances[moving] = shares + accepted / pace.blocks, own[moving]
+    if sweep.surrogate.stiffness > _STIFF:
+        tilted = replace(sweep, tilt=_TILT * rng.standard_normal((len(shares), 1)))
+        walkers = _corrected(tilted, walkers, np.arange(count), 1.0, pace.exactness, rng)[0]
     for moving in np.argwhere(rng.random(count) < pace.cautions):
         power = rng.uniform(_FLATTEST, _LEAST_FLAT)
         walkers = _corrected(sweep, walkers, moving, power, pace.exactness, rng)[0]
@@ -86,13 +90,15 @@ def _corrected(
     exactness: float,
     rng: np.random.Generator,
 ) -> tuple[JointWalkers, Array, Array]:
-    log_images, noises, chances = sweep(current.log_images, current.noises, moving, _ROUNDS, power, rng)
+    log_images, noises, chances = sweep(
+        current.log_images, current.noises, moving, _ROUNDS, power, rng
+    )
     proposed = JointWalkers.weighed(sweep, log_images, noises, rng)
-    loss = exactness * (current.excess - proposed.excess)
-    if power < 1:
-        before, after = (sweep.surrogate.log_likelihood(one.log_images, one.noises) for one in (current, proposed))
-        loss += (1 - power) * (before - after)
-    accepted = rng.exponential(size=len(loss)) > loss
+    before, after = (
+        exactness * one.excess + sweep.neglected(one.log_images, one.noises, power)
+        for one in (current, proposed)
+    )
+    accepted = rng.exponential(size=len(before)) > before - after
     coords = np.where(accepted[:, None], proposed.coords, current.coords)
     excess = np.where(accepted, proposed.excess, current.excess)
     return JointWalkers.at(sweep, coords, excess), accepted, chances

@@ -31,8 +31,6 @@ _TRUSTING_STEPS, _TRUSTING_ROUNDS = 12, 3
 _CORRECTED_STEPS, _MOST_REBUILDS, _WELL_ACCEPTED = 16, 2, 0.4
 # If moves of all lines are seldom accepted, they go in blocks that have about this chance.
 _WANTED = 0.55
-# Above this stiffness, blocks alone would be slow to shift all the lags together.
-_STIFF = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +52,7 @@ def warm_up(starts: Sequence[Start], rng: np.random.Generator) -> JointStart:
         sweep, state = sweep.tuned(chances, rate=1 / (1 + step / 5)), (log_images, noises)
         visited.append(state)
 
-    pace = JointPace(starts[0].pace.exactness, (1,), np.array([one.pace.caution for one in starts]))
+    pace = JointPace(starts[0].pace.exactness, 1, np.array([one.pace.caution for one in starts]))
     for _ in range(_MOST_REBUILDS):
         sweep = _fitted(posterior, visited[len(visited) // 3 :], sweep.sweeps)
         walkers, moves, visited = JointWalkers.weighed(sweep, *state, rng), np.zeros(len(rows)), []
@@ -71,8 +69,7 @@ def warm_up(starts: Sequence[Start], rng: np.random.Generator) -> JointStart:
         # The chance of acceptance falls about exponentially with the number of lines that move.
         share = max(moves.mean(), 1 / len(rows)) / _CORRECTED_STEPS
         blocks = min(len(starts), int(np.ceil(np.log(share) / np.log(_WANTED))))
-    stiff = sweep.surrogate.stiffness > _STIFF
-    return JointStart(walkers, sweep, replace(pace, deals=(1, blocks) if stiff else (blocks,)))
+    return JointStart(walkers, sweep, replace(pace, blocks=blocks))
 
 
 def _fitted(posterior: JointPosterior, states: list[State], sweeps: Sequence[Sweep]) -> JointSweep:

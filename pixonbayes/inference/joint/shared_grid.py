@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pixonbayes._plumbing.messages import InputError
 from pixonbayes.inference import window
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
@@ -24,7 +25,7 @@ def on_shared_grid(problems: Sequence[Problem], asked: Settings) -> list[Problem
     grid = Grid(*lags, window.count_lags(lags, step, float(np.ptp([*driver.time, *epochs]))))
     times = TimeGrid.covering(driver.time, epochs, grid)
     continuum = MODELS[asked.continuum_model](driver, first.walk, times)
-    return [
+    moved = [
         replace(
             problem,
             settings=replace(problem.settings, lags=lags, step=grid.step),
@@ -33,3 +34,11 @@ def on_shared_grid(problems: Sequence[Problem], asked: Settings) -> list[Problem
         )
         for problem in problems
     ]
+    # Every line's knots lengthen the woven band, and widen it in the same proportion.
+    size = continuum.n_latent + sum(problem.echo.noise.n_shared for problem in moved)
+    if (cells := size**2 * grid.n_lags // continuum.n_latent) > window.MAX_CELLS:
+        raise InputError(
+            f"These {len(moved)} lines together make a grid of {cells:,} cells; the limit is "
+            f"{window.MAX_CELLS:,}. Give fewer lines, a longer step, narrower lags, or --seasons."
+        )
+    return moved

@@ -23,6 +23,7 @@ from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.expansion import expand
 from pixonbayes.model.joint import JointPosterior
 from pixonbayes.model.noise import NoiseParameters
+from pixonbayes.model.posterior import Posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,11 @@ class Pushed:
 
 @dataclass(frozen=True, eq=False)
 class JointSurrogate:
+    """Adding strain · `slide` to ln L would make every lag one standard deviation longer."""
+
     members: Sequence[Member]
     cross: Array
+    slide: Array
 
     @classmethod
     def about(
@@ -79,7 +83,10 @@ class JointSurrogate:
             # The last mode is the entropy's, which the other lines do not feel.
             loadings.append(np.pad(own.changes.T @ absorbed, ((0, 1), (0, 0))))
         stacked = np.vstack(loadings)
-        return cls(members, block_diag(*(one @ one.T for one in loadings)) - stacked @ stacked.T)
+        cross = block_diag(*(one @ one.T for one in loadings)) - stacked @ stacked.T
+        later = np.concatenate(list(map(_later, posterior.lines, members, images)))
+        force = later + cross @ later
+        return cls(members, cross, force / np.sqrt(max(later @ force, np.finfo(float).tiny)))
 
     @cached_property
     def columns(self) -> list[slice]:
@@ -101,6 +108,12 @@ class JointSurrogate:
         strain, owns = self.strain(log_images, noises), [member.own for member in self.members]
         apart = sum(map(Surrogate.log_likelihood, owns, log_images, noises))
         return apart - (strain @ self.cross * strain).sum(axis=1) / 2
+
+
+def _later(line: Posterior, member: Member, image: Array) -> Array:
+    """Return the strain of moving an image to longer lags, for each node that it moves."""
+    slope = np.gradient(image.reshape(len(line.pixons.maps), -1), axis=1).ravel()
+    return np.append(-slope @ member.own.modes[:, :-1], 0)
 
 
 def _pinned(own: Surrogate, noise: NoiseParameters, pull: Array) -> Member:

@@ -21,15 +21,29 @@ _RESCALINGS = np.log(0.01), np.log(0.3)
 
 @dataclass(frozen=True, eq=False)
 class JointSweep:
-    """Leaves the priors × surrogate^power unchanged. `sweeps` stir each line's image."""
+    """Leaves the priors × (surrogate × exp(tilt · strain · slide))^power unchanged.
+
+    `sweeps` stir each line's image. `tilt` is one number, or a column with one for each walker.
+    """
 
     posterior: JointPosterior
     surrogate: JointSurrogate
     sweeps: Sequence[Sweep]
+    tilt: float | Array = 0.0
 
     def tuned(self, chances: Array, rate: float) -> "JointSweep":
         pairs = zip(self.sweeps, chances, strict=True)
         return replace(self, sweeps=[sweep.tuned(chance, rate) for sweep, chance in pairs])
+
+    def neglected(
+        self, log_images: Sequence[Array], noises: Sequence[NoiseParameters], power: float
+    ) -> Array | float:
+        """Return ln of the surrogate, over what a sweep at this `power` takes in its place."""
+        if power == 1 and not np.any(self.tilt):
+            return 0.0
+        tilted = self.tilt * self.surrogate.slide * self.surrogate.strain(log_images, noises)
+        plain = self.surrogate.log_likelihood(log_images, noises)
+        return (1 - power) * plain - power * tilted.sum(axis=1)
 
     def __call__(
         self,
@@ -75,7 +89,7 @@ class _State:
         self.chances: list[list[float]] = [[] for _ in noises]
         self._sweeps, self._surrogate = sweep.sweeps, sweep.surrogate
         self._members, self._columns = sweep.surrogate.members, sweep.surrogate.columns
-        self._power, self._rng = power, rng
+        self._power, self._rng, self._force = power, rng, sweep.tilt * sweep.surrogate.slide
         self._strain = sweep.surrogate.strain(log_images, noises)
         self._read = [
             one.read(noise.values) for one, noise in zip(self._members, noises, strict=True)
@@ -114,14 +128,17 @@ class _State:
             prior = self._sweeps[line].posterior.prior
             before, after = prior.log_density(np.stack([log_image, log_image + step]))
             odds += after - before
-        odds -= self._power * (change @ cross * (self._strain + change / 2)).sum(axis=1)
+        odds -= self._power * (change * ((self._strain + change / 2) @ cross - self._force)).sum(
+            axis=1
+        )
         taken = (rng.exponential(size=count) > -odds)[:, None]
         self._strain += taken * change
         for line in moving:
             self.log_images[line] = self.log_images[line] + taken * step
 
     def _push(self, line: int) -> Array:
-        return self._strain @ self._surrogate.cross[self._columns[line]].T
+        own = self._columns[line]
+        return self._strain @ self._surrogate.cross[own].T - self._force[..., own]
 
     def _move(self, line: int, log_image: Array) -> None:
         _, gain, _, extra = self._read[line]
