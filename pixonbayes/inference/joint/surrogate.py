@@ -112,7 +112,7 @@ class JointSurrogate:
 
 def _later(line: Posterior, member: Member, image: Array) -> Array:
     """Return the strain of moving an image to longer lags, for each node that it moves."""
-    slope = np.gradient(image.reshape(len(line.pixons.maps), -1), axis=1).ravel()
+    slope = np.ravel(np.gradient(image.reshape(len(line.pixons.maps), -1), axis=1))
     return np.append(-slope @ member.own.modes[:, :-1], 0)
 
 
