@@ -1,6 +1,7 @@
 """Comparing pixon bases by their evidence, and testing for an echo."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -74,8 +75,13 @@ def compare_bases(
     found, failures = gather(tasks, jobs, reporter, "bases")
 
     ranked = sorted(found, key=lambda name: -found[name][1].ln_z)
+    fits = {name: found[name][0] for name in ranked}
+    if settings.sample:
+        with stages.linear_algebra(continuum, line):
+            iccf = stages.resample_correlation(problem, fits[ranked[0]]).cross_correlation
+        fits = {name: replace(one, cross_correlation=iccf) for name, one in fits.items()}
     comparison = Comparison(
-        fits={name: found[name][0] for name in ranked},
+        fits=fits,
         evidence={name: found[name][1] for name in ranked},
         no_echo=no_echo,
         failures=failures,

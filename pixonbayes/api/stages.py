@@ -138,7 +138,7 @@ def run_chain(problem: Problem, best: Result, start: Start, reporter: Reporter) 
     settings, rng = problem.settings, Stream.CHAIN.rng(problem)
     with reporter.progress("sampling", "steps") as advance:
         chain = sampler.sample(start, settings.max_steps, rng, advance)
-    return with_chain(resample_correlation(problem, best), problem, start.sweep.posterior, chain)
+    return with_chain(best, problem, start.sweep.posterior, chain)
 
 
 def resample_correlation(problem: Problem, best: Result) -> Result:
@@ -149,7 +149,7 @@ def resample_correlation(problem: Problem, best: Result) -> Result:
 def sample_posterior(problem: Problem, best: Result, reporter: Reporter) -> Result:
     """Sample on the map of `best` and test for an echo."""
     start = start_walkers(problem, best)
-    result = run_chain(problem, best, start, reporter)
+    result = run_chain(problem, resample_correlation(problem, best), start, reporter)
     if isinstance(result, MapResult):
         return with_summed_line(result, _fit_summed_line(problem, result, reporter))
     return judge_echo(problem, start, result)

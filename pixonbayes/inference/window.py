@@ -19,7 +19,8 @@ _CLEAR_CORRELATION = 0.5
 _LAG_MULTIPLE = 5
 _CADENCE_MULTIPLE = 40
 # Response reaches the window's end if over this last part it has this share of its peak height.
-_END, _BRIGHT_END = 0.1, 0.3
+# A best fit often has a false bump there, so this share of it must also lie in the later half.
+_END, _BRIGHT_END, _LATE_SHARE = 0.1, 0.3, 0.45
 # The window then grows by at most and at least these factors, up to this share of the campaign.
 _WIDENING, _LEAST_WIDENING, _LONGEST_SHARE = 1.5, 1.1, 1 / 2
 _STEPS = (30, 60)
@@ -53,7 +54,8 @@ def widened(grid: Grid, psi: Array, line: LightCurve) -> tuple[float, float] | N
     """Return a longer window if the best fit `psi` reaches this one's end and the data allow."""
     high = min(_WIDENING * grid.high, _LONGEST_SHARE * float(np.ptp(line.time)))
     end = psi[grid.lags >= grid.high - _END * (grid.high - grid.low)]
-    if end.mean() < _BRIGHT_END * psi.max() or high < _LEAST_WIDENING * grid.high:
+    late = psi[grid.lags >= (grid.low + grid.high) / 2].sum() > _LATE_SHARE * psi.sum()
+    if not late or end.mean() < _BRIGHT_END * psi.max() or high < _LEAST_WIDENING * grid.high:
         return None
     return _rounded(grid.low, high, line)
 
