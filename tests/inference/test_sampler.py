@@ -6,7 +6,7 @@ from reference import brute_force, finite_difference, tiny_posterior
 
 from pixonbayes.inference import sampler, warm_up
 from pixonbayes.inference.diagnostics import measure
-from pixonbayes.inference.moves import sweep, transfer
+from pixonbayes.inference.moves import corrected, ensemble, sweep, transfer
 from pixonbayes.inference.moves.hamiltonian import Hamiltonian
 from pixonbayes.model import drift
 from pixonbayes.model.conditional import Conditional
@@ -55,6 +55,12 @@ def test_trajectories_alone_match_it_too(truth, monkeypatch):
     monkeypatch.setattr(sweep, "_MOST_BRIGHT", 0)
     monkeypatch.setattr(transfer, "_run", lambda *_: None)
     monkeypatch.setattr("pixonbayes.inference.moves.hamiltonian._MAX_LEAPFROGS", 20)
+    assert worst_disagreement(truth, monkeypatch) < 4.5
+
+
+def test_spare_surrogates_keep_it_exact(truth, monkeypatch):
+    monkeypatch.setattr(ensemble, "_STUCK", 2)
+    monkeypatch.setattr(corrected, "_MOST_SPARE_SHARE", 0.9)
     assert worst_disagreement(truth, monkeypatch) < 4.5
 
 

@@ -16,6 +16,8 @@ from pixonbayes.model.posterior import Parameters
 _FLATTEST, _LEAST_FLAT = 0.3, 0.7
 # Where that cannot work, they go this share of the way instead.
 _SHORT = 0.05
+# Each spare takes this share of the steps, up to the second in all, and is flattened a little.
+_SPARE_SHARE, _MOST_SPARE_SHARE, _SPARE_POWER = 0.15, 0.45, 0.85
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,24 @@ class Pace:
         exactness: The power of the exact likelihood's ratio to the surrogate in the target.
         reach: How much of a whole sweep a proposal takes.
         caution: The share of steps that are made to free a walker from the surrogate's tails.
+        spares: Sweeps on other surrogates, built where walkers stuck.
     """
 
     exactness: float
     reach: float = 1.0
     caution: float = 0.0
+    spares: tuple[Sweep, ...] = ()
+
+    def choose(self, sweep: Sweep, rng: np.random.Generator) -> tuple[Sweep, float, float]:
+        """Return the sweep that makes the next proposal, its power and its reach."""
+        if self.spares and rng.random() < min(_SPARE_SHARE * len(self.spares), _MOST_SPARE_SHARE):
+            return self.spares[rng.integers(len(self.spares))], _SPARE_POWER, self.reach
+        if rng.random() >= self.caution:
+            return sweep, 1.0, self.reach
+        # Trajectories serve images of so many dimensions that a flatter proposal would never land.
+        if sweep.hamiltonian:
+            return sweep, 1.0, _SHORT * self.reach
+        return sweep, rng.uniform(_FLATTEST, _LEAST_FLAT), self.reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,18 +90,18 @@ class Step:
 
 def corrected_step(sweep: Sweep, current: Walkers, pace: Pace, rng: np.random.Generator) -> Step:
     """Leave prior × surrogate × exp(exactness · excess) unchanged."""
-    power, reach = 1.0, pace.reach
-    if rng.random() < pace.caution:
-        # Trajectories serve images of so many dimensions that a flatter proposal would never land.
-        if sweep.hamiltonian:
-            reach *= _SHORT
-        else:
-            power = rng.uniform(_FLATTEST, _LEAST_FLAT)
-    log_image, noise, chance = sweep(current.log_image, current.noise, power, reach, rng)
+    chosen, power, reach = pace.choose(sweep, rng)
+    log_image, noise, chance = chosen(current.log_image, current.noise, power, reach, rng)
     proposed, point = Walkers.weighed(sweep, log_image, noise, rng)
-    loss = pace.exactness * (current.excess - proposed.excess)
-    if power < 1:
-        before = sweep.surrogate.log_likelihood(current.log_image, current.noise)
-        loss += (1 - power) * (before - sweep.surrogate.log_likelihood(log_image, noise))
+
+    def log_weight(walkers: Walkers) -> Array:
+        """Return ln of the target over the density that the proposal keeps."""
+        state, weight = (walkers.log_image, walkers.noise), pace.exactness * walkers.excess
+        if chosen is sweep and power == 1:
+            return weight
+        usual = sweep.surrogate.log_likelihood(*state)
+        return weight + usual - power * chosen.surrogate.log_likelihood(*state)
+
+    loss = log_weight(current) - log_weight(proposed)
     accepted = rng.exponential(size=len(log_image)) > loss
     return Step(current.where(accepted, proposed), point, accepted, chance)

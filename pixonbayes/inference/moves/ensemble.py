@@ -1,5 +1,6 @@
 """The emcee move. Its walkers are independent chains, so R-hat across them is valid."""
 
+from dataclasses import replace
 from typing import Any
 
 import emcee
@@ -8,6 +9,11 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.moves.corrected import Pace, Walkers, corrected_step
 from pixonbayes.inference.moves.sweep import Sweep
+from pixonbayes.inference.surrogate import Surrogate
+
+# A walker that refuses this many proposals in a row lies where the surrogate is far too low. A
+# spare is built there, so many times at most: a chain that stops adapting keeps its exact target.
+_STUCK, _MOST_SPARES = 18, 6
 
 
 class PixonMove(emcee.moves.Move):
@@ -19,12 +25,11 @@ class PixonMove(emcee.moves.Move):
     def __init__(self, sweep: Sweep, pace: Pace) -> None:
         self.sweep, self.pace = sweep, pace
         self.accepted = self.proposed = 0
+        self._refusals = np.zeros(1)
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
-        rng, posterior = (
-            np.random.default_rng(model.random.randint(2**31, size=4)),
-            self.sweep.posterior,
-        )
+        rng = np.random.default_rng(model.random.randint(2**31, size=4))
+        posterior = self.sweep.posterior
         point = posterior.unpack(state.coords)
         current = Walkers(point.log_image, point.noise, state.blobs)
         step = corrected_step(self.sweep, current, self.pace, rng)
@@ -33,4 +38,16 @@ class PixonMove(emcee.moves.Move):
         moved = emcee.State(coords, log_prob=posterior.log_prob(coords), blobs=step.walkers.excess)
         self.accepted += int(step.accepted.sum())
         self.proposed += len(step.accepted)
+        self._refusals = np.where(step.accepted, 0, self._refusals + 1)
+        if self._refusals.max() >= _STUCK:
+            self._add_spare(step.walkers[self._refusals.argmax()])
         return self.update(state, moved, step.accepted), step.accepted
+
+    def _add_spare(self, stuck: Walkers) -> None:
+        self._refusals[:] = 0
+        if self.sweep.hamiltonian or len(self.pace.spares) == _MOST_SPARES:
+            return
+        image = np.exp(stuck.log_image)
+        surrogate = Surrogate.about(self.sweep.posterior, image, stuck.noise, image[None][:0])
+        spare = replace(self.sweep, surrogate=surrogate)
+        self.pace = replace(self.pace, spares=(*self.pace.spares, spare))
