@@ -12,7 +12,7 @@ SEVERITIES: dict[str, Severity] = {
     "not-converged": "doubt",
     "weak-echo": "doubt",
     "window-edge": "doubt",
-    "centroid-drift": "doubt",
+    "centroid-drift": "note",
     "poor-fit": "doubt",
     "correlated-residuals": "doubt",
     "linearised": "doubt",
