@@ -38,7 +38,7 @@ def main() -> None:
         {"shape": shape, "seed": FIRST_SEED + 8 * index + repeat, "method": method}
         for method in METHODS
         for index, shape in enumerate(SHAPES)
-        for repeat in range(8)
+        for repeat in range(4)
     ]
     rows = resumable(measure, cases, arguments.out / "accuracy.jsonl", arguments.jobs)
     print_table(

@@ -31,7 +31,7 @@ FIGURES = {
             panel(
                 f"{basis}\n{model} continuum",
                 "gaussian",
-                {"basis": basis, "continuum_model": model},
+                {"basis": basis, "continuum_model": model, "sample": False},
             )
             for basis in PROFILES
         ]
@@ -39,7 +39,12 @@ FIGURES = {
     ],
     "shapes": [
         [
-            panel(f"{basis}\n{shape}", shape, {"basis": basis}, mem=basis == "gaussian")
+            panel(
+                f"{basis}\n{shape}",
+                shape,
+                {"basis": basis, "sample": False},
+                mem=basis == "gaussian",
+            )
             for basis in PROFILES
         ]
         for shape in FOUR_SHAPES
@@ -64,9 +69,9 @@ def measure(title: str, shape: str, campaign: Any, fit: Any, mem: bool) -> dict[
         "truth": np.interp(result.lags, *simulation.truth),
         "best": result.best_fit,
         "size": result.best["pixon_size"],
-        "bands": [result.band(0.95), result.band(0.68)],
-        "centroid": result.lag["centroid"].median,
-        "converged": result.diagnostics.converged,
+        "bands": [result.band(level) for level in (0.95, 0.68) if result.draws],
+        "centroid": result.lag["centroid"].value,
+        "converged": not result.diagnostics or result.diagnostics.converged,
     }
     if mem:
         with threadpool_limits(1):
@@ -87,7 +92,9 @@ def draw(rows: list[list[dict[str, Any]]], path: Path) -> None:
     )
     legend = {}
     for ax, one in zip(axes.flat, (one for row in rows for one in row), strict=False):
-        for band, colour, level in zip(one["bands"], ("#cfe2f3", "#86b6dd"), (95, 68), strict=True):
+        for band, colour, level in zip(
+            one["bands"], ("#cfe2f3", "#86b6dd"), (95, 68), strict=False
+        ):
             legend[f"{level}% band"] = ax.fill_between(
                 one["lags"], *band, color=colour, linewidth=0
             )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from harness import parser, print_table, resumable, where
+from intervals import MOST_STEPS
 from regimes import echo, one_season
 
 import pixonbayes as pb
@@ -16,18 +17,18 @@ CORRECTIONS = ("scale", "offset", "scatter")
 FIRST_SEED = 5000
 
 
-def measure(seed: int, variant: str, **changes: Any) -> dict[str, Any]:
+def measure(seed: int, variant: str) -> dict[str, Any]:
     made, options = echo(one_season, seed, telescopes=4, drift=1 / 5)
+    options |= {"max_steps": MOST_STEPS}
     curves = [made.continuum, made.line]
     if variant == "merged first":
         curves = [pb.calibrate(curve, quiet=True).curve for curve in curves]
-    result = pb.fit(*curves, calibrate=variant == "--calibrate", quiet=True, **options | changes)
+    result = pb.fit(*curves, calibrate=variant == "--calibrate", quiet=True, **options)
     lag = result.lag["centroid"]
     found = {
         "held68": lag.lower68 < made.centroid < lag.upper68,
         "held95": lag.lower95 < made.centroid < lag.upper95,
         "error": lag.median / made.centroid - 1,
-        "converged": result.diagnostics.converged,
     }
     pairs = [
         (vars(one), made.telescopes[role][name]._asdict())
@@ -56,7 +57,7 @@ def main() -> None:
 
     def of_lags(variant: str) -> list[str]:
         own = where(rows, variant=variant)
-        shares = [np.mean([row[key] for row in own]) for key in ("held68", "held95", "converged")]
+        shares = [np.mean([row[key] for row in own]) for key in ("held68", "held95")]
         rms = np.sqrt(np.mean([row["error"] ** 2 for row in own]))
         return [variant, *(f"{share:.0%}" for share in shares), f"{rms:.1%}"]
 
@@ -64,7 +65,7 @@ def main() -> None:
         sigmas = np.abs([one for row in rows for one in row[name]])
         return [name, len(sigmas), *(f"{np.mean(sigmas < limit):.0%}" for limit in (1, 1.96))]
 
-    print_table(["Centroid", "In 68%", "In 95%", "Converged", "rms error"], map(of_lags, variants))
+    print_table(["Centroid", "In 68%", "In 95%", "rms error"], map(of_lags, variants))
     if VARIANTS[0] in variants:
         print_table(["Correction", "Count", "In 68%", "In 95%"], map(of_corrections, CORRECTIONS))
 
