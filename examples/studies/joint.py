@@ -14,7 +14,7 @@ import pixonbayes as pb
 WAVELENGTHS = (3500, 4800, 6200, 7600)
 CAMPAIGN = {"span": 100, "cadence": (6, 1), "snr": 100, "drift": 0.05}
 # The chains stop early, with enough draws to judge an interval but too few to count as converged.
-OPTIONS = {"lags": (-3, 12), "step": 0.75, "max_steps": 200}
+OPTIONS = {"lags": (-3, 12), "step": 0.75, "max_steps": 150}
 FIRST_SEED = 7000
 
 

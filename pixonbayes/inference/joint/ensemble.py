@@ -21,7 +21,7 @@ class JointMove(emcee.moves.Move):
         rng = np.random.default_rng(model.random.randint(2**31, size=4))
         current = JointWalkers.at(self.sweep, state.coords, state.blobs)
         new, accepted, _ = joint_step(self.sweep, current, self.pace, rng)
-        self.accepted += accepted.sum()
+        self.accepted += float(accepted.sum())
         self.proposed += len(accepted)
         log_prob = self.sweep.posterior.log_prob(new.coords)
         return emcee.State(new.coords, log_prob=log_prob, blobs=new.excess), accepted > 0
