@@ -1,6 +1,7 @@
 """Do the intervals of lag differences and of a disc's size hold, in a joint fit?
 
-Each campaign has three bands that are seen daily and drift a little, and a sparse reference.
+Each campaign has three bands that are seen daily and drift a little, and a reference that is seen
+less often.
 """
 
 from itertools import combinations
@@ -12,18 +13,21 @@ from harness import parser, print_table, resumable
 import pixonbayes as pb
 
 WAVELENGTHS = (3500, 4800, 6200, 7600)
-CAMPAIGN = {"span": 100, "cadence": (6, 1), "snr": 100, "drift": 0.05}
-# The chains stop early, with enough draws to judge an interval but too few to count as converged.
-OPTIONS = {"lags": (-3, 12), "step": 0.75, "max_steps": 150}
+CAMPAIGN = {"span": 100, "snr": 100, "drift": 0.05}
+OPTIONS = {"lags": (-3, 12), "step": 0.75}
+# By the days between the reference's epochs. To save time, chains stop before they converge.
+STEPS = {2: 100, 6: 150}
 FIRST_SEED = 7000
 
 
-def measure(seed: int, **changes: Any) -> dict[str, Any]:
+def measure(seed: int, cadence: int, **changes: Any) -> dict[str, Any]:
     size = np.random.default_rng(seed).uniform(1.5, 3)
-    made = pb.simulate(lag=size, wavelengths=WAVELENGTHS, seed=seed, **CAMPAIGN)
+    made = pb.simulate(
+        lag=size, wavelengths=WAVELENGTHS, seed=seed, cadence=(cadence, 1), **CAMPAIGN
+    )
     results = pb.fit_many(
         made.continuum, made.lines, joint=True, wavelengths=WAVELENGTHS, jobs=1, quiet=True,
-        **OPTIONS | changes,
+        **OPTIONS | {"max_steps": STEPS[cadence]} | changes,
     )  # fmt: skip
     shape = (np.array(WAVELENGTHS[1:]) / WAVELENGTHS[0]) ** (4 / 3) - 1
     true = dict(zip(results, size * shape, strict=True))
@@ -50,8 +54,12 @@ def _judged(found: Any, true: float) -> tuple[bool, bool, float]:
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--count", type=int, default=60, help="simulations (default: 60)")
+    options.add_argument("--cadence", type=int, choices=STEPS, default=2, help="the reference's")
+    options.add_argument("--max-steps", type=int, help="let the chains run longer")
     arguments = options.parse_args()
-    cases = [{"seed": seed} for seed in range(FIRST_SEED, FIRST_SEED + arguments.count)]
+    chosen = {"cadence": arguments.cadence}
+    chosen |= {"max_steps": arguments.max_steps} if arguments.max_steps else {}
+    cases = [{"seed": seed, **chosen} for seed in range(FIRST_SEED, FIRST_SEED + arguments.count)]
     rows = resumable(measure, cases, arguments.out / "joint.jsonl", arguments.jobs)
 
     def cells(name: str) -> list[Any]:
