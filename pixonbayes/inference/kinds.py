@@ -11,7 +11,7 @@ from pixonbayes.model.noise import Process
 from pixonbayes.model.prior import PRIORS, Belief
 
 # Far more of a map than of a light curve's window is empty, and what is left there adds up.
-_MAP_PRIORS = PRIORS | {"compact": Belief(empty_share=0.15, lean=0.35, compactness=2.5)}
+_MAP_PRIORS = PRIORS | {"compact": Belief(empty_share=0.2, lean=0.35, compactness=2.5)}
 
 
 @dataclass(frozen=True)

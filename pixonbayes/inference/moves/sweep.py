@@ -17,6 +17,8 @@ from pixonbayes.model.posterior import Posterior
 _MOST_BRIGHT = 30
 # Bright nodes diffuse, so a sweep has this many trajectories for each unit of sharpness.
 _FLIGHT_FACTOR, _FLIGHTS = 0.2, (2, 16)
+# A map's noise has more parameters, and redrawing them costs little beside its trajectories.
+_REDRAWS_IN_A_MAP = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,20 +65,27 @@ class Sweep:
         The order of the updates reads the same backwards, which makes the whole reversible, as
         the exact correction that follows it requires.
         """
-        redraw = (self.posterior.echo.noise, self.surrogate)
         rounds, chances = self.rounds, []
         if self.hamiltonian:
             rounds = int(np.clip(_FLIGHT_FACTOR * self.hamiltonian.sharpness, *_FLIGHTS))
         taken = int(np.ceil(reach * rounds))
         share = reach * rounds / taken
-        noise = redraw_noise(*redraw, log_image, noise, power, rng)
+        noise = self._redraw(log_image, noise, power, rng)
         for _ in range(taken):
             log_image, chance = self.stir(
                 log_image, *self.surrogate.given(noise, power), share, rng
             )
             chances.append(chance)
-            noise = redraw_noise(*redraw, log_image, noise, power, rng)
+            noise = self._redraw(log_image, noise, power, rng)
         return log_image, noise, float(np.mean(chances))
+
+    def _redraw(
+        self, log_image: Array, noise: NoiseParameters, power: float, rng: np.random.Generator
+    ) -> NoiseParameters:
+        echo = self.posterior.echo
+        for _ in range(_REDRAWS_IN_A_MAP if echo.grid.n_channels > 1 else 1):
+            noise = redraw_noise(echo.noise, self.surrogate, log_image, noise, power, rng)
+        return noise
 
     def stir(
         self, log_image: Array, gain: Array, aim: Array, share: float, rng: np.random.Generator
