@@ -85,14 +85,14 @@ class PixonLoop:
         image, expansion = self._settle(ends[best].pixons, ends[best].image, expansion.noise)
         return Optimum(ends[best].pixons, image, expansion, float(starts[best].pixons.width[1, 0]))
 
-    def first_fit(self) -> tuple[Array, Expansion]:
+    def first_fit(self, expansions: int = _MAX_EXPANSIONS) -> tuple[Array, Expansion]:
         """Fit with small, uniform pixons. Returns the pseudo-image, and the echo about it."""
         grid, (channels, lags) = self.echo.grid, self.echo.grid.nodes
         # Response in bins that hardly vary would flatten the continuum, and Ψ would then run away.
         shares = self.echo.line.shares[np.round(channels).astype(int), 0]
         flat = np.repeat(shares / grid.n_lags, len(lags))
         pilot = PixonMap.uniform(grid, self.basis, max(_NARROWEST[1], _PILOT * grid.n_lags))
-        return self._settle(pilot, flat, self.echo.noise.guess)
+        return self._settle(pilot, flat, self.echo.noise.guess, expansions)
 
     def _solve(self, expansion: Expansion, pixons: PixonMap, image: Array) -> _Trial:
         objective = Objective(expansion.through(pixons.matrix), pixons)
@@ -141,12 +141,16 @@ class PixonLoop:
         return pool(pixons, ((pool(pixons, gain - cost) > 0) & allowed).astype(float))
 
     def _settle(
-        self, pixons: PixonMap, image: Array, noise: NoiseParameters
+        self,
+        pixons: PixonMap,
+        image: Array,
+        noise: NoiseParameters,
+        expansions: int = _MAX_EXPANSIONS,
     ) -> tuple[Array, Expansion]:
         """Re-expand the echo and re-solve until the image, continuum and noise agree."""
         psi = pixons.matrix @ image
         expansion = expand(self.echo, psi, noise)
-        for _ in range(_MAX_EXPANSIONS):
+        for _ in range(expansions):
             step = self._solve(expansion, pixons, image).image - image
             change = pixons.matrix @ step
             # The expansion holds only nearby, so check the step against the full model.

@@ -14,6 +14,9 @@ from pixonbayes.inference.redundancy import redundancy_of
 from pixonbayes.model.nightly import NightlyError
 from pixonbayes.model.noise import NoisePrior
 
+# A fit's residuals have taken their shape after this many expansions.
+_EXPANSIONS = 3
+
 
 def for_spectra(loop: PixonLoop, *, correlated: bool) -> PixonLoop:
     """Return the loop with the processes' sizes held and, if `correlated`, the bins' redundancy."""
@@ -21,7 +24,7 @@ def for_spectra(loop: PixonLoop, *, correlated: bool) -> PixonLoop:
         loop = replace(loop, echo=replace(loop.echo, other_priors=_held_by_sum(loop)))
     if not correlated:
         return loop
-    redundancy = redundancy_of(loop.echo, loop.first_fit()[1])
+    redundancy = redundancy_of(loop.echo, loop.first_fit(_EXPANSIONS)[1])
     return replace(loop, echo=replace(loop.echo, redundancy=redundancy))
 
 

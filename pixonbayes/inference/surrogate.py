@@ -143,10 +143,11 @@ def _modes(posterior: Posterior, central: Expansion) -> tuple[Array, Array]:
 
 def _shape_table(echo: Echo, central: Expansion, changes: Array, skew: Array) -> Table:
     """Tabulate `Surrogate.shapes`. The last mode is the entropy's, which θ does not touch."""
-    axes, rows = _axes(echo, central.noise, lambda prior: prior.knots[0]), []
+    axes = _axes(echo, central.noise, lambda prior: prior.knots[0])
     n_points = echo.noise.n_points
     steepest = _STEEPEST * float(np.linalg.norm(central.pull - central.misfit_pull))
-    for point in product(*axes):
+
+    def row(*point: float) -> Array:
         expansion = expand(echo, central.psi, echo.noise.parameters(np.array(point)))
         gain = np.sqrt(np.maximum(expansion.curvature_along(changes), _FLATTEST))
         misfit = _within(
@@ -156,8 +157,15 @@ def _shape_table(echo: Echo, central: Expansion, changes: Array, skew: Array) ->
         misfit /= np.sqrt(1 + expansion.misfit)
         lean = (_within(expansion.pull - expansion.misfit_pull, steepest) + skew) @ changes
         bend = -np.log(2 * _ENTROPY_GAIN) / 2
-        rows.append([*np.log(gain), bend, *misfit, 0, *lean, 1])
-    return Table.of(axes, np.array(rows))
+        return np.array([*np.log(gain), bend, *misfit, 0, *lean, 1])
+
+    if echo.grid.n_channels == 1:
+        return Table.of(axes, np.array([row(*point) for point in product(*axes)]))
+    # A map's many points fix η so well that its small effect simply adds to that of the rest.
+    inflation, *rest = central.noise.values
+    by_inflation = np.array([row(one, *rest) for one in axes[0]]) - row(inflation, *rest)
+    by_rest = np.array([row(inflation, *point) for point in product(*axes[1:])])
+    return Table.of(axes, by_inflation[:, None] + by_rest)
 
 
 def _within(vector: Array, length: float) -> Array:
