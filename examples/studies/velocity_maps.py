@@ -1,6 +1,5 @@
-"""Velocity-delay maps of a disc, an inflow and an outflow: accuracy and coverage."""
+"""Velocity-delay maps of a disc, an inflow and an outflow, from flawed spectra and clean ones."""
 
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -9,112 +8,136 @@ from harness import area, mean, parser, print_table, resumable, where
 import pixonbayes as pb
 from pixonbayes.simulation.geometries import GEOMETRIES
 
-CAMPAIGN = {"span": 200, "cadence": (1, 2), "regular": True, "snr": 100}
-# Short chains keep this study to minutes.
-FIT = {"lags": (0, 48), "step": 2, "max_steps": 60, "quiet": True}
-# How many simulations of each geometry there are, by their count of bins.
-REPEATS = {20: 4, 60: 3}
-FIRST_SEED = 80_000
+CAMPAIGN = {"span": 150, "cadence": (1, 2), "snr": 100, "bins": 12}
+FLAWS = {"nightly_error": (0.01, 0.03), "drift": (0.1, 0.4), "bin_correlation": (0.3, 0.6)}
+# Small maps and capped chains keep this study to minutes.
+FIT = {"lags": (0, 48), "step": 2.4, "max_steps": 120, "quiet": True}
+MODELS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "plain": {"shared_errors": "none", "drift": "none", "prior": "pixon", "max_steps": 60},
+}
+# How many simulations of each geometry there are, by whether they are flawed and by the model.
+REPEATS = {(True, "default"): 10, (True, "plain"): 2, (False, "default"): 2, (False, "plain"): 2}
+FIRST_SEED = 81_000
 
 
-def measure(geometry: str, seed: int, bins: int) -> dict[str, Any]:
-    simulation = pb.simulate(geometry, seed=seed, bins=bins, **CAMPAIGN)
-    spectra = simulation.line
-    result = pb.fit2d(simulation.continuum, spectra, seed=seed, **FIT)
-    truth = np.array([np.interp(result.lags, simulation.lags, row) for row in simulation.psi])
-    response = area(simulation.lags, simulation.psi)
-    centroid = area(simulation.lags, simulation.psi * simulation.lags) / response
-    lags, responding = result.lag_by_velocity, response > response.max() / 10
-    blue, red = (
-        np.average(centroid[side], weights=response[side])
-        for side in (spectra.velocity < 0, spectra.velocity > 0)
+def simulate(geometry: str, seed: int, flawed: bool) -> Any:
+    rng = np.random.default_rng([seed, 99])
+    flaws = {name: rng.uniform(*bounds) for name, bounds in FLAWS.items() if flawed}
+    return pb.simulate(geometry, seed=seed, **CAMPAIGN, **flaws)
+
+
+def sigma(interval: pb.Interval) -> float:
+    return (interval.upper68 - interval.lower68) / 2
+
+
+def measure(geometry: str, seed: int, flawed: bool, model: str) -> dict[str, Any]:
+    made = simulate(geometry, seed, flawed)
+    result = pb.fit2d(made.continuum, made.line, seed=seed, **FIT | MODELS[model])
+    truth = np.array([np.interp(result.lags, made.lags, row) for row in made.psi])
+    response = area(made.lags, made.psi)
+    centroids = area(made.lags, made.psi * made.lags) / response
+    blue, red, whole = (
+        np.average(centroids[side], weights=response[side])
+        for side in (result.velocity < 0, result.velocity > 0, slice(None))
     )
+    lags, responding = result.lag_by_velocity, response > response.max() / 10
+    inside = (lags["lower95"] <= centroids) & (centroids <= lags["upper95"])
+    own, summed = result.lag["centroid"], result.summed_line_centroid
     difference = result.blue_minus_red
-
-    def error(psi: np.ndarray) -> float:
-        return float(area(result.lags, np.abs(psi - truth)).sum())
-
-    separate = [
-        pb.fit(simulation.continuum, pb.LightCurve(spectra.time, flux, sigma), seed=seed, **FIT)
-        for flux, sigma in zip(spectra.flux.T, spectra.error.T, strict=True)
-    ]
     return {
-        "held": ((lags["lower95"] <= centroid) & (centroid <= lags["upper95"]))[responding].mean(),
+        "centroid": own.lower95 <= whole <= own.upper95,
+        "summed": summed.lower95 <= whole <= summed.upper95,
+        "bins": inside[responding].mean(),
+        "difference": difference.lower95 <= blue - red <= difference.upper95,
         "sign": int(difference.lower95 > 0) - int(difference.upper95 < 0),
-        "difference": difference.median,
-        "true_difference": blue - red,
-        "best": error(result.best["psi_map"]),
-        "mean": error(result.map),
-        "best_by_bin": error(np.array([one.best_fit for one in separate])),
-        "mean_by_bin": error(np.array([one.draws["psi"].mean(axis=(0, 1)) for one in separate])),
+        "centroid_error": own.median - whole,
+        "summed_error": summed.median - whole,
+        "apart": abs(own.median - summed.median) / sigma(summed),
+        "sigma": sigma(own),
+        "ratio": sigma(own) / sigma(summed),
+        "mean_error": area(result.lags, np.abs(result.map - truth)).sum(),
+        "best_error": area(result.lags, np.abs(result.best.psi_map - truth)).sum(),
+        "nightly": result.nightly_error and result.nightly_error.median,
+        "true_nightly": made.nightly_scales.std(),
+        "warnings": [notice.code for notice in result.warnings],
     }
 
 
 def against_exact(geometry: str) -> dict[str, Any]:
-    """Sample one small map with both likelihoods, and compare every bin's centroid."""
-    simulation = pb.simulate(geometry, seed=FIRST_SEED, bins=10, **CAMPAIGN)
-    best = pb.fit2d(simulation.continuum, simulation.line, sample=False, **FIT | {"step": 4})
+    """Sample one flawed map with both likelihoods, and compare every bin's centroid."""
+    made = simulate(geometry, FIRST_SEED, flawed=True)
+    best = pb.fit2d(made.continuum, made.line, sample=False, **FIT | {"step": 4})
     exact, linearised = (
-        pb.sample(best, likelihood=name, max_steps=4000, quiet=True).lag_by_velocity
+        pb.sample(best, likelihood=name, max_steps=300, quiet=True).lag_by_velocity
         for name in ("exact", "linearised")
     )
-    sigma, other = ((one["upper68"] - one["lower68"]) / 2 for one in (exact, linearised))
-    shifts = (linearised["median"] - exact["median"]) / sigma
+    error, other = ((one["upper68"] - one["lower68"]) / 2 for one in (exact, linearised))
+    shifts = (linearised["median"] - exact["median"]) / error
     return {
         "rms": np.sqrt(np.mean(shifts**2)),
         "most": np.abs(shifts).max(),
-        "width": np.mean(other / sigma),
+        "width": np.mean(other / error),
     }
 
 
-def gain(rows: list[dict[str, Any]], kind: str) -> list[str]:
-    joint, separate = mean(rows, kind), mean(rows, f"{kind}_by_bin")
-    return [f"{joint:.2f}", f"{separate:.2f}", f"{1 - joint / separate:.0%}"]
+def described(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return one column of the main table."""
+
+    def column(name: str) -> np.ndarray:
+        return np.array([row[name] for row in rows])
+
+    def warned(code: str) -> int:
+        return sum(code in row["warnings"] for row in rows)
+
+    def rms(name: str) -> str:
+        return f"{np.sqrt(np.mean(column(name) ** 2)):.2f}"
+
+    signs = {"inflow": 1, "outflow": -1}
+    right = [row["sign"] == signs[row["geometry"]] for row in rows if row["geometry"] in signs]
+    return {
+        "fits": len(rows),
+        "centroid in 95%": f"{mean(rows, 'centroid'):.0%}",
+        "bins' lags in 95%": f"{mean(rows, 'bins'):.0%}",
+        "blue minus red in 95%": f"{mean(rows, 'difference'):.0%}",
+        "inflow and outflow with the right sign at 95%": f"{np.mean(right):.0%}",
+        "the summed line's centroid in its 95%": f"{mean(rows, 'summed'):.0%}",
+        "centroid within 1.5 of the summed line's σ": f"{np.mean(column('apart') < 1.5):.0%}",
+        "median σ over the summed line's": f"{np.median(column('ratio')):.2f}",
+        "median σ of the centroid (d)": f"{np.median(column('sigma')):.2f}",
+        "rms error of the centroid (d)": rms("centroid_error"),
+        "the same for the summed line (d)": rms("summed_error"),
+        "error of the mean map": f"{mean(rows, 'mean_error'):.3f}",
+        "error of the best map": f"{mean(rows, 'best_error'):.3f}",
+        "`map-disagrees`": warned("map-disagrees"),
+        "`linearised`": warned("linearised"),
+    }
 
 
 def main() -> None:
     arguments = parser(__doc__).parse_args()
-    seeds = count(FIRST_SEED)
     cases = [
-        {"geometry": geometry, "seed": next(seeds), "bins": bins}
-        for bins, repeats in REPEATS.items()
-        for _ in range(repeats)
-        for geometry in GEOMETRIES
+        {"geometry": geometry, "seed": FIRST_SEED + index, "flawed": flawed, "model": model}
+        for (flawed, model), repeats in REPEATS.items()
+        for index, geometry in enumerate(list(GEOMETRIES) * repeats)
     ]
     log = arguments.out / "velocity_maps.jsonl"
     rows = resumable(measure, cases, log, arguments.jobs)
+    columns = {
+        f"{'flawed' if flawed else 'clean'}, {model}": described(
+            where(rows, flawed=flawed, model=model)
+        )
+        for flawed, model in REPEATS
+    }
+    names = columns["flawed, default"]
     print_table(
-        ["geometry", "fits", "bin lags in 95%",
-         "true blue − red (d)", "found", "positive / zero / negative at 95%"],
-        (
-            [
-                name, len(these), f"{mean(these, 'held'):.0%}",
-                f"{mean(these, 'true_difference'):+.1f}", f"{mean(these, 'difference'):+.1f}",
-                " / ".join(str(len(where(these, sign=sign))) for sign in (1, 0, -1)),
-            ]
-            for name in GEOMETRIES
-            if (these := where(rows, geometry=name))
-        ),
-    )  # fmt: skip
-    print(f"All bins' lags: {mean(rows, 'held'):.1%} inside their 95% intervals.\n")
-    print_table(
-        [
-            "geometry",
-            "bins",
-            "best fit",
-            "bin by bin",
-            "gain",
-            "posterior mean",
-            "bin by bin",
-            "gain",
-        ],
-        (
-            [name, bins, *gain(these, "best"), *gain(these, "mean")]
-            for bins in REPEATS
-            for name in GEOMETRIES
-            if (these := where(rows, geometry=name, bins=bins))
-        ),
+        ["", *columns], ([name, *(one[name] for one in columns.values())] for name in names)
     )
+    flawed = where(rows, flawed=True, model="default")
+    ratios = np.percentile([row["nightly"] / row["true_nightly"] for row in flawed], [16, 50, 84])
+    print(f"Nightly error, found over true (16th, 50th and 84th percentile): {ratios.round(2)}")
+    print(f"Unconverged at the cap: {sum('not-converged' in row['warnings'] for row in flawed)}\n")
+
     cases = [{"geometry": geometry} for geometry in GEOMETRIES]
     print_table(
         ["linearised less exact", "rms shift (σ)", "largest shift (σ)", "ratio of widths"],

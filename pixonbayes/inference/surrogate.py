@@ -25,7 +25,7 @@ from pixonbayes.model.expansion import Expansion, expand
 from pixonbayes.model.noise import NoiseParameters, NoisePrior
 from pixonbayes.model.posterior import Posterior
 
-# A mode is dropped if moving the whole response into it would change χ² by less than this.
+# A mode is dropped if moving a channel's response into it would change χ² by less than this.
 _NEGLIGIBLE = 1e-3
 # Rounding can make a curvature zero or negative; it is then taken as this.
 _FLATTEST = 1e-12
@@ -126,7 +126,7 @@ def _modes(posterior: Posterior, central: Expansion) -> tuple[Array, Array]:
     # Layers have more nodes than Ψ has pixels, and a map fewer: work in the smaller space.
     basis = smoothing if smoothing.shape[1] < len(psi) else np.eye(len(psi))
     values, vectors = np.linalg.eigh(central.gram(basis))
-    kept = values >= min(_NEGLIGIBLE / psi.sum() ** 2, values[-1])
+    kept = values >= min(_NEGLIGIBLE * (len(echo.grid.nodes[0]) / psi.sum()) ** 2, values[-1])
     root, vectors = np.sqrt(np.maximum(values[kept], _FLATTEST)), vectors[:, kept]
     changes = basis @ (vectors / root)
 
