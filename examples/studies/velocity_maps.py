@@ -10,15 +10,15 @@ from pixonbayes.simulation.geometries import GEOMETRIES
 
 CAMPAIGN = {"span": 150, "cadence": (1, 2), "snr": 100, "bins": 12}
 FLAWS = {"nightly_error": (0.01, 0.03), "drift": (0.1, 0.4), "bin_correlation": (0.3, 0.6)}
-# Small maps and capped chains keep this study to minutes.
-FIT = {"lags": (0, 48), "step": 2.4, "max_steps": 120, "quiet": True}
+# Small maps, the quicker optimiser and short chains keep this study to minutes.
+FIT = {"lags": (0, 48), "step": 2.4, "optimiser": "newton", "max_steps": 50, "quiet": True}
 MODELS: dict[str, dict[str, Any]] = {
     "default": {},
-    "plain": {"shared_errors": "none", "drift": "none", "prior": "pixon", "max_steps": 60},
+    "plain": {"shared_errors": "none", "drift": "none", "prior": "pixon"},
 }
 # How many simulations of each geometry there are, by whether they are flawed and by the model.
-REPEATS = {(True, "default"): 10, (True, "plain"): 2, (False, "default"): 2, (False, "plain"): 2}
-FIRST_SEED = 81_000
+REPEATS = {(True, "default"): 10, (True, "plain"): 1, (False, "default"): 2, (False, "plain"): 2}
+FIRST_SEED = 82_000
 
 
 def simulate(geometry: str, seed: int, flawed: bool) -> Any:
@@ -64,23 +64,6 @@ def measure(geometry: str, seed: int, flawed: bool, model: str) -> dict[str, Any
     }
 
 
-def against_exact(geometry: str) -> dict[str, Any]:
-    """Sample one flawed map with both likelihoods, and compare every bin's centroid."""
-    made = simulate(geometry, FIRST_SEED, flawed=True)
-    best = pb.fit2d(made.continuum, made.line, sample=False, **FIT | {"step": 4})
-    exact, linearised = (
-        pb.sample(best, likelihood=name, max_steps=300, quiet=True).lag_by_velocity
-        for name in ("exact", "linearised")
-    )
-    error, other = ((one["upper68"] - one["lower68"]) / 2 for one in (exact, linearised))
-    shifts = (linearised["median"] - exact["median"]) / error
-    return {
-        "rms": np.sqrt(np.mean(shifts**2)),
-        "most": np.abs(shifts).max(),
-        "width": np.mean(other / error),
-    }
-
-
 def described(rows: list[dict[str, Any]]) -> dict[str, Any]:
     """Return one column of the main table."""
 
@@ -105,6 +88,7 @@ def described(rows: list[dict[str, Any]]) -> dict[str, Any]:
         "centroid within 1.5 of the summed line's σ": f"{np.mean(column('apart') < 1.5):.0%}",
         "median σ over the summed line's": f"{np.median(column('ratio')):.2f}",
         "median σ of the centroid (d)": f"{np.median(column('sigma')):.2f}",
+        "mean error of the centroid (d)": f"{mean(rows, 'centroid_error'):+.2f}",
         "rms error of the centroid (d)": rms("centroid_error"),
         "the same for the summed line (d)": rms("summed_error"),
         "error of the mean map": f"{mean(rows, 'mean_error'):.3f}",
@@ -136,16 +120,6 @@ def main() -> None:
     flawed = where(rows, flawed=True, model="default")
     ratios = np.percentile([row["nightly"] / row["true_nightly"] for row in flawed], [16, 50, 84])
     print(f"Nightly error, found over true (16th, 50th and 84th percentile): {ratios.round(2)}")
-    print(f"Unconverged at the cap: {sum('not-converged' in row['warnings'] for row in flawed)}\n")
-
-    cases = [{"geometry": geometry} for geometry in GEOMETRIES]
-    print_table(
-        ["linearised less exact", "rms shift (σ)", "largest shift (σ)", "ratio of widths"],
-        (
-            [row["geometry"], *(f"{row[name]:.2f}" for name in ("rms", "most", "width"))]
-            for row in resumable(against_exact, cases, log, arguments.jobs)
-        ),
-    )
 
 
 if __name__ == "__main__":

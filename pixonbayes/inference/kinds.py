@@ -10,8 +10,9 @@ from pixonbayes.model.nightly import NightlyError
 from pixonbayes.model.noise import Process
 from pixonbayes.model.prior import PRIORS, Belief
 
-# Far more of a map than of a light curve's window is empty, and what is left there adds up.
-_MAP_PRIORS = PRIORS | {"compact": Belief(empty_share=0.2, lean=0.35, compactness=2.5)}
+# Far more of a map than of a light curve's window is empty, and what is left there adds up. With
+# less left, a light curve's lean and compactness would make the centroid too short.
+_MAP_PRIORS = PRIORS | {"compact": Belief(empty_share=0.3, compactness=1.0)}
 
 
 @dataclass(frozen=True)
