@@ -17,7 +17,7 @@ MODELS: dict[str, dict[str, Any]] = {
     "plain": {"shared_errors": "none", "drift": "none", "prior": "pixon"},
 }
 # How many simulations of each geometry there are, by whether they are flawed and by the model.
-REPEATS = {(True, "default"): 10, (True, "plain"): 1, (False, "default"): 2, (False, "plain"): 2}
+REPEATS = {(True, "default"): 10, (True, "plain"): 1, (False, "default"): 1, (False, "plain"): 1}
 FIRST_SEED = 82_000
 
 
