@@ -66,7 +66,7 @@ def cells(label: str, rows: list[dict[str, Any]]) -> list[str]:
 
 def main() -> None:
     options = parser(__doc__)
-    options.add_argument("--repeats", type=int, default=2, help="seeds for each shape and regime")
+    options.add_argument("--repeats", type=int, default=1, help="seeds for each shape and regime")
     arguments = options.parse_args()
     grid = [(r, f, n) for n in range(arguments.repeats) for r in REGIMES for f in FAMILIES]
     paired = range(len(FAMILIES), 2 * len(FAMILIES))
