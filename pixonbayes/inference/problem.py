@@ -15,6 +15,7 @@ from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference import outliers, window
 from pixonbayes.inference.intercalibration import Intercalibration, intercalibrate_pair
 from pixonbayes.inference.kinds import KINDS
+from pixonbayes.inference.noise_fit import best_noise
 from pixonbayes.inference.optimisers import OPTIMISERS
 from pixonbayes.inference.pixon_loop import Optimum, PixonLoop
 from pixonbayes.inference.shared_errors import for_spectra
@@ -25,6 +26,7 @@ from pixonbayes.model.curves import ScaledCurves, Terms
 from pixonbayes.model.drift import DRIFTS
 from pixonbayes.model.drw import RandomWalk
 from pixonbayes.model.echo import Echo
+from pixonbayes.model.expansion import expand
 from pixonbayes.model.grid import Grid
 
 if TYPE_CHECKING:
@@ -178,6 +180,10 @@ class Problem:
 
     def _outlying(self, optimum: Optimum) -> Array:
         echo, best = self.echo, optimum.expansion
+        # A drift that is as large as the whole line can follow even a wild point, and so hide it.
+        if echo.noise.described(best.noise).get("drift_amplitude", 0) > 1:
+            echo = replace(echo, processes=())
+            best = expand(echo, best.psi, best_noise(echo, best.psi, echo.noise.guess))
         return outliers.flag(
             echo.line.flux - echo.predict(best.psi, best.hidden),
             np.sqrt(echo.noise.variance(best.noise)),

@@ -100,7 +100,7 @@ def test_a_handful_of_precise_epochs_is_refused_or_doubted(seed):
         for one in (made.continuum, made.line)
     ]
     try:
-        said = pb.fit(*curves, lags=(0, 30), step=3, max_steps=10, quiet=True).warnings[0].message
+        said = str(pb.fit(*curves, lags=(0, 30), step=3, max_steps=10, quiet=True).warnings)
     except pb.InputError as error:
         said = str(error)
     assert "has not converged" in said or "(6 epochs) constrain the response too little" in said

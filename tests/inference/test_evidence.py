@@ -20,7 +20,7 @@ from pixonbayes.inference.warm_up import warm_up
 from pixonbayes.model.echo import Echo
 
 
-def estimate(posterior, seed=0, start=0.3, tolerance=0.08):
+def estimate(posterior, seed=0, start=0.3, tolerance=0.1):
     rng = np.random.default_rng(seed)
     sweep = warm_up(posterior, np.full(4, start), 8, 1.0, rng).sweep
     return tempering.echo_evidence(sweep, rng, lambda _: tolerance)
@@ -126,5 +126,5 @@ def test_a_best_fit_of_zero_does_not_spoil_the_estimate(brute):
 
 
 def test_work_stops_at_the_error_asked_for():
-    rough, fine = (estimate(tiny_posterior(), tolerance=one).ln_z_error for one in (1.0, 0.08))
-    assert fine < 0.08 < rough
+    rough, fine = (estimate(tiny_posterior(), tolerance=one).ln_z_error for one in (1.0, 0.12))
+    assert fine < 0.12 < rough

@@ -358,6 +358,7 @@ def test_every_figure_says_if_there_is_no_sure_echo_or_convergence(map_result, n
         "evidence": lambda fit: comparison_of(fit, -12),
         "lag_by_time": set_of,
         "lag_by_wavelength": set_of,
+        "echoes": lambda fit: set_of(replace(fit, joint=("a/1", "b"))),
         "calibration": lambda fit: replace(
             fit, calibration={"line": pb.calibrate(pb.simulate(telescopes=2, span=30).line)}
         ),
