@@ -1,6 +1,7 @@
 """The `pixonbayes` command. A subcommand's module loads only when it is run."""
 
 import argparse
+import gc
 import io
 import os
 import signal
@@ -73,4 +74,9 @@ def script() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(main())
+    # The libraries make millions of lasting objects. Searching them for cycles, while they are
+    # imported and again on leaving, would take a tenth of a short run.
+    gc.set_threshold(100_000, 20, 100)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

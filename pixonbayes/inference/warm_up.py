@@ -31,6 +31,8 @@ _LEAST_START = 0.02
 _LEAST_ACCEPTED = 0.25
 # A sweep this long all but forgets where it began, and costs half of what the exact check does.
 _ROUNDS, _TRANSFERS = 3, 200
+# A posterior whose surrogate is accepted this often is simple, and needs one round fewer.
+_SIMPLE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,8 @@ def warm_up(
         # Trajectories need a second round to find their mass, whatever is accepted.
         if accepted >= _WELL_ACCEPTED and (rebuild or not sweep.hamiltonian):
             break
+    if accepted >= _SIMPLE:
+        sweep = replace(sweep, rounds=_ROUNDS - 1)
     caution = exactness * float(np.clip(1 - accepted, _CAUTION[0], _CAUTION[1]))
     return Start(walkers, sweep, replace(pace, caution=caution))
 
