@@ -65,12 +65,18 @@ def seeds(regime: str, start: int, stop: int) -> range:
 
 
 def print_coverage(rows: list[dict[str, Any]]) -> None:
-    shares = ("centroid95", "centroid68", "band95", "width95", "false_peak")
+    shares = {
+        "centroid95": "centroid, 95%",
+        "centroid68": "centroid, 68%",
+        "band95": "band, 95%",
+        "width95": "width, 95%",
+        "false_peak": "false peak",
+    }
     groups = {name: where(rows, regime=name) for name in REGIMES}
     groups["all but outliers"] = [row for row in rows if row["regime"] != "outliers"]
     groups["all with no doubt"] = [row for row in rows if not doubts(row)]
     print_table(
-        ["regime", "fits", *shares, "rms error", "cross-correlation's", "which failed"],
+        ["regime", "fits", *shares.values(), "rms error", "cross-correlation's", "which failed"],
         (
             [
                 name,
@@ -89,7 +95,7 @@ def print_warnings(rows: list[dict[str, Any]]) -> None:
     for code in sorted({code for row in rows for code in row["warnings"]}):
         groups[f"`{code}` ({SEVERITIES[code]})"] = [row for row in rows if code in row["warnings"]]
     print_table(
-        ["warning", "fits", "centroid95", "median error"],
+        ["warning", "fits", "centroid, 95%", "median error"],
         (
             [
                 name,
