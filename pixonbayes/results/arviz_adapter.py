@@ -20,6 +20,9 @@ class Variable(NamedTuple):
 
 Groups = Mapping[str, Mapping[str, Variable]]
 
+# Variables with fewer values than this are not worth compressing.
+_LARGE = 50_000
+
 
 def to_arviz(groups: Groups) -> Any:
     with warnings.catch_warnings():
@@ -52,7 +55,10 @@ def write_netcdf(path: Path, groups: Groups, format_version: int) -> None:
                 for axis, size in zip(axes, values.shape, strict=True)
             }
             for key, (axes, values) in variables.items():
-                group.create_variable(key, axes, data=values)
+                # A refused proposal repeats a whole row, which the lightest compression finds.
+                packing = {"compression": "gzip", "compression_opts": 1, "chunks": values.shape}
+                large = values.size >= _LARGE
+                group.create_variable(key, axes, data=values, **(packing if large else {}))
 
 
 def read_draws(path: Path) -> dict[str, Array]:

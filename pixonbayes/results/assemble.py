@@ -73,10 +73,11 @@ def with_chain(result: Result, problem: Problem, posterior: Posterior, chain: Ch
     echo, point, driver = problem.echo, chain.draws, problem.scaled_continuum
     draws = _physical(problem, posterior.psi(point.log_image), point.noise, point.linear)
     draws |= lag_statistics(result.lags, draws["psi"])
+    image = posterior.pixons.flattened(np.exp(point.log_image))
     draws |= {
-        "pseudo_image": posterior.pixons.flattened(np.exp(point.log_image)) * problem.psi_unit,
+        "pseudo_image": _rounded(image * problem.psi_unit, bits=24),
         "xi_q": point.linear[..., 0],
-        "xi_s": point.xi_s.astype(np.float32),
+        "xi_s": _rounded(point.xi_s, bits=12).astype(np.float32),
         "lp": chain.log_prob,
         "noise": point.noise.values,
     }
@@ -123,6 +124,12 @@ def with_summed_line(result: MapResult, summed: Result) -> MapResult:
         ln_bayes_factor_echo=summed.ln_bayes_factor_echo,
         ln_bayes_factor_echo_error=summed.ln_bayes_factor_echo_error,
     )
+
+
+def _rounded(values: Array, bits: int) -> Array:
+    """Keep so many significant bits. The rest are noise that would not compress when saved."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.round(mantissa * 2.0**bits), exponent - bits)
 
 
 def _frozen(arrays: dict[str, Any]) -> dict[str, Array]:
