@@ -145,7 +145,8 @@ def test_an_empty_cluster_is_reported_and_a_fatal_task_kills_only_four_workers(
         while "has no workers" not in said and time.monotonic() < deadline:
             said += capsys.readouterr().err
             time.sleep(0.05)
-        local_cluster.scale(1)
+        # Dask does not always restart a worker that died, so one more than will die is started.
+        local_cluster.scale(5)
         outcomes = running.result(timeout=120)
     assert said.count("has no workers") == 1
     assert outcomes["sound"] == 1
