@@ -7,10 +7,9 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.joint.sweep import JointSweep
+from pixonbayes.inference.moves.corrected import cautious_power
 from pixonbayes.model.noise import NoiseParameters
 
-# The powers of the surrogate in a cautious step; `moves.corrected` says why there are any.
-_FLATTEST, _LEAST_FLAT = 0.3, 0.7
 _ROUNDS = 2
 # Above this stiffness the lines pin each other, and can all slide in lag further than the surrogate
 # allows. One more move is then made on a surrogate that is tilted at random, with this spread.
@@ -77,7 +76,7 @@ def joint_step(
         tilted = replace(sweep, tilt=_TILT * rng.standard_normal((len(shares), 1)))
         walkers = _corrected(tilted, walkers, np.arange(count), 1.0, pace.exactness, rng)[0]
     for moving in np.argwhere(rng.random(count) < pace.cautions):
-        power = rng.uniform(_FLATTEST, _LEAST_FLAT)
+        power = cautious_power(rng)
         walkers = _corrected(sweep, walkers, moving, power, pace.exactness, rng)[0]
     return walkers, shares, chances
 

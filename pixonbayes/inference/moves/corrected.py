@@ -20,6 +20,11 @@ _SHORT = 0.05
 _SPARE_SHARE, _MOST_SPARE_SHARE, _SPARE_POWER = 0.15, 0.45, 0.85
 
 
+def cautious_power(rng: np.random.Generator) -> float:
+    """Draw the power of the surrogate for a step that is to free a walker from its tails."""
+    return rng.uniform(_FLATTEST, _LEAST_FLAT)
+
+
 @dataclass(frozen=True)
 class Pace:
     """How a step is taken.
@@ -45,7 +50,7 @@ class Pace:
         # Trajectories serve images of so many dimensions that a flatter proposal would never land.
         if sweep.hamiltonian:
             return sweep, 1.0, _SHORT * self.reach
-        return sweep, rng.uniform(_FLATTEST, _LEAST_FLAT), self.reach
+        return sweep, cautious_power(rng), self.reach
 
 
 @dataclass(frozen=True, eq=False)
