@@ -3,15 +3,15 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 
 import psutil
 import pytest
 
-from pixonbayes._plumbing import workers
+from pixonbayes._plumbing import cluster
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes._plumbing.workers import gather, run_all
@@ -114,7 +114,7 @@ def test_a_scheduler_needs_dask(monkeypatch):
 
 @pytest.mark.parametrize("address", ["tcp://127.0.0.1:{}", "nonsense://127.0.0.1:{}", ""])
 def test_a_scheduler_that_cannot_be_reached(monkeypatch, address):
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="Give the address"):
@@ -126,8 +126,8 @@ def local_cluster():
     from distributed import LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=0, **options) as cluster:
-        yield cluster
+    with LocalCluster(n_workers=0, **options) as started:
+        yield started
 
 
 def test_an_empty_cluster_is_reported_and_a_fatal_task_kills_only_four_workers(
@@ -137,17 +137,20 @@ def test_an_empty_cluster_is_reported_and_a_fatal_task_kills_only_four_workers(
         (tmp_path / str(os.getpid())).touch()
         os._exit(1)
 
-    monkeypatch.setattr(workers, "_RECOUNT_SECONDS", 0.05)
+    monkeypatch.setattr(cluster, "RECOUNT_SECONDS", 0.05)
     tasks = [("fatal", fatal), ("sound", partial(abs, -1))]
-    with ThreadPoolExecutor() as threads:
-        running = threads.submit(dict, run_all(tasks, 2, None, local_cluster.scheduler_address))
-        said, deadline = "", time.monotonic() + 30
-        while "has no workers" not in said and time.monotonic() < deadline:
-            said += capsys.readouterr().err
-            time.sleep(0.05)
-        # Dask does not always restart a worker that died, so one more than will die is started.
-        local_cluster.scale(5)
-        outcomes = running.result(timeout=120)
+    finished, outcomes = run_all(tasks, 2, None, local_cluster.scheduler_address), {}
+    # A run without workers waits for ever, and nothing waits for a daemon.
+    running = threading.Thread(target=outcomes.update, args=[finished], daemon=True)
+    running.start()
+    said, deadline = "", time.monotonic() + 30
+    while "has no workers" not in said and time.monotonic() < deadline:
+        said += capsys.readouterr().err
+        time.sleep(0.05)
+    # Dask does not always restart a worker that died, so one more than will die is started.
+    local_cluster.scale(5)
+    running.join(timeout=120)
+    assert not running.is_alive()
     assert said.count("has no workers") == 1
     assert outcomes["sound"] == 1
     assert "lost four times" in outcomes["fatal"].reason

@@ -1,0 +1,75 @@
+"""Worker processes on this machine, which end with their parent and leave no files behind."""
+
+import gc
+import multiprocessing
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+class Processes:
+    """Fresh interpreters, which do not re-run the caller's script: it needs no `__main__` guard."""
+
+    def __init__(self, count: int, prepare: Callable[[], Any] | None = None) -> None:
+        self.count, self._prepare = count, prepare
+        self._executor: Any = None
+        # A killed worker cannot remove its own temporary files, so they all go in one place.
+        self._scratch = tempfile.mkdtemp(prefix="pixonbayes-")
+        # Nothing is sent: on every platform, the pipe closes when this process ends.
+        self._watched, self._held = multiprocessing.Pipe(duplex=False)
+
+    def submit(self, task: Callable[[], Any]) -> Future[Any]:
+        import loky
+
+        if self._executor is not None:
+            with suppress(BrokenExecutor):
+                return self._executor.submit(task)
+            self._executor.shutdown(kill_workers=True)
+        self._executor = loky.ProcessPoolExecutor(
+            self.count,
+            initializer=partial(_begin, self._watched, self._scratch, self._prepare),
+            env=dict.fromkeys(_THREAD_VARIABLES, "1") | {"TMPDIR": self._scratch},
+        )
+        return self._executor.submit(task)
+
+    def close(self) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
+        self._held.close()
+        self._watched.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def _begin(pipe: Any, scratch: str, prepare: Callable[[], Any] | None) -> None:
+    _follow_parent(pipe, scratch)
+    if prepare is not None:
+        prepare()
+        # What it loaded stays for good, so the garbage collector need not look at it again.
+        gc.freeze()
+
+
+def _follow_parent(pipe: Any, scratch: str) -> None:
+    """Leave Ctrl-C to the parent, and exit when it does, even if it is killed outright."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            pipe.recv_bytes()
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
