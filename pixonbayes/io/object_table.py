@@ -141,7 +141,11 @@ def _named(entries: list[Entry]) -> list[Entry]:
 
 
 def _options(cells: Mapping[str, str], known: Mapping[str, Option]) -> dict[str, Any]:
-    texts = {key: text for key, text in cells.items() if key not in _FILES and not _is_blank(text)}
+    texts = {
+        key: text
+        for key, text in cells.items()
+        if key not in _FILES and not _is_blank(key, text, known.get(key))
+    }
     if ends := [texts.pop(column) for column in _LAG_ENDS if column in texts]:
         if len(ends) < 2 or "lags" in texts:
             raise InputError("give both lag_low and lag_high, or else lags alone.")
@@ -164,8 +168,14 @@ def _options(cells: Mapping[str, str], known: Mapping[str, Option]) -> dict[str,
     return options
 
 
-def _is_blank(text: str) -> bool:
-    """Programs write NA, NaN or None for an empty cell."""
+def _is_blank(column: str, text: str, option: Option | None) -> bool:
+    """Programs write NA, NaN or None for an empty cell, but an option may have the choice none."""
+    if option and text.lower() in option.choices:
+        if text == "None":
+            raise InputError(
+                f"{column} is None, which could mean no value. Write none, or nothing."
+            )
+        return False
     number = parse_cell(text)
     return number is not None and math.isnan(number)
 

@@ -48,6 +48,10 @@ def test_every_way_of_saving_gives_the_same_row(read, text, encoding):
         ("--basis", "top_hat", {"basis": "top-hat"}),
         ("redshift", "0,021", {"redshift": 0.021}),
         ("redshift", "NA", {}),
+        ("drift", "none", {"drift": "none"}),
+        ("shared-errors", "NONE", {"shared_errors": "none"}),
+        ("drift", "NA", {}),
+        ("basis", "None", {}),
         ("lags", "-2,5 40,5", {"lags": (-2.5, 40.5)}),
         ("trend", "1.0", {"trend": 1}),
         ("seed", "9007199254740993", {"seed": 9007199254740993}),
@@ -70,12 +74,13 @@ def test_cells(read, column, cell, expected):
         ("c,l,,60", "lags takes two numbers"),
         ("c,l,,,5", "both lag_low and lag_high"),
         ("c,l,,,,maybe", "robust cannot be 'maybe'"),
-        ("c,l,,,,,extra", "'extra' is under no heading"),
+        ("c,l,,,,,None", "drift is None"),
+        ("c,l,,,,,,extra", "'extra' is under no heading"),
         ("c", "the line cell is empty"),
     ],
 )
 def test_a_bad_cell_spoils_only_its_row(read, cells, message):
-    bad, good = read(f"continuum,line,seed,lags,lag_low,robust\n{cells}\nc,l,3")
+    bad, good = read(f"continuum,line,seed,lags,lag_low,robust,drift\n{cells}\nc,l,3")
     with pytest.raises(InputError, match=f"objects.csv, line 2: .*{message}"):
         bad.options(OPTIONS)
     assert good.options(OPTIONS) == {"seed": 3}
