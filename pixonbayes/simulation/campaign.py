@@ -10,7 +10,8 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import POSITIVE, check_fields, check_names, option, options_of
-from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.clocks import on_clock_of
+from pixonbayes.data.light_curve import LightCurve, check_pair
 from pixonbayes.data.limits import MAX_EPOCHS, MAX_ROWS, MIN_EPOCHS
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.io.reader import read_light_curve
@@ -124,6 +125,9 @@ def simulate(
     response, centroids = Response.of(shape, campaign.bins), wanted_lags(lag, wavelengths)
     several = wavelengths is not None or np.iterable(lag)
     real = [read_light_curve(curve) for curve in like or ()]
+    real[1:] = [on_clock_of(real[0], line) for line in real[1:]]
+    for line in real[1:]:
+        check_pair(real[0], line)
     if response.velocity is None and flaws.bin_correlation:
         raise InputError("bin_correlation is for spectra. Choose disc, inflow or outflow as shape.")
     if response.velocity is not None and (

@@ -90,6 +90,16 @@ def test_epochs_and_errors_of_real_curves_are_kept():
     )
 
 
+def test_real_curves_are_brought_to_one_origin_of_time():
+    continuum, line = quick_pair()
+    continuum = continuum._replace(time=continuum.time + 59_000, time_origin=2_400_000.5)
+    line = line._replace(time=line.time + 2_459_000.5)
+    made = pb.simulate(like=[continuum, line])
+    assert made.line.time == pytest.approx(line.time - 2_400_000.5, abs=1e-6)
+    with pytest.raises(pb.InputError, match="different time origins"):
+        pb.simulate(like=[continuum._replace(time_origin=None), line])
+
+
 @pytest.mark.parametrize(("geometry", "sign"), [("disc", 0), ("inflow", 1), ("outflow", -1)])
 def test_inflow_makes_the_red_side_answer_first(geometry, sign):
     lags = np.linspace(0, 60, 301)
