@@ -1,8 +1,8 @@
 """A light curve, checked at the door."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,26 @@ from pixonbayes.data.reading import Reading
 from pixonbayes.data.values import are_dates, as_floats, unit_name, unit_of
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Epochs:
+    """What a `LightCurve` is made of, unchecked: it may be too little for one."""
+
+    time: Array
+    flux: Array
+    error: Array
+    labels: Array | None
+    name: str
+    notices: tuple[Notice, ...]
+    time_origin: float | None
+    reading: Reading | None
+
+    def _replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed, and all the others kept."""
+        return replace(self, **changes)
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class LightCurve:
+class LightCurve(Epochs):
     """Fluxes with 1σ errors, sorted by time.
 
     Args:
@@ -37,15 +55,6 @@ class LightCurve:
         >>> curve.flux.tolist()
         [10.0, 10.1, 10.4, 10.9, 10.2]
     """
-
-    time: Array
-    flux: Array
-    error: Array
-    labels: Array | None
-    name: str
-    notices: tuple[Notice, ...]
-    time_origin: float | None
-    reading: Reading | None
 
     def __init__(
         self,
@@ -109,10 +118,6 @@ class LightCurve:
         """Return the epochs that a mask or an array of indices picks."""
         arrays = {name: one for name, one in vars(self).items() if isinstance(one, np.ndarray)}
         return self._replace(**{name: one[keep] for name, one in arrays.items()})
-
-    def _replace(self, **changes: Any) -> "LightCurve":
-        """Return a checked copy with some fields changed, and all the others kept."""
-        return LightCurve(**({one.name: getattr(self, one.name) for one in fields(self)} | changes))
 
 
 def check_epochs(time: Array, name: str) -> None:

@@ -1,7 +1,7 @@
 """A series of spectra on one velocity grid, checked at the door."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -145,7 +145,7 @@ class Spectra:
 
     def _replace(self, **changes: Any) -> "Spectra":
         """Return a checked copy with some fields changed, and all the others kept."""
-        return Spectra(**({one.name: getattr(self, one.name) for one in fields(self)} | changes))
+        return replace(self, **changes)
 
 
 def different_grids(name: str, time: float, other_time: float) -> InputError:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import excerpt
 from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes._plumbing.options import Option
-from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.light_curve import Epochs, LightCurve
 from pixonbayes.data.limits import MIN_EPOCHS
 from pixonbayes.data.logarithms import kind_of, to_flux
 from pixonbayes.data.reading import GENERAL_FORMAT, Reading
@@ -38,19 +38,6 @@ _KEEP_FLAGGED = Option("keep the rows that the archive marks as bad", bool)
 
 
 Read = TypeVar("Read")
-
-
-class Epochs(NamedTuple):
-    """What a `LightCurve` is made of, which may be too little for one."""
-
-    time: Array
-    flux: Array
-    error: Array
-    labels: Array | None
-    name: str
-    notices: tuple[Notice, ...]
-    time_origin: float | None
-    reading: Reading | None
 
 
 def read_light_curve(
@@ -95,7 +82,7 @@ def read_light_curve(
         keep_flagged=keep_flagged,
         calibrate=calibrate,
     )
-    return source if isinstance(source, LightCurve) else LightCurve(**epochs._asdict())
+    return source if isinstance(source, LightCurve) else LightCurve(**vars(epochs))
 
 
 def read_light_curves(sources: Sequence[Any], **reading: Any) -> list[LightCurve]:
@@ -132,7 +119,7 @@ def read_epochs(
     archives = archives_named(format)
     keep_flagged = _KEEP_FLAGGED.checked("keep_flagged", keep_flagged)
     if isinstance(source, LightCurve):
-        return Epochs(*(getattr(source, name) for name in Epochs._fields))
+        return source
     name = os.fspath(source) if is_path(source) else IN_MEMORY
     source, selectors = split_selectors(name) if is_path(source) else (source, [])
     table, archive, survey = identify(load_table(source, name), archives)
