@@ -70,7 +70,7 @@ def on_clock_of(reference: Sampled, series: Series) -> Series:
     if target is None or origin is None or target == origin:
         return series
     message = (
-        f"{series.name}: its times were moved from {_name(origin)} to the {_name(target)} of "
+        f"{series.name}: its times were moved from {origin_name(origin)} to the {origin_name(target)} of "
         f"{reference.name}, by {origin - target:+.10g} d. Heliocentric and barycentric "
         "corrections, of up to 0.006 d, were left as they are."
     )
@@ -101,8 +101,8 @@ def explain_offset(continuum: Sampled, line: Sampled) -> str:
         for second in origins(line):
             if overlap(continuum, line, second - first) > 0:
                 return (
-                    f"They seem to have different time origins, {_name(first)} and "
-                    f"{_name(second)}. If so, add {second - first:.10g} to the line's times, or "
+                    f"They seem to have different time origins, {origin_name(first)} and "
+                    f"{origin_name(second)}. If so, add {second - first:.10g} to the line's times, or "
                     "head each time column with its origin."
                 )
     return "Check that both are of one campaign, in days from one time origin, such as JD or MJD."
@@ -119,6 +119,7 @@ def _origin(series: Sampled, other: Sampled) -> float | None:
     return next(fitting, None)
 
 
-def _name(origin: float) -> str:
+def origin_name(origin: float) -> str:
+    """Return the heading, such as MJD, by which a column of times states this origin."""
     names = (name for name, one in TIME_ORIGINS.items() if one == origin)
     return next(names, f"JD-{origin:.10g}")

@@ -11,6 +11,7 @@ import numpy as np
 
 from pixonbayes._plumbing.labels import excerpt
 from pixonbayes._plumbing.messages import Notice, ranked
+from pixonbayes.data.clocks import JD, origin_name
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.inference.intercalibration import Correction, Intercalibration, corrected
 from pixonbayes.results import tables
@@ -64,6 +65,7 @@ class Calibration(Saved):
         return {
             "source": self.observed.name,
             "reference": self.reference,
+            "time_origin": self.observed.time_origin,
             "telescopes": {name: asdict(one) for name, one in self.corrections.items()},
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
@@ -73,6 +75,16 @@ class Calibration(Saved):
         return draw("calibration", self)
 
     def __str__(self) -> str:
+        origin = self.observed.time_origin
+        if origin is None or origin == JD:
+            return self._described()
+        # The heading in curve.csv is fixed, and only full Julian dates speak for themselves.
+        return (
+            f"{self._described()}\nThe merged times are {origin_name(origin)}. To fit curve.csv "
+            "with a curve that counts days otherwise, give its time column that heading."
+        )
+
+    def _described(self) -> str:
         rows = [["telescope", "epochs", "scale", "offset", "extra scatter", ""]]
         for name, one in self.corrections.items():
             remarks = {"reference": name == self.reference, "weakly tied": one.weakly_tied}

@@ -241,7 +241,8 @@ class Result(Saved):
         return draw("calibration", self)
 
     def __str__(self) -> str:
-        return "\n\n".join([tables.describe_fit(self), *map(str, self.calibration.values())])
+        corrections = (one._described() for one in self.calibration.values())
+        return "\n\n".join([tables.describe_fit(self), *corrections])
 
     def __repr__(self) -> str:
         lag = self.lag["centroid"]

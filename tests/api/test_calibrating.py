@@ -55,6 +55,24 @@ def test_the_command_writes_the_curve_the_table_and_the_figure(capsys):
     assert main(["calibrate", "raw.csv", "--out", "out"]) == 2
 
 
+@pytest.mark.parametrize(
+    ("heading", "origin"),
+    [("MJD", 2_400_000.5), ("HJD-2400000", 2.4e6), ("JD-2455197.5", 2455197.5)],
+)
+def test_the_merged_curve_keeps_its_count_of_days_and_says_which(heading, origin):
+    curve = MADE.continuum
+    time = curve.time + 2_459_000 - origin
+    table = {heading: time, "flux": curve.flux, "error": curve.error, "telescope": curve.labels}
+    found = pb.calibrate(table)
+    text = (found.save("out") / "curve.csv").read_text()
+    assert json.loads(Path("out/summary.json").read_text())["time_origin"] == origin
+    said = str(pb.load("out")).partition("The merged times are ")[2].partition(". ")[0]
+    Path("headed.csv").write_text(text.replace("time", said, 1))
+    merged = pb.read_light_curve("headed.csv")
+    np.testing.assert_array_equal(merged.time, time)
+    assert merged.time_origin == origin
+
+
 def test_a_file_for_each_telescope_even_of_one_epoch():
     curve = MADE.continuum
     for name in "AB":
