@@ -55,6 +55,12 @@ def _shares(result: "Result") -> Array:
     return psi / psi.sum()
 
 
+def _blame_drift(result: "Result") -> str:
+    """Return a sentence to add, if the model has no drift, to what a drift would explain."""
+    advice = " A slow drift of the line can cause this: fit with --drift auto."
+    return advice if result.settings.drift == "none" else ""
+
+
 def _chain(result: "Result") -> Iterator[Notice]:
     found = result.diagnostics
     if found and not found.converged:
@@ -64,7 +70,7 @@ def _chain(result: "Result") -> Iterator[Notice]:
             f"The chain has not converged after {found.steps} steps: the smallest effective sample "
             f"is {least:.0f} (wanted {MIN_ESS}) and the largest R-hat {found.max_rhat:.3f} "
             f"(wanted {MAIN_RHAT} on centroid and response, {PIXEL_RHAT} on pixels). Do not quote "
-            "these intervals. Raise --max-steps, narrow --lags, or fit seasons apart.",
+            "these intervals. Raise --max-steps, or fit --seasons apart.",
         )
     if found and found.linearisation_shift > _LARGEST_SHIFT:
         yield Notice(
@@ -106,7 +112,7 @@ def _edges(result: "Result") -> Iterator[Notice]:
         remedy = (
             "Allow negative lags, or use a finer --step."
             if edge == 0
-            else ("Widen --lags, or add --trend 1 if the line drifts slowly.")
+            else f"Widen --lags.{_blame_drift(result)}"
         )
         yield Notice(
             "window-edge",
@@ -129,9 +135,8 @@ def _drift(result: "Result") -> Iterator[Notice]:
         yield Notice(
             "centroid-drift",
             f"Weak response at distant lags drags the centroid to {reported:.3g} d, from "
-            f"{of_bulk:.3g} d for the main peak; the half-response lag is {middle:.3g} d. A slow "
-            "drift of the line can imitate such response. Narrow --lags, try --trend 1, or quote "
-            "the half-response lag.",
+            f"{of_bulk:.3g} d for the main peak; the half-response lag is {middle:.3g} d. Quote "
+            f"that too.{_blame_drift(result)}",
         )
 
 
@@ -173,15 +178,16 @@ def _residuals(result: "Result") -> Iterator[Notice]:
             yield Notice(
                 "poor-fit",
                 f"The {role}'s chi2 is {mean_square:.2f} a point even with extra scatter, so the "
-                "line is not a simple echo. Look at the overview; try --trend 1 or other --lags.",
+                "line is not a simple echo. Look at the overview; try other --lags, or --seasons."
+                + _blame_drift(result),
             )
         correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
         if correlation * np.sqrt(len(residuals)) > _SIGNIFICANT:
             yield Notice(
                 "correlated-residuals",
                 f"Neighbouring residuals of the {role} are correlated (r = {correlation:.2f}), so "
-                "the model misses something and the intervals are too narrow. Try --trend 1, other "
-                "--lags, a finer --step, or --seasons.",
+                "the model misses something and the intervals are too narrow. Try other --lags, a "
+                f"finer --step, or --seasons.{_blame_drift(result)}",
             )
 
 

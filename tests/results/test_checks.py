@@ -30,6 +30,13 @@ def test_window_edge():
     assert "window-edge" in codes(*quick_pair()[::-1])
 
 
+@pytest.mark.parametrize("drift", ["auto", "none"])
+def test_the_drift_is_advised_only_where_it_is_off(drift):
+    result = pb.fit(*quick_pair(), **QUICK | {"sample": False, "lags": (22, 60), "drift": drift})
+    edge = next(one for one in result.warnings if one.code == "window-edge")
+    assert ("--drift auto" in edge.message) == (drift == "none")
+
+
 def test_a_response_at_full_height_at_zero_lag_is_no_fault():
     lags = np.linspace(0, 45, 200)
     assert "window-edge" not in codes(*quick_pair(shape=(lags, np.exp(-lags / 6) / 6)), step=1)

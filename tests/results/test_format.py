@@ -13,6 +13,11 @@ FORMAT_1 = Path(__file__).parent / "format_1"
 KINDS = ["fit", "map", "comparison", "set"]
 
 
+def findings(warnings):
+    """The advice after a warning's first sentence may change."""
+    return sorted(f"{one['code']} {one['message'].partition('. ')[0]}" for one in warnings)
+
+
 def assert_holds(now, then, place="summary"):
     """Every value of `then` is in `now`, which may have gained others."""
     if isinstance(then, dict):
@@ -20,7 +25,7 @@ def assert_holds(now, then, place="summary"):
             assert_holds(now[key], value, f"{place}.{key}")
     elif isinstance(then, list):
         if place.endswith("warnings"):
-            now, then = (sorted(both, key=lambda one: one["message"]) for both in (now, then))
+            now, then = findings(now), findings(then)
         assert len(now) == len(then), place
         for one, other in zip(now, then, strict=True):
             assert_holds(one, other, place)
