@@ -3,10 +3,15 @@
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.version import __version__
+
+if TYPE_CHECKING:
+    from pixonbayes.results.result import Result
 
 _ATTRIBUTES = {"inference_library": "pixonbayes", "inference_library_version": __version__}
 
@@ -22,6 +27,38 @@ Groups = Mapping[str, Mapping[str, Variable]]
 
 # Variables with fewer values than this are not worth compressing.
 _LARGE = 50_000
+# The axes of each sampled quantity, after chain and draw.
+_AXES = {
+    "psi": ("lag",),
+    "psi_map": ("velocity", "lag"),
+    "pseudo_image": ("node",),
+    "background": ("order",),
+    "background_map": ("velocity", "order"),
+    "xi_s": ("xi_index",),
+    "noise": ("noise_parameter",),
+}
+# ArviZ keeps these apart from the posterior.
+_SAMPLE_STATS = {"lp", "noise"}
+
+
+def groups_of(result: "Result") -> dict[str, dict[str, Variable]]:
+    """Return the groups of posterior.nc."""
+    chains, length = result.draws["psi"].shape[:2]
+    axes = {"chain": np.arange(chains), "draw": np.arange(length)}
+    posterior = {
+        name: Variable(("chain", "draw", *_AXES.get(name, ())), values)
+        for name, values in result.draws.items()
+    }
+    stats = {name: posterior.pop(name) for name in result.draws if name in _SAMPLE_STATS}
+    named = axes | {"lag": result.lags, **result._coordinates}
+    posterior |= {name: Variable((name,), values) for name, values in named.items()}
+    stats |= {name: posterior[name] for name in axes}
+    observed = {
+        f"{role}_{name}": Variable((f"{role}_time",), getattr(curve, name))
+        for role, curve in (("continuum", result.continuum), ("line", result.line))
+        for name in ("time", "flux", "error")
+    }
+    return {"posterior": posterior, "sample_stats": stats, "observed_data": observed}
 
 
 def to_arviz(groups: Groups) -> Any:

@@ -14,7 +14,7 @@ from pixonbayes._plumbing.messages import Notice, ranked
 from pixonbayes.data.clocks import JD, origin_name
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.inference.intercalibration import Correction, Intercalibration, corrected
-from pixonbayes.results import tables
+from pixonbayes.results import printing, tables
 from pixonbayes.results.saved import Saved, draw
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ class Calibration(Saved):
             )
         reference = excerpt(self.reference)
         head = f"{self.observed.name}: each reports scale x the flux of {reference} + offset."
-        return f"{head}\n{tables.aligned(rows)}"
+        return f"{head}\n{printing.aligned(rows)}"
 
     def __repr__(self) -> str:
         count = len(self.corrections)

@@ -10,7 +10,7 @@ import numpy as np
 from pixonbayes._plumbing.messages import Notice, ranked
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
-from pixonbayes.results import tables
+from pixonbayes.results import printing
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import Saved, draw
 from pixonbayes.results.verdict import DECISIVE, echo_in_doubt, no_echo
@@ -155,7 +155,7 @@ class Comparison(Saved):
         return draw("evidence", self)
 
     def __str__(self) -> str:
-        return tables.describe_comparison(self)
+        return printing.describe_comparison(self)
 
     def __repr__(self) -> str:
         weights = ", ".join(f"{basis} {weight:.2f}" for basis, weight in self.weights.items())

@@ -15,8 +15,8 @@ from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.lags import LAG_STATISTICS, lag_statistics
-from pixonbayes.results import checks, correlation, predictive, tables
-from pixonbayes.results.arviz_adapter import Groups, Variable, to_arviz
+from pixonbayes.results import checks, correlation, predictive, printing
+from pixonbayes.results.arviz_adapter import Groups, groups_of, to_arviz
 from pixonbayes.results.best_fit import BestFit
 from pixonbayes.results.calibration import Calibration, tables_of
 from pixonbayes.results.intervals import Band, Interval, band, quantiles
@@ -28,19 +28,6 @@ if TYPE_CHECKING:
 
 # c · day · (km/s)² / G, in solar masses (IAU 2015 nominal GM).
 _VIRIAL_UNIT = 299_792_458 * 86_400 * 1e6 / 1.3271244e20
-
-# The axes of each sampled quantity, after chain and draw.
-_AXES = {
-    "psi": ("lag",),
-    "psi_map": ("velocity", "lag"),
-    "pseudo_image": ("node",),
-    "background": ("order",),
-    "background_map": ("velocity", "order"),
-    "xi_s": ("xi_index",),
-    "noise": ("noise_parameter",),
-}
-# ArviZ keeps these apart from the posterior.
-_SAMPLE_STATS = {"lp", "noise"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -207,7 +194,7 @@ class Result(Saved):
                 first time. Maps, joint fits, and results in format 1 have neither.
         """
         self._sampled("psi")
-        groups = self._groups()
+        groups = groups_of(self)
         if pointwise and "noise" in self.draws and self._fitted is self.line and not self.joint:
             groups |= {
                 name: {**groups.get(name, {}), **one} for name, one in self._pointwise.items()
@@ -242,7 +229,7 @@ class Result(Saved):
 
     def __str__(self) -> str:
         corrections = (one._described() for one in self.calibration.values())
-        return "\n\n".join([tables.describe_fit(self), *corrections])
+        return "\n\n".join([printing.describe_fit(self), *corrections])
 
     def __repr__(self) -> str:
         lag = self.lag["centroid"]
@@ -326,22 +313,3 @@ class Result(Saved):
         names = ("overview", "bands", "corner", "trace") if self.draws else ("overview", "bands")
         held = {"cross_correlation": "r" in self.cross_correlation, "calibration": self.calibration}
         return (*names, *(name for name in held if held[name]))
-
-    def _groups(self) -> dict[str, dict[str, Variable]]:
-        """The groups of posterior.nc."""
-        chains, length = self.draws["psi"].shape[:2]
-        axes = {"chain": np.arange(chains), "draw": np.arange(length)}
-        posterior = {
-            name: Variable(("chain", "draw", *_AXES.get(name, ())), values)
-            for name, values in self.draws.items()
-        }
-        stats = {name: posterior.pop(name) for name in self.draws if name in _SAMPLE_STATS}
-        named = axes | {"lag": self.lags, **self._coordinates}
-        posterior |= {name: Variable((name,), values) for name, values in named.items()}
-        stats |= {name: posterior[name] for name in axes}
-        observed = {
-            f"{role}_{name}": Variable((f"{role}_time",), getattr(curve, name))
-            for role, curve in (("continuum", self.continuum), ("line", self.line))
-            for name in ("time", "flux", "error")
-        }
-        return {"posterior": posterior, "sample_stats": stats, "observed_data": observed}

@@ -11,7 +11,7 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import listing
 from pixonbayes._plumbing.messages import InputError, Notice, ranked
-from pixonbayes.results import tables
+from pixonbayes.results import printing, tables
 from pixonbayes.results.disc import Disc, disc_shape
 from pixonbayes.results.intervals import Interval
 from pixonbayes.results.result import Result
@@ -128,7 +128,7 @@ class ResultSet(Saved, Mapping[str, Result]):
         return draw("echoes", self, label=label)
 
     def __str__(self) -> str:
-        return tables.describe_set(self)
+        return printing.describe_set(self)
 
     def __repr__(self) -> str:
         failed = f"; {len(self.failures)} failed" if self.failures else ""

@@ -15,7 +15,7 @@ from pixonbayes._plumbing.arrays import frozen
 from pixonbayes._plumbing.labels import safe_name
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.version import __version__
-from pixonbayes.results.arviz_adapter import read_draws, write_netcdf
+from pixonbayes.results.arviz_adapter import groups_of, read_draws, write_netcdf
 from pixonbayes.results.comparison import Comparison
 from pixonbayes.results.format import schema
 from pixonbayes.results.format.state import STATE, Node, State, write_state
@@ -42,7 +42,7 @@ def save(result: Saved, folder: Path, overwrite: bool) -> Path:
 
 
 def load(folder: str | PathLike[str]) -> Any:
-    """Return the `Result`, `MapResult`, `ResultSet` or `Comparison` that was saved in `folder`.
+    """Return the `Result`, `MapResult`, `ResultSet`, `Comparison` or `Calibration` in `folder`.
 
     Example:
         >>> import pixonbayes as pb
@@ -108,7 +108,7 @@ def _write(result: Saved, folder: Path) -> None:
     for name, table in result._tables().items():
         (folder / name).write_text(to_csv(table), encoding="utf-8")
     if isinstance(result, Result) and result.draws:
-        write_netcdf(folder / POSTERIOR, result._groups(), schema.FORMAT_VERSION)
+        write_netcdf(folder / POSTERIOR, groups_of(result), schema.FORMAT_VERSION)
         elsewhere[id(result.draws)] = {"netcdf": POSTERIOR, "sha256": _digest(folder / POSTERIOR)}
     versions = {"format_version": schema.FORMAT_VERSION, "pixonbayes_version": __version__}
     (folder / result._SUMMARY).write_text(to_json(versions | result.summary()), encoding="utf-8")
