@@ -24,10 +24,7 @@ from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes._plumbing.version import __version__
 from pixonbayes._plumbing.workers import Failure, Task, attempt, run_all
 from pixonbayes.api.fitting import fit
-from pixonbayes.api.options import (
-    FitOptions,
-    takes_settings,
-)
+from pixonbayes.api.options import FitOptions, takes_settings
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.reading import Reading
 from pixonbayes.inference.settings import OPTIONS, Settings

@@ -14,10 +14,7 @@ from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes._plumbing.workers import gather
 from pixonbayes.api.fitting import fit
 from pixonbayes.api.joining import fit_jointly
-from pixonbayes.api.options import (
-    FitOptions,
-    takes_settings,
-)
+from pixonbayes.api.options import FitOptions, takes_settings
 from pixonbayes.data.clocks import on_clock_of
 from pixonbayes.data.light_curve import LightCurve, check_pair
 from pixonbayes.data.seasons import find_seasons

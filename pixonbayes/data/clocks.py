@@ -9,6 +9,7 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import Notice
 from pixonbayes.data.reading import GENERAL_FORMAT, Reading
 
+YEAR = 365.25
 # An origin is the Julian date at which a count of days starts.
 JD = 0.0
 MJD = 2_400_000.5
@@ -70,9 +71,9 @@ def on_clock_of(reference: Sampled, series: Series) -> Series:
     if target is None or origin is None or target == origin:
         return series
     message = (
-        f"{series.name}: its times were moved from {origin_name(origin)} to the {origin_name(target)} of "
-        f"{reference.name}, by {origin - target:+.10g} d. Heliocentric and barycentric "
-        "corrections, of up to 0.006 d, were left as they are."
+        f"{series.name}: its times were moved from {origin_name(origin)} to the "
+        f"{origin_name(target)} of {reference.name}, by {origin - target:+.10g} d. Heliocentric "
+        "and barycentric corrections, of up to 0.006 d, were left as they are."
     )
     notices = [Notice("times-shifted", message)]
     for one, assumed in ((reference, target), (series, origin)):
@@ -102,8 +103,8 @@ def explain_offset(continuum: Sampled, line: Sampled) -> str:
             if overlap(continuum, line, second - first) > 0:
                 return (
                     f"They seem to have different time origins, {origin_name(first)} and "
-                    f"{origin_name(second)}. If so, add {second - first:.10g} to the line's times, or "
-                    "head each time column with its origin."
+                    f"{origin_name(second)}. If so, add {second - first:.10g} to the line's "
+                    "times, or head each time column with its origin."
                 )
     return "Check that both are of one campaign, in days from one time origin, such as JD or MJD."
 

@@ -5,10 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.data.clocks import Sampled
+from pixonbayes.data.clocks import YEAR, Sampled
 from pixonbayes.data.limits import MIN_EPOCHS
 
-YEAR = 365.25
 # Weather and the Moon leave shorter gaps than a month.
 _MIN_GAP = 30.0
 # Days by which one year's gap may miss the usual date.

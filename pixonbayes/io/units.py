@@ -3,17 +3,17 @@
 import re
 import warnings
 
+from pixonbayes.data.clocks import YEAR
 from pixonbayes.data.logarithms import kind_of
 
 _PREFIXES = dict(zip("nuµμmkMG", [1e-9, 1e-6, 1e-6, 1e-6, 1e-3, 1e3, 1e6, 1e9], strict=True))
 _PREFIXES[""] = 1.0
 _SECOND = 1 / 86400
-_YEAR = 365.25
 # Letter case matters in symbols: ms is not Ms.
-_DAYS_IN_SYMBOL = {"a": _YEAR} | {
+_DAYS_IN_SYMBOL = {"a": YEAR} | {
     prefix + symbol: factor * days
     for prefix, factor in _PREFIXES.items()
-    for symbol, days in {"s": _SECOND, "sec": _SECOND, "yr": _YEAR}.items()
+    for symbol, days in {"s": _SECOND, "sec": _SECOND, "yr": YEAR}.items()
 }
 _DAYS_IN_WORD = {
     r"milliseconds?": 1e-3 * _SECOND,
@@ -25,8 +25,8 @@ _DAYS_IN_WORD = {
     r"d|days?": 1.0,
     r"wks?|weeks?": 7.0,
     r"fortnights?": 14.0,
-    r"months?": _YEAR / 12,
-    r"yrs?|years?": _YEAR,
+    r"months?": YEAR / 12,
+    r"yrs?|years?": YEAR,
 }
 _JANSKYS = {f"{prefix}Jy": factor for prefix, factor in _PREFIXES.items()}
 _FLUX_UNIT = re.compile(r"Jy\b|erg|\bW\b|\b(counts?|cts?|adu|dn|electrons?|photons?)\b", re.I)

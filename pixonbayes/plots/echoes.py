@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from pixonbayes.plots import text
-from pixonbayes.plots.fit import centroid_title, draw_curve
+from pixonbayes.plots.fit import centroid_title, draw_curve, share_time_axis
 from pixonbayes.plots.pieces import Entries, draw_psi
 from pixonbayes.plots.style import DARK, PAGE, new_figure
 from pixonbayes.plots.telescopes import styles_of
@@ -50,12 +48,10 @@ def echoes(
         text.label_axis(axes.yaxis, "Ψ", "per day", separator=" ")
         psis.append(axes)
 
-    times = np.concatenate([curve.time for curve in curves])
-    margin = 0.015 * np.ptp(times)
-    fluxes[-1].set(xlim=(times.min() - margin, times.max() + margin), xlabel=text.TIME)
+    share_time_axis(fluxes, curves)
     fluxes[-1].locator_params(axis="x", nbins=5)
     psis[-1].set_xlabel(text.LAG)
-    for axes in (*fluxes[:-1], *psis[:-1]):
+    for axes in psis[:-1]:
         axes.tick_params(labelbottom=False)
     key = figure.add_subplot(grid[0, 1], label="key")
     key.set_axis_off()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,11 +53,7 @@ def overview(continuum: Curve, line: Curve, transfer: Transfer, *, robust: bool)
         _draw_residuals(add_panel(f"{role.lower()} residuals"), curve, marks)
         flux.set_title(f"{role}: {text.short_name(curve.name)}", parse_math=False)
         text.label_axis(flux.yaxis, f"{role} flux", "input units")
-    times = np.concatenate([continuum.time, line.time])
-    margin = 0.015 * np.ptp(times)
-    panels[-1].set(xlim=(times.min() - margin, times.max() + margin), xlabel=text.TIME)
-    for panel in panels[:-1]:
-        panel.tick_params(labelbottom=False)
+    share_time_axis(panels, [continuum, line])
     columns = len(entries) if len(entries) <= _KEY_COLUMNS else -(-len(entries) // 2)
     text.legend(key, entries, loc="center", ncols=columns, borderaxespad=0)
 
@@ -94,18 +91,31 @@ def centroid_title(transfer: Transfer) -> str:
     return f"Centroid {text.interval_text(transfer.centroid)} days ({kind})"
 
 
+def share_time_axis(panels: Sequence[Axes], curves: Sequence[Curve]) -> None:
+    """Fit stacked panels to the curves' epochs, and label only the lowest."""
+    times = np.concatenate([curve.time for curve in curves])
+    margin = 0.015 * np.ptp(times)
+    panels[-1].set(xlim=(times.min() - margin, times.max() + margin), xlabel=text.TIME)
+    for panel in panels[:-1]:
+        panel.tick_params(labelbottom=False)
+
+
 def draw_curve(axes: Axes, curve: Curve, marks: Styles, robust: bool) -> Entries:
     entries = _draw_points(axes, curve, marks, curve.flux, curve.error, robust)
-    width = 0.5 if len(curve.time) > _CROWDED else 1.0
+    width = _model_width(curve)
     entries["Best fit"] = axes.plot(
         curve.model_time, curve.model, color=ACCENT, lw=width, zorder=3, label="Best fit"
     )[0]
     return entries | draw_bands(axes, curve.model_time, curve.bands)
 
 
+def _model_width(curve: Curve) -> float:
+    return 0.5 if len(curve.time) > _CROWDED else 1.0
+
+
 def _draw_drift(flux: Axes, own: Axes, curve: Curve, drift: Array) -> Entries:
     """Draw the drift in its `own` panel, and the model without it among the data."""
-    width = 0.5 if len(curve.time) > _CROWDED else 1.0
+    width = _model_width(curve)
     own.axhline(0, color=GREY, lw=0.6)
     own.plot(curve.model_time, drift, color=ACCENT, lw=width, zorder=3, label="Best fit")
     draw_bands(own, curve.model_time, curve.drift_bands)
@@ -157,7 +167,6 @@ def _draw_points(
     if curve.outlier.any():
         label = "Outlier, set aside" if robust else "Outlier"
         marked = curve.time[curve.outlier], values[curve.outlier]
-        entries[label] = axes.plot(*marked, "D", ms=6, mfc="none", mec=INK, zorder=4, label=label)[
-            0
-        ]
+        (mark,) = axes.plot(*marked, "D", ms=6, mfc="none", mec=INK, zorder=4, label=label)
+        entries[label] = mark
     return entries

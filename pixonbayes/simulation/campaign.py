@@ -10,7 +10,7 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import POSITIVE, check_fields, check_names, option, options_of
-from pixonbayes.data.clocks import on_clock_of
+from pixonbayes.data.clocks import YEAR, on_clock_of
 from pixonbayes.data.light_curve import LightCurve, check_pair
 from pixonbayes.data.limits import MAX_EPOCHS, MAX_ROWS, MIN_EPOCHS
 from pixonbayes.data.spectra import Spectra
@@ -22,7 +22,6 @@ from pixonbayes.simulation.variability import SPECTRA, TIMESCALE, vary
 
 # The paper observes every 0.5 and 1 d, and thins these at random for sparser campaigns.
 _DENSEST = (0.5, 1.0)
-_YEAR = 365.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +62,7 @@ class Campaign:
         start = rng.uniform(0, spacing) if curve > 1 else 0.0
         time = start + spacing * np.arange(int((self.span - start) / spacing + 1e-9) + 1)
         time = np.sort(rng.choice(time, round(len(time) * spacing / cadence), replace=False))
-        return time[time % _YEAR < _YEAR - self.gap]
+        return time[time % YEAR < YEAR - self.gap]
 
 
 class _Streams(NamedTuple):
