@@ -10,8 +10,10 @@ from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes._plumbing.workers import Failure, Task, attempt, gather
 from pixonbayes.api import stages
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.inference.joint import sampler
+from pixonbayes.inference import sampler
 from pixonbayes.inference.joint.shared_grid import on_shared_grid
+from pixonbayes.inference.joint.warm_up import warm_up_jointly
+from pixonbayes.inference.moves.sweep import Sweep
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.inference.warm_up import Start
@@ -27,7 +29,7 @@ class _Alone(NamedTuple):
 
     problem: Problem
     result: Result
-    start: Start
+    start: Start[Sweep]
 
 
 def fit_jointly(
@@ -92,7 +94,7 @@ def _together(lines: Mapping[str, _Alone], reporter: Reporter) -> dict[str, Resu
         if len(lines) == 1:
             return dict.fromkeys(lines, stages.run_chain(*first, reporter))
         with reporter.progress("sampling jointly", "steps") as advance:
-            start = sampler.warm_up([one.start for one in lines.values()], rng)
+            start = warm_up_jointly([one.start for one in lines.values()], rng)
             chains = sampler.sample(start, problem.settings.max_steps, rng, advance)
         return {
             label: replace(

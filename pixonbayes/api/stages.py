@@ -18,6 +18,7 @@ from pixonbayes.inference.cross_correlation import CrossCorrelation, cross_corre
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.inference.intercalibration import check_reference, telescopes_of
 from pixonbayes.inference.kinds import KINDS
+from pixonbayes.inference.moves.sweep import Sweep
 from pixonbayes.inference.no_echo import no_echo_evidence
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
@@ -119,7 +120,7 @@ def fix_map(problem: Problem, best: Result) -> tuple[Posterior, Array]:
     return Posterior(echo, layers, prior), psi
 
 
-def start_walkers(problem: Problem, best: Result) -> Start:
+def start_walkers(problem: Problem, best: Result) -> Start[Sweep]:
     """Fix the map, and bring the walkers to the posterior."""
     exactness = sampler.LIKELIHOODS[str(problem.settings.likelihood)]
     rng = Stream.WARM_UP.rng(problem)
@@ -130,14 +131,16 @@ def weigh_no_echo(problem: Problem) -> Evidence:
     return no_echo_evidence(problem.echo, Stream.NO_ECHO.rng(problem))
 
 
-def weigh_echo(problem: Problem, start: Start, tolerance: Callable[[float], float]) -> Evidence:
+def weigh_echo(
+    problem: Problem, start: Start[Sweep], tolerance: Callable[[float], float]
+) -> Evidence:
     return echo_evidence(start.sweep, Stream.EVIDENCE.rng(problem), tolerance)
 
 
-def run_chain(problem: Problem, best: Result, start: Start, reporter: Reporter) -> Result:
+def run_chain(problem: Problem, best: Result, start: Start[Sweep], reporter: Reporter) -> Result:
     settings, rng = problem.settings, Stream.CHAIN.rng(problem)
     with reporter.progress("sampling", "steps") as advance:
-        chain = sampler.sample(start, settings.max_steps, rng, advance)
+        (chain,) = sampler.sample(start, settings.max_steps, rng, advance)
     return with_chain(best, problem, start.sweep.posterior, chain)
 
 
@@ -155,7 +158,7 @@ def sample_posterior(problem: Problem, best: Result, reporter: Reporter) -> Resu
     return judge_echo(problem, start, result)
 
 
-def judge_echo(problem: Problem, start: Start, result: Result) -> Result:
+def judge_echo(problem: Problem, start: Start[Sweep], result: Result) -> Result:
     no_echo = weigh_no_echo(problem)
     echo = weigh_echo(problem, start, lambda ln_z: tolerated_error(ln_z - no_echo.ln_z))
     return with_verdict(result, echo, no_echo)

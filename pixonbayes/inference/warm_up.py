@@ -1,17 +1,18 @@
 """Bringing the walkers from the best fit to the posterior, and fitting the proposal to it."""
 
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.inference.moves.corrected import Pace, Walkers, corrected_step
-from pixonbayes.inference.moves.hamiltonian import Stride
+from pixonbayes.inference.moves.corrected import Pace, Proposer, Walkers, corrected_step
 from pixonbayes.inference.moves.sweep import Sweep
 from pixonbayes.inference.noise_fit import best_noise
-from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.posterior import Posterior
+
+Swept = TypeVar("Swept", bound=Proposer)
 
 # Sweeps that trust the first surrogate: far from its centre, the exact correction could hold
 # a walker where it starts.
@@ -21,26 +22,19 @@ _TRUSTING_STEPS = 12
 _CORRECTED_STEPS, _MOST_REBUILDS, _WELL_ACCEPTED = 10, 3, 0.6
 # The share of cautious steps is that of the refusals, within these bounds.
 _CAUTION = (0.12, 0.45)
-# The likelihood's skewness grows with the channels that share the continuum, and with it the
-# number of images over which the surrogate's slope is matched: none for a light curve.
-_MOST_PAIRS = 16
 # A line with no echo has a best fit of zero, which the prior all but excludes. Walkers start
 # from at least this total response, in the model's units.
 _LEAST_START = 0.02
 # Below this share of exact acceptances the surrogate is trusted too far, and sweeps shorten.
 _LEAST_ACCEPTED = 0.25
-# A sweep this long all but forgets where it began, and costs half of what the exact check does.
-_ROUNDS, _TRANSFERS = 3, 200
-# A posterior whose surrogate is accepted this often is simple, and needs one round fewer.
-_SIMPLE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class Start(Generic[Swept]):
     """Walkers in the posterior, the sweep fitted to it, and the pace that suits it."""
 
     walkers: Walkers
-    sweep: Sweep
+    sweep: Swept
     pace: Pace
 
 
@@ -50,18 +44,29 @@ def warm_up(
     n_walkers: int,
     exactness: float,
     rng: np.random.Generator,
-) -> Start:
+) -> Start[Sweep]:
     """Start from the best-fitting `psi`; `exactness` is as in `Pace`."""
     log_image, noise = _first_state(posterior, psi, n_walkers)
-    sweep, visited = _fitted(posterior, [(log_image, noise)], Stride(), rng), []
+    sweep, visited = Sweep.of(posterior, log_image, noise, rng), []
     for step in range(_TRUSTING_STEPS):
         log_image, noise, chance = sweep(log_image, noise, 1.0, 1.0, rng)
         # The rate falls, so that the stride settles and does not end on one step's luck.
         sweep = sweep.tuned(chance, rate=1 / (1 + step / 5))
         visited.append((log_image, noise))
+    return settle(sweep, visited, exactness, rng)
 
+
+def settle(
+    sweep: Swept,
+    visited: list[tuple[Array, NoiseParameters]],
+    exactness: float,
+    rng: np.random.Generator,
+) -> Start[Swept]:
+    """Go on from the last of these states to the exact posterior, refitting the sweep."""
+    log_image, noise = visited[-1]
+    n_walkers = len(log_image)
     for rebuild in range(_MOST_REBUILDS):
-        sweep = _fitted(posterior, visited[len(visited) // 3 :], sweep.stride, rng)
+        sweep = sweep.about(*_pooled(visited[len(visited) // 3 :]), rng)
         walkers, pace = Walkers.weighed(sweep, log_image, noise, rng)[0], Pace(exactness)
         moves, visited = np.zeros(n_walkers), []
         for step in range(_CORRECTED_STEPS):
@@ -75,12 +80,10 @@ def warm_up(
         walkers = walkers[np.where(moves > 0, np.arange(n_walkers), moves.argmax())]
         log_image, noise, accepted = walkers.log_image, walkers.noise, moves.mean() / len(visited)
         # Trajectories need a second round to find their mass, whatever is accepted.
-        if accepted >= _WELL_ACCEPTED and (rebuild or not sweep.hamiltonian):
+        if accepted >= _WELL_ACCEPTED and (rebuild or not sweep.flies):
             break
-    if accepted >= _SIMPLE:
-        sweep = replace(sweep, rounds=_ROUNDS - 1)
     caution = exactness * float(np.clip(1 - accepted, _CAUTION[0], _CAUTION[1]))
-    return Start(walkers, sweep, replace(pace, caution=caution))
+    return Start(walkers, sweep.suited_to(accepted), replace(pace, caution=caution))
 
 
 def _first_state(posterior: Posterior, psi: Array, count: int) -> tuple[Array, NoiseParameters]:
@@ -91,18 +94,7 @@ def _first_state(posterior: Posterior, psi: Array, count: int) -> tuple[Array, N
     return log_image, best_noise(echo, psi, echo.noise.guess)[None][np.zeros(count, int)]
 
 
-def _fitted(
-    posterior: Posterior,
-    states: list[tuple[Array, NoiseParameters]],
-    stride: Stride,
-    rng: np.random.Generator,
-) -> Sweep:
-    """Return a sweep whose surrogate is built about the mean of these states."""
-    log_images = np.concatenate([log_image for log_image, _ in states])
-    noise = posterior.echo.noise.parameters(np.concatenate([one.values for _, one in states]))
-    images = np.exp(log_images)
-    others = rng.permutation(images)[: min(posterior.echo.grid.n_channels // 2, _MOST_PAIRS)]
-    centre = replace(noise, values=noise.values.mean(axis=0))
-    surrogate = Surrogate.about(posterior, images.mean(axis=0), centre, others)
-    sweep = Sweep(posterior, surrogate, _ROUNDS, _TRANSFERS, stride=stride)
-    return sweep.fitted_to(log_images, noise, 1.0)
+def _pooled(states: list[tuple[Array, NoiseParameters]]) -> tuple[Array, NoiseParameters]:
+    log_images, noises = zip(*states, strict=True)
+    values = np.concatenate([noise.values for noise in noises])
+    return np.concatenate(log_images), replace(noises[0], values=values)

@@ -138,10 +138,34 @@ class JointEcho:
 
 
 @dataclass(frozen=True, eq=False)
+class JointParameters:
+    """Each line's `Parameters`, seen as those of one image and one noise."""
+
+    lines: Sequence[Parameters]
+
+    @property
+    def log_image(self) -> Array:
+        return np.hstack([line.log_image for line in self.lines])
+
+    @property
+    def noise(self) -> NoiseParameters:
+        return end_to_end([line.noise for line in self.lines])
+
+    def pack(self) -> Array:
+        return np.hstack([line.pack() for line in self.lines])
+
+
+def end_to_end(noises: Sequence[NoiseParameters]) -> NoiseParameters:
+    names = tuple(name for noise in noises for name in noise.names)
+    return NoiseParameters(names, np.hstack([noise.values for noise in noises]))
+
+
+@dataclass(frozen=True, eq=False)
 class JointPosterior:
     """The product of the `lines`' posteriors, with the continuum's own density counted once.
 
-    Coordinates are the lines' packed `Parameters` end to end. Each repeats the one ξ.
+    Coordinates are the lines' packed `Parameters` end to end. Each repeats the one ξ. The images,
+    and the noises' parameters, lie end to end too.
     """
 
     lines: Sequence[Posterior]
@@ -157,6 +181,17 @@ class JointPosterior:
         ]
         return np.split(coords, np.cumsum(sizes)[:-1], axis=-1)
 
+    def unpack(self, coords: Array) -> JointParameters:
+        return JointParameters(list(map(Posterior.unpack, self.lines, self.split(coords))))
+
+    def by_line(
+        self, log_image: Array, noise: NoiseParameters
+    ) -> tuple[list[Array], list[NoiseParameters]]:
+        count = len(self.lines)
+        pairs = zip(self.lines, np.split(noise.values, count, axis=-1), strict=True)
+        noises = [line.echo.noise.parameters(values) for line, values in pairs]
+        return np.split(log_image, count, axis=-1), noises
+
     def log_prob(self, coords: Array) -> Array:
         parts, first = self.split(coords), self.lines[0]
         point, echo = first.unpack(parts[0]), first.echo
@@ -166,20 +201,16 @@ class JointPosterior:
         return apart - (len(parts) - 1) * of_continuum
 
     def complete(
-        self,
-        log_images: Sequence[Array],
-        noises: Sequence[NoiseParameters],
-        rng: np.random.Generator,
-    ) -> tuple[Array, Array]:
-        """Return coordinates and log weights, as `Posterior.complete` does for one line."""
+        self, log_image: Array, noise: NoiseParameters, rng: np.random.Generator
+    ) -> tuple[JointParameters, Array]:
+        """Do as `Posterior.complete` does for one line."""
         weave, pieces = self.echo.strands[0].weave, []
         count = max(1, _BATCH_VALUES // (weave.size * weave.width))
-        for start in range(0, len(log_images[0]), count):
+        for start in range(0, len(log_image), count):
             rows = slice(start, start + count)
-            some = [one[rows] for one in log_images], [one[rows] for one in noises]
-            pieces.append(self._complete(*some, rng))
+            pieces.append(self._complete(*self.by_line(log_image[rows], noise[rows]), rng))
         coords, log_weight = map(np.concatenate, zip(*pieces, strict=True))
-        return coords, log_weight
+        return self.unpack(coords), log_weight
 
     def _complete(
         self,
@@ -197,4 +228,4 @@ class JointPosterior:
         for k, (line, hidden) in enumerate(zip(self.lines, hiddens, strict=True)):
             log_weight += entropy(psis[k], line.pixons.entropy_weight)
             parts.append(Parameters(log_images[k], noises[k], hidden.linear, hidden.shared, xi_s))
-        return np.hstack([part.pack() for part in parts]), log_weight
+        return JointParameters(parts).pack(), log_weight

@@ -12,7 +12,7 @@ from pixonbayes.inference.cross_correlation import CrossCorrelation
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.inference.pixon_loop import Optimum
 from pixonbayes.inference.problem import Problem
-from pixonbayes.inference.sampler import Chain
+from pixonbayes.inference.record import Chain
 from pixonbayes.model.curves import LEVEL_PRIOR
 from pixonbayes.model.echo import Hidden
 from pixonbayes.model.lags import lag_statistics

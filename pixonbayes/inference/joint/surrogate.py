@@ -23,7 +23,6 @@ from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.expansion import expand
 from pixonbayes.model.joint import JointPosterior
 from pixonbayes.model.noise import NoiseParameters
-from pixonbayes.model.posterior import Posterior
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +31,12 @@ class Member:
 
     own: Surrogate
     resting: Array
+    following: Array
 
     def read(self, noise: Array) -> tuple[Array, Array, Array, Array]:
         """Return (level, gain, offset, the part of the strain that is due to θ)."""
         level, gain, offset = self.own.read(noise)
-        return level, gain, offset, self.resting - offset
+        return level, gain, offset, self.following * (self.resting - offset)
 
     def strain(self, log_image: Array, noise: NoiseParameters) -> Array:
         _, gain, _, extra = self.read(noise.values)
@@ -61,11 +61,9 @@ class Pushed:
 
 @dataclass(frozen=True, eq=False)
 class JointSurrogate:
-    """Adding strain · `slide` to ln L would make every lag one standard deviation longer."""
-
+    posterior: JointPosterior
     members: Sequence[Member]
     cross: Array
-    slide: Array
 
     @classmethod
     def about(
@@ -79,14 +77,12 @@ class JointSurrogate:
             echo, psi, noise = posterior.echo.amid_others(k, *centre), psis[k], noises[k]
             alone = replace(posterior.lines[k], echo=echo)
             own = Surrogate.about(alone, images[k], noise, images[k][None][:0])
-            members.append(_pinned(own, noise, expand(echo, psi, noise).pull))
+            members.append(_pinned(own, images[k], noise, expand(echo, psi, noise).pull))
             # The last mode is the entropy's, which the other lines do not feel.
             loadings.append(np.pad(own.changes.T @ absorbed, ((0, 1), (0, 0))))
         stacked = np.vstack(loadings)
         cross = block_diag(*(one @ one.T for one in loadings)) - stacked @ stacked.T
-        later = np.concatenate(list(map(_later, posterior.lines, members, images)))
-        force = later + cross @ later
-        return cls(members, cross, force / np.sqrt(max(later @ force, np.finfo(float).tiny)))
+        return cls(posterior, members, cross)
 
     @cached_property
     def columns(self) -> list[slice]:
@@ -102,21 +98,14 @@ class JointSurrogate:
     def strain(self, log_images: Sequence[Array], noises: Sequence[NoiseParameters]) -> Array:
         return np.hstack(list(map(Member.strain, self.members, log_images, noises)))
 
-    def log_likelihood(
-        self, log_images: Sequence[Array], noises: Sequence[NoiseParameters]
-    ) -> Array:
+    def log_likelihood(self, log_image: Array, noise: NoiseParameters) -> Array:
+        log_images, noises = self.posterior.by_line(log_image, noise)
         strain, owns = self.strain(log_images, noises), [member.own for member in self.members]
         apart = sum(map(Surrogate.log_likelihood, owns, log_images, noises))
         return apart - (strain @ self.cross * strain).sum(axis=1) / 2
 
 
-def _later(line: Posterior, member: Member, image: Array) -> Array:
-    """Return the strain of moving an image to longer lags, for each node that it moves."""
-    slope = np.ravel(np.gradient(image.reshape(len(line.pixons.maps), -1), axis=1))
-    return np.append(-slope @ member.own.modes[:, :-1], 0)
-
-
-def _pinned(own: Surrogate, noise: NoiseParameters, pull: Array) -> Member:
+def _pinned(own: Surrogate, image: Array, noise: NoiseParameters, pull: Array) -> Member:
     """Make the tables exact at the centre.
 
     A move of all lines together costs the small difference of large terms, and would magnify any
@@ -125,5 +114,13 @@ def _pinned(own: Surrogate, noise: NoiseParameters, pull: Array) -> Member:
     count, values = len(own.origin), own.shapes.values.copy()
     pinned = replace(own, shapes=own.shapes._replace(values=values))
     values[:, : count - 1] -= np.log(own.read(noise.values)[1][:-1])
-    values[:, 2 * count : -1] += pull @ own.changes - pinned.read(noise.values)[2][:-1]
-    return Member(pinned, pinned.read(noise.values)[2])
+    # The mending falls with the curvature. Where that is small, a slope alone would run away.
+    curvature = np.exp(2 * values[:, : count - 1])
+    curvature /= own.shapes._replace(values=curvature).at(noise.values)
+    lacking = pull @ own.changes - pinned.read(noise.values)[2][:-1]
+    values[:, 2 * count : -1] += lacking * curvature
+    room = image**2 @ own.modes**2
+    return Member(pinned, pinned.read(noise.values)[2], FOLLOW(room))
+
+
+FOLLOW = lambda room: room / (room + 10)

@@ -6,12 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes.inference.joint.shift import shift
 from pixonbayes.inference.joint.surrogate import JointSurrogate, Pushed
 from pixonbayes.inference.moves.noise import redraw_noise
-from pixonbayes.inference.moves.sweep import Sweep
-from pixonbayes.model.joint import JointPosterior
+from pixonbayes.inference.moves.sweep import FLATTENING, Sweep
+from pixonbayes.model.joint import JointPosterior, end_to_end
 from pixonbayes.model.noise import NoiseParameters
 
+_ROUNDS = 2
+# Above this stiffness the lines pin each other, and can all slide in lag further than the surrogate
+# allows. This share of the steps then shifts them, without regard to it.
+_STIFF, _SHIFTS = 5.0, 0.35
 # Lines that pin each other move together only by many small turns. A round is cut into this many
 # for each unit of the surrogate's stiffness, up to a limit.
 _TURNS_PER_STIFFNESS, _MOST_TURNS = 0.3, 6
@@ -21,49 +26,81 @@ _RESCALINGS = np.log(0.01), np.log(0.3)
 
 @dataclass(frozen=True, eq=False)
 class JointSweep:
-    """Leaves the priors × (surrogate × exp(tilt · strain · slide))^power unchanged.
-
-    `sweeps` stir each line's image. `tilt` is one number, or a column with one for each walker.
-    """
+    """Leaves the priors × surrogate^power unchanged. `sweeps` stir each line's image."""
 
     posterior: JointPosterior
     surrogate: JointSurrogate
     sweeps: Sequence[Sweep]
-    tilt: float | Array = 0.0
 
-    def tuned(self, chances: Array, rate: float) -> "JointSweep":
-        pairs = zip(self.sweeps, chances, strict=True)
-        return replace(self, sweeps=[sweep.tuned(chance, rate) for sweep, chance in pairs])
+    @classmethod
+    def of(
+        cls,
+        posterior: JointPosterior,
+        sweeps: Sequence[Sweep],
+        log_images: Array,
+        noise: NoiseParameters,
+    ) -> "JointSweep":
+        """Return a sweep whose surrogate is built about the mean of these states."""
+        own, noises = posterior.by_line(log_images, noise)
+        surrogate = JointSurrogate.about(
+            posterior,
+            [np.exp(one).mean(axis=0) for one in own],
+            [replace(one, values=one.values.mean(axis=0)) for one in noises],
+        )
+        fitted = [
+            replace(sweep, surrogate=member.own).fitted_to(log_image, theta, 1.0)
+            for sweep, member, log_image, theta in zip(
+                sweeps, surrogate.members, own, noises, strict=True
+            )
+        ]
+        return cls(posterior, surrogate, fitted)
 
-    def neglected(
-        self, log_images: Sequence[Array], noises: Sequence[NoiseParameters], power: float
-    ) -> Array | float:
-        """Return ln of the surrogate, over what a sweep at this `power` takes in its place."""
-        if power == 1 and not np.any(self.tilt):
-            return 0.0
-        tilted = self.tilt * self.surrogate.slide * self.surrogate.strain(log_images, noises)
-        plain = self.surrogate.log_likelihood(log_images, noises)
-        return (1 - power) * plain - power * tilted.sum(axis=1)
+    def about(
+        self, log_images: Array, noise: NoiseParameters, rng: np.random.Generator
+    ) -> "JointSweep":
+        return JointSweep.of(self.posterior, self.sweeps, log_images, noise)
+
+    @property
+    def flies(self) -> bool:
+        return any(sweep.flies for sweep in self.sweeps)
+
+    def choose(self, caution: float, rng: np.random.Generator) -> tuple[float, float]:
+        if self.surrogate.stiffness > _STIFF and rng.random() < _SHIFTS:
+            return 0.0, 1.0
+        # A flatter proposal would never land if all the lines took it at once.
+        if rng.random() < caution:
+            return rng.uniform(*FLATTENING), 1 / len(self.sweeps)
+        return 1.0, 1.0
+
+    def suited_to(self, accepted: float) -> "JointSweep":
+        return self
+
+    def tuned(self, chance: Array, rate: float) -> "JointSweep":
+        pairs = zip(self.sweeps, chance, strict=True)
+        return replace(self, sweeps=[sweep.tuned(own, rate) for sweep, own in pairs])
 
     def __call__(
         self,
-        log_images: Sequence[Array],
-        noises: Sequence[NoiseParameters],
-        moving: Array,
-        rounds: int,
+        log_image: Array,
+        noise: NoiseParameters,
         power: float,
+        reach: float,
         rng: np.random.Generator,
-    ) -> tuple[list[Array], list[NoiseParameters], Array]:
-        """Update the `moving` lines. Also returns each line's mean chance for a trajectory.
+    ) -> tuple[Array, NoiseParameters, Array]:
+        """Update a share `reach` of the lines. Also returns each one's chance for a trajectory.
 
         Every update is reversible, and any order of them is as likely as its reverse. So the whole
         is reversible, as the exact correction that follows it requires.
         """
-        state = _State(self, log_images, noises, power, rng)
+        count = len(self.sweeps)
+        if not power:
+            return shift(self.posterior, log_image, rng), noise, np.ones(count)
+        moving = rng.permutation(count)[: max(1, round(reach * count))]
+        state = _State(self, *self.posterior.by_line(log_image, noise), power, rng)
         turns = min(int(np.ceil(_TURNS_PER_STIFFNESS * self.surrogate.stiffness)), _MOST_TURNS)
         turns = turns if len(moving) > 1 else 1
         state.redraw_noises(moving)
-        for _ in range(rounds):
+        for _ in range(_ROUNDS):
             order = np.concatenate([rng.permutation(moving) for _ in range(turns)])
             for line in np.insert(order, rng.integers(len(order) + 1), -1):
                 if line >= 0:
@@ -71,7 +108,8 @@ class JointSweep:
                 elif len(moving) > 1:
                     state.rescale(moving)
             state.redraw_noises(moving)
-        return state.log_images, state.noises, np.array([np.mean(c or 1.0) for c in state.chances])
+        chances = np.array([np.mean(own or 1.0) for own in state.chances])
+        return np.hstack(state.log_images), end_to_end(state.noises), chances
 
 
 class _State:
@@ -89,7 +127,7 @@ class _State:
         self.chances: list[list[float]] = [[] for _ in noises]
         self._sweeps, self._surrogate = sweep.sweeps, sweep.surrogate
         self._members, self._columns = sweep.surrogate.members, sweep.surrogate.columns
-        self._power, self._rng, self._force = power, rng, sweep.tilt * sweep.surrogate.slide
+        self._power, self._rng = power, rng
         self._strain = sweep.surrogate.strain(log_images, noises)
         self._read = [
             one.read(noise.values) for one, noise in zip(self._members, noises, strict=True)
@@ -128,9 +166,7 @@ class _State:
             prior = self._sweeps[line].posterior.prior
             before, after = prior.log_density(np.stack([log_image, log_image + step]))
             odds += after - before
-        odds -= self._power * (change * ((self._strain + change / 2) @ cross - self._force)).sum(
-            axis=1
-        )
+        odds -= self._power * (change * ((self._strain + change / 2) @ cross)).sum(axis=1)
         taken = (rng.exponential(size=count) > -odds)[:, None]
         self._strain += taken * change
         for line in moving:
@@ -138,7 +174,7 @@ class _State:
 
     def _push(self, line: int) -> Array:
         own = self._columns[line]
-        return self._strain @ self._surrogate.cross[own].T - self._force[..., own]
+        return self._strain @ self._surrogate.cross[own].T
 
     def _move(self, line: int, log_image: Array) -> None:
         _, gain, _, extra = self._read[line]

@@ -1,28 +1,47 @@
 """Propose on the surrogate, then accept by the exact likelihood (Christen & Fox 2005)."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.inference.moves.sweep import Sweep
 from pixonbayes.model.noise import NoiseParameters
-from pixonbayes.model.posterior import Parameters
 
-# In its far tails the surrogate falls short of the exact likelihood, and a walker there would
-# refuse nearly every proposal. So some steps are made on the surrogate raised to a power in this
-# range, which has heavier tails.
-_FLATTEST, _LEAST_FLAT = 0.3, 0.7
-# Where that cannot work, they go this share of the way instead.
-_SHORT = 0.05
 # Each spare takes this share of the steps, up to the second in all, and is flattened a little.
 _SPARE_SHARE, _MOST_SPARE_SHARE, _SPARE_POWER = 0.15, 0.45, 0.85
 
 
-def cautious_power(rng: np.random.Generator) -> float:
-    """Draw the power of the surrogate for a step that is to free a walker from its tails."""
-    return rng.uniform(_FLATTEST, _LEAST_FLAT)
+class Proposer(Protocol):
+    """A `Sweep` of one line, or a `JointSweep`. `Sweep` explains the members."""
+
+    @property
+    def posterior(self) -> Any: ...
+
+    @property
+    def surrogate(self) -> Any: ...
+
+    @property
+    def flies(self) -> bool: ...
+
+    def __call__(
+        self,
+        log_image: Array,
+        noise: NoiseParameters,
+        power: float,
+        reach: float,
+        rng: np.random.Generator,
+    ) -> tuple[Array, NoiseParameters, Any]: ...
+
+    def choose(self, caution: float, rng: np.random.Generator) -> tuple[float, float]: ...
+
+    def tuned(self, chance: Any, rate: float) -> Self: ...
+
+    def suited_to(self, accepted: float) -> Self: ...
+
+    def about(
+        self, log_images: Array, noise: NoiseParameters, rng: np.random.Generator
+    ) -> Self: ...
 
 
 @dataclass(frozen=True)
@@ -33,24 +52,20 @@ class Pace:
         exactness: The power of the exact likelihood's ratio to the surrogate in the target.
         reach: How much of a whole sweep a proposal takes.
         caution: The share of steps that are made to free a walker from the surrogate's tails.
-        spares: Sweeps on other surrogates, built where walkers stuck.
+        spares: Proposers on other surrogates, built where walkers stuck.
     """
 
     exactness: float
     reach: float = 1.0
     caution: float = 0.0
-    spares: tuple[Sweep, ...] = ()
+    spares: tuple[Proposer, ...] = ()
 
-    def choose(self, sweep: Sweep, rng: np.random.Generator) -> tuple[Sweep, float, float]:
+    def choose(self, sweep: Proposer, rng: np.random.Generator) -> tuple[Proposer, float, float]:
         """Return the sweep that makes the next proposal, its power and its reach."""
         if self.spares and rng.random() < min(_SPARE_SHARE * len(self.spares), _MOST_SPARE_SHARE):
             return self.spares[rng.integers(len(self.spares))], _SPARE_POWER, self.reach
-        if rng.random() >= self.caution:
-            return sweep, 1.0, self.reach
-        # Trajectories serve images of so many dimensions that a flatter proposal would never land.
-        if sweep.hamiltonian:
-            return sweep, 1.0, _SHORT * self.reach
-        return sweep, cautious_power(rng), self.reach
+        power, share = sweep.choose(self.caution, rng)
+        return sweep, power, share * self.reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +78,8 @@ class Walkers:
 
     @classmethod
     def weighed(
-        cls, sweep: Sweep, log_image: Array, noise: NoiseParameters, rng: np.random.Generator
-    ) -> tuple["Walkers", Parameters]:
+        cls, sweep: Proposer, log_image: Array, noise: NoiseParameters, rng: np.random.Generator
+    ) -> tuple["Walkers", Any]:
         """Compute the excess, and draw all that is hidden along the way."""
         point, log_weight = sweep.posterior.complete(log_image, noise, rng)
         excess = log_weight - sweep.surrogate.log_likelihood(log_image, noise)
@@ -88,12 +103,12 @@ class Step:
     """The new walkers, the whole proposal, who accepted it, and the trajectories' own chance."""
 
     walkers: Walkers
-    proposal: Parameters
+    proposal: Any
     accepted: Array
-    chance: float
+    chance: Any
 
 
-def corrected_step(sweep: Sweep, current: Walkers, pace: Pace, rng: np.random.Generator) -> Step:
+def corrected_step(sweep: Proposer, current: Walkers, pace: Pace, rng: np.random.Generator) -> Step:
     """Leave prior × surrogate × exp(exactness · excess) unchanged."""
     chosen, power, reach = pace.choose(sweep, rng)
     log_image, noise, chance = chosen(current.log_image, current.noise, power, reach, rng)

@@ -7,9 +7,7 @@ import emcee
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.inference.moves.corrected import Pace, Walkers, corrected_step
-from pixonbayes.inference.moves.sweep import Sweep
-from pixonbayes.inference.surrogate import Surrogate
+from pixonbayes.inference.moves.corrected import Pace, Proposer, Walkers, corrected_step
 
 # A walker that refuses this many proposals in a row lies where the surrogate is far too low. A
 # spare is built there, so many times at most: a chain that stops adapting keeps its exact target.
@@ -22,7 +20,7 @@ class PixonMove(emcee.moves.Move):
     The state's blobs carry each walker's `excess`.
     """
 
-    def __init__(self, sweep: Sweep, pace: Pace) -> None:
+    def __init__(self, sweep: Proposer, pace: Pace) -> None:
         self.sweep, self.pace = sweep, pace
         self.accepted = self.proposed = 0
         self._refusals = np.zeros(1)
@@ -40,14 +38,12 @@ class PixonMove(emcee.moves.Move):
         self.proposed += len(step.accepted)
         self._refusals = np.where(step.accepted, 0, self._refusals + 1)
         if self._refusals.max() >= _STUCK:
-            self._add_spare(step.walkers[self._refusals.argmax()])
+            self._add_spare(step.walkers[[self._refusals.argmax()]], rng)
         return self.update(state, moved, step.accepted), step.accepted
 
-    def _add_spare(self, stuck: Walkers) -> None:
+    def _add_spare(self, stuck: Walkers, rng: np.random.Generator) -> None:
         self._refusals[:] = 0
-        if self.sweep.hamiltonian or len(self.pace.spares) == _MOST_SPARES:
+        if self.sweep.flies or len(self.pace.spares) == _MOST_SPARES:
             return
-        image = np.exp(stuck.log_image)
-        surrogate = Surrogate.about(self.sweep.posterior, image, stuck.noise, image[None][:0])
-        spare = replace(self.sweep, surrogate=surrogate)
+        spare = self.sweep.about(stuck.log_image, stuck.noise, rng)
         self.pace = replace(self.pace, spares=(*self.pace.spares, spare))

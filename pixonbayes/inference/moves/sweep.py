@@ -19,6 +19,19 @@ _MOST_BRIGHT = 30
 _FLIGHT_FACTOR, _FLIGHTS = 0.2, (2, 16)
 # A map's noise has more parameters, and redrawing them costs little beside its trajectories.
 _REDRAWS_IN_A_MAP = 6
+# A sweep this long all but forgets where it began, and costs half of what the exact check does.
+_ROUNDS, _TRANSFERS = 3, 200
+# A posterior whose surrogate is accepted this often is simple, and needs one round fewer.
+_SIMPLE = 0.7
+# The likelihood's skewness grows with the channels that share the continuum, and with it the
+# number of images over which the surrogate's slope is matched: none for a light curve.
+_MOST_PAIRS = 16
+# In its far tails the surrogate falls short of the exact likelihood, and a walker there would
+# refuse nearly every proposal. So some steps are made on the surrogate raised to a power in this
+# range, which has heavier tails.
+FLATTENING = (0.3, 0.7)
+# Where that cannot work, they go this share of the way instead.
+_SHORT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +47,42 @@ class Sweep:
     transfers: int
     hamiltonian: Hamiltonian | None = None
     stride: Stride = field(default_factory=Stride)
+
+    @classmethod
+    def of(
+        cls,
+        posterior: Posterior,
+        log_images: Array,
+        noise: NoiseParameters,
+        rng: np.random.Generator,
+    ) -> "Sweep":
+        """Return a sweep whose surrogate is built about the mean of these states."""
+        images = np.exp(log_images)
+        others = rng.permutation(images)[: min(posterior.echo.grid.n_channels // 2, _MOST_PAIRS)]
+        centre = replace(noise, values=noise.values.mean(axis=0))
+        surrogate = Surrogate.about(posterior, images.mean(axis=0), centre, others)
+        return cls(posterior, surrogate, _ROUNDS, _TRANSFERS).fitted_to(log_images, noise, 1.0)
+
+    def about(self, log_images: Array, noise: NoiseParameters, rng: np.random.Generator) -> "Sweep":
+        """Return this sweep, with its surrogate rebuilt about other states."""
+        rebuilt = Sweep.of(self.posterior, log_images, noise, rng)
+        return replace(self, surrogate=rebuilt.surrogate, hamiltonian=rebuilt.hamiltonian)
+
+    @property
+    def flies(self) -> bool:
+        """Whether the sweep has trajectories."""
+        return self.hamiltonian is not None
+
+    def choose(self, caution: float, rng: np.random.Generator) -> tuple[float, float]:
+        """Return a step's power and reach. A share `caution` are to free stuck walkers."""
+        if rng.random() >= caution:
+            return 1.0, 1.0
+        # Trajectories serve images of so many dimensions that a flatter proposal would never land.
+        return (1.0, _SHORT) if self.flies else (rng.uniform(*FLATTENING), 1.0)
+
+    def suited_to(self, accepted: float) -> "Sweep":
+        """Return the sweep for a chain in which this share of the proposals is accepted."""
+        return replace(self, rounds=self.rounds - 1) if accepted >= _SIMPLE else self
 
     def fitted_to(self, log_images: Array, noise: NoiseParameters, power: float) -> "Sweep":
         """Add trajectories that suit these typical draws, if the image needs them."""

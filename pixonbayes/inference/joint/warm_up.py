@@ -1,0 +1,29 @@
+"""Bringing the walkers from each line's own posterior to the joint one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pixonbayes.inference.joint.sweep import JointSweep
+from pixonbayes.inference.moves.corrected import Pace, Walkers, corrected_step
+from pixonbayes.inference.moves.sweep import Sweep
+from pixonbayes.inference.warm_up import Start, settle
+from pixonbayes.model.joint import JointPosterior, end_to_end
+
+# The lines start far from agreeing, so the first steps trust the surrogate. A little of the exact
+# likelihood keeps them from any false peak that it has.
+_TRUSTING_STEPS, _EXACTNESS = 16, 0.15
+
+
+def warm_up_jointly(starts: Sequence[Start[Sweep]], rng: np.random.Generator) -> Start[JointSweep]:
+    sweeps = [start.sweep for start in starts]
+    log_image = np.hstack([start.walkers.log_image for start in starts])
+    noise = end_to_end([start.walkers.noise for start in starts])
+    posterior = JointPosterior([sweep.posterior for sweep in sweeps])
+    sweep = JointSweep.of(posterior, sweeps, log_image, noise)
+    walkers, visited = Walkers.weighed(sweep, log_image, noise, rng)[0], []
+    for step in range(_TRUSTING_STEPS):
+        taken = corrected_step(sweep, walkers, Pace(_EXACTNESS), rng)
+        walkers, sweep = taken.walkers, sweep.tuned(taken.chance, rate=1 / (1 + step / 5))
+        visited.append((walkers.log_image, walkers.noise))
+    return settle(sweep, visited, starts[0].pace.exactness, rng)
