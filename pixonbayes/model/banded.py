@@ -9,9 +9,9 @@ from scipy.linalg.lapack import dpbtrf, dtbtrs
 from pixonbayes._plumbing.arrays import Array
 
 
-def cholesky(band: Array, overwrite: bool = False) -> Array:
+def cholesky(band: Array) -> Array:
     """Return L with L Lᵀ = M."""
-    factor, failed = dpbtrf(band.T, lower=1, overwrite_ab=overwrite)
+    factor, failed = dpbtrf(band.T, lower=1)
     if failed:
         raise np.linalg.LinAlgError("a banded precision matrix is not positive definite")
     return factor.T

@@ -4,7 +4,7 @@ Write the line's residual about the echo of the mean continuum as
 
     residual = T woven + columnsᵀ linear + white noise,    with weights W,
 
-where `woven` interleaves the continuum's s with the noise's shared values, under a banded prior
+where `woven` holds the continuum's s and the noise's shared values, under a sparse prior
 precision P, and `linear` is standard normal. The posterior precision of (woven, linear) is
 
     [[A, B], [Bᵀ, C]],    A = P + Tᵀ W T,    B = Tᵀ W columnsᵀ,    C = 1 + columns W columnsᵀ.
@@ -20,6 +20,7 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model import banded
 from pixonbayes.model.echo import Echo, Hidden
+from pixonbayes.model.fronts import Factors
 from pixonbayes.model.noise import NoiseParameters
 
 # Banded matrices are built for several walkers at once, up to this many values in all.
@@ -93,12 +94,12 @@ def _placement(n_channels: int, n_columns: int, n_levels: int) -> Array:
     return np.eye(last + 1)[[place for row in own for place in (*range(n_levels), *row, last)]]
 
 
-def eliminate(factors: list[Array], pulls: Array, inner: Array) -> tuple[Array, Array]:
+def eliminate(factors: Factors, pulls: Array, inner: Array) -> tuple[Array, Array]:
     """Return the rest of the Cholesky factor, given the `factors` L of A = L Lᵀ.
 
     coupling = L⁻¹ B, and border is the Cholesky factor of C − couplingᵀ coupling.
     """
-    coupling = np.stack(list(map(banded.solve_lower, factors, pulls)))
+    coupling = factors.solve(pulls)
     # The unit added to the residual's own entry keeps a perfect fit factorisable.
     inner = inner + (np.eye(inner.shape[-1]) - coupling @ coupling.swapaxes(1, 2))
     return coupling, np.linalg.cholesky(inner)
@@ -112,7 +113,7 @@ class Factorised:
     latter two holds the residual.
     """
 
-    factors: list[Array]
+    factors: Factors
     coupling: Array
     border: Array
 
@@ -129,7 +130,7 @@ class Factorised:
     @property
     def volume(self) -> Array:
         """Half the log-determinant of the precision."""
-        volume = np.log([factor[:, 0] for factor in self.factors]).sum(axis=1)
+        volume = self.factors.half_log_determinant
         return volume + np.log(np.diagonal(self.border, axis1=1, axis2=2)[:, :-1]).sum(axis=1)
 
     def values(self, standard: Array) -> tuple[Array, Array]:
@@ -142,11 +143,11 @@ class Factorised:
         target = self.border[:, -1:, :-1] + for_linear
         linear = np.linalg.solve(upper, target.swapaxes(1, 2)).swapaxes(1, 2)
         target = self.coupling[:, -1:] - linear @ self.coupling[:, :-1] + for_woven
-        return np.stack(list(map(banded.solve_upper, self.factors, target))), linear
+        return self.factors.solve(target, transposed=True), linear
 
     def whiten(self, on_woven: Array, on_linear: Array) -> Array:
         """Apply the inverse of the first row's Cholesky factor to rows of forces."""
-        woven = banded.solve_lower(self.factors[0], on_woven)
+        woven = self.factors.solve(on_woven[None])[0]
         remainder = on_linear - woven @ self.coupling[0, :-1].T
         return np.hstack([woven, np.linalg.solve(self.border[0, :-1, :-1], remainder.T).T])
 
@@ -173,6 +174,16 @@ class Conditional(Factorised):
         """Return `values`, unwoven."""
         woven, linear = self.values(standard)
         return Hidden(*self.echo.weave.split(woven), linear)
+
+    def along_linear(self) -> tuple[Hidden, Hidden]:
+        """Return the mean, and how it moves with each independent part of `linear`'s scatter."""
+        count = self.echo.n_linear
+        steps = np.eye(count + 1, self.size, self.size - count - 1)
+        steps[0] = 0
+        found = self.colour(np.broadcast_to(steps, (len(self.factors), *steps.shape)))
+        return Hidden(*(one[:, 0] for one in found)), Hidden(
+            *(one[:, 1:] - one[:, :1] for one in found)
+        )
 
     def draw(self, rng: np.random.Generator) -> Hidden:
         """Return one draw for each row."""

@@ -62,7 +62,7 @@ class Drift:
         part = cells * parts + np.minimum(echo.to_epochs.fraction * parts // 1, parts - 1)
         _, part_of, counts = np.unique(part, return_inverse=True, return_counts=True)
         occupied = np.bincount(part_of, line.time) / counts
-        # Knots that only bridge a gap change no probability, and keep the joint matrix banded.
+        # Knots that only bridge a gap change no probability, and let the model wander there.
         longest = max(echo.grid.n_lags // 2, 2)
         bridges = [
             echo.echo_time[cell] + step / 2

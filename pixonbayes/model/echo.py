@@ -75,19 +75,24 @@ class Echo:
         return Noise(self.line, processes, self.redundancy, self.other_priors)
 
     @property
-    def knot_cells(self) -> Array:
-        knot_time = np.concatenate([[], *(one.time for one in self.noise.processes)])
-        return self.interpolation(knot_time).cell
+    def knots(self) -> list[Array]:
+        """For each process, the cell and the last epoch of each knot."""
+        found = []
+        for process in self.noise.processes:
+            cell, last = self.interpolation(process.time).cell, np.zeros(len(process.time), int)
+            cell[process.knot] = self.to_epochs.cell
+            np.maximum.at(last, process.knot, np.arange(len(process.knot)))
+            found.append(np.array([cell, last]))
+        return found
 
     @cached_property
     def weave(self) -> Weave:
-        return self.weave_among(self.knot_cells)
+        return self.weave_among(self.knots)
 
-    def weave_among(self, cells: Array, own: slice = slice(None), width: int = 1) -> Weave:
-        """Return the line's part in a system with knots in `cells`; `Weave` explains the rest."""
-        precision, n_taps = self.continuum.precision, self.grid.n_lags
-        n_taps += len(self.continuum.smoothing) - 1
-        return Weave(precision, n_taps, self.to_epochs, self.noise, cells, own, width)
+    def weave_among(self, knots: Sequence[Array], first: int = 0) -> Weave:
+        """Return the line's part in a system with these `knots`; `Weave` explains `first`."""
+        n_taps = self.grid.n_lags + len(self.continuum.smoothing) - 1
+        return Weave(self.continuum.precision, n_taps, self.to_epochs, self.noise, knots, first)
 
     @cached_property
     def background(self) -> Array:
@@ -150,6 +155,11 @@ class Echo:
     def predict(self, psi: Array, hidden: Hidden) -> Array:
         """Return the model line at its epochs, of shape (..., n_channels, n_epochs)."""
         return self.at_epochs(psi, self.curve(hidden), hidden)
+
+    def changes(self, psi: Array, moves: Hidden) -> tuple[Array, Array]:
+        """Return what `moves` of the hidden values add to `curve`, and to `predict`."""
+        curve = self.curve(moves) - self.continuum.mean
+        return curve, self.at_epochs(psi, curve, moves)
 
     def on_grid(self, psi: Array, hidden: Hidden) -> Array:
         """Return echo, background and drift at `echo_time`, of shape (..., n_channels, n_times)."""

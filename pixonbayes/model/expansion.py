@@ -14,9 +14,6 @@ from pixonbayes.model.conditional import Conditional, given
 from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.noise import NoiseParameters
 
-# The slope of the log-determinant is a trace, taken over this many fixed probing vectors.
-PROBES = 32
-
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
@@ -80,7 +77,8 @@ class Quadratic:
 def expand(echo: Echo, psi: Array, noise: NoiseParameters) -> Expansion:
     """Expand χ² about ψ and the most probable hidden values that go with it."""
     solved = given(echo, psi[None], noise[None])
-    equations, hidden = solved.equations, _mode(solved)
+    mean, moves = (Hidden(*(part[0] for part in one)) for one in solved.along_linear())
+    equations, hidden = solved.equations, _mode(solved, mean)
     weights = equations.weights[0]
     design = echo.design(echo.curve(hidden))
     weighted = design * weights[:, None]
@@ -98,38 +96,37 @@ def expand(echo: Echo, psi: Array, noise: NoiseParameters) -> Expansion:
         hidden=hidden,
         chi2=-2 * float(solved.log_likelihood[0]),
         misfit_pull=misfit_pull,
-        pull=misfit_pull - _volume_slope(solved, psi),
+        pull=misfit_pull - _volume_slope(solved, psi, moves),
         misfit=float(solved.chi2[0]),
         blocks=weighted @ design.T,
         absorbed=solved.whiten(on_woven.reshape(len(psi), -1), on_linear),
     )
 
 
-def _mode(solved: Conditional) -> Hidden:
+def _mode(solved: Conditional, mean: Hidden) -> Hidden:
     """Return the most probable hidden values.
 
     The continuum's entropy is so weak beside its data that one Newton step accounts for it.
     """
     echo, continuum = solved.echo, solved.echo.continuum
-    mean = solved.colour(np.zeros((1, 1, solved.size)))
-    force = continuum.entropy_gradient(echo.curve(mean)[0, 0])
+    if not continuum.entropy_weight:
+        return mean
+    force = continuum.entropy_gradient(echo.curve(mean))
     on_linear = banded.pad(force[None] @ continuum.levels.T, 0, echo.n_linear - echo.n_levels)
     on_latent = banded.convolve(force[None], continuum.smoothing)
-    shift = solved.whiten(echo.weave.merge(on_latent, np.zeros_like(mean.shared[0])), on_linear)
+    shift = solved.whiten(banded.pad(on_latent, 0, echo.weave.size - continuum.n_latent), on_linear)
     return Hidden(*(part[0, 0] for part in solved.colour(shift[None])))
 
 
-def _volume_slope(solved: Conditional, psi: Array) -> Array:
+def _volume_slope(solved: Conditional, psi: Array, moves: Hidden) -> Array:
     """Return the slope in ψ of half the likelihood's log-determinant.
 
-    It equals the mean slope of half the misfit that the hidden values' remaining scatter causes.
+    It is Σ weight · cov(the lagged continuum, the model line) over the epochs. One part comes from
+    the woven values' own scatter, and one from the `moves` that go with that of `linear`.
     """
-    echo = solved.echo
-    # The probes are the same on every call, so nothing here depends on a seed.
-    probes = np.random.default_rng(0).choice([-1.0, 1.0], (1, PROBES, solved.size))
-    draws = solved.colour(np.insert(probes, 0, 0, axis=1))
-    hidden = Hidden(*(part[0, 1:] - part[0, 0] for part in draws))
-    scatter = echo.curve(hidden) - echo.continuum.mean
-    change = echo.at_epochs(psi, scatter, hidden) * solved.equations.weights[0]
-    slope = banded.correlate(scatter[:, None], echo.to_epochs.transpose(change))
-    return (slope.mean(axis=0)[:, ::-1] * echo.grid.quadrature).ravel()
+    echo, (weights,) = solved.echo, solved.equations.weights
+    covariance = echo.weave.scatter(solved.factors, solved.equations.taps)[1][0]
+    slope = banded.correlate((weights[:, None] @ covariance)[:, 0], echo.continuum.smoothing)
+    curves, lines = echo.changes(psi, moves)
+    from_linear = np.tensordot(lines * weights, echo.design(curves), [(0, 2), (0, 2)])
+    return (slope[:, ::-1] * echo.grid.quadrature + from_linear).ravel()

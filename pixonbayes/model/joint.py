@@ -1,7 +1,7 @@
 """Several lines that echo one continuum.
 
 Given the continuum the lines are independent, so their normal equations add. The continuum's s and
-every line's shared values are woven into one banded system, whose cost is linear in the campaign's
+every line's shared values are woven into one system, whose cost is linear in the campaign's
 length. `linear` holds ξ_q, and then each line's background.
 """
 
@@ -51,11 +51,10 @@ class JointEcho:
 
     @cached_property
     def strands(self) -> list[Strand]:
-        cells = np.concatenate([echo.knot_cells for echo in self.echoes])
-        ends = np.cumsum([0, *(echo.noise.n_shared for echo in self.echoes)])
-        owners = list(zip(self.echoes, (slice(*pair) for pair in pairwise(ends)), strict=True))
-        width = max(echo.weave_among(cells, own).width for echo, own in owners)
-        return [Strand.of(echo, echo.weave_among(cells, own, width)) for echo, own in owners]
+        knots = [one for echo in self.echoes for one in echo.knots]
+        firsts = np.cumsum([0, *(len(echo.processes) for echo in self.echoes[:-1])])
+        pairs = zip(self.echoes, firsts, strict=True)
+        return [Strand.of(echo, echo.weave_among(knots, first)) for echo, first in pairs]
 
     @cached_property
     def places(self) -> list[Array]:
@@ -77,7 +76,7 @@ class JointEcho:
     ) -> tuple[Factorised, Array]:
         """Solve for all that is hidden, at each row. Also returns ln p(lines | ψ, noise)."""
         bands, pulls, inner, constant = self._equations(psis, noises)
-        factors = [banded.cholesky(band, overwrite=True) for band in bands]
+        factors = self.strands[0].weave.fronts.factorise(bands)
         solved = Factorised(factors, *eliminate(factors, pulls, inner))
         return solved, constant - solved.volume - solved.chi2 / 2
 

@@ -1,13 +1,11 @@
-"""One banded system for the continuum's latent values s and the noise's shared values d.
+"""A line's part in one system for the continuum's latent values s and the noise's shared values d.
 
-A knot of d meets only the stretch of s that its epochs echo. Placed in the middle of that
-stretch, it keeps the joint precision banded, and the cost linear in the campaign's length.
-
-T takes this woven vector to the line. Its row for one channel and epoch holds the channel's
+T takes the *woven* vector (s, d) to the line. Its row for one channel and epoch holds the channel's
 `taps` on s[cell:] and on s[cell + 1:], weighted by the epoch's `fraction` of the cell, and each
 process's profile at that epoch's knot.
 """
 
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
@@ -16,16 +14,16 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.compiled import compiled
 from pixonbayes.model import banded
 from pixonbayes.model.curves import Interpolation
+from pixonbayes.model.fronts import Factors, Fronts, add_products, add_scaled
 from pixonbayes.model.noise import Noise, NoiseParameters
 
 
 class Weave:
-    """The order of (s, d), and their precision as a band in that order.
+    """The precision of (s, d), as `bands` in the layout of its `fronts`.
 
     `precision` is the band of the prior on s. `to_epochs` interpolates the echo, whose value m is
-    a filter of `n_taps` over s[m:]. `knot_cells` gives the cell in which each knot lies.
-    Where several lines share one system it holds the knots of them all, `own` picks those of
-    `noise`, and the band is at least as wide as `width`.
+    a filter of `n_taps` over s[m:]. `knots` is as for `Fronts`. Where several lines share one
+    system it holds the processes of them all, and those of `noise` begin with number `first`.
     """
 
     def __init__(
@@ -34,46 +32,32 @@ class Weave:
         n_taps: int,
         to_epochs: Interpolation,
         noise: Noise,
-        knot_cells: Array,
-        own: slice = slice(None),
-        width: int = 1,
+        knots: Sequence[Array],
+        first: int = 0,
     ) -> None:
-        self._noise, self._n_latent, cell = noise, len(precision), to_epochs.cell
-        keys = np.concatenate([np.arange(self._n_latent), knot_cells + n_taps // 2 + 0.5])
-        self.size = len(keys)
-        of_latent, of_knot = np.split(np.argsort(np.argsort(keys, kind="stable")), [len(precision)])
-        of_knot = of_knot[own]
-        self._place = np.concatenate([of_latent, of_knot])
+        self._noise, n_latent, cell = noise, len(precision), to_epochs.cell
+        self.fronts = fronts = Fronts.of(n_latent, max(n_taps + 1, precision.shape[1]), knots)
+        self.size, self.width = fronts.shape
+        begin = n_latent + sum(one.shape[1] for one in knots[:first])
+        self._own = slice(begin, begin + noise.n_shared)
+        self._knots = fronts.row[self._own]
+        self._links = 1 + fronts.process[self._knots]
 
-        node, offset = np.nonzero(precision)
-        inside = node + offset < self._n_latent
-        node, offset = node[inside], offset[inside]
-        apart = of_latent[node + offset] - of_latent[node]
-        # Knots that are independent need no room in the band, however far apart they lie.
-        joined = noise.precision(noise.guess[None])[1][0] != 0
-        links = np.where(joined, np.roll(of_knot, -1) - of_knot, 0)
-        spans = of_latent[cell + n_taps] - of_latent[cell]
-        self.width = max(width, 1 + int(max(spans.max(), apart.max(), links.max(initial=0))))
-        self._base = np.zeros((self.size, self.width))
-        self._base[of_latent[node], apart] = precision[node, offset]
-        self._knots, self._links = of_knot, links
+        inside = np.add.outer(*map(np.arange, precision.shape)) < n_latent
+        self._base = np.zeros(fronts.shape)
+        columns = slice(fronts.lead, fronts.lead + precision.shape[1])
+        self._base[fronts.row[:n_latent], columns] = precision * inside
         profiles = [one.profile for one in noise.processes]
         self._rows = (
             cell,
             to_epochs.fraction,
-            of_latent,
-            of_knot[np.reshape(noise.knots, (-1, len(cell))).astype(int)],
+            begin + np.reshape(noise.knots, (-1, len(cell))).astype(int),
             np.array(profiles, float).reshape(-1, *noise.seen.shape),
         )
 
-    def merge(self, latent: Array, shared: Array) -> Array:
-        merged = np.zeros((*latent.shape[:-1], self.size))
-        merged[..., self._place] = np.concatenate([latent, shared], axis=-1)
-        return merged
-
-    def split(self, merged: Array) -> tuple[Array, Array]:
-        unwoven = merged.take(self._place, axis=-1)
-        return unwoven[..., : self._n_latent], unwoven[..., self._n_latent :]
+    def split(self, woven: Array) -> tuple[Array, Array]:
+        """Return s, and this line's d."""
+        return woven[..., : self.fronts.n_latent], woven[..., self._own]
 
     def upon(self, base: Array) -> "Weave":
         """Return the same weave with the band `base` in place of the prior of s."""
@@ -87,21 +71,24 @@ class Weave:
 
     def band(self, taps: Array, weights: Array, onto: Array | None = None) -> Array:
         """Add Tᵀ W T to the prior of s, or `onto` bands, for each row of `taps` and `weights`."""
-        bands = self.priors(len(taps)) if onto is None else onto
-        _add_rows(bands, np.ascontiguousarray(taps), np.ascontiguousarray(weights), *self._rows)
+        bands, fronts = self.priors(len(taps)) if onto is None else onto, self.fronts
+        _add_rows(
+            bands, np.ascontiguousarray(taps), np.sqrt(weights, order="C"), *self._rows,
+            fronts.lead, fronts.row, fronts.process,
+        )  # fmt: skip
         return bands
 
     def forces(self, taps: Array, values: Array) -> Array:
         """Apply Tᵀ by channel to `values`, of shape (..., n_channels, n_columns, n_epochs)."""
         forces = np.zeros((*values.shape[:-1], self.size))
-        taps, values, flat = (
+        taps, values = (
             np.ascontiguousarray(one).reshape(-1, *one.shape[-keep:])
-            for one, keep in ((taps, 2), (values, 3), (forces, 3))
+            for one, keep in ((taps, 2), (values, 3))
         )
-        _add_forces(flat, taps, values, *self._rows)
+        _add_forces(forces.reshape(-1), self.size, taps, values, *self._rows)
         return forces
 
-    def factorise(self, bands: Array, parameters: NoiseParameters) -> tuple[list[Array], Array]:
+    def factorise(self, bands: Array, parameters: NoiseParameters) -> tuple[Factors, Array]:
         """Add the prior of d to each band, or to copies of a single one, and factorise.
 
         Also returns the log-determinant of that prior's precision.
@@ -109,7 +96,7 @@ class Weave:
         whole = np.empty((len(parameters.values), *bands.shape[1:]))
         whole[:] = bands
         log_determinant = self.add_shared_prior(whole, parameters)
-        return [banded.cholesky(band, overwrite=True) for band in whole], log_determinant
+        return self.fronts.factorise(whole), log_determinant
 
     def add_shared_prior(self, bands: Array, parameters: NoiseParameters) -> Array:
         """Add the prior of d in place, and return the log-determinant of its precision."""
@@ -118,59 +105,85 @@ class Weave:
         bands[:, self._knots, self._links] += beside
         return log_determinant
 
+    def scatter(self, factors: Factors, taps: Array) -> tuple[Array, Array]:
+        """Return the variance of T woven, and its covariance with the value under each tap.
+
+        The woven vector has the precision that `factors` hold. Both results lead with the axes
+        (row, channel, epoch).
+        """
+        (cell, fraction, of_knot, profiles), fronts = self._rows, self.fronts
+        (*leading, n_taps), later, lead = taps.shape, fraction[:, None], fronts.lead - 1
+        rows = np.zeros((*leading, len(cell), lead + fronts.reach))
+        rows[..., fronts.process[fronts.row[of_knot[:, 0]]]] = np.moveaxis(profiles, 0, -1)
+        first, second = (slice(lead + side, lead + side + n_taps) for side in (0, 1))
+        rows[..., first] = (1 - later) * taps[..., None, :]
+        rows[..., second] += later * taps[..., None, :]
+        found = factors.solve_in_fronts(fronts.row[np.vstack([cell, of_knot])].min(axis=0), rows)
+        covariance = (1 - later) * found[..., first] + later * found[..., second]
+        return np.einsum("...k,...k->...", rows, found), covariance
+
 
 @compiled
 def _add_rows(
-    bands: Array, taps: Array, weights: Array,
-    cell: Array, fraction: Array, of_latent: Array, of_knot: Array, profiles: Array,
+    bands: Array, taps: Array, roots: Array,
+    cell: Array, fraction: Array, of_knot: Array, profiles: Array,
+    lead: int, row_of: Array, process: Array,
 ) -> None:  # fmt: skip
-    n_rows, n_channels, n_taps = taps.shape
-    row = np.empty(bands.shape[2])
-    for walker in range(n_rows):
-        for epoch in range(len(cell)):
-            first = of_latent[cell[epoch]]
-            length = of_latent[cell[epoch] + n_taps] + 1 - first
-            for channel in range(n_channels):
-                weight = weights[walker, channel, epoch]
-                if weight == 0:
-                    continue
-                for a in range(length):
-                    row[a] = 0
-                for k in range(n_taps):
-                    tap = taps[walker, channel, k]
-                    row[of_latent[cell[epoch] + k] - first] += (1 - fraction[epoch]) * tap
-                    row[of_latent[cell[epoch] + k + 1] - first] += fraction[epoch] * tap
-                for process in range(len(profiles)):
-                    row[of_knot[process, epoch] - first] = profiles[process, channel, epoch]
-                for a in range(length):
-                    if row[a] != 0:
-                        scale, target, rest = weight * row[a], bands[walker, first + a], row[a:]
-                        for b in range(length - a):
-                            target[b] += scale * rest[b]
+    """`rows` holds √W T on s, for one channel."""
+    (count, n_channels, n_taps), (_, size, width) = taps.shape, bands.shape
+    reach, n_epochs = n_taps + 1, len(cell)
+    stride = 2 * reach + 4
+    rows, offset = np.zeros(n_epochs * stride), np.empty(n_epochs, np.int64)
+    for epoch in range(n_epochs):
+        offset[epoch] = epoch * stride - cell[epoch]
+    for walker in range(count):
+        band = bands[walker].reshape(size * width)
+        for channel in range(n_channels):
+            own, root = taps[walker, channel], roots[walker, channel]
+            for epoch in range(n_epochs):
+                begin, later = np.uint64(epoch * stride), root[epoch] * fraction[epoch]
+                for k in range(np.uint64(n_taps)):
+                    rows[begin + k] = (root[epoch] - later) * own[k]
+                rows[epoch * stride + n_taps] = 0.0
+                add_scaled(rows, epoch * stride + 1, own, 0, n_taps, later)
+                for one in range(len(profiles)):
+                    pivot = row_of[of_knot[one, epoch]]
+                    push, head = root[epoch] * profiles[one, channel, epoch], pivot * width
+                    add_scaled(band, head + lead, rows, epoch * stride, reach, push)
+                    for other in range(len(profiles)):
+                        second = row_of[of_knot[other, epoch]]
+                        if second >= pivot:
+                            entry = head if other == one else head + 1 + process[second]
+                            band[entry] += push * root[epoch] * profiles[other, channel, epoch]
+            first, last = 0, 0
+            for node in range(cell[0], cell[-1] + reach):
+                while last < n_epochs - 1 and cell[last + 1] <= node:
+                    last += 1
+                while cell[first] + reach <= node:
+                    first += 1
+                at = row_of[node] * width + lead
+                add_products(band, at, rows, offset, cell, first, last, node, reach, 1.0)
 
 
 @compiled
 def _add_forces(
-    forces: Array, taps: Array, values: Array,
-    cell: Array, fraction: Array, of_latent: Array, of_knot: Array, profiles: Array,
+    forces: Array, size: int, taps: Array, values: Array,
+    cell: Array, fraction: Array, of_knot: Array, profiles: Array,
 ) -> None:  # fmt: skip
-    n_rows, n_channels, n_columns, n_epochs = values.shape
-    on_latent = np.empty(len(of_latent))
-    for walker in range(n_rows):
+    count, n_channels, n_columns, n_epochs = values.shape
+    n_taps = taps.shape[2]
+    row = np.empty(n_taps + 1)
+    for walker in range(count):
         for channel in range(n_channels):
             own = taps[walker, channel]
-            for column in range(n_columns):
-                for node in range(len(of_latent)):
-                    on_latent[node] = 0
-                for epoch in range(n_epochs):
+            for epoch in range(n_epochs):
+                for k in range(n_taps):
+                    row[k] = (1 - fraction[epoch]) * own[k]
+                row[n_taps] = 0.0
+                add_scaled(row, 1, own, 0, n_taps, fraction[epoch])
+                for column in range(n_columns):
+                    base = ((walker * n_channels + channel) * n_columns + column) * size
                     value = values[walker, channel, column, epoch]
-                    for side in range(2):
-                        share = value * (fraction[epoch] if side else 1 - fraction[epoch])
-                        target = on_latent[cell[epoch] + side :]
-                        for k in range(len(own)):
-                            target[k] += share * own[k]
-                    for process in range(len(profiles)):
-                        push = value * profiles[process, channel, epoch]
-                        forces[walker, channel, column, of_knot[process, epoch]] += push
-                for node in range(len(of_latent)):
-                    forces[walker, channel, column, of_latent[node]] = on_latent[node]
+                    add_scaled(forces, base + cell[epoch], row, 0, n_taps + 1, value)
+                    for one in range(len(profiles)):
+                        forces[base + of_knot[one, epoch]] += value * profiles[one, channel, epoch]

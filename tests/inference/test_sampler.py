@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from reference import brute_force, finite_difference, tiny_posterior
 
-from pixonbayes.inference import sampler, warm_up
+from pixonbayes.inference import record, sampler, warm_up
 from pixonbayes.inference.diagnostics import measure
 from pixonbayes.inference.moves import corrected, ensemble, sweep, transfer
 from pixonbayes.inference.moves.hamiltonian import Hamiltonian
@@ -22,7 +22,7 @@ def truth():
 def run(posterior, steps, seed, exactness=1.0, walkers=8):
     rng = np.random.default_rng(seed)
     start = warm_up.warm_up(posterior, START, walkers, exactness, rng)
-    return sampler.sample(start, steps, rng)
+    return sampler.sample(start, steps, rng)[0]
 
 
 def features(psi, noise, xi):
@@ -35,8 +35,8 @@ def features(psi, noise, xi):
 def worst_disagreement(truth, monkeypatch, exactness=1.0, posterior=None):
     """Run a chain; return its largest distance from the brute-force means, in standard errors."""
     monkeypatch.setattr(sampler, "_FIRST_CHECK", 10**6)
-    monkeypatch.setattr(warm_up, "_ROUNDS", 2)
-    monkeypatch.setattr(warm_up, "_TRANSFERS", 60)
+    monkeypatch.setattr(sweep, "_ROUNDS", 2)
+    monkeypatch.setattr(sweep, "_TRANSFERS", 60)
     posterior = posterior or tiny_posterior()
     point = run(posterior, 300, 3, exactness, walkers=48).draws
     xi = np.concatenate([point.linear[..., :1], point.xi_s], axis=-1)
@@ -135,7 +135,7 @@ def test_force_is_the_gradient_of_the_potential():
 
 
 def test_long_chains_are_thinned_evenly():
-    kept = sampler._Thinned(10)
+    kept = record._Thinned(10)
     for step in range(45):
         kept.offer(np.array([step]))
     assert kept.by_chain()[0].tolist() == list(range(0, 45, 8))

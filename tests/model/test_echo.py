@@ -10,7 +10,7 @@ import pixonbayes as pb
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
-from pixonbayes.model import conditional, expansion
+from pixonbayes.model import conditional
 from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.expansion import expand
 
@@ -53,14 +53,13 @@ def test_banded_likelihood_matches_the_dense_one(seed, model, trend, channels, l
 
 @pytest.mark.parametrize("channels", [1, 3])
 @pytest.mark.parametrize("model", ["drw", "fixed"])
-def test_expansion_has_the_slope_of_the_marginal_likelihood(model, channels, monkeypatch):
-    monkeypatch.setattr(expansion, "PROBES", 20_000)
+def test_expansion_has_the_slope_of_the_marginal_likelihood(model, channels):
     echo, rng = random_echo(1, model, 1, channels)
     psi, dense = rng.uniform(0, 0.4, echo.grid.size), Dense(echo)
     noise = NOISE if channels == 1 else NOISE_OF_SPECTRA
     slope = finite_difference(lambda x: -2 * dense.solve(x[None], noise)[0][0], psi)
     assert expand(echo, psi, echo.noise.parameters(noise)).gradient(psi) == pytest.approx(
-        slope, abs=0.1
+        slope, abs=1e-4
     )
 
 
@@ -80,10 +79,10 @@ def test_expansion_is_exact_everywhere_for_a_known_continuum():
     )
 
 
-@pytest.mark.parametrize(("channels", "knots"), [(1, 2), (3, 3)])
-def test_a_gap_does_not_widen_the_band(channels, knots):
-    echo, _ = random_echo(0, channels=channels, gap=400)
-    assert echo.weave.width < knots * (echo.grid.n_lags + 2)
+@pytest.mark.parametrize("channels", [1, 3])
+def test_a_gap_does_not_widen_the_band(channels):
+    near, far = (random_echo(0, channels=channels, gap=gap)[0] for gap in (0, 400))
+    assert far.weave.width == near.weave.width
 
 
 def test_bins_that_are_copies_count_as_one():

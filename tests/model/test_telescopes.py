@@ -82,8 +82,7 @@ def test_a_continuum_with_terms_is_the_gaussian_process_given_the_data():
 
 
 @pytest.mark.parametrize("name", ["drw", "pixon"])
-def test_an_echo_with_terms_in_both_curves_matches_the_dense_one(name, monkeypatch):
-    monkeypatch.setattr(expansion, "PROBES", 20_000)
+def test_an_echo_with_terms_in_both_curves_matches_the_dense_one(name):
     driver, line, grid = curve_with_terms(1, 20, 4), curve_with_terms(2, 14, 2), Grid(0, 6, 5, 1)
     times = TimeGrid.covering(driver.time, line.time, grid)
     echo = Echo(line, replace(MODELS[name](driver, WALK, times), entropy_weight=0), grid, 1)
@@ -95,4 +94,4 @@ def test_an_echo_with_terms_in_both_curves_matches_the_dense_one(name, monkeypat
     fast = conditional.given(echo, psi[None], noise[None]).log_likelihood[0]
     assert fast == pytest.approx(dense(psi), abs=1e-6)
     slope = expansion.expand(echo, psi, noise).gradient(psi)
-    assert slope == pytest.approx(-2 * finite_difference(dense, psi), abs=0.1)
+    assert slope == pytest.approx(-2 * finite_difference(dense, psi), abs=1e-4)

@@ -3,7 +3,7 @@
 Each line has a `Surrogate` of its own, made with the other lines held at the centre. Then
 
     ln L ≈ Σ own(x, θ) − strain · cross · strain / 2,
-    strain = gain(θ) · ((x − x₀) @ modes) − (offset(θ) − offset(θ₀)),
+    strain = gain(θ) · ((x − x₀) @ modes) − following · (offset(θ) − offset(θ₀)),
 
 where strain runs over every line's modes, and `cross` is the curvature between those of different
 lines at the centre. The last term says that when θ moves what one line prefers, the lines that
@@ -24,10 +24,14 @@ from pixonbayes.model.expansion import expand
 from pixonbayes.model.joint import JointPosterior
 from pixonbayes.model.noise import NoiseParameters
 
+# Since x ≥ 0, an image can follow θ only along modes in which it spans more than this in χ².
+# To assume that it follows in the others would raise false peaks far from θ₀.
+_ROOM_TO_FOLLOW = 10.0
+
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One line's surrogate. `resting` is offset(θ₀)."""
+    """One line's surrogate. `resting` is offset(θ₀), and `following` lies from 0 to 1."""
 
     own: Surrogate
     resting: Array
@@ -120,7 +124,4 @@ def _pinned(own: Surrogate, image: Array, noise: NoiseParameters, pull: Array) -
     lacking = pull @ own.changes - pinned.read(noise.values)[2][:-1]
     values[:, 2 * count : -1] += lacking * curvature
     room = image**2 @ own.modes**2
-    return Member(pinned, pinned.read(noise.values)[2], FOLLOW(room))
-
-
-FOLLOW = lambda room: room / (room + 10)
+    return Member(pinned, pinned.read(noise.values)[2], room / (room + _ROOM_TO_FOLLOW))
