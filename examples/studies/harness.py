@@ -33,6 +33,21 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return options
 
 
+def add_vary(options: argparse.ArgumentParser, names: Sequence[str]) -> argparse.ArgumentParser:
+    """Add `--vary`, which gives pairs of a constant's name and its value."""
+
+    def constant(text: str) -> tuple[str, float]:
+        name, value = text.split("=")
+        if name not in names:
+            raise argparse.ArgumentTypeError(f"choose from {', '.join(names)}")
+        return name, float(value)
+
+    options.add_argument(
+        "--vary", nargs="+", type=constant, default=[], metavar="NAME=VALUE", help=", ".join(names)
+    )
+    return options
+
+
 def data_folder() -> Path:
     if "PIXONBAYES_DATA" not in os.environ:
         raise SystemExit(

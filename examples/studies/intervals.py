@@ -8,7 +8,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from harness import doubts, judge, mean, parser, print_table, resumable, rms, where
+from harness import add_vary, doubts, judge, mean, parser, print_table, resumable, rms, where
 from regimes import REGIMES, UNRELATED
 
 import pixonbayes as pb
@@ -25,7 +25,11 @@ VERDICT_STEPS = 10
 # Chains stop here, converged or not. That is enough to place the truth in the posterior, and their
 # warning that they have not converged is not counted.
 MOST_STEPS = 160
-CONSTANTS = ("empty_share", "lean", "compactness", "finest", "coarse_weight", "roughest")
+LAYERS = ("coarse", "middle", "fine")
+CONSTANTS = (
+    *("empty_share", "lean", "level_within", "compactness", "finest", "roughest"),
+    *(f"{layer}_{part}" for layer in LAYERS for part in ("size", "weight")),
+)
 
 
 def fit(continuum: Any, line: Any, vary: dict[str, float], **options: Any) -> pb.Result:
@@ -33,9 +37,13 @@ def fit(continuum: Any, line: Any, vary: dict[str, float], **options: Any) -> pb
     belief = replace(belief, **{name: vary[name] for name in vars(belief) if name in vary})
     roughness, timescale = drift.Drift.priors
     roughness = replace(roughness, high=np.log(vary.get("roughest", drift.ROUGHNESS[1])))
+    sizes = {
+        vary.get(f"{layer}_size", size): vary.get(f"{layer}_weight", weight)
+        for layer, (size, weight) in zip(LAYERS, layers.LAYERS.items(), strict=True)
+    }
     with (
         patch.dict(prior.PRIORS, compact=belief),
-        patch.dict(layers.LAYERS, {1.0: vary.get("coarse_weight", layers.LAYERS[1.0])}),
+        patch.dict(layers.LAYERS, sizes, clear=True),
         patch.object(prior, "FINEST_IN_CADENCES", vary.get("finest", prior.FINEST_IN_CADENCES)),
         patch.object(drift.Drift, "priors", (roughness, timescale)),
     ):
@@ -112,11 +120,8 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("--seeds", type=int, default=60, help="fits in each regime")
     options.add_argument("--pairs", type=int, default=100, help="verdicts of each kind")
-    options.add_argument("--vary", nargs="+", default=[], metavar="NAME=VALUE", help=f"{CONSTANTS}")
-    arguments = options.parse_args()
-    vary = {name: float(value) for name, value in (one.split("=") for one in arguments.vary)}
-    if not set(vary) <= set(CONSTANTS):
-        options.error(f"--vary takes {', '.join(CONSTANTS)}")
+    arguments = add_vary(options, CONSTANTS).parse_args()
+    vary = dict(arguments.vary)
     log, jobs, count = arguments.out / "intervals.jsonl", arguments.jobs, arguments.seeds
 
     cases = [

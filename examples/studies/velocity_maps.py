@@ -1,39 +1,61 @@
-"""Velocity-delay maps of a disc, an inflow and an outflow, from flawed spectra and clean ones."""
+"""Velocity-delay maps of a disc, an inflow and an outflow, from flawed spectra and clean ones.
 
+`--vary` changes a constant of a map's prior, as in `--vary pixon_weight=0.06`.
+"""
+
+from dataclasses import replace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
-from harness import area, mean, parser, print_table, resumable, where
+from harness import add_vary, area, mean, parser, print_table, resumable, where
 
 import pixonbayes as pb
+from pixonbayes.data.spectra import Spectra
+from pixonbayes.inference.kinds import KINDS
 from pixonbayes.simulation.geometries import GEOMETRIES
 
 CAMPAIGN = {"span": 150, "cadence": (1, 2), "snr": 100, "bins": 12}
-FLAWS = {"nightly_error": (0.01, 0.03), "drift": (0.1, 0.4), "bin_correlation": (0.3, 0.6)}
+FLAWED = {"nightly_error": (0.01, 0.03), "drift": (0.1, 0.4), "bin_correlation": (0.3, 0.6)}
+FLAWS = {"flawed": FLAWED, "uneven": FLAWED | {"uneven_drift": (0.1, 0.3)}, "clean": {}}
 # Small maps, the quicker optimiser and short chains keep this study to minutes.
 FIT = {"lags": (0, 48), "step": 2.4, "optimiser": "newton", "max_steps": 50, "quiet": True}
 MODELS: dict[str, dict[str, Any]] = {
     "default": {},
     "plain": {"shared_errors": "none", "drift": "none", "prior": "pixon"},
 }
-# How many simulations of each geometry there are, by whether they are flawed and by the model.
-REPEATS = {(True, "default"): 10, (True, "plain"): 1, (False, "default"): 1, (False, "plain"): 1}
-FIRST_SEED = 82_000
+# How many simulations of each geometry there are, by their flaws and by the model.
+REPEATS = {("flawed", "default"): 12, ("uneven", "default"): 4} | {("clean", one): 2 for one in MODELS}
+# The prior was chosen on seeds from 90,000.
+FIRST_SEED = 83_000
+CONSTANTS = ("empty_share", "lean", "compactness", "pixon_weight", "refine")
 
 
-def simulate(geometry: str, seed: int, flawed: bool) -> Any:
+def simulate(geometry: str, seed: int, flaws: str) -> Any:
     rng = np.random.default_rng([seed, 99])
-    flaws = {name: rng.uniform(*bounds) for name, bounds in FLAWS.items() if flawed}
-    return pb.simulate(geometry, seed=seed, **CAMPAIGN, **flaws)
+    drawn = {name: rng.uniform(*bounds) for name, bounds in FLAWS[flaws].items()}
+    return pb.simulate(geometry, seed=seed, **CAMPAIGN, **drawn)
 
 
 def sigma(interval: pb.Interval) -> float:
     return (interval.upper68 - interval.lower68) / 2
 
 
-def measure(geometry: str, seed: int, flawed: bool, model: str) -> dict[str, Any]:
-    made = simulate(geometry, seed, flawed)
-    result = pb.fit2d(made.continuum, made.line, seed=seed, **FIT | MODELS[model])
+def fit(continuum: Any, spectra: Any, vary: dict[str, float], **options: Any) -> pb.MapResult:
+    def varied(one: Any) -> Any:
+        return replace(one, **{name: vary[name] for name in vars(one) if name in vary})
+
+    kind = varied(KINDS[Spectra])
+    kind = replace(kind, priors={**kind.priors, "compact": varied(kind.priors["compact"])})
+    with patch.dict(KINDS, {Spectra: kind}):
+        return pb.fit2d(continuum, spectra, **options)
+
+
+def measure(
+    geometry: str, seed: int, flaws: str, model: str, vary: dict[str, float]
+) -> dict[str, Any]:
+    made = simulate(geometry, seed, flaws)
+    result = fit(made.continuum, made.line, vary, seed=seed, **FIT | MODELS[model])
     truth = np.array([np.interp(result.lags, made.lags, row) for row in made.psi])
     response = area(made.lags, made.psi)
     centroids = area(made.lags, made.psi * made.lags) / response
@@ -58,6 +80,7 @@ def measure(geometry: str, seed: int, flawed: bool, model: str) -> dict[str, Any
         "ratio": sigma(own) / sigma(summed),
         "mean_error": area(result.lags, np.abs(result.map - truth)).sum(),
         "best_error": area(result.lags, np.abs(result.best.psi_map - truth)).sum(),
+        "uneven": np.median(result.draws.get("uneven_drift", 0)),
         "nightly": result.nightly_error and result.nightly_error.median,
         "true_nightly": made.nightly_scales.std(),
         "warnings": [notice.code for notice in result.warnings],
@@ -93,31 +116,33 @@ def described(rows: list[dict[str, Any]]) -> dict[str, Any]:
         "the same for the summed line (d)": rms("summed_error"),
         "error of the mean map": f"{mean(rows, 'mean_error'):.3f}",
         "error of the best map": f"{mean(rows, 'best_error'):.3f}",
+        "median uneven drift found": f"{np.median(column('uneven')):.2f}",
         "`map-disagrees`": warned("map-disagrees"),
         "`linearised`": warned("linearised"),
     }
 
 
 def main() -> None:
-    arguments = parser(__doc__).parse_args()
+    arguments = add_vary(parser(__doc__), CONSTANTS).parse_args()
+    vary = dict(arguments.vary)
     cases = [
-        {"geometry": geometry, "seed": FIRST_SEED + index, "flawed": flawed, "model": model}
-        for (flawed, model), repeats in REPEATS.items()
+        {"geometry": geometry, "seed": FIRST_SEED + index, "flaws": flaws, "model": model, "vary": vary}
+        for (flaws, model), repeats in REPEATS.items()
         for index, geometry in enumerate(list(GEOMETRIES) * repeats)
     ]
     log = arguments.out / "velocity_maps.jsonl"
     rows = resumable(measure, cases, log, arguments.jobs)
     columns = {
-        f"{'flawed' if flawed else 'clean'}, {model}": described(
-            where(rows, flawed=flawed, model=model)
+        f"{flaws}, {model}": described(
+            where(rows, flaws=flaws, model=model)
         )
-        for flawed, model in REPEATS
+        for flaws, model in REPEATS
     }
     names = columns["flawed, default"]
     print_table(
         ["", *columns], ([name, *(one[name] for one in columns.values())] for name in names)
     )
-    flawed = where(rows, flawed=True, model="default")
+    flawed = where(rows, flaws="flawed", model="default")
     ratios = np.percentile([row["nightly"] / row["true_nightly"] for row in flawed], [16, 50, 84])
     print(f"Nightly error, found over true (16th, 50th and 84th percentile): {ratios.round(2)}")
 

@@ -114,9 +114,9 @@ def fix_map(problem: Problem, best: Result) -> tuple[Posterior, Array]:
     optimal = PixonMap(echo.grid, settings.basis, best.best["pixon_width"], best.best["pixon_tilt"])
     # Rounding undoes what the trip through the user's units did to the last digits.
     image = (best.best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
-    psi, layers = optimal.matrix @ image, Layers.of(optimal, settings.refine)
-    belief = KINDS[type(problem.line)].priors[settings.prior]
-    prior = ImagePrior.of(belief, layers, psi, cadence(echo.line.time))
+    psi, kind = optimal.matrix @ image, KINDS[type(problem.line)]
+    layers = Layers.of(optimal, settings.refine, kind.pixon_weight)
+    prior = ImagePrior.of(kind.priors[settings.prior], layers, psi, cadence(echo.line.time))
     return Posterior(echo, layers, prior), psi
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
+from pixonbayes.model.drift import DRIFTS, UNEVEN_DRIFTS
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.nightly import NightlyError
 from pixonbayes.model.noise import Process
@@ -19,25 +20,30 @@ _MAP_PRIORS = PRIORS | {"compact": Belief(empty_share=0.3, compactness=1.0)}
 class Kind:
     """Defaults for `likelihood` and `refine`, and a pixon's cost in χ² when maps compete.
 
-    `shared_errors` are the processes that the option of that name adds to the noise.
+    `drifts` and `shared_errors` are the processes that those options add to the noise.
+    `pixon_weight` is a pixon's Dirichlet weight where one layer is sampled.
     """
 
     likelihood: str
     refine: float | None
     pixon_cost: float
+    pixon_weight: float
     priors: Mapping[str, Belief]
+    drifts: Mapping[str, tuple[Callable[[Echo], Process], ...]]
     shared_errors: tuple[Callable[[Echo], Process], ...] = ()
 
 
 KINDS: dict[type, Kind] = {
     # Akaike's cost of 2 would often pick a noisy answer.
-    LightCurve: Kind(likelihood="exact", refine=None, pixon_cost=7.0, priors=PRIORS),
+    LightCurve: Kind(likelihood="exact", refine=None, pixon_cost=7.0, pixon_weight=0.12, priors=PRIORS, drifts=DRIFTS),
     # Most of a map's pixons are empty. The exact likelihood rejects too many of its proposals.
     Spectra: Kind(
         likelihood="linearised",
         refine=0.45,
         pixon_cost=2.0,
+        pixon_weight=0.12,
         priors=_MAP_PRIORS,
+        drifts={name: (*even, *UNEVEN_DRIFTS[name]) for name, even in DRIFTS.items()},
         shared_errors=(NightlyError,),
     ),
 }

@@ -26,7 +26,8 @@ def no_echo_evidence(echo: Echo, rng: np.random.Generator) -> Evidence:
     grid = replace(echo.grid, low=echo.grid.high - echo.grid.step, n_lags=2)
     processes = list(dict.fromkeys([*echo.processes, Drift]))
     null, psi = replace(echo, grid=grid, processes=processes), np.zeros((_DRAWS, grid.size))
-    table = level_table(null, psi[0], best_noise(null, psi[0], null.noise.guess))
+    centre = best_noise(null, psi[0], null.noise.guess)
+    table = level_table(null, psi[0], centre, range(len(centre.names)))
 
     edges = [knots[:count] for knots, count in zip(table.knots, table.counts, strict=True)]
     low, width = (

@@ -23,7 +23,6 @@ from pixonbayes.inference.walk_fit import fit_walk
 from pixonbayes.model.bases import size_of
 from pixonbayes.model.continuum import MODELS, TimeGrid
 from pixonbayes.model.curves import ScaledCurves, Terms
-from pixonbayes.model.drift import DRIFTS
 from pixonbayes.model.drw import RandomWalk
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.expansion import expand
@@ -111,7 +110,7 @@ class Problem:
             continuum_outliers=flagged,
             line_outliers=np.zeros(scaled.flux.shape, bool),
             walk=walk,
-            echo=Echo(scaled, model, grid, settings.trend, (*DRIFTS[settings.drift], *shared)),
+            echo=Echo(scaled, model, grid, settings.trend, (*kind.drifts[settings.drift], *shared)),
             overlap=overlap,
             calibration=calibration,
         )

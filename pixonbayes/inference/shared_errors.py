@@ -11,6 +11,7 @@ import numpy as np
 
 from pixonbayes.inference.pixon_loop import PixonLoop
 from pixonbayes.inference.redundancy import redundancy_of
+from pixonbayes.model.drift import Drift
 from pixonbayes.model.nightly import NightlyError
 from pixonbayes.model.noise import NoisePrior
 
@@ -30,13 +31,15 @@ def for_spectra(loop: PixonLoop, *, correlated: bool) -> PixonLoop:
 
 def _held_by_sum(loop: PixonLoop) -> list[NoisePrior]:
     """Fit the summed line, and return priors that keep a best fit at the sizes that it found."""
-    echo, (scatter, *priors) = loop.echo, loop.echo.noise.priors
+    echo, grid = loop.echo, replace(loop.echo.grid, n_channels=1)
+    # An uneven drift cancels in the sum.
+    even = [one for one in echo.processes if one in (Drift, NightlyError)]
+    summed = replace(echo, line=echo.line.summed(), grid=grid, processes=even)
+    scatter, *priors = summed.noise.priors
     # A map suffers more from too much drift than from too little, so none is presumed.
     free = [replace(one, leeway=np.inf) for one in priors if one.leeway]
     # In a sum, the nightly error is white noise like any extra scatter.
     if NightlyError in echo.processes:
         free.append(replace(scatter, leeway=0))
-    grid = replace(echo.grid, n_channels=1)
-    summed = replace(echo, line=echo.line.summed(), grid=grid, other_priors=free)
-    found = replace(loop, echo=summed).first_fit()[1].noise
+    found = replace(loop, echo=replace(summed, other_priors=free)).first_fit()[1].noise
     return [replace(one, guess=float(found.get(one.name)), leeway=0) for one in priors]

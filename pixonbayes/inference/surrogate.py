@@ -6,10 +6,11 @@ the noise acts on each frequency of the light curve apart. So
 
     ln L(x, θ) ≈ level(θ) + |offset(θ)|² / 2 − |gain(θ) · ((x − x₀) @ modes) − offset(θ)|² / 2,
 
-where level is the exact value at x₀, and all three functions of θ are read from tables.
+where level is the exact value at x₀, and all three functions of θ are read from tables. Each
+is a sum of tables, one for each group of parameters that act together.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -17,7 +18,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.inference.table import Table
+from pixonbayes.inference.table import Table, additive, look_up
 from pixonbayes.model.conditional import NormalEquations, batches
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.entropy import entropy_with_gradient
@@ -52,8 +53,8 @@ class Surrogate:
 
     modes: Array
     origin: Array
-    shapes: Table
-    level: Table
+    shapes: Sequence[Table]
+    level: Sequence[Table]
     changes: Array
 
     @classmethod
@@ -67,18 +68,21 @@ class Surrogate:
         # In mirrored pairs the curvature cancels, and leaves the slope that skewness adds.
         pairs = np.vstack([others, 2 * image - others]) @ smoothing.T
         pull = np.mean([expand(echo, psi, noise).pull for psi in pairs] or [central.pull], axis=0)
-        shapes = _shape_table(echo, central, changes, pull - central.pull)
+        groups, skew = echo.noise.groups, pull - central.pull
+        shapes = [_shape_table(echo, central, changes, skew, group) for group in groups]
 
         # S is bounded but its tangent is not, so it enters as one more mode, which bends it back.
         entropy, slope = entropy_with_gradient(central.psi, posterior.pixons.entropy_weight)
         modes = np.ascontiguousarray(np.column_stack([modes, slope @ smoothing]))
-        level = level_table(echo, central.psi, noise)
-        level = level._replace(values=level.values + np.array([entropy, 0]))
+        raised = np.array([entropy, 0])
+        level = [level_table(echo, central.psi, noise, group).plus(raised) for group in groups]
+        shapes, level = additive(shapes, noise.values), additive(level, noise.values)
         return cls(modes, image @ modes, shapes, level, changes)
 
     def read(self, noise: Array) -> tuple[Array, Array, Array]:
         """Return (level, gain, offset)."""
-        level, shapes, count = self.level.at(noise), self.shapes.at(noise), len(self.origin)
+        level, shapes = look_up(self.level, noise), look_up(self.shapes, noise)
+        count = len(self.origin)
         gain = np.exp(shapes[..., :count])
         misfit, lean = shapes[..., count : 2 * count], shapes[..., 2 * count :]
         return level[..., 0], gain, misfit * np.exp(level[..., 1:]) + lean / gain
@@ -111,9 +115,16 @@ def _knots(prior: NoisePrior, centre: float, count: int) -> Array:
     return centre + prior.resolution * np.sinh(steps)
 
 
-def _axes(echo: Echo, centre: NoiseParameters, count: Callable[[NoisePrior], int]) -> list[Array]:
-    priors = zip(echo.noise.priors, centre.values, strict=True)
-    return [_knots(prior, middle, count(prior)) for prior, middle in priors]
+def _axes(
+    echo: Echo, centre: NoiseParameters, group: Sequence[int], count: Callable[[NoisePrior], int]
+) -> dict[int, Array]:
+    priors = echo.noise.priors
+    return {axis: _knots(priors[axis], centre.values[axis], count(priors[axis])) for axis in group}
+
+
+def _points(axes: dict[int, Array], centre: NoiseParameters) -> Array:
+    """Return θ at every knot of a table, in C order."""
+    return np.array(list(product(*(axes.get(k, [one]) for k, one in enumerate(centre.values)))))
 
 
 def _modes(posterior: Posterior, central: Expansion) -> tuple[Array, Array]:
@@ -141,14 +152,14 @@ def _modes(posterior: Posterior, central: Expansion) -> tuple[Array, Array]:
     return (modes if basis is smoothing else smoothing.T @ modes), changes @ rotation
 
 
-def _shape_table(echo: Echo, central: Expansion, changes: Array, skew: Array) -> Table:
+def _shape_table(echo: Echo, central: Expansion, changes: Array, skew: Array, group: Sequence[int]) -> Table:
     """Tabulate `Surrogate.shapes`. The last mode is the entropy's, which θ does not touch."""
-    axes = _axes(echo, central.noise, lambda prior: prior.knots[0])
+    axes = _axes(echo, central.noise, group, lambda prior: prior.knots[0])
     n_points = echo.noise.n_points
     steepest = _STEEPEST * float(np.linalg.norm(central.pull - central.misfit_pull))
 
-    def row(*point: float) -> Array:
-        expansion = expand(echo, central.psi, echo.noise.parameters(np.array(point)))
+    def row(point: Array) -> Array:
+        expansion = expand(echo, central.psi, echo.noise.parameters(point))
         gain = np.sqrt(np.maximum(expansion.curvature_along(changes), _FLATTEST))
         misfit = _within(
             expansion.misfit_pull @ changes / gain,
@@ -159,24 +170,19 @@ def _shape_table(echo: Echo, central: Expansion, changes: Array, skew: Array) ->
         bend = -np.log(2 * _ENTROPY_GAIN) / 2
         return np.array([*np.log(gain), bend, *misfit, 0, *lean, 1])
 
-    if echo.grid.n_channels == 1:
-        return Table.of(axes, np.array([row(*point) for point in product(*axes)]))
-    # A map's many points fix η so well that its small effect simply adds to that of the rest.
-    inflation, *rest = central.noise.values
-    by_inflation = np.array([row(one, *rest) for one in axes[0]]) - row(inflation, *rest)
-    by_rest = np.array([row(inflation, *point) for point in product(*axes[1:])])
-    return Table.of(axes, by_inflation[:, None] + by_rest)
+    return Table.of(axes, np.array([row(point) for point in _points(axes, central.noise)]))
 
 
 def _within(vector: Array, length: float) -> Array:
     return vector * min(1.0, length / (float(np.linalg.norm(vector)) or 1.0))
 
 
-def level_table(echo: Echo, psi: Array, centre: NoiseParameters) -> Table:
-    """Tabulate the exact ln L(ψ, θ), and ln √(1 + χ²), over θ, most finely about `centre`."""
-    fine = _axes(echo, centre, lambda prior: _FILLING * (prior.knots[1] - 1) + 1)
-    axes = [axis[::_FILLING] for axis in fine]
-    points = np.array(list(product(*axes))).reshape(len(axes[0]), -1, len(axes))
+def level_table(echo: Echo, psi: Array, centre: NoiseParameters, group: Sequence[int]) -> Table:
+    """Tabulate the exact ln L(ψ, θ), and ln √(1 + χ²), over a `group` of θ, most finely about `centre`."""
+    fine = _axes(echo, centre, group, lambda prior: _FILLING * (prior.knots[1] - 1) + 1)
+    axes = {axis: knots[::_FILLING] for axis, knots in fine.items()}
+    points = _points(axes, centre)
+    points = points.reshape(len(np.unique(points[:, 0])), -1, points.shape[1])
     exact = []
     # The data's part of the equations depends on η alone.
     for sharing in map(echo.noise.parameters, points):
@@ -184,11 +190,11 @@ def level_table(echo: Echo, psi: Array, centre: NoiseParameters) -> Table:
         for rows in batches(echo, points.shape[1]):
             solved = equations.solve(sharing[rows])
             exact.append(np.column_stack([solved.log_likelihood, np.log1p(solved.chi2) / 2]))
-    values = np.concatenate(exact).reshape(*map(len, axes), 2)
+    values = np.concatenate(exact).reshape(*map(len, axes.values()), 2)
     # The likelihood can fall by millions, and a spline through that would ring near the peak.
     ceiling = values[..., 0].max() + _HEADROOM
     values[..., 0] = np.log(ceiling - values[..., 0])
-    for index, (axis, filled) in enumerate(zip(axes, fine, strict=True)):
+    for index, (axis, filled) in enumerate(zip(axes.values(), fine.values(), strict=True)):
         spline = CubicSpline(np.arange(len(axis)), values, axis=index)
         values = spline(np.arange(len(filled)) / _FILLING)
     values[..., 0] = ceiling - np.exp(values[..., 0])

@@ -8,6 +8,7 @@ than how far, so the parameters are ln timescale and ln roughness, where
 The amplitude is in units of the line's spread, and the timescale in units of its span.
 """
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -24,6 +25,8 @@ TIMESCALE = (0.02, 1.0)
 # A best fit would trade the drift for a false tail of Ψ. It is therefore drawn to the amplitude
 # that real campaigns typically show, within a factor of two, and its timescale is held.
 _TYPICAL_AMPLITUDE, _TYPICAL_TIMESCALE, _LEEWAY = 0.25, 0.3, 0.7
+# The prior on the amplitude of each part of an uneven drift, and where a best fit draws it to.
+UNEVENNESS, _TYPICAL_UNEVENNESS = (0.005, 2.0), 0.03
 # A coarse grid's cells are divided, so that the campaign has at least this many parts.
 _FEWEST_PARTS = 100
 
@@ -96,5 +99,41 @@ class Drift:
         return {"drift_amplitude": amplitude, "drift_timescale": timescale}
 
 
-# The processes that each choice of the option `drift` adds to the noise.
+class UnevenDrift(Drift):
+    """A walk that moves flux between parts of a line's profile, and leaves the sum alone.
+
+    Its profile is shares · √2 cos(π · half_waves · u), where u is the running sum of the shares.
+    Without it, the bins' differences would be taken as free of drift, and a slow change of the
+    profile would pass for an echo at the longest lags. All such walks have one amplitude.
+    """
+
+    priors = (
+        NoisePrior(
+            "unevenness",
+            low=np.log(UNEVENNESS[0]),
+            high=np.log(UNEVENNESS[1]),
+            guess=np.log(_TYPICAL_UNEVENNESS),
+            leeway=_LEEWAY,
+            resolution=0.3,
+            knots=(7, 10),
+            apart=True,
+        ),
+    )
+
+    def __init__(self, echo: Echo, half_waves: int) -> None:
+        super().__init__(echo)
+        shares = echo.line.shares[:, 0]
+        wave = np.sqrt(2) * np.cos(np.pi * half_waves * (np.cumsum(shares) - shares / 2))
+        self.profile = self.profile * (wave - shares @ wave)[:, None]
+
+    def _walk(self, parameters: NoiseParameters) -> tuple[Array, Array]:
+        amplitude = np.exp(parameters.get("unevenness"))
+        return amplitude, np.full_like(amplitude, _TYPICAL_TIMESCALE * self._span)
+
+    def described(self, parameters: NoiseParameters, spread: float) -> dict[str, Array]:
+        return {"uneven_drift": self._walk(parameters)[0]}
+
+
+# What each choice of the option `drift` adds to the noise: to any line's, and to that of spectra.
 DRIFTS = {"auto": (Drift,), "none": ()}
+UNEVEN_DRIFTS = {"auto": tuple(partial(UnevenDrift, half_waves=k) for k in (1, 2, 3)), "none": ()}

@@ -17,8 +17,6 @@ from pixonbayes.model.pixons import PixonMap
 # Each layer's fraction of the optimal sizes, and the Dirichlet weight of one of its pixons.
 # With more weight on the coarsest, narrow responses come out too wide and leave their bands.
 LAYERS = {1.0: 0.28, 0.4: 0.1, 0.16: 0.035}
-# The weight of a pixon when there is one layer.
-SINGLE_WEIGHT = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +27,9 @@ class Layers:
     pixon_weights: tuple[float, ...]
 
     @classmethod
-    def of(cls, optimal: PixonMap, refine: float | None) -> "Layers":
-        """Return the usual layers, or a single one at `refine` times the optimal sizes."""
-        layers = LAYERS if refine is None else {refine: SINGLE_WEIGHT}
+    def of(cls, optimal: PixonMap, refine: float | None, weight: float) -> "Layers":
+        """Return the usual layers, or one of that `weight` at `refine` times the optimal sizes."""
+        layers = LAYERS if refine is None else {refine: weight}
         return cls(tuple(map(optimal.scaled, layers)), tuple(layers.values()))
 
     @property

@@ -24,7 +24,8 @@ class NoisePrior:
 
     A best fit starts at `guess` and is drawn to it by a normal of spread `leeway`; at zero it
     stays there. The data can fix the parameter to about `resolution` at best. The surrogate
-    tabulates its shape, and its level, at as many values of it as `knots` gives.
+    tabulates its shape, and its level, at as many values of it as `knots` gives. If it is `apart`,
+    its effect on the likelihood simply adds to that of the others.
     """
 
     name: str
@@ -35,6 +36,7 @@ class NoisePrior:
     resolution: float
     knots: tuple[int, int]
     slope: float = 0.0
+    apart: bool = False
 
     def quantile(self, share: Array) -> Array:
         width = self.high - self.low
@@ -106,10 +108,10 @@ class Noise:
         # At the largest η, the extra scatter is thrice the line's whole spread. The slope gives
         # even odds that the errors need more than doubling.
         largest = float(0.5 * np.log1p(9 / np.sqrt(self.typical_variance).sum() ** 2))
-        scatter = NoisePrior(
-            "inflation", 0, largest, 0, np.inf, self.n_points**-0.5, (3, 7), slope=1
-        )
-        usual = (scatter, *(prior for one in processes for prior in one.priors))
+        # A map's many points fix η so well that the others do not feel its small changes.
+        apart = len(line.flux) > 1
+        scatter = NoisePrior("inflation", 0, largest, 0, np.inf, self.n_points**-0.5, (3, 7), 1, apart)
+        usual = dict.fromkeys([scatter, *(prior for one in processes for prior in one.priors)])
         others = {prior.name: prior for prior in other_priors}
         self.priors = tuple(others.get(prior.name, prior) for prior in usual)
         self._starts = np.cumsum([0, *(len(one.time) for one in processes)])
@@ -123,6 +125,13 @@ class Noise:
     def ranges(self) -> Array:
         """The priors' lower bounds, widths, resolutions and slopes, as four rows."""
         return np.array([(p.low, p.high - p.low, p.resolution, p.slope) for p in self.priors]).T
+
+    @property
+    def groups(self) -> list[list[int]]:
+        """The places of the parameters that act together, and then of each that acts apart."""
+        together = [k for k, prior in enumerate(self.priors) if not prior.apart]
+        apart = [[k] for k, prior in enumerate(self.priors) if prior.apart]
+        return [together, *apart] if together else apart
 
     @property
     def guess(self) -> NoiseParameters:

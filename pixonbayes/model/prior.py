@@ -19,8 +19,6 @@ from pixonbayes.model.layers import Layers
 
 # The spread of ln(total response) about the value at which the line varies as much as observed.
 TOTAL_SPREAD = 1.5
-# The lean to short lags levels off within this share of the window from zero.
-_LEVEL_WITHIN = 0.1
 # No Ψ is favoured for being narrower than this share of the time between the line's epochs.
 FINEST_IN_CADENCES = 0.35
 
@@ -35,6 +33,7 @@ class Belief:
             negative, so it adds up in the empty lags and draws the centroid to their middle.
             A small share uses the data twice, though, and makes the intervals too narrow.
         lean: Weights fall as this power of the lag, whose size is unknown by orders of magnitude.
+        level_within: The lean levels off within this share of the window from zero.
         compactness: The density falls as this power of width² + finest², where width is Ψ's own.
             Without it, spikes scattered over the window outweigh the same spikes together.
         by_pixel: Give every pixel a weight of 1, in place of all the above.
@@ -42,6 +41,7 @@ class Belief:
 
     empty_share: float = 1.0
     lean: float = 0.0
+    level_within: float = 0.1
     compactness: float = 0.0
     by_pixel: bool = False
 
@@ -57,7 +57,7 @@ class Belief:
         weights = np.array([one.density for one in layers.maps]) * brightness
         weights *= np.array(layers.pixon_weights)[:, None]
         lags = np.tile(np.abs(grid.lags), grid.n_channels)
-        leaning = weights * (lags + _LEVEL_WITHIN * (grid.high - grid.low)) ** -self.lean
+        leaning = weights * (lags + self.level_within * (grid.high - grid.low)) ** -self.lean
         return leaning * (weights.sum(axis=1) / leaning.sum(axis=1))[:, None]
 
 

@@ -24,6 +24,8 @@ class BestFit(Mapping[str, Array]):
             standard deviation by which it does, and the timescale in days.
         psi_map, background_map, pixon_size_map: For spectra, the same for each bin.
         pixon_velocity_size_map: For spectra, the pixons' size in km/s.
+        uneven_drift: For spectra that may drift, the share of a bin's standard deviation by which
+            each of three walks moves flux across the profile.
         nightly_error, nightly_scales: For spectra with shared errors, the share of the flux by
             which an epoch's calibration typically errs, and the factor found for each epoch.
         redundancy: For the same, how many neighbouring bins count as one.
@@ -46,6 +48,7 @@ class BestFit(Mapping[str, Array]):
     background_map: Array | None = None
     pixon_size_map: Array | None = None
     pixon_velocity_size_map: Array | None = None
+    uneven_drift: Array | None = None
     nightly_error: Array | None = None
     nightly_scales: Array | None = None
     redundancy: Array | None = None

@@ -24,6 +24,7 @@ _WORDS = {
     "line_scatter": ("Extra scatter", "line flux"),
     "drift_amplitude": ("Drift amplitude", "of line's s.d."),
     "drift_timescale": ("Drift timescale", "days"),
+    "uneven_drift": ("Uneven drift", "of a bin's s.d."),
     "nightly_error": ("Nightly error", "of line flux"),
     "psi": ("Ψ", "line / cont. / day"),
     "psi_map": ("Ψ", "line / cont. / day"),

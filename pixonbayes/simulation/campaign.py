@@ -127,8 +127,9 @@ def simulate(
     real[1:] = [on_clock_of(real[0], line) for line in real[1:]]
     for line in real[1:]:
         check_pair(real[0], line)
-    if response.velocity is None and flaws.bin_correlation:
-        raise InputError("bin_correlation is for spectra. Choose disc, inflow or outflow as shape.")
+    for name in ("bin_correlation", "uneven_drift"):
+        if response.velocity is None and getattr(flaws, name):
+            raise InputError(f"{name} is for spectra. Choose disc, inflow or outflow as shape.")
     if response.velocity is not None and (
         real or several or flaws.telescopes > 1 or min(centroids, default=1) < 0
     ):

@@ -13,6 +13,8 @@ from pixonbayes.simulation.variability import correlated
 
 # The drift's timescale unless one is given, as a share of the line's span.
 _DRIFT_MEMORY = 0.2
+# How many parts of a spectrum drift apart.
+_PARTS = 6
 # How far an outlier lies, in its own errors.
 _OUTLIER_SIZES = (4.0, 10.0)
 # A telescope's extra scatter, over the median of the errors that it states.
@@ -41,6 +43,10 @@ class Flaws:
         None, "damping time of the drift (default: a fifth of the span)", float, ("DAYS",),
         within=POSITIVE,
     )  # fmt: skip
+    uneven_drift: float = option(
+        0.0, "further walks in parts of a spectrum, over each bin's spread", float, ("SHARE",),
+        within=(0, 10),
+    )  # fmt: skip
     outliers: float = option(
         0.0, "chance that a flux is off by 4 to 10 errors", float, ("SHARE",), within=(0, 0.5)
     )
@@ -64,12 +70,19 @@ class Flaws:
         """Return what the line's own variation adds to its echo.
 
         The summed line drifts by a damped random walk with σ = drift × std(summed echo), which
-        the bins share in proportion to their mean flux.
+        the bins share in proportion to their mean flux. A few overlapping parts of the profile
+        have a further walk each, of σ = uneven_drift × std(the bin's echo).
         """
         summed = echo.reshape(len(time), -1).sum(axis=1)
         kept = np.exp(-np.diff(time) / (self.drift_timescale or _DRIFT_MEMORY * np.ptp(time)))
         walk = self.drift * summed.std() * correlated(rng.standard_normal(len(time)), kept)
-        return np.multiply.outer(walk, echo.mean(axis=0) / summed.mean())
+        drift = np.multiply.outer(walk, echo.mean(axis=0) / summed.mean())
+        if not self.uneven_drift:
+            return drift
+        apart = np.linspace(0, _PARTS - 1, echo.shape[1]) - np.arange(_PARTS)[:, None]
+        parts = np.exp(-(apart**2)) / np.linalg.norm(np.exp(-(apart**2)), axis=0)
+        walks = correlated(rng.standard_normal((len(time), _PARTS)), kept)
+        return drift + self.uneven_drift * echo.std(axis=0) * (walks @ parts)
 
     def nightly_scales(self, n_epochs: int, rng: np.random.Generator) -> Array:
         """Return the factor by which each epoch's flux calibration is wrong."""

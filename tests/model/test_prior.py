@@ -33,7 +33,7 @@ def test_gradient_matches_finite_differences():
 
 
 def test_the_lean_moves_weight_to_short_lags_and_keeps_its_sum():
-    layers = Layers.of(PixonMap.uniform(Grid(-10, 40, 51), "gaussian", 6.0), None)
+    layers = Layers.of(PixonMap.uniform(Grid(-10, 40, 51), "gaussian", 6.0), None, 1)
     leaning = PRIORS["compact"].weights(layers, np.ones(51))
     level = replace(PRIORS["compact"], lean=0).weights(layers, np.ones(51))
     assert leaning.sum(axis=1) == pytest.approx(level.sum(axis=1))
@@ -44,6 +44,6 @@ def test_the_lean_moves_weight_to_short_lags_and_keeps_its_sum():
 def test_weights_do_not_depend_on_the_step(name):
     def total(n_lags):
         optimal = PixonMap.uniform(Grid(0, 60, n_lags), "gaussian", n_lags / 4)
-        return PRIORS[name].weights(Layers.of(optimal, None), np.ones(n_lags)).sum(axis=1)
+        return PRIORS[name].weights(Layers.of(optimal, None, 1), np.ones(n_lags)).sum(axis=1)
 
     assert total(121) == pytest.approx(total(481), rel=0.03)

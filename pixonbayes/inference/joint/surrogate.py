@@ -115,12 +115,13 @@ def _pinned(own: Surrogate, image: Array, noise: NoiseParameters, pull: Array) -
     A move of all lines together costs the small difference of large terms, and would magnify any
     error in them.
     """
-    count, values = len(own.origin), own.shapes.values.copy()
-    pinned = replace(own, shapes=own.shapes._replace(values=values))
+    (table,) = own.shapes
+    count, values = len(own.origin), table.values.copy()
+    pinned = replace(own, shapes=[table._replace(values=values)])
     values[:, : count - 1] -= np.log(own.read(noise.values)[1][:-1])
     # The mending falls with the curvature. Where that is small, a slope alone would run away.
     curvature = np.exp(2 * values[:, : count - 1])
-    curvature /= own.shapes._replace(values=curvature).at(noise.values)
+    curvature /= table._replace(values=curvature).at(noise.values)
     lacking = pull @ own.changes - pinned.read(noise.values)[2][:-1]
     values[:, 2 * count : -1] += lacking * curvature
     room = image**2 @ own.modes**2

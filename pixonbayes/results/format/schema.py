@@ -122,6 +122,7 @@ RECORDS = {
         "background_map",
         "pixon_size_map",
         "pixon_velocity_size_map",
+        Field("uneven_drift", since=2),
         Field("nightly_error", since=2),
         Field("nightly_scales", since=2),
         Field("redundancy", since=2),
