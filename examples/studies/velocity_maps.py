@@ -25,7 +25,9 @@ MODELS: dict[str, dict[str, Any]] = {
     "plain": {"shared_errors": "none", "drift": "none", "prior": "pixon"},
 }
 # How many simulations of each geometry there are, by their flaws and by the model.
-REPEATS = {("flawed", "default"): 12, ("uneven", "default"): 4} | {("clean", one): 2 for one in MODELS}
+REPEATS = {("flawed", "default"): 12, ("uneven", "default"): 4} | {
+    ("clean", one): 2 for one in MODELS
+}
 # The prior was chosen on seeds from 90,000.
 FIRST_SEED = 83_000
 CONSTANTS = ("empty_share", "lean", "compactness", "pixon_weight", "refine")
@@ -126,16 +128,20 @@ def main() -> None:
     arguments = add_vary(parser(__doc__), CONSTANTS).parse_args()
     vary = dict(arguments.vary)
     cases = [
-        {"geometry": geometry, "seed": FIRST_SEED + index, "flaws": flaws, "model": model, "vary": vary}
+        {
+            "geometry": geometry,
+            "seed": FIRST_SEED + index,
+            "flaws": flaws,
+            "model": model,
+            "vary": vary,
+        }
         for (flaws, model), repeats in REPEATS.items()
         for index, geometry in enumerate(list(GEOMETRIES) * repeats)
     ]
     log = arguments.out / "velocity_maps.jsonl"
     rows = resumable(measure, cases, log, arguments.jobs)
     columns = {
-        f"{flaws}, {model}": described(
-            where(rows, flaws=flaws, model=model)
-        )
+        f"{flaws}, {model}": described(where(rows, flaws=flaws, model=model))
         for flaws, model in REPEATS
     }
     names = columns["flawed, default"]

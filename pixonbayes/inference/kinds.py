@@ -35,7 +35,14 @@ class Kind:
 
 KINDS: dict[type, Kind] = {
     # Akaike's cost of 2 would often pick a noisy answer.
-    LightCurve: Kind(likelihood="exact", refine=None, pixon_cost=7.0, pixon_weight=0.12, priors=PRIORS, drifts=DRIFTS),
+    LightCurve: Kind(
+        likelihood="exact",
+        refine=None,
+        pixon_cost=7.0,
+        pixon_weight=0.12,
+        priors=PRIORS,
+        drifts=DRIFTS,
+    ),
     # Most of a map's pixons are empty. The exact likelihood rejects too many of its proposals.
     Spectra: Kind(
         likelihood="linearised",

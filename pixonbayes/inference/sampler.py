@@ -33,13 +33,13 @@ def sample(
 
     posterior = start.sweep.posterior
     record = JointRecord(posterior) if isinstance(posterior, JointPosterior) else Record(posterior)
-    walkers, point = Walkers.weighed(start.sweep, start.walkers.log_image, start.walkers.noise, rng)
-    move, coords = PixonMove(start.sweep, start.pace), point.pack()
+    walkers, first = Walkers.weighed(start.sweep, start.walkers.log_image, start.walkers.noise, rng)
+    move, coords = PixonMove(start.sweep, start.pace), first.coords
     # emcee takes no seed; its random numbers come with the state.
     seeded = np.random.RandomState(rng.integers(2**32)).get_state()
     sampler = emcee.EnsembleSampler(*coords.shape, posterior.log_prob, moves=move, vectorize=True)
     states = sampler.sample(
-        emcee.State(coords, posterior.log_prob(coords), walkers.excess, seeded),
+        emcee.State(coords, first.log_prob, walkers.excess, seeded),
         iterations=max_steps,
         store=False,
         skip_initial_state_check=True,

@@ -152,7 +152,9 @@ def _modes(posterior: Posterior, central: Expansion) -> tuple[Array, Array]:
     return (modes if basis is smoothing else smoothing.T @ modes), changes @ rotation
 
 
-def _shape_table(echo: Echo, central: Expansion, changes: Array, skew: Array, group: Sequence[int]) -> Table:
+def _shape_table(
+    echo: Echo, central: Expansion, changes: Array, skew: Array, group: Sequence[int]
+) -> Table:
     """Tabulate `Surrogate.shapes`. The last mode is the entropy's, which θ does not touch."""
     axes = _axes(echo, central.noise, group, lambda prior: prior.knots[0])
     n_points = echo.noise.n_points

@@ -27,6 +27,8 @@ _CAUTION = (0.12, 0.45)
 _LEAST_START = 0.02
 # Below this share of exact acceptances the surrogate is trusted too far, and sweeps shorten.
 _LEAST_ACCEPTED = 0.25
+# No draw of the posterior lies this far below the usual log likelihood.
+_STRANDED = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +78,22 @@ def settle(
             pace = replace(pace, reach=min(1.0, pace.reach * float(growth)))
             moves += taken.accepted
             visited.append((walkers.log_image, walkers.noise))
-        # A walker that never moved has not been brought to the exact posterior; it joins another.
-        walkers = walkers[np.where(moves > 0, np.arange(n_walkers), moves.argmax())]
+        # A walker that has not been brought to the exact posterior joins another.
+        arrived = (moves > 0) & ~_stranded(sweep, walkers)
+        walkers = walkers[np.where(arrived, np.arange(n_walkers), (moves * arrived).argmax())]
         log_image, noise, accepted = walkers.log_image, walkers.noise, moves.mean() / len(visited)
         # Trajectories need a second round to find their mass, whatever is accepted.
         if accepted >= _WELL_ACCEPTED and (rebuild or not sweep.flies):
             break
     caution = exactness * float(np.clip(1 - accepted, _CAUTION[0], _CAUTION[1]))
     return Start(walkers, sweep.suited_to(accepted), replace(pace, caution=caution))
+
+
+def _stranded(sweep: Proposer, walkers: Walkers) -> Array:
+    """Mark walkers that fit far worse than the rest, yet would refuse every way out."""
+    exact = walkers.excess + sweep.surrogate.log_likelihood(walkers.log_image, walkers.noise)
+    poor = exact < np.median(exact) - _STRANDED
+    return poor & (walkers.excess > np.median(walkers.excess) + _STRANDED / 2)
 
 
 def _first_state(posterior: Posterior, psi: Array, count: int) -> tuple[Array, NoiseParameters]:

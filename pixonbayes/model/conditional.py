@@ -127,7 +127,7 @@ class Factorised:
         """The least value of χ² plus the hidden values' own prior terms."""
         return self.border[:, -1, -1] ** 2 - 1
 
-    @property
+    @cached_property
     def volume(self) -> Array:
         """Half the log-determinant of the precision."""
         volume = self.factors.half_log_determinant
@@ -166,7 +166,7 @@ class Conditional(Factorised):
     @cached_property
     def log_likelihood(self) -> Array:
         """ln p(line | ψ, noise), with all that is hidden integrated out."""
-        prior = banded.half_log_determinant(self.echo.continuum.factor) + self.log_determinant / 2
+        prior = self.echo.continuum.volume + self.log_determinant / 2
         normalisation = self.echo.noise.log_normalisation(self.equations.weights)
         return normalisation - (self.volume - prior) - self.chi2 / 2
 
@@ -184,8 +184,3 @@ class Conditional(Factorised):
         return Hidden(*(one[:, 0] for one in found)), Hidden(
             *(one[:, 1:] - one[:, :1] for one in found)
         )
-
-    def draw(self, rng: np.random.Generator) -> Hidden:
-        """Return one draw for each row."""
-        draws = self.colour(rng.standard_normal((len(self.factors), 1, self.size)))
-        return Hidden(*(part[:, 0] for part in draws))

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.model.drw import walk_log_determinant, walk_precision
+from pixonbayes.model.drw import walk_precision
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.noise import NoiseParameters, NoisePrior
 
@@ -83,8 +83,7 @@ class Drift:
 
     def precision(self, parameters: NoiseParameters) -> tuple[Array, Array, Array]:
         amplitude, timescale = (one[:, None] for one in self._walk(parameters))
-        diagonal, beside = walk_precision(amplitude, timescale, self.time)
-        return diagonal, beside, walk_log_determinant(amplitude, timescale, self.time)
+        return walk_precision(amplitude, timescale, self.time)
 
     def between_epochs(self, values: Array, time: Array) -> Array:
         position = np.interp(time, self.time, np.arange(len(self.time)))

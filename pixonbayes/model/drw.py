@@ -19,26 +19,22 @@ _CLOSEST = 1e-9
 Scale = float | Array
 
 
-def _links(sigma: Scale, timescale: Scale, gaps: Array) -> tuple[Array, Array]:
-    decay = np.maximum(gaps / timescale, _CLOSEST)
-    correlation = np.exp(-decay)
-    between = correlation / (np.expm1(-2 * decay) * sigma**2)
-    return -correlation * between, between
+def _links(sigma: Scale, timescale: Scale, gaps: Array) -> tuple[Array, Array, Array]:
+    """Return what each gap adds to the precision at its ends and between them, and its variance."""
+    lost = -np.expm1(-np.maximum(gaps / timescale, _CLOSEST))
+    variance = lost * (2 - lost) * sigma**2
+    between = (lost - 1) / variance
+    return (lost - 1) * between, between, variance
 
 
-def walk_precision(sigma: Scale, timescale: Scale, time: Array) -> tuple[Array, Array]:
-    """Return the diagonal and the off-diagonal of the walk's precision at sorted times."""
-    ends, between = _links(sigma, timescale, np.diff(time))
+def walk_precision(sigma: Scale, timescale: Scale, time: Array) -> tuple[Array, Array, Array]:
+    """Return the precision at sorted times: its diagonal, off-diagonal and log-determinant."""
+    ends, between, variance = _links(sigma, timescale, time[1:] - time[:-1])
     diagonal = np.zeros((*ends.shape[:-1], len(time))) + sigma**-2
+    first = np.log(diagonal[..., 0])
     diagonal[..., 1:] += ends
     diagonal[..., :-1] += ends
-    return diagonal, between
-
-
-def walk_log_determinant(sigma: Scale, timescale: Scale, time: Array) -> Array:
-    """Return the log-determinant of that precision."""
-    decay = np.maximum(np.diff(time, prepend=-np.inf) / timescale, _CLOSEST)
-    return -np.log(-np.expm1(-2 * decay) * sigma**2).sum(axis=-1)
+    return diagonal, between, first - np.log(variance).sum(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -51,14 +47,14 @@ class RandomWalk:
 
     def links(self, gaps: Array) -> tuple[Array, Array]:
         """Return what each gap adds to the precision: at its two ends, and between them."""
-        return _links(self.sigma, self.timescale, gaps)
+        return _links(self.sigma, self.timescale, gaps)[:2]
 
     def wander(self, step: float, fraction: Array) -> Array:
         """Return the variance about a straight line, `fraction` of the way across a short step."""
         return 2 * self.sigma**2 * step / self.timescale * fraction * (1 - fraction)
 
     def precision(self, time: Array) -> tuple[Array, Array]:
-        return walk_precision(self.sigma, self.timescale, time)
+        return walk_precision(self.sigma, self.timescale, time)[:2]
 
 
 class NoisyWalk:
@@ -69,15 +65,13 @@ class NoisyWalk:
 
     def __init__(self, walk: RandomWalk, time: Array, variance: Array, columns: Array) -> None:
         self._weight = 1 / (variance + walk.scatter**2)
-        diagonal, between = walk.precision(time)
+        diagonal, between, of_walk = walk_precision(walk.sigma, walk.timescale, time)
         self._pivots, self._multipliers, _ = dpttrf(diagonal + self._weight, between)
         self._diagonal, self._between = diagonal + self._weight, between
         self._columns = self._weigh(LEVEL_PRIOR * columns)
         self._inner = np.eye(len(columns)) + self._columns @ (LEVEL_PRIOR * columns).T
         self._log_determinant = (
-            np.log(self._pivots / self._weight).sum()
-            - walk_log_determinant(walk.sigma, walk.timescale, time)
-            + np.linalg.slogdet(self._inner)[1]
+            np.log(self._pivots / self._weight).sum() - of_walk + np.linalg.slogdet(self._inner)[1]
         )
 
     def _weigh(self, values: Array) -> Array:

@@ -18,7 +18,7 @@ from pixonbayes.model.conditional import Factorised, NormalEquations, eliminate
 from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.entropy import entropy
 from pixonbayes.model.noise import NoiseParameters
-from pixonbayes.model.posterior import Parameters, Posterior
+from pixonbayes.model.posterior import Completed, Parameters, Posterior
 from pixonbayes.model.weave import Weave
 
 # Bands are built for several walkers at once, up to this many values in all.
@@ -123,7 +123,7 @@ class JointEcho:
         count, weave, columns = len(psis[0]), self.strands[0].weave, self.n_linear + 1
         bands, pulls = weave.priors(count), np.zeros((count, columns, weave.size))
         inner = np.zeros((count, columns, columns))
-        constant = np.full(count, banded.half_log_determinant(self.echoes[0].continuum.factor))
+        constant = np.full(count, self.echoes[0].continuum.volume)
         for line, strand in enumerate(self.strands):
             if line == without:
                 continue
@@ -149,9 +149,6 @@ class JointParameters:
     @property
     def noise(self) -> NoiseParameters:
         return end_to_end([line.noise for line in self.lines])
-
-    def pack(self) -> Array:
-        return np.hstack([line.pack() for line in self.lines])
 
 
 def end_to_end(noises: Sequence[NoiseParameters]) -> NoiseParameters:
@@ -201,30 +198,30 @@ class JointPosterior:
 
     def complete(
         self, log_image: Array, noise: NoiseParameters, rng: np.random.Generator
-    ) -> tuple[JointParameters, Array]:
+    ) -> Completed:
         """Do as `Posterior.complete` does for one line."""
-        weave, pieces = self.echo.strands[0].weave, []
+        weave, total = self.echo.strands[0].weave, len(log_image)
+        standard = rng.standard_normal((total, 1, weave.size + self.echo.n_linear))
         count = max(1, _BATCH_VALUES // (weave.size * weave.width))
-        for start in range(0, len(log_image), count):
-            rows = slice(start, start + count)
-            pieces.append(self._complete(*self.by_line(log_image[rows], noise[rows]), rng))
-        coords, log_weight = map(np.concatenate, zip(*pieces, strict=True))
-        return self.unpack(coords), log_weight
+        pieces = [
+            self._solve(*self.by_line(log_image[rows], noise[rows]), standard[rows])
+            for rows in (slice(start, start + count) for start in range(0, total, count))
+        ]
+        woven, linear, log_weight, volume = map(np.concatenate, zip(*pieces, strict=True))
+        echo, first, points = self.lines[0].echo, self.echo.hidden(0, woven, linear), []
+        xi_s = banded.multiply_upper(echo.continuum.factor, first.latent)
+        log_weight += echo.continuum.entropy(echo.curve(first))
+        rest = volume - echo.continuum.volume - (standard**2).sum(axis=(1, 2)) / 2
+        for k, state in enumerate(zip(*self.by_line(log_image, noise), strict=True)):
+            line, hidden = self.lines[k], self.echo.hidden(k, woven, linear)
+            log_weight += entropy(line.psi(state[0]), line.pixons.entropy_weight)
+            rest += line.log_prior(*state)
+            points.append(Parameters(*state, hidden.linear, hidden.shared, xi_s).pack())
+        return Completed(np.hstack(points), log_weight, log_weight + rest)
 
-    def _complete(
-        self,
-        log_images: Sequence[Array],
-        noises: Sequence[NoiseParameters],
-        rng: np.random.Generator,
-    ) -> tuple[Array, Array]:
-        psis = [line.psi(one) for line, one in zip(self.lines, log_images, strict=True)]
-        solved, log_weight = self.echo.given(psis, noises)
-        drawn = solved.values(rng.standard_normal((len(log_weight), 1, solved.size)))
-        hiddens = [self.echo.hidden(k, drawn[0][:, 0], drawn[1][:, 0]) for k in range(len(psis))]
-        echo, parts = self.lines[0].echo, []
-        xi_s = banded.multiply_upper(echo.continuum.factor, hiddens[0].latent)
-        log_weight += echo.continuum.entropy(echo.curve(hiddens[0]))
-        for k, (line, hidden) in enumerate(zip(self.lines, hiddens, strict=True)):
-            log_weight += entropy(psis[k], line.pixons.entropy_weight)
-            parts.append(Parameters(log_images[k], noises[k], hidden.linear, hidden.shared, xi_s))
-        return JointParameters(parts).pack(), log_weight
+    def _solve(
+        self, log_images: Sequence[Array], noises: Sequence[NoiseParameters], standard: Array
+    ) -> tuple[Array, ...]:
+        psis = list(map(Posterior.psi, self.lines, log_images))
+        solved, log_likelihood = self.echo.given(psis, noises)
+        return *(part[:, 0] for part in solved.values(standard)), log_likelihood, solved.volume

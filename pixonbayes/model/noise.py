@@ -110,7 +110,9 @@ class Noise:
         largest = float(0.5 * np.log1p(9 / np.sqrt(self.typical_variance).sum() ** 2))
         # A map's many points fix η so well that the others do not feel its small changes.
         apart = len(line.flux) > 1
-        scatter = NoisePrior("inflation", 0, largest, 0, np.inf, self.n_points**-0.5, (3, 7), 1, apart)
+        scatter = NoisePrior(
+            "inflation", 0, largest, 0, np.inf, self.n_points**-0.5, (3, 7), 1, apart
+        )
         usual = dict.fromkeys([scatter, *(prior for one in processes for prior in one.priors)])
         others = {prior.name: prior for prior in other_priors}
         self.priors = tuple(others.get(prior.name, prior) for prior in usual)

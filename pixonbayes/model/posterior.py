@@ -33,6 +33,18 @@ class Parameters(NamedTuple):
         return np.hstack([self.log_image, self.noise.values, self.linear, self.shared, self.xi_s])
 
 
+class Completed(NamedTuple):
+    """States with all that is hidden drawn, as packed `coords`.
+
+    `log_weight` is ln of the marginal likelihood of (x, noise), times e^S. `log_prob` is what the
+    posterior's method of that name gives, found here for nothing.
+    """
+
+    coords: Array
+    log_weight: Array
+    log_prob: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     echo: Echo
@@ -67,23 +79,29 @@ class Posterior:
             + self.entropy(psi, echo.curve(hidden))
             - ((point.xi_s**2).sum(axis=1) + (point.linear**2).sum(axis=1)) / 2
             + echo.noise.log_density(point.shared, point.noise)
-            + self.prior.log_density(point.log_image)
-            + echo.noise.log_prior(point.noise)
+            + self.log_prior(point.log_image, point.noise)
         )
+
+    def log_prior(self, log_image: Array, noise: NoiseParameters) -> Array:
+        return self.prior.log_density(log_image) + self.echo.noise.log_prior(noise)
 
     def complete(
         self, log_image: Array, noise: NoiseParameters, rng: np.random.Generator
-    ) -> tuple[Parameters, Array]:
-        """Draw all that is hidden from its Gaussian conditional, for each row of ln x and `noise`.
-
-        Also returns each draw's log weight: the marginal likelihood of (x, noise), times e^S.
-        """
+    ) -> Completed:
+        """Draw all that is hidden from its Gaussian conditional, for each row of ln x and noise."""
         echo, psi = self.echo, self.psi(log_image)
+        standard = rng.standard_normal((len(psi), 1, echo.weave.size + echo.n_linear))
         pieces = []
         for rows in batches(echo, len(psi)):
             solved = given(echo, psi[rows], noise[rows])
-            pieces.append((*solved.draw(rng), solved.log_likelihood))
-        latent, shared, linear, log_likelihood = map(np.concatenate, zip(*pieces, strict=True))
+            hidden = (part[:, 0] for part in solved.colour(standard[rows]))
+            pieces.append((*hidden, solved.log_likelihood, solved.volume))
+        latent, shared, linear, log_weight, volume = map(np.concatenate, zip(*pieces, strict=True))
         xi_s = banded.multiply_upper(echo.continuum.factor, latent)
-        log_weight = log_likelihood + self.entropy(psi, echo.curve(Hidden(latent, shared, linear)))
-        return Parameters(log_image, noise, linear, shared, xi_s), log_weight
+        log_weight += self.entropy(psi, echo.curve(Hidden(latent, shared, linear)))
+        density = volume - echo.continuum.volume - (standard**2).sum(axis=(1, 2)) / 2
+        return Completed(
+            Parameters(log_image, noise, linear, shared, xi_s).pack(),
+            log_weight,
+            log_weight + density + self.log_prior(log_image, noise),
+        )

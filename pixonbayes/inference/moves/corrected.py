@@ -7,6 +7,7 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model.noise import NoiseParameters
+from pixonbayes.model.posterior import Completed
 
 # Each spare takes this share of the steps, up to the second in all, and is flattened a little.
 _SPARE_SHARE, _MOST_SPARE_SHARE, _SPARE_POWER = 0.15, 0.45, 0.85
@@ -79,11 +80,11 @@ class Walkers:
     @classmethod
     def weighed(
         cls, sweep: Proposer, log_image: Array, noise: NoiseParameters, rng: np.random.Generator
-    ) -> tuple["Walkers", Any]:
+    ) -> tuple["Walkers", Completed]:
         """Compute the excess, and draw all that is hidden along the way."""
-        point, log_weight = sweep.posterior.complete(log_image, noise, rng)
-        excess = log_weight - sweep.surrogate.log_likelihood(log_image, noise)
-        return cls(log_image, noise, excess), point
+        completed = sweep.posterior.complete(log_image, noise, rng)
+        excess = completed.log_weight - sweep.surrogate.log_likelihood(log_image, noise)
+        return cls(log_image, noise, excess), completed
 
     def __getitem__(self, rows: Any) -> "Walkers":
         return Walkers(self.log_image[rows], self.noise[rows], self.excess[rows])
@@ -103,7 +104,7 @@ class Step:
     """The new walkers, the whole proposal, who accepted it, and the trajectories' own chance."""
 
     walkers: Walkers
-    proposal: Any
+    proposal: Completed
     accepted: Array
     chance: Any
 
@@ -112,7 +113,7 @@ def corrected_step(sweep: Proposer, current: Walkers, pace: Pace, rng: np.random
     """Leave prior × surrogate × exp(exactness · excess) unchanged."""
     chosen, power, reach = pace.choose(sweep, rng)
     log_image, noise, chance = chosen(current.log_image, current.noise, power, reach, rng)
-    proposed, point = Walkers.weighed(sweep, log_image, noise, rng)
+    proposed, completed = Walkers.weighed(sweep, log_image, noise, rng)
 
     def log_weight(walkers: Walkers) -> Array:
         """Return ln of the target over the density that the proposal keeps."""
@@ -124,4 +125,4 @@ def corrected_step(sweep: Proposer, current: Walkers, pace: Pace, rng: np.random
 
     loss = log_weight(current) - log_weight(proposed)
     accepted = rng.exponential(size=len(log_image)) > loss
-    return Step(current.where(accepted, proposed), point, accepted, chance)
+    return Step(current.where(accepted, proposed), completed, accepted, chance)

@@ -27,13 +27,10 @@ class PixonMove(emcee.moves.Move):
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
         rng = np.random.default_rng(model.random.randint(2**31, size=4))
-        posterior = self.sweep.posterior
-        point = posterior.unpack(state.coords)
+        point = self.sweep.posterior.unpack(state.coords)
         current = Walkers(point.log_image, point.noise, state.blobs)
         step = corrected_step(self.sweep, current, self.pace, rng)
-        coords = step.proposal.pack()
-        # emcee's own wrapper would answer Ctrl-C with a dump of every coordinate.
-        moved = emcee.State(coords, log_prob=posterior.log_prob(coords), blobs=step.walkers.excess)
+        moved = emcee.State(step.proposal.coords, step.proposal.log_prob, step.walkers.excess)
         self.accepted += int(step.accepted.sum())
         self.proposed += len(step.accepted)
         self._refusals = np.where(step.accepted, 0, self._refusals + 1)

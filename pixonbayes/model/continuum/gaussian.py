@@ -59,6 +59,11 @@ class Continuum:
     def factor(self) -> Array:
         return banded.cholesky(self.precision)
 
+    @cached_property
+    def volume(self) -> float:
+        """Half the log-determinant of the precision."""
+        return banded.half_log_determinant(self.factor)
+
     @property
     def n_latent(self) -> int:
         return len(self.precision)
