@@ -14,7 +14,7 @@ import pixonbayes as pb
 
 WAVELENGTHS = (3500, 4800, 6200, 7600)
 CAMPAIGN = {"span": 100, "snr": 100, "drift": 0.05}
-OPTIONS = {"lags": (-3, 12), "step": 0.75}
+OPTIONS = {"lags": (-3, 12)}
 # By the days between the reference's epochs. To save time, chains stop before they converge.
 STEPS = {2: 100, 6: 150}
 FIRST_SEED = 7000

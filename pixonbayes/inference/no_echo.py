@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.inference.noise_fit import best_noise
@@ -35,7 +36,10 @@ def no_echo_evidence(echo: Echo, rng: np.random.Generator) -> Evidence:
         for sides in ([edge[:-1] for edge in edges], [np.diff(edge) for edge in edges])
     )
     middle = null.noise.parameters(low + width / 2)
-    log_density = _WIDENING * table.at(middle.values)[:, 0] + null.noise.log_prior(middle)
+    values = table.values[:, 0].reshape(table.counts)
+    # A cell's middle has the mean of its corners.
+    at_middle = sliding_window_view(values, [2] * len(edges)).reshape(len(low), -1).mean(axis=1)
+    log_density = _WIDENING * at_middle + null.noise.log_prior(middle)
     log_density -= log_density.max()
     mass = np.exp(log_density) * width.prod(axis=1)
     cell = rng.choice(len(mass), _DRAWS, p=mass / mass.sum())

@@ -13,11 +13,13 @@ is a sum of tables, one for each group of parameters that act together.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from math import exp
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.compiled import compiled, inner
 from pixonbayes.inference.table import Table, additive, look_up
 from pixonbayes.model.conditional import NormalEquations, batches
 from pixonbayes.model.echo import Echo
@@ -53,8 +55,8 @@ class Surrogate:
 
     modes: Array
     origin: Array
-    shapes: Sequence[Table]
-    level: Sequence[Table]
+    shapes: tuple[Table, ...]
+    level: tuple[Table, ...]
     changes: Array
 
     @classmethod
@@ -76,34 +78,49 @@ class Surrogate:
         modes = np.ascontiguousarray(np.column_stack([modes, slope @ smoothing]))
         raised = np.array([entropy, 0])
         level = [level_table(echo, central.psi, noise, group).plus(raised) for group in groups]
-        shapes, level = additive(shapes, noise.values), additive(level, noise.values)
-        return cls(modes, image @ modes, shapes, level, changes)
+        tables = additive(shapes, noise.values), additive(level, noise.values)
+        return cls(modes, image @ modes, *tables, changes)
 
     def read(self, noise: Array) -> tuple[Array, Array, Array]:
-        """Return (level, gain, offset)."""
-        level, shapes = look_up(self.level, noise), look_up(self.shapes, noise)
-        count = len(self.origin)
-        gain = np.exp(shapes[..., :count])
-        misfit, lean = shapes[..., count : 2 * count], shapes[..., 2 * count :]
-        return level[..., 0], gain, misfit * np.exp(level[..., 1:]) + lean / gain
-
-    def given(self, noise: NoiseParameters, power: float) -> tuple[Array, Array]:
-        """Return (gain, aim): power · ln L is −|gain · (x @ modes) − aim|² / 2, plus a constant."""
-        _, gain, offset = self.read(noise.values)
-        return np.sqrt(power) * gain, np.sqrt(power) * (gain * self.origin + offset)
+        """Return (level, gain, offset) for each row of θ."""
+        level, found = np.empty(len(noise)), np.empty((len(noise), 3, len(self.origin)))
+        points = np.ascontiguousarray(noise)
+        _read_rows(self.level, self.shapes, points, level, found.reshape(len(noise), -1))
+        return level, found[:, 0], found[:, 1]
 
     def project(self, log_image: Array) -> Array:
         """Return (x − x₀) @ modes."""
         return np.exp(log_image) @ self.modes - self.origin
 
-    def at(self, projected: Array, noise: Array) -> Array:
-        """Return ln L for projected images and values of θ, which broadcast against each other."""
-        level, gain, offset = self.read(noise)
-        moved = gain * projected
-        return level + (moved * (offset - moved / 2)).sum(axis=-1)
-
     def log_likelihood(self, log_image: Array, noise: NoiseParameters) -> Array:
-        return self.at(self.project(log_image), noise.values)
+        return log_likelihood_of(self.project(log_image), *self.read(noise.values))
+
+
+def log_likelihood_of(projected: Array, level: Array, gain: Array, offset: Array) -> Array:
+    moved = gain * projected
+    return level + (moved * (offset - moved / 2)).sum(axis=-1)
+
+
+@inner
+def read_tables(
+    levels: Sequence[Table], shapes: Sequence[Table], point: Array, found: Array
+) -> float:
+    """Return the level at one θ. The first two thirds of `found` become the gain and the offset."""
+    look_up(levels, point, found[:2])
+    level, size, count = found[0], exp(found[1]), len(found) // 3
+    look_up(shapes, point, found)
+    for mode in range(count):
+        found[mode] = exp(found[mode])
+        found[count + mode] = size * found[count + mode] + found[2 * count + mode] / found[mode]
+    return level
+
+
+@compiled
+def _read_rows(
+    levels: Sequence[Table], shapes: Sequence[Table], points: Array, level: Array, found: Array
+) -> None:
+    for row in range(len(points)):
+        level[row] = read_tables(levels, shapes, points[row], found[row])
 
 
 def _knots(prior: NoisePrior, centre: float, count: int) -> Array:
@@ -180,7 +197,7 @@ def _within(vector: Array, length: float) -> Array:
 
 
 def level_table(echo: Echo, psi: Array, centre: NoiseParameters, group: Sequence[int]) -> Table:
-    """Tabulate the exact ln L(ψ, θ), and ln √(1 + χ²), over a `group` of θ, most finely about `centre`."""
+    """Tabulate the exact ln L(ψ, θ), and ln √(1 + χ²), over a `group` of θ, finest near `centre`."""
     fine = _axes(echo, centre, group, lambda prior: _FILLING * (prior.knots[1] - 1) + 1)
     axes = {axis: knots[::_FILLING] for axis, knots in fine.items()}
     points = _points(axes, centre)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.compiled import compiled
+from pixonbayes._plumbing.compiled import inner
 
 
 class Table(NamedTuple):
@@ -27,45 +27,40 @@ class Table(NamedTuple):
         rows = np.ascontiguousarray(values.reshape(counts.prod(), -1))
         return cls(np.array(list(knots)), padded, counts, rows)
 
-    def at(self, points: Array) -> Array:
-        return look_up([self], points)
+    def at(self, point: Array) -> Array:
+        found = np.empty(self.values.shape[1])
+        look_up((self,), point, found)
+        return found
 
     def plus(self, row: Array) -> "Table":
         return self._replace(values=self.values + row)
 
 
-def look_up(tables: Sequence[Table], points: Array) -> Array:
-    """Sum the tables, each interpolated linearly, at points of shape (..., n_parameters)."""
-    rows = np.ascontiguousarray(points.reshape(-1, points.shape[-1]))
-    found = np.zeros((len(rows), tables[0].values.shape[1]))
-    for table in tables:
-        _interpolate(*table, rows, found)
-    return found.reshape(*points.shape[:-1], -1)
-
-
-def additive(tables: Sequence[Table], centre: Array) -> list[Table]:
+def additive(tables: Sequence[Table], centre: Array) -> tuple[Table, ...]:
     """Turn slices through `centre` into terms: all but the first keep only their change from it."""
-    return [tables[0], *(table.plus(-table.at(centre)) for table in tables[1:])]
+    return tables[0], *(table.plus(-table.at(centre)) for table in tables[1:])
 
 
-@compiled
-def _interpolate(
-    axes: Array, knots: Array, counts: Array, values: Array, points: Array, found: Array
-) -> None:
-    """Add to `found` the corners of each point's cell, weighted by their nearness."""
-    cells, fractions = np.empty(len(axes), np.int64), np.empty(len(axes))
-    for row in range(len(points)):
-        for axis in range(len(axes)):
-            cell, point = 0, points[row, axes[axis]]
-            while cell < counts[axis] - 2 and point > knots[axis, cell + 1]:
+@inner
+def look_up(tables: Sequence[Table], point: Array, found: Array) -> None:
+    """Fill `found` with the sum of the tables, each interpolated linearly along every axis."""
+    for column in range(len(found)):
+        found[column] = 0.0
+    for table in tables:
+        # Each axis in turn splits every corner so far in two.
+        weights, places = np.empty(1 << len(table.axes)), np.empty(1 << len(table.axes), np.int64)
+        weights[0], places[0], knots = 1.0, 0, table.knots
+        for axis in range(len(table.axes)):
+            cell, value, count = 0, point[table.axes[axis]], table.counts[axis]
+            while cell < count - 2 and value > knots[axis, cell + 1]:
                 cell += 1
-            low, high = knots[axis, cell], knots[axis, cell + 1]
-            cells[axis], fractions[axis] = cell, (point - low) / (high - low)
-        for corner in range(1 << len(axes)):
-            weight, place = 1.0, 0
-            for axis in range(len(axes)):
-                upper = (corner >> axis) & 1
-                weight *= fractions[axis] if upper else 1 - fractions[axis]
-                place = place * counts[axis] + cells[axis] + upper
-            for column in range(values.shape[1]):
-                found[row, column] += weight * values[place, column]
+            upper = (value - knots[axis, cell]) / (knots[axis, cell + 1] - knots[axis, cell])
+            for corner in range(1 << axis):
+                twin, weight, place = corner + (1 << axis), weights[corner], places[corner]
+                weights[corner], places[corner] = weight * (1 - upper), place * count + cell
+                weights[twin], places[twin] = weight * upper, place * count + cell + 1
+        values = table.values
+        for corner in range(len(weights)):
+            weight, place = weights[corner], places[corner]
+            for column in range(len(found)):
+                found[column] += weight * values[place, column]

@@ -8,6 +8,7 @@ than how far, so the parameters are ln timescale and ln roughness, where
 The amplitude is in units of the line's spread, and the timescale in units of its span.
 """
 
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
@@ -16,7 +17,7 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model.drw import walk_precision
 from pixonbayes.model.echo import Echo
-from pixonbayes.model.noise import NoiseParameters, NoisePrior
+from pixonbayes.model.noise import NoiseParameters, NoisePrior, Process
 
 # The priors are even in the logarithm. They run from a drift that no data could see to one that
 # explains the whole line, as it must where there is no echo.
@@ -135,4 +136,7 @@ class UnevenDrift(Drift):
 
 # What each choice of the option `drift` adds to the noise: to any line's, and to that of spectra.
 DRIFTS = {"auto": (Drift,), "none": ()}
-UNEVEN_DRIFTS = {"auto": tuple(partial(UnevenDrift, half_waves=k) for k in (1, 2, 3)), "none": ()}
+UNEVEN_DRIFTS: dict[str, tuple[Callable[[Echo], Process], ...]] = {
+    "auto": tuple(partial(UnevenDrift, half_waves=k) for k in (1, 2, 3)),
+    "none": (),
+}

@@ -128,5 +128,5 @@ def _volume_slope(solved: Conditional, psi: Array, moves: Hidden) -> Array:
     covariance = echo.weave.scatter(solved.factors, solved.equations.taps)[1][0]
     slope = banded.correlate((weights[:, None] @ covariance)[:, 0], echo.continuum.smoothing)
     curves, lines = echo.changes(psi, moves)
-    from_linear = np.tensordot(lines * weights, echo.design(curves), [(0, 2), (0, 2)])
+    from_linear = np.tensordot(lines * weights, echo.design(curves), ((0, 2), (0, 2)))
     return (slope[:, ::-1] * echo.grid.quadrature + from_linear).ravel()

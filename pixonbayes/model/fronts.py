@@ -145,7 +145,7 @@ def add_scaled(target: Array, at: int, source: Array, begin: int, count: int, ti
 
 @compiled
 def _factorise(matrices: Array, reach: int, start: Array, process: Array) -> None:
-    """`fill` and `among` gather what elimination adds between the next knots and s, or each other."""
+    """Elimination adds `fill` between the next knots and s, and `among` between those knots."""
     count, size, width = matrices.shape
     n_processes = width - _PADDING - reach - 1
     lead, length = 1 + n_processes, start[-1] + reach

@@ -126,7 +126,9 @@ class Noise:
     @cached_property
     def ranges(self) -> Array:
         """The priors' lower bounds, widths, resolutions and slopes, as four rows."""
-        return np.array([(p.low, p.high - p.low, p.resolution, p.slope) for p in self.priors]).T
+        return np.array(
+            [(p.low, p.high - p.low, p.resolution, p.slope) for p in self.priors]
+        ).T.copy()
 
     @property
     def groups(self) -> list[list[int]]:

@@ -12,7 +12,6 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.compiled import compiled
-from pixonbayes.model import banded
 from pixonbayes.model.curves import Interpolation
 from pixonbayes.model.fronts import Factors, Fronts, add_products, add_scaled
 from pixonbayes.model.noise import Noise, NoiseParameters

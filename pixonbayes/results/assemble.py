@@ -13,6 +13,7 @@ from pixonbayes.inference.evidence import Evidence
 from pixonbayes.inference.pixon_loop import Optimum
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.record import Chain
+from pixonbayes.model.conditional import batches
 from pixonbayes.model.curves import LEVEL_PRIOR
 from pixonbayes.model.echo import Hidden
 from pixonbayes.model.lags import lag_statistics
@@ -83,12 +84,12 @@ def with_chain(result: Result, problem: Problem, posterior: Posterior, chain: Ch
     }
     hidden = posterior.hidden(chain.whole)
     curves = echo.curve(hidden)
-    # One draw at a time, since a map's draws of every channel would fill the memory.
+    # A few draws at a time, since a map's draws of every channel would fill the memory.
     psis = posterior.psi(chain.whole.log_image)
-    lines = np.array(
+    lines = np.concatenate(
         [
-            echo.on_grid(psi, Hidden(*parts)).sum(axis=0)
-            for psi, *parts in zip(psis, *hidden, strict=True)
+            echo.on_grid(psis[rows], Hidden(*(part[rows] for part in hidden))).sum(axis=1)
+            for rows in batches(echo, len(psis))
         ]
     )
     continuum_bands = quantiles(curves[None] * driver.spread + driver.offset)

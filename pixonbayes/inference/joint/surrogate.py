@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.inference.surrogate import Surrogate
+from pixonbayes.inference.surrogate import Surrogate, log_likelihood_of
 from pixonbayes.model.expansion import expand
 from pixonbayes.model.joint import JointPosterior
 from pixonbayes.model.noise import NoiseParameters
@@ -37,30 +37,8 @@ class Member:
     resting: Array
     following: Array
 
-    def read(self, noise: Array) -> tuple[Array, Array, Array, Array]:
-        """Return (level, gain, offset, the part of the strain that is due to θ)."""
-        level, gain, offset = self.own.read(noise)
-        return level, gain, offset, self.following * (self.resting - offset)
-
-    def strain(self, log_image: Array, noise: NoiseParameters) -> Array:
-        _, gain, _, extra = self.read(noise.values)
-        return gain * self.own.project(log_image) + extra
-
-
-@dataclass(frozen=True, eq=False)
-class Pushed:
-    """One line's surrogate, given the others' strain @ cross for each walker."""
-
-    member: Member
-    push: Array
-
-    def project(self, log_image: Array) -> Array:
-        return self.member.own.project(log_image)
-
-    def at(self, projected: Array, noise: Array) -> Array:
-        level, gain, offset, extra = self.member.read(noise)
-        moved = gain * projected
-        return level + (moved * (offset - moved / 2) - self.push * (moved + extra)).sum(axis=-1)
+    def strain(self, projected: Array, gain: Array, offset: Array) -> Array:
+        return gain * projected + self.following * (self.resting - offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,13 +77,18 @@ class JointSurrogate:
         """The most by which holding the other lines shrinks the variance of any move."""
         return float(1 / max(1 + np.linalg.eigvalsh(self.cross)[0], np.finfo(float).eps))
 
-    def strain(self, log_images: Sequence[Array], noises: Sequence[NoiseParameters]) -> Array:
-        return np.hstack(list(map(Member.strain, self.members, log_images, noises)))
-
     def log_likelihood(self, log_image: Array, noise: NoiseParameters) -> Array:
-        log_images, noises = self.posterior.by_line(log_image, noise)
-        strain, owns = self.strain(log_images, noises), [member.own for member in self.members]
-        apart = sum(map(Surrogate.log_likelihood, owns, log_images, noises))
+        apart, strains = np.zeros(len(log_image)), []
+        for member, own, theta in zip(
+            self.members, *self.posterior.by_line(log_image, noise), strict=True
+        ):
+            projected, (level, gain, offset) = (
+                member.own.project(own),
+                member.own.read(theta.values),
+            )
+            apart += log_likelihood_of(projected, level, gain, offset)
+            strains.append(member.strain(projected, gain, offset))
+        strain = np.hstack(strains)
         return apart - (strain @ self.cross * strain).sum(axis=1) / 2
 
 
@@ -115,14 +98,14 @@ def _pinned(own: Surrogate, image: Array, noise: NoiseParameters, pull: Array) -
     A move of all lines together costs the small difference of large terms, and would magnify any
     error in them.
     """
-    (table,) = own.shapes
+    (table,), centre = own.shapes, noise.values[None]
     count, values = len(own.origin), table.values.copy()
-    pinned = replace(own, shapes=[table._replace(values=values)])
-    values[:, : count - 1] -= np.log(own.read(noise.values)[1][:-1])
+    pinned = replace(own, shapes=(table._replace(values=values),))
+    values[:, : count - 1] -= np.log(own.read(centre)[1][0, :-1])
     # The mending falls with the curvature. Where that is small, a slope alone would run away.
     curvature = np.exp(2 * values[:, : count - 1])
     curvature /= table._replace(values=curvature).at(noise.values)
-    lacking = pull @ own.changes - pinned.read(noise.values)[2][:-1]
+    lacking = pull @ own.changes - pinned.read(centre)[2][0, :-1]
     values[:, 2 * count : -1] += lacking * curvature
     room = image**2 @ own.modes**2
-    return Member(pinned, pinned.read(noise.values)[2], room / (room + _ROOM_TO_FOLLOW))
+    return Member(pinned, pinned.read(centre)[2][0], room / (room + _ROOM_TO_FOLLOW))

@@ -7,9 +7,10 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.joint.shift import shift
-from pixonbayes.inference.joint.surrogate import JointSurrogate, Pushed
+from pixonbayes.inference.joint.surrogate import JointSurrogate
 from pixonbayes.inference.moves.noise import redraw_noise
 from pixonbayes.inference.moves.sweep import FLATTENING, Sweep
+from pixonbayes.inference.surrogate import Surrogate
 from pixonbayes.model.joint import JointPosterior, end_to_end
 from pixonbayes.model.noise import NoiseParameters
 
@@ -128,55 +129,60 @@ class _State:
         self._sweeps, self._surrogate = sweep.sweeps, sweep.surrogate
         self._members, self._columns = sweep.surrogate.members, sweep.surrogate.columns
         self._power, self._rng = power, rng
-        self._strain = sweep.surrogate.strain(log_images, noises)
-        self._read = [
-            one.read(noise.values) for one, noise in zip(self._members, noises, strict=True)
-        ]
+        owns = [member.own for member in self._members]
+        self._projected = list(map(Surrogate.project, owns, log_images))
+        self._read = [own.read(one.values)[1:] for own, one in zip(owns, noises, strict=True)]
+        self._strain = np.empty((len(log_images[0]), len(sweep.surrogate.cross)))
+        for line in range(len(owns)):
+            self._restrain(line)
 
     def redraw_noises(self, moving: Array) -> None:
         for line in self._rng.permutation(moving):
             member, model = self._members[line], self._sweeps[line].posterior.echo.noise
-            pushed, log_image = Pushed(member, self._push(line)), self.log_images[line]
-            noise = redraw_noise(
-                model, pushed, log_image, self.noises[line], self._power, self._rng
+            push, projected = self._push(line), self._projected[line]
+            outside = np.array([-push * projected, push * member.following])
+            self.noises[line], gain, offset = redraw_noise(
+                model, member.own, projected, self.noises[line], self._power, self._rng, outside
             )
-            self.noises[line], self._read[line] = noise, member.read(noise.values)
-            self._move(line, log_image)
+            self._read[line] = gain, offset
+            self._restrain(line)
 
     def stir(self, line: int, share: float) -> None:
-        _, gain, offset, _ = self._read[line]
-        aim = gain * self._members[line].own.origin + offset - self._push(line)
-        root = np.sqrt(self._power)
-        log_image, chance = self._sweeps[line].stir(
-            self.log_images[line], root * gain, root * aim, share, self._rng
+        gain, offset = self._read[line]
+        self.log_images[line], chance = self._sweeps[line].stir(
+            self.log_images[line], gain, offset - self._push(line), self._power, share, self._rng
         )
         self.chances[line].append(chance)
-        self._move(line, log_image)
+        self._projected[line] = self._members[line].own.project(self.log_images[line])
+        self._restrain(line)
 
     def rescale(self, moving: Array) -> None:
         """The lines fix the ratios of their responses far better than the continuum fixes any."""
         count, rng, cross = len(self._strain), self._rng, self._surrogate.cross
         step = (rng.standard_normal(count) * np.exp(rng.uniform(*_RESCALINGS, count)))[:, None]
         change, odds = np.zeros_like(self._strain), np.zeros(count)
+        grown = {
+            line: np.expm1(step) * (self._projected[line] + self._members[line].own.origin)
+            for line in moving
+        }
         for line in moving:
-            (_, gain, offset, extra), own = self._read[line], self._columns[line]
-            moved, log_image = self._strain[:, own] - extra, self.log_images[line]
-            more = change[:, own] = np.expm1(step) * (moved + gain * self._members[line].own.origin)
+            (gain, offset), log_image = self._read[line], self.log_images[line]
+            moved, more = gain * self._projected[line], gain * grown[line]
+            change[:, self._columns[line]] = more
             odds += self._power * (more * (offset - moved - more / 2)).sum(axis=1)
             prior = self._sweeps[line].posterior.prior
-            before, after = prior.log_density(np.stack([log_image, log_image + step]))
+            before, after = prior.log_density(np.array([log_image, log_image + step]))
             odds += after - before
         odds -= self._power * (change * ((self._strain + change / 2) @ cross)).sum(axis=1)
         taken = (rng.exponential(size=count) > -odds)[:, None]
         self._strain += taken * change
         for line in moving:
             self.log_images[line] = self.log_images[line] + taken * step
+            self._projected[line] += taken * grown[line]
 
     def _push(self, line: int) -> Array:
-        own = self._columns[line]
-        return self._strain @ self._surrogate.cross[own].T
+        return self._strain @ self._surrogate.cross[self._columns[line]].T
 
-    def _move(self, line: int, log_image: Array) -> None:
-        _, gain, _, extra = self._read[line]
-        moved = gain * self._members[line].own.project(log_image)
-        self.log_images[line], self._strain[:, self._columns[line]] = log_image, moved + extra
+    def _restrain(self, line: int) -> None:
+        strain = self._members[line].strain(self._projected[line], *self._read[line])
+        self._strain[:, self._columns[line]] = strain

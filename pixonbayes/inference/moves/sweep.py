@@ -89,7 +89,7 @@ class Sweep:
         prior = self.posterior.prior
         if prior.shape.concentration < _MOST_BRIGHT and self.posterior.echo.grid.n_channels == 1:
             return self
-        gain, _ = self.surrogate.given(noise, power)
+        gain = np.sqrt(power) * self.surrogate.read(noise.values)[1]
         hamiltonian = Hamiltonian.fitted_to(prior, self.surrogate.modes, gain, log_images)
         return replace(self, hamiltonian=hamiltonian)
 
@@ -119,27 +119,35 @@ class Sweep:
             rounds = int(np.clip(_FLIGHT_FACTOR * self.hamiltonian.sharpness, *_FLIGHTS))
         taken = int(np.ceil(reach * rounds))
         share = reach * rounds / taken
-        noise = self._redraw(log_image, noise, power, rng)
+        noise, gain, offset = self._redraw(log_image, noise, power, rng)
         for _ in range(taken):
-            log_image, chance = self.stir(
-                log_image, *self.surrogate.given(noise, power), share, rng
-            )
+            log_image, chance = self.stir(log_image, gain, offset, power, share, rng)
             chances.append(chance)
-            noise = self._redraw(log_image, noise, power, rng)
-        return log_image, noise, float(np.mean(chances))
+            noise, gain, offset = self._redraw(log_image, noise, power, rng)
+        return log_image, noise, sum(chances) / taken
 
     def _redraw(
         self, log_image: Array, noise: NoiseParameters, power: float, rng: np.random.Generator
-    ) -> NoiseParameters:
-        echo = self.posterior.echo
+    ) -> tuple[NoiseParameters, Array, Array]:
+        echo, projected = self.posterior.echo, self.surrogate.project(log_image)
         for _ in range(_REDRAWS_IN_A_MAP if echo.grid.n_channels > 1 else 1):
-            noise = redraw_noise(echo.noise, self.surrogate, log_image, noise, power, rng)
-        return noise
+            noise, gain, offset = redraw_noise(
+                echo.noise, self.surrogate, projected, noise, power, rng
+            )
+        return noise, gain, offset
 
     def stir(
-        self, log_image: Array, gain: Array, aim: Array, share: float, rng: np.random.Generator
+        self,
+        log_image: Array,
+        gain: Array,
+        offset: Array,
+        power: float,
+        share: float,
+        rng: np.random.Generator,
     ) -> tuple[Array, float]:
         """Update the image alone, reversibly, by a `share` of one round."""
+        # The moves take power · ln L as −|gain · (x @ modes) − aim|² / 2.
+        gain, aim = power**0.5 * gain, power**0.5 * (gain * self.surrogate.origin + offset)
         count = int(np.ceil(share * self.transfers))
         log_image = self._transfers(log_image, gain, aim, count, rng)
         if not self.hamiltonian:
