@@ -68,20 +68,25 @@ def linear_algebra(continuum: LightCurve, line: LightCurve | Spectra) -> Iterato
 
 
 def pose(continuum: LightCurve, line: LightCurve | Spectra, settings: Settings) -> Problem:
+    """Choose the grid, and fit the continuum. A default window grows while Ψ reaches its end."""
     names = list(dict.fromkeys([*telescopes_of(continuum), *telescopes_of(line)]))
     check_reference(settings.reference, names, f"{continuum.name} and {line.name}")
-    return Problem.build(continuum, line, settings)
+    problem = Problem.build(continuum, line, settings)
+    if settings.lags or isinstance(line, Spectra):
+        return problem
+    while lags := widened(problem.echo.grid, problem.optimum.expansion.psi, problem.total):
+        try:
+            problem = Problem.build(continuum, line, replace(settings, lags=lags))
+        except InputError:  # The user's step would make too many lags.
+            break
+    return problem
 
 
 def prepare(
     continuum: LightCurve, line: LightCurve | Spectra, settings: Settings, reporter: Reporter
 ) -> Problem:
-    """Choose the grid, fit the continuum, and set outliers aside if that was asked for."""
+    """Pose the problem, say what it is, and set outliers aside if that was asked for."""
     problem = pose(continuum, line, settings)
-    if settings.lags is None and isinstance(line, LightCurve):
-        problem = _widened(
-            problem, lambda lags: pose(continuum, line, replace(settings, lags=lags))
-        )
     for one in (continuum, line):
         reporter.read(one.name, one.reading)
     grid = problem.echo.grid
@@ -90,16 +95,6 @@ def prepare(
         f"lags {grid.low:.4g} to {grid.high:.4g} d in steps of {grid.step:.4g} d"
     )
     return problem.without_line_outliers() if settings.robust else problem
-
-
-def _widened(problem: Problem, posed: Callable[[tuple[float, float]], Problem]) -> Problem:
-    """Lengthen a default window for as long as the best fit reaches its end."""
-    while lags := widened(problem.echo.grid, problem.optimum.expansion.psi, problem.total):
-        try:
-            problem = posed(lags)
-        except InputError:  # The user's step would make too many lags.
-            break
-    return problem
 
 
 def find_map(problem: Problem, basis: str) -> tuple[Problem, Result]:

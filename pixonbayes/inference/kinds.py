@@ -11,9 +11,8 @@ from pixonbayes.model.nightly import NightlyError
 from pixonbayes.model.noise import Process
 from pixonbayes.model.prior import PRIORS, Belief
 
-# Far more of a map than of a light curve's window is empty, and what is left there adds up. With
-# less left, a light curve's lean and compactness would make the centroid too short.
-_MAP_PRIORS = PRIORS | {"compact": Belief(empty_share=0.3, compactness=1.0)}
+# A map's many faint pixons all feel a lean to short lags, which would bias its centroid by 1σ.
+_MAP_PRIORS = PRIORS | {"compact": Belief(empty_share=0.6, compactness=2.0)}
 
 
 @dataclass(frozen=True)
@@ -46,9 +45,9 @@ KINDS: dict[type, Kind] = {
     # Most of a map's pixons are empty. The exact likelihood rejects too many of its proposals.
     Spectra: Kind(
         likelihood="linearised",
-        refine=0.45,
+        refine=0.5,
         pixon_cost=2.0,
-        pixon_weight=0.12,
+        pixon_weight=0.085,
         priors=_MAP_PRIORS,
         drifts={name: (*even, *UNEVEN_DRIFTS[name]) for name, even in DRIFTS.items()},
         shared_errors=(NightlyError,),

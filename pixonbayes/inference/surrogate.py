@@ -197,7 +197,7 @@ def _within(vector: Array, length: float) -> Array:
 
 
 def level_table(echo: Echo, psi: Array, centre: NoiseParameters, group: Sequence[int]) -> Table:
-    """Tabulate the exact ln L(ψ, θ), and ln √(1 + χ²), over a `group` of θ, finest near `centre`."""
+    """Tabulate the exact ln L(ψ, θ), and ln √(1 + χ²), over a `group` of θ, finest at `centre`."""
     fine = _axes(echo, centre, group, lambda prior: _FILLING * (prior.knots[1] - 1) + 1)
     axes = {axis: knots[::_FILLING] for axis, knots in fine.items()}
     points = _points(axes, centre)

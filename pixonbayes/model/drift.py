@@ -8,7 +8,6 @@ than how far, so the parameters are ln timescale and ln roughness, where
 The amplitude is in units of the line's spread, and the timescale in units of its span.
 """
 
-from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
@@ -17,7 +16,7 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model.drw import walk_precision
 from pixonbayes.model.echo import Echo
-from pixonbayes.model.noise import NoiseParameters, NoisePrior, Process
+from pixonbayes.model.noise import NoiseParameters, NoisePrior
 
 # The priors are even in the logarithm. They run from a drift that no data could see to one that
 # explains the whole line, as it must where there is no echo.
@@ -75,7 +74,7 @@ class Drift:
         ]
         self.time = np.sort(np.concatenate([occupied, bridges]))
         self.knot = np.searchsorted(self.time, occupied)[part_of]
-        self.profile = np.broadcast_to(line.shares, line.flux.shape)
+        self.profile: Array = np.broadcast_to(line.shares, line.flux.shape)
 
     def _walk(self, parameters: NoiseParameters) -> tuple[Array, Array]:
         """Return the amplitude, and the timescale in days."""
@@ -107,7 +106,7 @@ class UnevenDrift(Drift):
     profile would pass for an echo at the longest lags. All such walks have one amplitude.
     """
 
-    priors = (
+    priors: tuple[NoisePrior, ...] = (
         NoisePrior(
             "unevenness",
             low=np.log(UNEVENNESS[0]),
@@ -136,7 +135,4 @@ class UnevenDrift(Drift):
 
 # What each choice of the option `drift` adds to the noise: to any line's, and to that of spectra.
 DRIFTS = {"auto": (Drift,), "none": ()}
-UNEVEN_DRIFTS: dict[str, tuple[Callable[[Echo], Process], ...]] = {
-    "auto": tuple(partial(UnevenDrift, half_waves=k) for k in (1, 2, 3)),
-    "none": (),
-}
+UNEVEN_DRIFTS = {"auto": tuple(partial(UnevenDrift, half_waves=k) for k in (1, 2, 3)), "none": ()}
