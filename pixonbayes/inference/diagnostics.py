@@ -85,9 +85,11 @@ def diagnose(
 
     `log_weight` is what each draw lacks of being a draw from the exact posterior.
     """
-    weight = np.exp(log_weight - log_weight.max())
+    # To first order a mean moves by its covariance with the log weight. Weighing the draws
+    # instead would leave the answer to the one or two heaviest.
+    tilt = np.clip(log_weight, *np.quantile(log_weight, [0.01, 0.99]))
     shift = max(
-        abs(np.mean((weight / weight.mean() - 1) * (draws - draws.mean()))) / (draws.std() or 1)
+        abs(np.mean((tilt - tilt.mean()) * (draws - draws.mean()))) / (draws.std() or 1)
         for draws in statistics.values()
     )
     converged, ess, rhat, tail = _judge(pixels, statistics)

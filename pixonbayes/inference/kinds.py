@@ -20,7 +20,8 @@ class Kind:
     """Defaults for `likelihood` and `refine`, and a pixon's cost in χ² when maps compete.
 
     `drifts` and `shared_errors` are the processes that those options add to the noise.
-    `pixon_weight` is a pixon's Dirichlet weight where one layer is sampled.
+    `pixon_weight` is a pixon's Dirichlet weight where one layer is sampled. `stall` is as in
+    `PixonLoop`.
     """
 
     likelihood: str
@@ -30,6 +31,7 @@ class Kind:
     priors: Mapping[str, Belief]
     drifts: Mapping[str, tuple[Callable[[Echo], Process], ...]]
     shared_errors: tuple[Callable[[Echo], Process], ...] = ()
+    stall: float = 0.0
 
 
 KINDS: dict[type, Kind] = {
@@ -51,5 +53,7 @@ KINDS: dict[type, Kind] = {
         priors=_MAP_PRIORS,
         drifts={name: (*even, *UNEVEN_DRIFTS[name]) for name, even in DRIFTS.items()},
         shared_errors=(NightlyError,),
+        # Among so many pixels, the rule nearly always finds a few more to narrow.
+        stall=1.0,
     ),
 }

@@ -60,7 +60,8 @@ class _Trial:
 class PixonLoop:
     """Alternates the optimiser with the shrink rule, whose threshold σ is `sensitivity`.
 
-    Pixon maps compete on χ² − 2S plus `pixon_cost` for each pixon.
+    Pixon maps compete on χ² − 2S plus `pixon_cost` for each pixon. Shrinking also stops once it
+    changes that by less than `stall`.
     """
 
     echo: Echo
@@ -69,6 +70,7 @@ class PixonLoop:
     sensitivity: float
     optimiser: Optimiser
     pixon_cost: float
+    stall: float = 0.0
 
     def run(self, start_width: float | None = None) -> Optimum:
         """Find the map, from `start_width` pixels or else from the best of a ladder of widths."""
@@ -121,8 +123,11 @@ class PixonLoop:
             shares = np.stack([self._share_to_shrink(expansion, trial, axis) for axis in range(2)])
             if not shares.any():
                 return best
+            before = trial.score
             trial = self._solve(expansion, trial.pixons.scaled(_SHRINK**shares), trial.image)
             best = min(best, trial, key=lambda one: one.score)
+            if abs(trial.score - before) < self.stall:
+                return best
 
     def _share_to_shrink(self, expansion: Expansion, trial: _Trial, axis: int) -> Array:
         """Return how much of each pixon has −ΔG > Δf (1 + σ / √(2f)) on narrowing along `axis`."""
@@ -166,6 +171,6 @@ class PixonLoop:
             noise = best_noise(self.echo, psi, expansion.noise)
             moved = distance(self.echo, noise, expansion.noise)
             expansion = expand(self.echo, psi, noise)
-            if before - values[best] < _SETTLED and moved < _SETTLED:
+            if before - values[best] < max(_SETTLED, self.stall) and moved < _SETTLED:
                 break
         return image, expansion

@@ -139,9 +139,15 @@ class Problem:
     @cached_property
     def _loop(self) -> PixonLoop:
         settings = self.settings
-        optimiser, cost = OPTIMISERS[settings.optimiser], KINDS[type(self.line)].pixon_cost
+        optimiser, kind = OPTIMISERS[settings.optimiser], KINDS[type(self.line)]
         loop = PixonLoop(
-            self.echo, settings.basis, settings.map, settings.sensitivity, optimiser, cost
+            self.echo,
+            settings.basis,
+            settings.map,
+            settings.sensitivity,
+            optimiser,
+            kind.pixon_cost,
+            kind.stall,
         )
         if isinstance(self.line, Spectra):
             return for_spectra(loop, correlated=settings.shared_errors == "auto")

@@ -46,7 +46,7 @@ def sample(
     )
     due = float(_FIRST_CHECK)
     for step, state in enumerate(states, start=1):
-        record.offer(state.coords, state.log_prob, (1 - start.pace.exactness) * state.blobs)
+        record.offer(state.coords, state.log_prob, state.blobs - start.pace.counted(state.blobs))
         on_step()
         if step < min(due, max_steps):
             continue

@@ -41,5 +41,5 @@ def _held_by_sum(loop: PixonLoop) -> list[NoisePrior]:
     # In a sum, the nightly error is white noise like any extra scatter.
     if NightlyError in echo.processes:
         free.append(replace(scatter, leeway=0))
-    found = replace(loop, echo=replace(summed, other_priors=free)).first_fit()[1].noise
+    found = replace(loop, echo=replace(summed, other_priors=free), stall=0.0).first_fit()[1].noise
     return [replace(one, guess=float(found.get(one.name)), leeway=0) for one in priors]

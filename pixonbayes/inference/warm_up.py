@@ -69,7 +69,8 @@ def settle(
     n_walkers = len(log_image)
     for rebuild in range(_MOST_REBUILDS):
         sweep = sweep.about(*_pooled(visited[len(visited) // 3 :]), rng)
-        walkers, pace = Walkers.weighed(sweep, log_image, noise, rng)[0], Pace(exactness)
+        walkers = Walkers.weighed(sweep, log_image, noise, rng)[0]
+        pace = Pace(exactness, _floor(walkers.excess))
         moves, visited = np.zeros(n_walkers), []
         for step in range(_CORRECTED_STEPS):
             taken = corrected_step(sweep, walkers, pace, rng)
@@ -89,11 +90,17 @@ def settle(
     return Start(walkers, sweep.suited_to(accepted), replace(pace, caution=caution))
 
 
+def _floor(excess: Array) -> float:
+    """Return an excess that only a fault of the surrogate would go below."""
+    middle = np.median(excess)
+    return float(middle - _STRANDED / 2 - 3 * np.median(np.abs(excess - middle)))
+
+
 def _stranded(sweep: Proposer, walkers: Walkers) -> Array:
-    """Mark walkers that fit far worse than the rest, yet would refuse every way out."""
+    """Mark walkers that fit far worse than the rest, and that the surrogate is too wrong to free."""
     exact = walkers.excess + sweep.surrogate.log_likelihood(walkers.log_image, walkers.noise)
     poor = exact < np.median(exact) - _STRANDED
-    return poor & (walkers.excess > np.median(walkers.excess) + _STRANDED / 2)
+    return poor & (np.abs(walkers.excess - np.median(walkers.excess)) > _STRANDED / 2)
 
 
 def _first_state(posterior: Posterior, psi: Array, count: int) -> tuple[Array, NoiseParameters]:

@@ -145,7 +145,8 @@ class Echo:
 
     def echo_of(self, psi: Array, curve: Array) -> Array:
         """Return the echo of `curve` at `echo_time`, of shape (..., n_channels, n_times)."""
-        return banded.correlate(curve[..., None, :], self.taps(psi))
+        lagged = banded.windows(curve, len(self.echo_time)).copy()
+        return np.ascontiguousarray(self.taps(psi)) @ lagged
 
     def at_epochs(self, psi: Array, curve: Array, hidden: Hidden) -> Array:
         """Return the echo of `curve` with the background and the processes, at the epochs."""

@@ -5,6 +5,7 @@ Minimising over ξ instead would trade a weaker continuum for a stronger respons
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class Expansion:
     G is block diagonal over channels (`blocks`), less the part JᵀJ that the continuum, the
     drift and the background can absorb (`absorbed` is Jᵀ). It is never formed over all pixels.
     `misfit` and `misfit_pull` are `chi2` and `pull` without the likelihood's normalisation.
+    `weighted` is the lagged continuum times each channel's weights.
     """
 
     psi: Array
@@ -30,9 +32,26 @@ class Expansion:
     chi2: float
     misfit_pull: Array
     blocks: Array
-    absorbed: Array
     pull: Array
     misfit: float
+    solved: Conditional
+    weighted: Array
+
+    @cached_property
+    def absorbed(self) -> Array:
+        return self.solved.whiten(*self._forces())
+
+    def _forces(self) -> tuple[Array, Array]:
+        """Return how each pixel pulls on the woven values, and on the linear ones."""
+        echo, equations, weighted = self.solved.echo, self.solved.equations, self.weighted
+        on_woven = echo.weave.forces(equations.taps[0], weighted)
+        on_columns = weighted @ equations.columns[0, :, :-1].swapaxes(1, 2)
+        on_levels, on_own = np.split(on_columns, [echo.n_levels], axis=-1)
+        on_background = on_own[:, :, None] * np.eye(len(weighted))[:, None, :, None]
+        on_woven, *on_linear = (
+            one.reshape(len(self.psi), -1) for one in (on_woven, on_levels, on_background)
+        )
+        return on_woven, np.hstack(on_linear)
 
     def curvature_times(self, change: Array) -> Array:
         """Return G Δ for Δ of shape (n_pixels,)."""
@@ -42,8 +61,8 @@ class Expansion:
     def curvature_along(self, changes: Array) -> Array:
         """Return Δᵀ G Δ for each column Δ of `changes`."""
         direct = self.blocks @ changes.reshape(len(self.blocks), -1, changes.shape[1])
-        absorbed = self.absorbed.T @ changes
-        return (changes * direct.reshape(changes.shape)).sum(axis=0) - (absorbed**2).sum(axis=0)
+        absorbed = self.solved.whiten(*(changes.T @ one for one in self._forces()))
+        return (changes * direct.reshape(changes.shape)).sum(axis=0) - (absorbed**2).sum(axis=1)
 
     def gradient(self, psi: Array) -> Array:
         """Return ∂χ²/∂ψ at any ψ."""
@@ -84,12 +103,6 @@ def expand(echo: Echo, psi: Array, noise: NoiseParameters) -> Expansion:
     weighted = design * weights[:, None]
     residual = echo.line.flux - echo.predict(psi, hidden)
     misfit_pull = (weighted @ residual[..., None]).ravel()
-
-    on_woven = echo.weave.forces(equations.taps[0], weighted)
-    on_columns = weighted @ equations.columns[0, :, :-1].swapaxes(1, 2)
-    on_levels, on_own = np.split(on_columns, [echo.n_levels], axis=-1)
-    on_background = on_own[:, :, None] * np.eye(len(weights))[:, None, :, None]
-    on_linear = np.hstack([one.reshape(len(psi), -1) for one in (on_levels, on_background)])
     return Expansion(
         psi=psi,
         noise=noise,
@@ -99,7 +112,8 @@ def expand(echo: Echo, psi: Array, noise: NoiseParameters) -> Expansion:
         pull=misfit_pull - _volume_slope(solved, psi, moves),
         misfit=float(solved.chi2[0]),
         blocks=weighted @ design.T,
-        absorbed=solved.whiten(on_woven.reshape(len(psi), -1), on_linear),
+        solved=solved,
+        weighted=weighted,
     )
 
 

@@ -24,6 +24,8 @@ from pixonbayes._plumbing.compiled import compiled, inner
 
 # Zeros after each row, into which `add_products` may read.
 _PADDING = 12
+# More than this would push each other out of the cache.
+_VECTORS_AT_ONCE = 12
 
 
 class Fronts(NamedTuple):
@@ -191,13 +193,16 @@ def _solve(
 ) -> None:  # fmt: skip
     count, n_vectors, size = vectors.shape
     width, lead = factors.shape[2], 1 + ahead.shape[1]
-    for index in range(count):
-        rows, values = factors[index].reshape(size * width), vectors[index].reshape(-1)
+    n_batches = -(-n_vectors // _VECTORS_AT_ONCE)
+    for batch in range(count * n_batches):
+        index, first = batch // n_batches, batch % n_batches * _VECTORS_AT_ONCE
+        rows = factors[index].reshape(size * width)
+        values = vectors[index, first : first + _VECTORS_AT_ONCE].reshape(-1)
         for turn in range(size):
             pivot = size - 1 - turn if transposed else turn
             head, node = pivot * width, start[pivot]
             length, scale = min(reach, n_latent - node), 1 / rows[head]
-            for base in range(0, n_vectors * size, size):
+            for base in range(0, len(values), size):
                 value = values[base + unknown[pivot]]
                 if transposed:
                     left, right = np.uint64(head + lead), np.uint64(base + node)

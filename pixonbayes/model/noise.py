@@ -130,12 +130,20 @@ class Noise:
             [(p.low, p.high - p.low, p.resolution, p.slope) for p in self.priors]
         ).T.copy()
 
-    @property
+    @cached_property
     def groups(self) -> list[list[int]]:
         """The places of the parameters that act together, and then of each that acts apart."""
         together = [k for k, prior in enumerate(self.priors) if not prior.apart]
         apart = [[k] for k, prior in enumerate(self.priors) if prior.apart]
         return [together, *apart] if together else apart
+
+    @cached_property
+    def ranges_by_group(self) -> list[Array]:
+        """`ranges`, with no resolution outside the group."""
+        found = [self.ranges.copy() for _ in self.groups]
+        for ranges, group in zip(found, self.groups, strict=True):
+            ranges[2] *= np.isin(np.arange(len(self.priors)), group)
+        return found
 
     @property
     def guess(self) -> NoiseParameters:

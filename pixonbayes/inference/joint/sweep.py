@@ -142,7 +142,7 @@ class _State:
             push, projected = self._push(line), self._projected[line]
             outside = np.array([-push * projected, push * member.following])
             self.noises[line], gain, offset = redraw_noise(
-                model, member.own, projected, self.noises[line], self._power, self._rng, outside
+                model, 0, member.own, projected, self.noises[line], self._power, self._rng, outside
             )
             self._read[line] = gain, offset
             self._restrain(line)

@@ -51,15 +51,22 @@ class Pace:
 
     Attributes:
         exactness: The power of the exact likelihood's ratio to the surrogate in the target.
+        floor: An `excess` below this counts in full, whatever the exactness. No false peak of the
+            surrogate can then hold a walker.
         reach: How much of a whole sweep a proposal takes.
         caution: The share of steps that are made to free a walker from the surrogate's tails.
         spares: Proposers on other surrogates, built where walkers stuck.
     """
 
     exactness: float
+    floor: float = -np.inf
     reach: float = 1.0
     caution: float = 0.0
     spares: tuple[Proposer, ...] = ()
+
+    def counted(self, excess: Array) -> Array:
+        """Return the part of `excess` that is in the target."""
+        return self.exactness * excess + (1 - self.exactness) * np.fmin(excess - self.floor, 0)
 
     def choose(self, sweep: Proposer, rng: np.random.Generator) -> tuple[Proposer, float, float]:
         """Return the sweep that makes the next proposal, its power and its reach."""
@@ -110,14 +117,14 @@ class Step:
 
 
 def corrected_step(sweep: Proposer, current: Walkers, pace: Pace, rng: np.random.Generator) -> Step:
-    """Leave prior × surrogate × exp(exactness · excess) unchanged."""
+    """Leave prior × surrogate × exp(pace.counted(excess)) unchanged."""
     chosen, power, reach = pace.choose(sweep, rng)
     log_image, noise, chance = chosen(current.log_image, current.noise, power, reach, rng)
     proposed, completed = Walkers.weighed(sweep, log_image, noise, rng)
 
     def log_weight(walkers: Walkers) -> Array:
         """Return ln of the target over the density that the proposal keeps."""
-        state, weight = (walkers.log_image, walkers.noise), pace.exactness * walkers.excess
+        state, weight = (walkers.log_image, walkers.noise), pace.counted(walkers.excess)
         if chosen is sweep and power == 1:
             return weight
         usual = sweep.surrogate.log_likelihood(*state)

@@ -18,6 +18,7 @@ _NARROWEST, _WIDEST = log(0.5), log(4.0)
 
 def redraw_noise(
     model: Noise,
+    group: int,
     surrogate: Surrogate,
     projected: Array,
     noise: NoiseParameters,
@@ -29,14 +30,17 @@ def redraw_noise(
 
     The cloud's centre is drawn about θ as the candidates are about the centre. All of them are
     then exchangeable, which makes the choice reversible. Steps reflect off the prior's bounds.
-    Other lines add outside[0] · gain + outside[1] · offset to ln L.
+    Only the parameters of one `group` move. Other lines add outside[0] · gain +
+    outside[1] · offset to ln L.
 
     Returns θ, and the gain and the offset that go with it.
     """
     values, read = noise.values.copy(), np.empty((2, *projected.shape))
     outside = np.zeros_like(read) if outside is None else outside
     tables = surrogate.level, surrogate.shapes
-    _redraw(values, read, *tables, projected, outside, model.ranges, float(power), rng)
+    _redraw(
+        values, read, *tables, projected, outside, model.ranges_by_group[group], float(power), rng
+    )
     return NoiseParameters(noise.names, values), read[0], read[1]
 
 

@@ -17,7 +17,7 @@ from pixonbayes.model.posterior import Posterior
 _MOST_BRIGHT = 30
 # Bright nodes diffuse, so a sweep has this many trajectories for each unit of sharpness.
 _FLIGHT_FACTOR, _FLIGHTS = 0.2, (2, 16)
-# A map's noise has more parameters, and redrawing them costs little beside its trajectories.
+# A map's noise is redrawn a group at a time, which costs little beside its trajectories.
 _REDRAWS_IN_A_MAP = 6
 # A sweep this long all but forgets where it began, and costs half of what the exact check does.
 _ROUNDS, _TRANSFERS = 3, 200
@@ -58,7 +58,9 @@ class Sweep:
     ) -> "Sweep":
         """Return a sweep whose surrogate is built about the mean of these states."""
         images = np.exp(log_images)
-        others = rng.permutation(images)[: min(posterior.echo.grid.n_channels // 2, _MOST_PAIRS)]
+        others = rng.permutation(np.unique(images, axis=0))[
+            : min(posterior.echo.grid.n_channels // 2, _MOST_PAIRS)
+        ]
         centre = replace(noise, values=noise.values.mean(axis=0))
         surrogate = Surrogate.about(posterior, images.mean(axis=0), centre, others)
         return cls(posterior, surrogate, _ROUNDS, _TRANSFERS).fitted_to(log_images, noise, 1.0)
@@ -129,10 +131,11 @@ class Sweep:
     def _redraw(
         self, log_image: Array, noise: NoiseParameters, power: float, rng: np.random.Generator
     ) -> tuple[NoiseParameters, Array, Array]:
-        echo, projected = self.posterior.echo, self.surrogate.project(log_image)
-        for _ in range(_REDRAWS_IN_A_MAP if echo.grid.n_channels > 1 else 1):
+        model, projected = self.posterior.echo.noise, self.surrogate.project(log_image)
+        groups = len(model.groups)
+        for group in rng.integers(groups, size=_REDRAWS_IN_A_MAP) if groups > 1 else [0]:
             noise, gain, offset = redraw_noise(
-                echo.noise, self.surrogate, projected, noise, power, rng
+                model, group, self.surrogate, projected, noise, power, rng
             )
         return noise, gain, offset
 
