@@ -16,8 +16,8 @@ WAVELENGTHS = (3500, 4800, 6200, 7600)
 CAMPAIGN = {"span": 100, "snr": 100, "drift": 0.05}
 OPTIONS = {"lags": (-3, 12)}
 # By the days between the reference's epochs. To save time, chains stop before they converge.
-STEPS = {2: 100, 6: 150}
-FIRST_SEED = 7000
+STEPS = {2: 150, 6: 300}
+FIRST_SEED = 8000
 
 
 def measure(seed: int, cadence: int, **changes: Any) -> dict[str, Any]:

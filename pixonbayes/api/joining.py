@@ -87,6 +87,12 @@ def _alone(problem: Problem) -> _Alone:
     return _Alone(problem, result, start)
 
 
+def _unguided(alone: _Alone) -> Start[Sweep]:
+    """A line's own best fit can lie far from where the others put it, and must not hold it there."""
+    posterior, start = stages.fix_map(alone.problem, alone.result, guided=False)[0], alone.start
+    return replace(start, sweep=replace(start.sweep, posterior=posterior))
+
+
 def _together(lines: Mapping[str, _Alone], reporter: Reporter) -> dict[str, Result]:
     first = next(iter(lines.values()))
     problem, rng = first.problem, stages.Stream.JOINT.rng(first.problem)
@@ -94,7 +100,7 @@ def _together(lines: Mapping[str, _Alone], reporter: Reporter) -> dict[str, Resu
         if len(lines) == 1:
             return dict.fromkeys(lines, stages.run_chain(*first, reporter))
         with reporter.progress("sampling jointly", "steps") as advance:
-            start = warm_up_jointly([one.start for one in lines.values()], rng)
+            start = warm_up_jointly(list(map(_unguided, lines.values())), rng)
             chains = sampler.sample(start, problem.settings.max_steps, rng, advance)
         return {
             label: replace(

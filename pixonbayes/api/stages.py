@@ -103,15 +103,19 @@ def find_map(problem: Problem, basis: str) -> tuple[Problem, Result]:
     return problem, best_fit_result(problem, optimum, _cross_correlate(problem, draws=0))
 
 
-def fix_map(problem: Problem, best: Result) -> tuple[Posterior, Array]:
-    """Return the posterior on the map of `best`, and the best-fitting ψ."""
+def fix_map(problem: Problem, best: Result, *, guided: bool = True) -> tuple[Posterior, Array]:
+    """Return the posterior on the map of `best`, and the best-fitting ψ.
+
+    If `guided`, that ψ has its say in the prior's weights.
+    """
     settings, echo = problem.settings, problem.echo
     optimal = PixonMap(echo.grid, settings.basis, best.best["pixon_width"], best.best["pixon_tilt"])
     # Rounding undoes what the trip through the user's units did to the last digits.
     image = (best.best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
     psi, kind = optimal.matrix @ image, KINDS[type(problem.line)]
+    guide = psi if guided else np.ones_like(psi)
     layers = Layers.of(optimal, settings.refine, kind.pixon_weight)
-    prior = ImagePrior.of(kind.priors[settings.prior], layers, psi, cadence(echo.line.time))
+    prior = ImagePrior.of(kind.priors[settings.prior], layers, guide, cadence(echo.line.time))
     return Posterior(echo, layers, prior), psi
 
 

@@ -21,6 +21,8 @@ _FLIGHT_FACTOR, _FLIGHTS = 0.2, (2, 16)
 _REDRAWS_IN_A_MAP = 6
 # A sweep this long all but forgets where it began, and costs half of what the exact check does.
 _ROUNDS, _TRANSFERS = 3, 200
+# In a map, transfers are what light a node or put it out. Trajectories need only stir the lit ones.
+_PER_NODE, _MAP_STRIDE = 5, Stride(duration=16.0)
 # A posterior whose surrogate is accepted this often is simple, and needs one round fewer.
 _SIMPLE = 0.7
 # The likelihood's skewness grows with the channels that share the continuum, and with it the
@@ -63,7 +65,10 @@ class Sweep:
         ]
         centre = replace(noise, values=noise.values.mean(axis=0))
         surrogate = Surrogate.about(posterior, images.mean(axis=0), centre, others)
-        return cls(posterior, surrogate, _ROUNDS, _TRANSFERS).fitted_to(log_images, noise, 1.0)
+        sweep = cls(posterior, surrogate, _ROUNDS, _TRANSFERS)
+        if posterior.echo.grid.n_channels > 1:
+            sweep = replace(sweep, transfers=_PER_NODE * images.shape[1], stride=_MAP_STRIDE)
+        return sweep.fitted_to(log_images, noise, 1.0)
 
     def about(self, log_images: Array, noise: NoiseParameters, rng: np.random.Generator) -> "Sweep":
         """Return this sweep, with its surrogate rebuilt about other states."""
@@ -99,6 +104,12 @@ class Sweep:
         return replace(self, stride=self.stride.resized(chance, rate)) if self.hamiltonian else self
 
     @cached_property
+    def _flights(self) -> int:
+        if not self.hamiltonian:
+            return 0
+        return int(np.clip(_FLIGHT_FACTOR * self.hamiltonian.sharpness, *_FLIGHTS))
+
+    @cached_property
     def _transfers(self) -> Transfers:
         n_nodes = self.posterior.pixons.maps[0].matrix.shape[1]
         return Transfers(self.posterior.prior, self.surrogate.modes, n_nodes)
@@ -116,9 +127,7 @@ class Sweep:
         The order of the updates reads the same backwards, which makes the whole reversible, as
         the exact correction that follows it requires.
         """
-        rounds, chances = self.rounds, []
-        if self.hamiltonian:
-            rounds = int(np.clip(_FLIGHT_FACTOR * self.hamiltonian.sharpness, *_FLIGHTS))
+        rounds, chances = self._flights or self.rounds, []
         taken = int(np.ceil(reach * rounds))
         share = reach * rounds / taken
         noise, gain, offset = self._redraw(log_image, noise, power, rng)
@@ -152,7 +161,8 @@ class Sweep:
         """Update the image alone, reversibly, by a `share` of one round."""
         # The moves take power · ln L as −|gain · (x @ modes) − aim|² / 2.
         gain, aim = power**0.5 * gain, power**0.5 * (gain * self.surrogate.origin + offset)
-        count = int(np.ceil(share * self.transfers))
+        # More trajectories call for no more transfers.
+        count = int(np.ceil(share * self.transfers * _FLIGHTS[0] / max(self._flights, _FLIGHTS[0])))
         log_image = self._transfers(log_image, gain, aim, count, rng)
         if not self.hamiltonian:
             return log_image, 1.0
