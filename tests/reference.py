@@ -72,26 +72,32 @@ class Dense:
         typical = [np.median(row[np.isfinite(row)]) for row in line.variance]
         self.typical = np.repeat(typical, len(line.time))[self.seen]
 
-    def drift(self, log_roughness, log_timescale):
-        """The covariance of a walk that is read at the mean time of each cell's epochs."""
+    def drift(self, log_roughness, log_timescale, log_uneven=None):
+        """The covariance of walks that are read at the mean time of each cell's epochs."""
         line, step = self.echo.line, self.echo.grid.step
         part = step / np.ceil(100 * step / np.ptp(line.time))
         cell = (line.time - self.echo.echo_time[0] + 1e-9) // part
         time = np.array([line.time[cell == one].mean() for one in cell])
         apart = np.abs(time[:, None] - time) / np.ptp(line.time)
-        spreads = [
-            row[np.isfinite(v)].std() for row, v in zip(line.flux, line.variance, strict=True)
-        ]
+        spreads = np.array(
+            [row[np.isfinite(v)].std() for row, v in zip(line.flux, line.variance, strict=True)]
+        )
         timescale = np.exp(log_timescale)[:, None, None]
         walk = np.exp(2 * log_roughness)[:, None, None] * timescale * np.exp(-apart / timescale)
-        return np.kron(np.outer(spreads, spreads), walk)[:, self.seen][:, :, self.seen]
+        covariance = np.kron(np.outer(spreads, spreads), walk)
+        if log_uneven is not None:
+            waves = np.cos(np.pi * np.outer([1, 2, 3], np.cumsum(spreads) - spreads / 2))
+            profiles = (waves - np.average(waves, 1, spreads)[:, None]) * spreads
+            walk = np.exp(2 * log_uneven)[:, None, None] * np.exp(-apart / 0.3)
+            covariance += np.kron(2 * profiles.T @ profiles, walk)
+        return covariance[:, self.seen][:, :, self.seen]
 
     def solve(self, psi, noise):
         """For rows of ψ and of η, with the drift's parameters if it has any: ln L, and the mean
         and variance of (ξ_q, ξ_s)."""
         line, (inflation, *drift) = self.echo.line, np.reshape(noise, (len(psi), -1)).T
-        # Spectra have one more parameter, the last: ln of the nightly error.
-        nightly = np.exp(2 * drift.pop()) if len(drift) % 2 else np.zeros(1)
+        # The last parameter of spectra is ln of the nightly error.
+        nightly = np.exp(2 * drift.pop()) if len(line.flux) > 1 else np.zeros(1)
         nights = np.kron(np.outer(line.offset, line.offset), np.eye(len(line.time)))
         echo = np.einsum("nvj,jkt->nvkt", psi.reshape(len(psi), len(line.flux), -1), self.shifts)
         echo = echo.reshape(len(psi), -1, echo.shape[-1])[:, self.seen]

@@ -88,7 +88,7 @@ def _alone(problem: Problem) -> _Alone:
 
 
 def _unguided(alone: _Alone) -> Start[Sweep]:
-    """A line's own best fit can lie far from where the others put it, and must not hold it there."""
+    """A line's own best fit can lie far from its joint lag, and must not hold it there."""
     posterior, start = stages.fix_map(alone.problem, alone.result, guided=False)[0], alone.start
     return replace(start, sweep=replace(start.sweep, posterior=posterior))
 

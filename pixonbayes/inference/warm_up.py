@@ -97,7 +97,7 @@ def _floor(excess: Array) -> float:
 
 
 def _stranded(sweep: Proposer, walkers: Walkers) -> Array:
-    """Mark walkers that fit far worse than the rest, and that the surrogate is too wrong to free."""
+    """Mark walkers that fit far worse than the rest, and that the surrogate cannot free."""
     exact = walkers.excess + sweep.surrogate.log_likelihood(walkers.log_image, walkers.noise)
     poor = exact < np.median(exact) - _STRANDED
     return poor & (np.abs(walkers.excess - np.median(walkers.excess)) > _STRANDED / 2)

@@ -22,6 +22,7 @@ DISC_POWER = 4 / 3
 _EXPONENTS = np.linspace(0.1, 5, 981)
 # The law is doubted if lags that obey it would fit as badly less often than this.
 _UNLIKELY = 0.01
+_JITTER = 1e-10
 
 
 def disc_shape(ratio: Array, exponent: float | Array = DISC_POWER) -> Array:
@@ -50,7 +51,9 @@ class Disc:
     def of(cls, ratio: Array, best: Array, groups: Sequence[Array]) -> "Disc":
         """Fit the `best` centroids, and independent `groups` of draws of shape (line, draw)."""
         count = min(group.shape[1] for group in groups)
-        root = np.linalg.cholesky(block_diag(*map(np.cov, groups)))
+        covariance = block_diag(*map(np.cov, groups))
+        # A chain that has hardly moved leaves it singular.
+        root = np.linalg.cholesky(covariance + _JITTER * np.eye(len(covariance)))
         draws = np.vstack(
             [group[:, np.arange(count) * group.shape[1] // count] for group in groups]
         )

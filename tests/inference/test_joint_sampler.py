@@ -5,16 +5,20 @@ import pytest
 from reference import Dense, noise_from_cube, prior_tilt, tiny_posterior
 
 import pixonbayes as pb
-from pixonbayes.inference import sampler as one_line
-from pixonbayes.inference import warm_up
+from pixonbayes.inference import sampler, warm_up
 from pixonbayes.inference.diagnostics import Diagnostics
-from pixonbayes.inference.joint import move, sampler
+from pixonbayes.inference.joint import shift, sweep
+from pixonbayes.inference.joint.record import with_differences
 from pixonbayes.inference.joint.shared_grid import on_shared_grid
-from pixonbayes.inference.joint.sweep import JointSweep
+from pixonbayes.inference.joint.warm_up import warm_up_jointly
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.conditional import given
-from pixonbayes.model.joint import JointPosterior
+from pixonbayes.model.joint import JointPosterior, end_to_end
+from pixonbayes.model.layers import Layers
+from pixonbayes.model.pixons import PixonMap
+from pixonbayes.model.posterior import Posterior
+from pixonbayes.model.prior import PRIORS, ImagePrior
 
 
 def tiny_pair(**options):
@@ -85,13 +89,11 @@ def test_a_line_amid_the_others_has_the_joint_likelihood():
 
 
 def test_log_probability_counts_the_continuum_once():
-    """Over draws of what is hidden, it is the marginal weight plus their Gaussian density."""
+    """Summed over the lines, it is the marginal weight plus the density of what was drawn."""
     joint, rng = tiny_pair(continuum_model="pixon"), np.random.default_rng(0)
-    log_images = [np.full((5, 8), -2.0)] * 2
-    noises = [line.echo.noise.guess[None][np.zeros(5, int)] for line in joint.lines]
-    coords, log_weight = joint.complete(log_images, noises, np.random.default_rng(0))
-    standard = rng.standard_normal((5, joint.echo.strands[0].weave.size + joint.echo.n_linear))
-    assert np.ptp(joint.log_prob(coords) - log_weight + (standard**2).sum(axis=1) / 2) < 1e-7
+    noise = end_to_end([line.echo.noise.draw(5, rng) for line in joint.lines])
+    completed = joint.complete(rng.normal(-2, 1, (5, 16)), noise, rng)
+    assert completed.log_prob == pytest.approx(joint.log_prob(completed.coords))
 
 
 def features(psis, noises, xi):
@@ -122,16 +124,16 @@ def truth(count=150_000):
 
 def worst_disagreement(truth, monkeypatch, exactness=1.0, jointly=True):
     """Run a chain; return its largest distance from the brute-force means, in standard errors."""
-    monkeypatch.setattr(one_line, "_FIRST_CHECK", 10**6)
-    monkeypatch.setattr(warm_up, "_TRANSFERS", 40)
-    monkeypatch.setattr(move, "_STIFF", 0)
+    monkeypatch.setattr(sampler, "_FIRST_CHECK", 10**6)
+    monkeypatch.setattr("pixonbayes.inference.moves.sweep._TRANSFERS", 40)
+    monkeypatch.setattr(sweep, "_STIFF", 0)
     joint, rng = tiny_pair(), np.random.default_rng(3)
     starts = [warm_up.warm_up(line, np.full(4, 0.3), 48, exactness, rng) for line in joint.lines]
     if jointly:
-        start = sampler.warm_up(starts, rng)
+        start = warm_up_jointly(starts, rng)
         chains = sampler.sample(start, 100, rng)
     else:
-        chains = [one_line.sample(start, 100, rng) for start in starts]
+        chains = [sampler.sample(start, 100, rng)[0] for start in starts]
     points = [chain.draws for chain in chains]
     by_chain = features(
         [line.psi(point.log_image) for line, point in zip(joint.lines, points, strict=True)],
@@ -155,9 +157,35 @@ def test_nor_does_a_chain_without_the_exact_correction(truth, monkeypatch):
     assert worst_disagreement(truth, monkeypatch, exactness=0.0) > 6
 
 
-def test_nor_one_that_forgets_its_tilt_and_its_flattening(truth, monkeypatch):
-    monkeypatch.setattr(JointSweep, "neglected", lambda *_: 0.0)
-    assert worst_disagreement(truth, monkeypatch) > 6
+@pytest.mark.parametrize("fair", [True, False])
+def test_shifts_keep_the_priors(fair, monkeypatch):
+    joint, rng, count = tiny_pair(), np.random.default_rng(0), 6000
+    prior = replace(joint.lines[0].prior, compactness=0.0)
+    joint = JointPosterior([replace(line, prior=prior) for line in joint.lines])
+    if not fair:
+        rolled = shift.rolled
+        monkeypatch.setattr(shift, "rolled", lambda *a: (rolled(*a)[0], rolled(*a)[1] / 2))
+    start = moved = np.hstack([prior.draw(count, rng) for _ in joint.lines])
+    for _ in range(20):
+        moved = shift.shift(joint, moved, rng)
+    assert (moved != start).any(axis=1).mean() > 0.1
+    change = np.tanh(moved * np.tile(prior.weights, 2)) - np.tanh(start * np.tile(prior.weights, 2))
+    assert (np.abs(change.mean(axis=0) / change.std(axis=0)).max() * count**0.5 < 4) == fair
+
+
+def test_the_search_finds_the_common_lag_from_afar():
+    made = pb.simulate(lag=[4, 6], span=100, cadence=(4, 1), snr=100, seed=1)
+    settings, rng, lines = Settings(lags=(-6, 14), step=1), np.random.default_rng(0), []
+    problems = [Problem.build(made.continuum, line, settings) for line in made.lines.values()]
+    for problem in on_shared_grid(problems, settings):
+        layers = Layers((PixonMap.uniform(problem.echo.grid, "gaussian", 2.0),), (1,))
+        prior = ImagePrior.of(PRIORS["pixon"], layers, np.ones(21), 1.0)
+        lines.append(Posterior(problem.echo, layers, prior))
+    joint = JointPosterior(lines)
+    noise = end_to_end([line.echo.noise.guess[None] for line in lines])
+    for off in (-5, 0, 3):
+        lit = np.hstack([lines[0].echo.grid.lags == lag + off for lag in (4, 6)])
+        assert shift.best_shift(joint, np.where(lit, 0.0, -50.0)[None], noise, rng) == -off
 
 
 def test_a_difference_that_has_not_mixed_fails_the_chain():
@@ -165,5 +193,5 @@ def test_a_difference_that_has_not_mixed_fails_the_chain():
     common, first, second = np.random.default_rng(0).normal(size=(3, 8, 400))
     good, stuck = Diagnostics(True, 900, 1.0, 400, 0.5, 0.0, 900), np.arange(8)[:, None]
     centroids = [100 * common + first, 100 * common + second]
-    assert sampler.with_differences(good, centroids).converged
-    assert not sampler.with_differences(good, [centroids[0], centroids[1] + stuck]).converged
+    assert with_differences(good, centroids).converged
+    assert not with_differences(good, [centroids[0], centroids[1] + stuck]).converged

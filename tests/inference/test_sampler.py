@@ -69,8 +69,11 @@ def test_a_move_without_the_exact_correction_fails(truth, monkeypatch):
 
 
 def test_a_wrong_volume_for_the_drift_fails(truth, monkeypatch):
-    right = drift.walk_log_determinant
-    monkeypatch.setattr(drift, "walk_log_determinant", lambda *given: 0.97 * right(*given))
+    def wrong(*given, right=drift.walk_precision):
+        diagonal, beside, log_determinant = right(*given)
+        return diagonal, beside, 0.97 * log_determinant
+
+    monkeypatch.setattr(drift, "walk_precision", wrong)
     assert worst_disagreement(truth, monkeypatch) > 6
 
 
@@ -132,6 +135,21 @@ def test_force_is_the_gradient_of_the_potential():
     position = np.array([-50.0, -2.0, 0.5, 40.0, 1.0, -1.0, 3.0, 0.0])
     slope = finite_difference(lambda z: hamiltonian.potential(z[None], gain, aim)[0][0], position)
     assert hamiltonian.force(position[None], gain, aim)[0] == pytest.approx(-slope, rel=1e-4)
+
+
+@pytest.mark.parametrize("floored", [True, False])
+def test_a_false_peak_of_the_surrogate_holds_no_linearised_chain(floored):
+    """The surrogate's level is raised by 40 wherever the errors are most inflated."""
+    posterior, rng = tiny_posterior(), np.random.default_rng(0)
+    start = warm_up.warm_up(posterior, START, 8, 0.0, rng)
+    (level,), largest = start.sweep.surrogate.level, posterior.echo.noise.priors[0].high
+    values = level.values.reshape(level.counts[0], -1, 2).copy()
+    values[-1, :, 0] += 40
+    false = replace(start.sweep.surrogate, level=(level._replace(values=values.reshape(-1, 2)),))
+    pace = start.pace if floored else replace(start.pace, floor=-np.inf)
+    start = replace(start, sweep=replace(start.sweep, surrogate=false), pace=pace)
+    (chain,) = sampler.sample(start, 60, rng)
+    assert ((chain.draws.noise.inflation > 0.97 * largest).mean() < 0.2) == floored
 
 
 def test_long_chains_are_thinned_evenly():

@@ -51,6 +51,14 @@ def test_nightly_errors_are_found_and_explain_the_summed_lines_scatter():
     assert blind.line.residuals.std() > 1.4
 
 
+def test_a_drift_of_the_profile_is_found():
+    def found(share):
+        made = pb.simulate("disc", bins=8, snr=200, uneven_drift=share, **CAMPAIGN)
+        return pb.fit2d(made.continuum, made.line, **BEST).best.uneven_drift
+
+    assert found(0) < 0.05 < 0.1 < found(0.4) < 0.4
+
+
 def test_oversampled_spectra_claim_no_more_than_the_originals():
     made = pb.simulate("inflow", bins=4, **CAMPAIGN)
     seen = made.line

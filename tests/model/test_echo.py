@@ -15,7 +15,7 @@ from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.expansion import expand
 
 NOISE = np.array([0.3, -0.5, -1.5])
-NOISE_OF_SPECTRA = np.append(NOISE, -2.0)
+NOISE_OF_SPECTRA = np.append(NOISE, [-1.0, -2.0])
 
 
 def random_echo(seed, model="drw", trend=0, channels=1, low=0.0, drift="auto", gap=0):
@@ -110,6 +110,8 @@ def test_joint_density_is_the_marginal_times_the_conditional(model):
     """Over draws of ξ at one (x, η), −2 ln p is then χ² with one degree for each parameter."""
     posterior, rng = tiny_posterior(continuum_model=model), np.random.default_rng(0)
     log_image = np.tile(np.log([0.2, 0.5, 0.1, 0.3] * 2), (3000, 1))
-    point, _ = posterior.complete(log_image, posterior.echo.noise.parameters([NOISE] * 3000), rng)
+    drawn = posterior.complete(log_image, posterior.echo.noise.parameters([NOISE] * 3000), rng)
+    point = posterior.unpack(drawn.coords)
+    assert drawn.log_prob == pytest.approx(posterior.log_prob(drawn.coords))
     degrees = point.xi_s.shape[1] + point.linear.shape[1] + point.shared.shape[1]
     assert (2 * posterior.log_prob(point.pack())).var() == pytest.approx(2 * degrees, rel=0.12)

@@ -31,3 +31,9 @@ def test_another_exponent_is_found_and_the_thin_disc_doubted():
 def test_an_exponent_needs_two_wavelengths_and_lags_above_their_errors():
     assert fitted(np.ones(4), np.full(4, 1.5)).exponent is None
     assert fitted(0.02 * (RATIO - 1))._unbounded
+
+
+def test_a_chain_that_never_moved_still_gives_the_law():
+    ratio = np.array([1.5, 2.0])
+    lags = 3 * (ratio ** (4 / 3) - 1)
+    assert Disc.of(ratio, lags, [np.tile(lags[:, None], 20)]).lag.median == pytest.approx(3)

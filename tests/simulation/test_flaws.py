@@ -63,6 +63,15 @@ def test_outliers_strike_their_share_of_both_curves():
         assert 4 <= moves[moves > 0].min() < moves.max() <= 10
 
 
+def test_an_uneven_drift_has_its_size_in_each_bin_and_parts_the_wings():
+    options = {"bins": 12, "span": 3000, "snr": 1e6, "drift_timescale": 2}
+    echo = pb.simulate("disc", **options).line.flux
+    drift = pb.simulate("disc", uneven_drift=0.2, **options).drift
+    assert drift.std(axis=0) == pytest.approx(0.2 * echo.std(axis=0), rel=0.1, abs=1e-5)
+    alike = np.corrcoef(drift[:, [2, 3, 9]].T)[0]
+    assert alike[1] > 0.7 > 0.1 > abs(alike[2])
+
+
 def test_the_bins_of_spectra_share_one_drift_and_one_nightly_error():
     options = {"bins": 6, "span": 1000, "snr": 1e9}
     pure = pb.simulate("inflow", **options).line.flux
