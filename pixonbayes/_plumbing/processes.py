@@ -13,6 +13,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from pixonbayes._plumbing.imports import import_emcee_quickly
+
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -56,6 +58,7 @@ class Processes:
 
 def _begin(pipe: Any, scratch: str, prepare: Callable[[], Any] | None) -> None:
     _follow_parent(pipe, scratch)
+    import_emcee_quickly()
     if prepare is not None:
         prepare()
         # What it loaded stays for good, so the garbage collector need not look at it again.

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
@@ -49,7 +49,7 @@ def run_all(
         jobs: The most workers to use; None means one for each core, or the whole cluster.
         scheduler: The address of a Dask scheduler; None means local processes.
 
-    Closing the generator stops the workers.
+    Closing the generator stops the workers, unless they belong to a `head_start`.
     """
     import loky
 
@@ -59,9 +59,8 @@ def run_all(
     if scheduler is None and count <= 1:
         yield from ((label, attempt(task)) for label, task in tasks)
         return
-    pool = _local_pool(count) if scheduler is None else cluster.Cluster(scheduler)
     limit = jobs if scheduler and jobs else sys.maxsize
-    with closing(pool):
+    with _pool(count, scheduler) as pool:
         # A dying worker takes blameless tasks with it, so the lost ones run again. At the last
         # they run one at a time, twice, since a task may never have started before.
         for most in (limit, limit, 1, 1):
@@ -92,7 +91,7 @@ def gather(
 
 @contextmanager
 def head_start(prepare: Task, most: int) -> Iterator[None]:
-    """Start up to `most` workers on `prepare`, for the next `run_all` in the block to use.
+    """Start up to `most` workers on `prepare`, for every `run_all` in the block to use.
 
     With one core, or where processes cannot be started, none are, and nothing is lost but time.
     """
@@ -117,12 +116,10 @@ def waiting() -> int:
     return pool.count if (pool := _WAITING.get()) else 0
 
 
-def _local_pool(count: int) -> "_Pool":
-    pool = _WAITING.get()
-    if pool is None or pool.count != count:
-        return Processes(count)
-    _WAITING.set(None)
-    return pool
+def _pool(count: int, scheduler: str | None) -> AbstractContextManager["_Pool"]:
+    if scheduler is not None:
+        return closing(cluster.Cluster(scheduler))
+    return nullcontext(pool) if (pool := _WAITING.get()) else closing(Processes(count))
 
 
 class _Pool(Protocol):

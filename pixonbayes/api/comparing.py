@@ -1,14 +1,16 @@
 """Comparing pixon bases by their evidence, and testing for an echo."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import Any, Unpack
 
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import check_names
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.workers import gather
+from pixonbayes._plumbing.workers import gather, head_start
 from pixonbayes.api import stages
 from pixonbayes.api.options import (
     ComparisonOptions,
@@ -88,6 +90,16 @@ def compare_bases(
     )
     reporter.warn(comparison.warnings)
     return comparison
+
+
+def getting_ready(jobs: int | None) -> AbstractContextManager[None]:
+    """Surround a comparison and the saving of its figures: one set of workers then serves both."""
+    return head_start(_load, min(jobs or len(PROFILES), len(PROFILES)))
+
+
+def _load() -> None:
+    """To call this, a worker must import all that a fit needs but Numba."""
+    import_module("numba")
 
 
 def _fit_basis(problem: Problem, basis: str, no_echo: Evidence) -> tuple[Result, Evidence]:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from pixonbayes.api.comparing import compare_bases
+from pixonbayes.api.comparing import compare_bases, getting_ready
 from pixonbayes.api.options import ComparisonOptions, names_of
 from pixonbayes.cli import common
 from pixonbayes.inference.settings import OPTIONS, Settings
@@ -25,11 +25,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     folder = common.output_folder(arguments, "compare")
-    comparison = compare_bases(
-        *common.read(arguments, arguments.continuum, arguments.line),
-        bases=arguments.bases,
-        jobs=arguments.jobs,
-        quiet=arguments.quiet,
-        **common.given(arguments, Settings),
-    )
-    common.deliver(comparison, folder, arguments)
+    with getting_ready(arguments.jobs):
+        comparison = compare_bases(
+            *common.read(arguments, arguments.continuum, arguments.line),
+            bases=arguments.bases,
+            jobs=arguments.jobs,
+            quiet=arguments.quiet,
+            **common.given(arguments, Settings),
+        )
+        common.deliver(comparison, folder, arguments)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from pixonbayes._plumbing.imports import import_emcee_quickly
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.version import __version__
 
@@ -24,6 +25,7 @@ COMMANDS = {
     "batch": "fit every object in a table, on many cores or a cluster",
     "from-pixon": "run a parameter file of the PIXON program",
 }
+_SAMPLING = ("demo", "fit", "compare", "fit2d", "batch", "from-pixon")
 
 
 class Parser(argparse.ArgumentParser):
@@ -47,6 +49,8 @@ def run(arguments: Sequence[str]) -> None:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     parsed = parser.parse_args(arguments)
+    if arguments[0] in _SAMPLING:
+        import_emcee_quickly()
     parsed.run(parsed)
 
 

@@ -116,11 +116,19 @@ def _judge(pixels: Array, statistics: Mapping[str, Array]) -> tuple[bool, float,
 
 
 def _normal_scores(chains: Array) -> Array:
-    # Imported here, as emcee is: a best fit has no use for scipy.stats.
-    from scipy.stats import rankdata
-
-    ranks = rankdata(chains.reshape(len(chains), -1), axis=1)
-    return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(chains.shape)
+    """Rank each quantity's draws, with equal ones sharing their mean rank, and make that normal."""
+    values = chains.reshape(len(chains), -1)
+    order, count = values.argsort(axis=1), values.shape[1]
+    ordered = np.take_along_axis(values, order, axis=1)
+    new = np.ones(values.shape, bool)
+    new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    firsts = np.flatnonzero(new)
+    lengths = np.diff(firsts, append=new.size)
+    scores = ndtri((firsts % count + (lengths + 1) / 2 - 3 / 8) / (count + 1 / 4))
+    found = np.empty(values.shape)
+    np.put_along_axis(found, order, np.repeat(scores, lengths).reshape(values.shape), axis=1)
+    found[np.isnan(ordered[:, -1])] = np.nan
+    return found.reshape(chains.shape)
 
 
 def _variances(chains: Array) -> tuple[Array, Array]:

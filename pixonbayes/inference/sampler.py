@@ -26,7 +26,7 @@ def sample(
     on_step: Callable[[], object] = lambda: None,
 ) -> list[Chain]:
     """Take at most `max_steps`, and return each line's part of the chain."""
-    # emcee imports scipy.stats, which a best fit has no use for.
+    # emcee is slow to import, and a best fit has no use for it.
     import emcee
 
     from pixonbayes.inference.moves.ensemble import PixonMove
