@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from pixonbayes._plumbing.imports import import_emcee_quickly
 from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.own_process import collect_seldom, import_emcee_quickly
 from pixonbayes._plumbing.version import __version__
 
 COMMANDS = {
@@ -78,9 +78,8 @@ def script() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # The libraries make millions of lasting objects. Searching them for cycles, while they are
-    # imported and again on leaving, would take a tenth of a short run.
-    gc.set_threshold(100_000, 20, 100)
+    collect_seldom()
     status = main()
+    # Python would otherwise search everything once more on leaving.
     gc.freeze()
     sys.exit(status)

@@ -1,7 +1,13 @@
-"""A short cut for the processes that are ours: the command's, and the workers'."""
+"""Short cuts for the processes that are ours: the command's, and the workers'."""
 
+import gc
 import sys
 from importlib import import_module
+
+
+def collect_seldom() -> None:
+    """The libraries make millions of lasting objects, and searching them for cycles is slow."""
+    gc.set_threshold(100_000, 20, 100)
 
 
 def import_emcee_quickly() -> None:
