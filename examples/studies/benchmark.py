@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import FIRST_SEASON, SPARSE, WINDOW, parser, print_table, real_pair
+from harness import FIRST_SEASON, SPARSE, WINDOW, data_folder, parser, print_table, real_pair
 from programs import fit_command, ours, time_javelin, time_mica2, time_pixon
 
 import pixonbayes as pb
@@ -161,23 +161,39 @@ def lengths(root: Path, given: Namespace) -> None:
     )
 
 
-def large_map(root: Path, _: Namespace) -> None:
-    pb.simulate("disc", span=198, cadence=(1, 2), regular=True, bins=70, snr=50).save(
-        root, overwrite=True
-    )
-    words = "fit2d", "continuum.txt", "spectra.txt", "--lags", 0, 49, "--step", 1
-    best = "--no-sample", "--no-plots", "--optimiser"
-    measured = {
-        "converged, with figures": fit_command(root, *words),
-        "best fit": ours(root, *words, *best, "tnc", "--out", "best", "--overwrite"),
-        "best fit, `--optimiser newton`": ours(
-            root, *words, *best, "newton", "--out", "best", "--overwrite"
-        ),
+def joint(root: Path, _: Namespace) -> None:
+    """Time three real campaigns, apart and jointly, on every core and without figures."""
+    data = data_folder()
+    campaigns = {
+        "MCG+08-11-011, five bands": [f"{data}/mcg08/ugriz.txt@{band}" for band in "guriz"],
+        "NGC 4151, six bands": [
+            f"{data}/ngc4151/swift.csv@{band}" for band in ("UVW2", "UVM2", "UVW1", "U", "B", "V")
+        ],
+        "RM160, three lines": [
+            f"{data}/rm160/{name}.dat" for name in ("continuum", "ha", "hb", "mg2")
+        ],
     }
-    print_table(
-        ["100 epochs × 70 velocities × 50 lags", "seconds", "peak MB"],
-        ([name, f"{seconds:.0f}", f"{memory:.0f}"] for name, (seconds, memory) in measured.items()),
-    )
+    rows = []
+    for name, files in campaigns.items():
+        apart, jointly = (
+            fit_command(root, "fit", *files, "--no-plots", *flags)[0] for flags in ([], ["--joint"])
+        )
+        rows.append([name, f"{apart:.0f}", f"{jointly:.0f}", f"{jointly / apart:.1f}"])
+    print_table(["campaign", "apart (s)", "jointly (s)", "ratio"], rows)
+
+
+def large_maps(root: Path, _: Namespace) -> None:
+    """Time two maps of flawed spectra to convergence, with their figures."""
+    flaws = {"nightly_error": 0.02, "drift": 0.2, "bin_correlation": 0.5}
+    rows = []
+    for epochs, bins, lags in ((43, 73, 31), (100, 70, 50)):
+        campaign = {"span": 2 * epochs - 2, "cadence": (1, 2), "regular": True, "snr": 50}
+        pb.simulate("disc", lag=0.3 * lags, bins=bins, **campaign, **flaws).save(
+            root, overwrite=True
+        )
+        words = "fit2d", "continuum.txt", "spectra.txt", "--lags", 0, lags - 1, "--step", 1
+        rows.append([f"{epochs} × {bins} × {lags}", *map(round, fit_command(root, *words))])
+    print_table(["epochs × bins × lags", "seconds", "peak MB"], rows)
 
 
 def batches(root: Path, _: Namespace) -> None:
@@ -217,7 +233,8 @@ PARTS = {
     "length": lengths,
     "peers": peers,
     "stages": stages,
-    "map": large_map,
+    "joint": joint,
+    "map": large_maps,
     "batch": batches,
 }
 

@@ -22,7 +22,7 @@ FLAWS = {"flawed": FLAWED, "uneven": FLAWED | {"uneven_drift": (0.1, 0.3)}, "cle
 FIT = {"lags": (0, 48), "step": 2.4, "optimiser": "newton", "max_steps": 50, "quiet": True}
 MODELS: dict[str, dict[str, Any]] = {
     "default": {},
-    "plain": {"shared_errors": "none", "drift": "none", "prior": "pixon"},
+    "plain": {"shared_errors": "none", "drift": "none", "prior": "pixon", "refine": 0.45},
 }
 # How many simulations of each geometry there are, by their flaws and by the model.
 REPEATS = {("flawed", "default"): 12, ("uneven", "default"): 4} | {

@@ -112,10 +112,10 @@ def fix_map(problem: Problem, best: Result, *, guided: bool = True) -> tuple[Pos
     optimal = PixonMap(echo.grid, settings.basis, best.best["pixon_width"], best.best["pixon_tilt"])
     # Rounding undoes what the trip through the user's units did to the last digits.
     image = (best.best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
-    psi, kind = optimal.matrix @ image, KINDS[type(problem.line)]
+    psi, belief = optimal.matrix @ image, KINDS[type(problem.line)].priors[settings.prior]
     guide = psi if guided else np.ones_like(psi)
-    layers = Layers.of(optimal, settings.refine, kind.pixon_weight)
-    prior = ImagePrior.of(kind.priors[settings.prior], layers, guide, cadence(echo.line.time))
+    layers = Layers.of(optimal, settings.refine, belief.pixon_weight)
+    prior = ImagePrior.of(belief, layers, guide, cadence(echo.line.time))
     return Posterior(echo, layers, prior), psi
 
 

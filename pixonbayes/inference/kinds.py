@@ -12,7 +12,8 @@ from pixonbayes.model.noise import Process
 from pixonbayes.model.prior import PRIORS, Belief
 
 # A map's many faint pixons all feel a lean to short lags, which would bias its centroid by 1σ.
-_MAP_PRIORS = PRIORS | {"compact": Belief(empty_share=0.6, compactness=2.0)}
+# With more weight, their sum would be too sure of itself, and so would the centroid.
+_MAP_PRIORS = PRIORS | {"compact": Belief(pixon_weight=0.085, empty_share=0.6, compactness=2.0)}
 
 
 @dataclass(frozen=True)
@@ -20,14 +21,12 @@ class Kind:
     """Defaults for `likelihood` and `refine`, and a pixon's cost in χ² when maps compete.
 
     `drifts` and `shared_errors` are the processes that those options add to the noise.
-    `pixon_weight` is a pixon's Dirichlet weight where one layer is sampled. `stall` is as in
-    `PixonLoop`.
+    `stall` is as in `PixonLoop`.
     """
 
     likelihood: str
     refine: float | None
     pixon_cost: float
-    pixon_weight: float
     priors: Mapping[str, Belief]
     drifts: Mapping[str, tuple[Callable[[Echo], Process], ...]]
     shared_errors: tuple[Callable[[Echo], Process], ...] = ()
@@ -40,7 +39,6 @@ KINDS: dict[type, Kind] = {
         likelihood="exact",
         refine=None,
         pixon_cost=7.0,
-        pixon_weight=0.12,
         priors=PRIORS,
         drifts=DRIFTS,
     ),
@@ -49,7 +47,6 @@ KINDS: dict[type, Kind] = {
         likelihood="linearised",
         refine=0.5,
         pixon_cost=2.0,
-        pixon_weight=0.085,
         priors=_MAP_PRIORS,
         drifts={name: (*even, *UNEVEN_DRIFTS[name]) for name, even in DRIFTS.items()},
         shared_errors=(NightlyError,),

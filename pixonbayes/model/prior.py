@@ -28,6 +28,7 @@ class Belief:
     """What a named prior holds about the shape of Ψ. examples/studies/intervals.py can vary these.
 
     Attributes:
+        pixon_weight: A pixon's Dirichlet weight, where there is only one layer.
         empty_share: The share of its weight that a pixon keeps where the best fit finds nothing.
             Equal weights would claim response at every lag of the window. Noise cannot make it
             negative, so it adds up in the empty lags and draws the centroid to their middle.
@@ -39,6 +40,7 @@ class Belief:
         by_pixel: Give every pixel a weight of 1, in place of all the above.
     """
 
+    pixon_weight: float = 0.12
     empty_share: float = 1.0
     lean: float = 0.0
     level_within: float = 0.1

@@ -34,9 +34,9 @@ def on_shared_grid(problems: Sequence[Problem], asked: Settings) -> list[Problem
         )
         for problem in problems
     ]
-    # Every line's knots lengthen the woven band, and widen it in the same proportion.
+    # Every line's knots lengthen the system.
     size = continuum.n_latent + sum(problem.echo.noise.n_shared for problem in moved)
-    if (cells := size**2 * grid.n_lags // continuum.n_latent) > window.MAX_CELLS:
+    if (cells := size * grid.n_lags) > window.MAX_CELLS:
         raise InputError(
             f"These {len(moved)} lines together make a grid of {cells:,} cells; the limit is "
             f"{window.MAX_CELLS:,}. Give fewer lines, a longer step, narrower lags, or --seasons."
