@@ -28,8 +28,8 @@ MODELS: dict[str, dict[str, Any]] = {
 REPEATS = {("flawed", "default"): 12, ("uneven", "default"): 4} | {
     ("clean", one): 2 for one in MODELS
 }
-# The prior was chosen on seeds from 90,000.
-FIRST_SEED = 83_000
+# The priors were chosen on other seeds.
+FIRST_SEED = 84_000
 CONSTANTS = ("empty_share", "lean", "compactness", "pixon_weight", "refine")
 
 

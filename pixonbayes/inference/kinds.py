@@ -13,7 +13,7 @@ from pixonbayes.model.prior import PRIORS, Belief
 
 # A map's many faint pixons all feel a lean to short lags, which would bias its centroid by 1σ.
 # With more weight, their sum would be too sure of itself, and so would the centroid.
-_MAP_PRIORS = PRIORS | {"compact": Belief(pixon_weight=0.085, empty_share=0.6, compactness=2.0)}
+_MAP_PRIORS = PRIORS | {"compact": Belief(pixon_weight=0.075, empty_share=0.6, compactness=2.0)}
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,8 @@ TIMESCALE = (0.02, 1.0)
 # A best fit would trade the drift for a false tail of Ψ. It is therefore drawn to the amplitude
 # that real campaigns typically show, within a factor of two, and its timescale is held.
 _TYPICAL_AMPLITUDE, _TYPICAL_TIMESCALE, _LEEWAY = 0.25, 0.3, 0.7
-# The prior on the amplitude of each part of an uneven drift, and where a best fit draws it to.
+# The range of an uneven drift's amplitude, and where a best fit draws it to. Its prior is even in
+# the amplitude itself. One that was even in the logarithm would deny a drift that is not yet plain.
 UNEVENNESS, _TYPICAL_UNEVENNESS = (0.005, 2.0), 0.03
 # A coarse grid's cells are divided, so that the campaign has at least this many parts.
 _FEWEST_PARTS = 100
@@ -115,6 +116,7 @@ class UnevenDrift(Drift):
             leeway=_LEEWAY,
             resolution=0.3,
             knots=(7, 10),
+            slope=-1,
             apart=True,
         ),
     )
