@@ -14,6 +14,8 @@ from pixonbayes.model.noise import NoiseParameters
 _FAINT = 1e-4
 # A search tries each shift on this many walkers, and takes one that gains this much in ln p.
 _SCOUTS, _WORTHWHILE = 3, 2.0
+# The chance of a shift is the mean over this many states.
+_SAMPLE = 40
 
 
 def shift(posterior: JointPosterior, log_image: Array, rng: np.random.Generator) -> Array:
@@ -29,15 +31,33 @@ def best_shift(
 
     Lines that agree with each other can sit together on a plateau, far from their best lags.
     """
-    scouts = np.arange(len(log_image))[:_SCOUTS]
     reach = posterior.lines[0].echo.grid.n_lags // 2
-    steps, rows = np.arange(-reach, reach + 1), np.tile(scouts, 2 * reach + 1)
-    moved, odds = rolled(posterior, log_image[rows], np.repeat(steps, len(scouts))[:, None])
-    log_weight = (posterior.complete(moved, noise[rows], rng).log_weight + odds).reshape(
-        len(steps), -1
-    )
-    gain = np.median(log_weight - log_weight[reach], axis=1)
-    return int(steps[gain.argmax()]) if gain.max() > _WORTHWHILE else 0
+    gain = np.median(_gains(posterior, log_image[:_SCOUTS], noise, reach, rng), axis=1)
+    return int(gain.argmax()) - reach if gain.max() > _WORTHWHILE else 0
+
+
+def chance_of_shift(
+    posterior: JointPosterior, log_image: Array, noise: NoiseParameters, rng: np.random.Generator
+) -> float:
+    """Return how often the last of these states would accept a roll by one node."""
+    rows = slice(-_SAMPLE, None)
+    gain = _gains(posterior, log_image[rows], noise[rows], 1, rng)[::2]
+    return float(np.exp(np.minimum(gain, 0)).mean())
+
+
+def _gains(
+    posterior: JointPosterior,
+    log_image: Array,
+    noise: NoiseParameters,
+    reach: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Return ln of the Metropolis ratio, for each roll from −reach to reach and each state."""
+    steps, rows = (one.ravel() for one in np.mgrid[-reach : reach + 1, : len(log_image)])
+    moved, odds = rolled(posterior, log_image[rows], steps[:, None])
+    log_weight = posterior.complete(moved, noise[rows], rng).log_weight + odds
+    log_weight = log_weight.reshape(2 * reach + 1, -1)
+    return log_weight - log_weight[reach]
 
 
 def rolled(posterior: JointPosterior, log_image: Array, steps: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.inference.joint.shift import shift
+from pixonbayes.inference.joint.shift import chance_of_shift, shift
 from pixonbayes.inference.joint.surrogate import JointSurrogate
 from pixonbayes.inference.moves.noise import redraw_noise
 from pixonbayes.inference.moves.sweep import FLATTENING, Sweep
@@ -16,8 +16,11 @@ from pixonbayes.model.noise import NoiseParameters
 
 _ROUNDS = 2
 # Above this stiffness the lines pin each other, and can all slide in lag further than the surrogate
-# allows. This share of the steps then shifts them, without regard to it.
-_STIFF, _SHIFTS = 5.0, 0.35
+# allows. Steps then shift them without regard to it: this many times the share of such steps that
+# would be accepted, up to a limit.
+_STIFF, _SHIFTS, _MOST_SHIFTS = 5.0, 4.0, 0.35
+# Refusals mount with the number of lines, and say less of the tails than they do for one line.
+_CAUTION = 0.4
 # Lines that pin each other move together only by many small turns. A round is cut into this many
 # for each unit of the surrogate's stiffness, up to a limit.
 _TURNS_PER_STIFFNESS, _MOST_TURNS = 0.3, 6
@@ -27,11 +30,15 @@ _RESCALINGS = np.log(0.01), np.log(0.3)
 
 @dataclass(frozen=True, eq=False)
 class JointSweep:
-    """Leaves the priors × surrogate^power unchanged. `sweeps` stir each line's image."""
+    """Leaves the priors × surrogate^power unchanged. `sweeps` stir each line's image.
+
+    A share `shifts` of the steps move all the lines in lag.
+    """
 
     posterior: JointPosterior
     surrogate: JointSurrogate
     sweeps: Sequence[Sweep]
+    shifts: float = 0.0
 
     @classmethod
     def of(
@@ -59,17 +66,21 @@ class JointSweep:
     def about(
         self, log_images: Array, noise: NoiseParameters, rng: np.random.Generator
     ) -> "JointSweep":
-        return JointSweep.of(self.posterior, self.sweeps, log_images, noise)
+        rebuilt = JointSweep.of(self.posterior, self.sweeps, log_images, noise)
+        if rebuilt.surrogate.stiffness <= _STIFF:
+            return rebuilt
+        shifts = _SHIFTS * chance_of_shift(self.posterior, log_images, noise, rng)
+        return replace(rebuilt, shifts=min(shifts, _MOST_SHIFTS))
 
     @property
     def flies(self) -> bool:
         return any(sweep.flies for sweep in self.sweeps)
 
     def choose(self, caution: float, rng: np.random.Generator) -> tuple[float, float]:
-        if self.surrogate.stiffness > _STIFF and rng.random() < _SHIFTS:
+        if rng.random() < self.shifts:
             return 0.0, 1.0
         # A flatter proposal would never land if all the lines took it at once.
-        if rng.random() < caution:
+        if rng.random() < _CAUTION * caution:
             return rng.uniform(*FLATTENING), 1 / len(self.sweeps)
         return 1.0, 1.0
 
