@@ -61,7 +61,8 @@ def fit_command(folder: Path, *words: Any, python: Path | None = None) -> Cost:
     shutil.rmtree(folder / "run", ignore_errors=True)
     cost = ours(folder, *words, "--out", "run", "--quiet", python=python)
     for summary in (folder / "run").rglob("summary.json"):
-        if not json.loads(summary.read_text())["diagnostics"]["converged"]:
+        diagnostics = json.loads(summary.read_text()).get("diagnostics")
+        if diagnostics and not diagnostics["converged"]:
             print(f"NOT CONVERGED: {summary} from {python or 'this version'} {words}")
     return cost
 

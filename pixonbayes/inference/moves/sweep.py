@@ -21,6 +21,9 @@ _FLIGHT_FACTOR, _FLIGHTS = 0.2, (2, 16)
 _REDRAWS_IN_A_MAP = 6
 # A sweep this long all but forgets where it began, and costs half of what the exact check does.
 _ROUNDS, _TRANSFERS = 3, 200
+# More data hold the image more tightly, and make the check dearer. So a round has at least one
+# transfer for this many of the check's products.
+_PRODUCTS = 8000
 # In a map, transfers are what light a node or put it out. Trajectories need only stir the lit ones.
 _PER_NODE, _MAP_STRIDE = 5, Stride(duration=16.0)
 # A posterior whose surrogate is accepted this often is simple, and needs one round fewer.
@@ -65,7 +68,8 @@ class Sweep:
         ]
         centre = replace(noise, values=noise.values.mean(axis=0))
         surrogate = Surrogate.about(posterior, images.mean(axis=0), centre, others)
-        sweep = cls(posterior, surrogate, _ROUNDS, _TRANSFERS)
+        products = posterior.echo.weave.size * posterior.echo.weave.width**2
+        sweep = cls(posterior, surrogate, _ROUNDS, max(_TRANSFERS, products // _PRODUCTS))
         if posterior.echo.grid.n_channels > 1:
             sweep = replace(sweep, transfers=_PER_NODE * images.shape[1], stride=_MAP_STRIDE)
         return sweep.fitted_to(log_images, noise, 1.0)
