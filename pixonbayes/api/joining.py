@@ -17,8 +17,12 @@ from pixonbayes.inference.moves.sweep import Sweep
 from pixonbayes.inference.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.inference.warm_up import Start
+from pixonbayes.inference.window import cadence
 from pixonbayes.results.assemble import with_chain
 from pixonbayes.results.result import Result
+
+# A continuum is sparse if its visits lie this many times as far apart as a line's.
+_SPARSE = 1.25
 
 # The options of one joint fit, and its lines by label.
 Group = tuple[Settings, Mapping[str, LightCurve]]
@@ -87,9 +91,15 @@ def _alone(problem: Problem) -> _Alone:
     return _Alone(problem, result, start)
 
 
-def _unguided(alone: _Alone) -> Start[Sweep]:
-    """A line's own best fit can lie far from its joint lag, and must not hold it there."""
-    posterior, start = stages.fix_map(alone.problem, alone.result, guided=False)[0], alone.start
+def _joining(alone: _Alone) -> Start[Sweep]:
+    """Against a sparse continuum, a line's own best fit can lie far from its joint lag.
+
+    It then has no say in the prior, where it would hold the line.
+    """
+    problem, start = alone.problem, alone.start
+    if cadence(problem.continuum.time) < _SPARSE * cadence(problem.line.time):
+        return start
+    posterior = stages.fix_map(problem, alone.result, guided=False)[0]
     return replace(start, sweep=replace(start.sweep, posterior=posterior))
 
 
@@ -100,7 +110,7 @@ def _together(lines: Mapping[str, _Alone], reporter: Reporter) -> dict[str, Resu
         if len(lines) == 1:
             return dict.fromkeys(lines, stages.run_chain(*first, reporter))
         with reporter.progress("sampling jointly", "steps") as advance:
-            start = warm_up_jointly(list(map(_unguided, lines.values())), rng)
+            start = warm_up_jointly(list(map(_joining, lines.values())), rng)
             chains = sampler.sample(start, problem.settings.max_steps, rng, advance)
         return {
             label: replace(
