@@ -54,7 +54,7 @@ def _judged(found: Any, true: float) -> tuple[bool, bool, float]:
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--count", type=int, default=60, help="simulations (default: 60)")
-    options.add_argument("--cadence", type=int, choices=STEPS, default=2, help="the reference's")
+    options.add_argument("--cadence", type=int, choices=STEPS, default=6, help="the reference's")
     options.add_argument("--max-steps", type=int, help="let the chains run longer")
     arguments = options.parse_args()
     chosen = {"cadence": arguments.cadence}
