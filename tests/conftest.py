@@ -1,4 +1,5 @@
 import os
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,12 @@ import pixonbayes as pb
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    # ArviZ 0.23 writes a stamp on its first import of the day, and crashes if two do so at once.
+    import_module("arviz")
 
 
 @pytest.fixture(scope="session")
