@@ -4,7 +4,7 @@ A symmetric or lower-triangular matrix M is held as `band[i, d] = M[i + d, i]`.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dpbtrf, dtbtrs
+from scipy.linalg.lapack import dpbtrf, dpbtrs, dtbtrs
 
 from pixonbayes._plumbing.arrays import Array
 
@@ -17,11 +17,6 @@ def cholesky(band: Array) -> Array:
     return factor.T
 
 
-def solve_lower(factor: Array, values: Array) -> Array:
-    """Return L⁻¹ applied to a vector, or to each row of a matrix."""
-    return dtbtrs(factor.T, values.T, uplo="L")[0].T
-
-
 def solve_upper(factor: Array, values: Array) -> Array:
     """Return L⁻ᵀ applied to a vector, or to each row of a matrix."""
     return dtbtrs(factor.T, values.T, uplo="L", trans="T")[0].T
@@ -29,7 +24,7 @@ def solve_upper(factor: Array, values: Array) -> Array:
 
 def solve(factor: Array, values: Array) -> Array:
     """Return M⁻¹ applied to a vector, or to each row of a matrix."""
-    return solve_upper(factor, solve_lower(factor, values))
+    return dpbtrs(factor.T, values.T, lower=1)[0].T
 
 
 def multiply_upper(factor: Array, values: Array) -> Array:

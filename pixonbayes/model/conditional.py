@@ -145,6 +145,10 @@ class Factorised:
         target = self.coupling[:, -1:] - linear @ self.coupling[:, :-1] + for_woven
         return self.factors.solve(target, transposed=True), linear
 
+    def log_density(self, standard: Array) -> Array:
+        """Return that of `values(standard)`, less a constant, as (n_rows, n_draws)."""
+        return self.volume[:, None] - (standard**2).sum(axis=-1) / 2
+
     def whiten(self, on_woven: Array, on_linear: Array) -> Array:
         """Apply the inverse of the first row's Cholesky factor to rows of forces."""
         woven = self.factors.solve(on_woven[None])[0]

@@ -203,25 +203,22 @@ class JointPosterior:
         weave, total = self.echo.strands[0].weave, len(log_image)
         standard = rng.standard_normal((total, 1, weave.size + self.echo.n_linear))
         count = max(1, _BATCH_VALUES // (weave.size * weave.width))
-        pieces = [
-            self._solve(*self.by_line(log_image[rows], noise[rows]), standard[rows])
-            for rows in (slice(start, start + count) for start in range(0, total, count))
-        ]
-        woven, linear, log_weight, volume = map(np.concatenate, zip(*pieces, strict=True))
+        log_images, noises = self.by_line(log_image, noise)
+        psis, pieces = list(map(Posterior.psi, self.lines, log_images)), []
+        for rows in (slice(start, start + count) for start in range(0, total, count)):
+            solved, log_likelihood = self.echo.given(
+                [psi[rows] for psi in psis], [own[rows] for own in noises]
+            )
+            drawn = *solved.values(standard[rows]), solved.log_density(standard[rows])
+            pieces.append((*(part[:, 0] for part in drawn), log_likelihood))
+        woven, linear, density, log_weight = map(np.concatenate, zip(*pieces, strict=True))
         echo, first, points = self.lines[0].echo, self.echo.hidden(0, woven, linear), []
         xi_s = banded.multiply_upper(echo.continuum.factor, first.latent)
         log_weight += echo.continuum.entropy(echo.curve(first))
-        rest = volume - echo.continuum.volume - (standard**2).sum(axis=(1, 2)) / 2
-        for k, state in enumerate(zip(*self.by_line(log_image, noise), strict=True)):
-            line, hidden = self.lines[k], self.echo.hidden(k, woven, linear)
-            log_weight += entropy(line.psi(state[0]), line.pixons.entropy_weight)
+        rest = density - echo.continuum.volume
+        for k, line in enumerate(self.lines):
+            state, hidden = (log_images[k], noises[k]), self.echo.hidden(k, woven, linear)
+            log_weight += entropy(psis[k], line.pixons.entropy_weight)
             rest += line.log_prior(*state)
             points.append(Parameters(*state, hidden.linear, hidden.shared, xi_s).pack())
         return Completed(np.hstack(points), log_weight, log_weight + rest)
-
-    def _solve(
-        self, log_images: Sequence[Array], noises: Sequence[NoiseParameters], standard: Array
-    ) -> tuple[Array, ...]:
-        psis = list(map(Posterior.psi, self.lines, log_images))
-        solved, log_likelihood = self.echo.given(psis, noises)
-        return *(part[:, 0] for part in solved.values(standard)), log_likelihood, solved.volume

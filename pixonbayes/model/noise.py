@@ -138,6 +138,11 @@ class Noise:
         return [together, *apart] if together else apart
 
     @cached_property
+    def turns(self) -> list[int]:
+        """Each group's number, as often as it has parameters."""
+        return [index for index, group in enumerate(self.groups) for _ in group]
+
+    @cached_property
     def ranges_by_group(self) -> list[Array]:
         """`ranges`, with no resolution outside the group."""
         found = [self.ranges.copy() for _ in self.groups]

@@ -94,14 +94,13 @@ class Posterior:
         pieces = []
         for rows in batches(echo, len(psi)):
             solved = given(echo, psi[rows], noise[rows])
-            hidden = (part[:, 0] for part in solved.colour(standard[rows]))
-            pieces.append((*hidden, solved.log_likelihood, solved.volume))
-        latent, shared, linear, log_weight, volume = map(np.concatenate, zip(*pieces, strict=True))
+            drawn = *solved.colour(standard[rows]), solved.log_density(standard[rows])
+            pieces.append((*(part[:, 0] for part in drawn), solved.log_likelihood))
+        latent, shared, linear, density, log_weight = map(np.concatenate, zip(*pieces, strict=True))
         xi_s = banded.multiply_upper(echo.continuum.factor, latent)
         log_weight += self.entropy(psi, echo.curve(Hidden(latent, shared, linear)))
-        density = volume - echo.continuum.volume - (standard**2).sum(axis=(1, 2)) / 2
         return Completed(
             Parameters(log_image, noise, linear, shared, xi_s).pack(),
             log_weight,
-            log_weight + density + self.log_prior(log_image, noise),
+            log_weight + density - echo.continuum.volume + self.log_prior(log_image, noise),
         )

@@ -11,7 +11,7 @@ from copy import copy
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.compiled import compiled
+from pixonbayes._plumbing.compiled import compiled, inner
 from pixonbayes.model.curves import Interpolation
 from pixonbayes.model.fronts import Factors, Fronts, add_products, add_scaled
 from pixonbayes.model.noise import Noise, NoiseParameters
@@ -122,6 +122,16 @@ class Weave:
         return np.einsum("...k,...k->...", rows, found), covariance
 
 
+@inner
+def _put_row(target: Array, at: int, taps: Array, fraction: float, times: float) -> None:
+    """Write one row of T on s, multiplied by `times`, from target[at] on."""
+    begin, later = np.uint64(at), times * fraction
+    for k in range(np.uint64(len(taps))):
+        target[begin + k] = (times - later) * taps[k]
+    target[at + len(taps)] = 0.0
+    add_scaled(target, at + 1, taps, 0, len(taps), later)
+
+
 @compiled
 def _add_rows(
     bands: Array, taps: Array, roots: Array,
@@ -140,11 +150,7 @@ def _add_rows(
         for channel in range(n_channels):
             own, root = taps[walker, channel], roots[walker, channel]
             for epoch in range(n_epochs):
-                begin, later = np.uint64(epoch * stride), root[epoch] * fraction[epoch]
-                for k in range(np.uint64(n_taps)):
-                    rows[begin + k] = (root[epoch] - later) * own[k]
-                rows[epoch * stride + n_taps] = 0.0
-                add_scaled(rows, epoch * stride + 1, own, 0, n_taps, later)
+                _put_row(rows, epoch * stride, own, fraction[epoch], root[epoch])
                 for one in range(len(profiles)):
                     pivot = row_of[of_knot[one, epoch]]
                     push, head = root[epoch] * profiles[one, channel, epoch], pivot * width
@@ -176,10 +182,7 @@ def _add_forces(
         for channel in range(n_channels):
             own = taps[walker, channel]
             for epoch in range(n_epochs):
-                for k in range(n_taps):
-                    row[k] = (1 - fraction[epoch]) * own[k]
-                row[n_taps] = 0.0
-                add_scaled(row, 1, own, 0, n_taps, fraction[epoch])
+                _put_row(row, 0, own, fraction[epoch], 1.0)
                 for column in range(n_columns):
                     base = ((walker * n_channels + channel) * n_columns + column) * size
                     value = values[walker, channel, column, epoch]

@@ -145,9 +145,7 @@ class Sweep:
         self, log_image: Array, noise: NoiseParameters, power: float, rng: np.random.Generator
     ) -> tuple[NoiseParameters, Array, Array]:
         model, projected = self.posterior.echo.noise, self.surrogate.project(log_image)
-        # A group's turn comes as often as its size.
-        turns = [index for index, group in enumerate(model.groups) for _ in group]
-        for group in rng.choice(turns, _REDRAWS_IN_A_MAP) if turns[-1] else [0]:
+        for group in rng.choice(model.turns, _REDRAWS_IN_A_MAP) if model.turns[-1] else [0]:
             noise, gain, offset = redraw_noise(
                 model, group, self.surrogate, projected, noise, power, rng
             )
