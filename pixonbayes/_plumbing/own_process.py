@@ -2,24 +2,30 @@
 
 import gc
 import sys
+import threading
 from importlib import import_module
+from types import ModuleType
+
+_CLAIMED = threading.Event()
 
 
-def collect_seldom() -> None:
-    """The libraries make millions of lasting objects, and searching them for cycles is slow."""
+def claim() -> None:
+    """Say that this process is ours, so that its settings are ours to change."""
+    _CLAIMED.set()
+    # The libraries make millions of lasting objects, and searching them for cycles is slow.
     gc.set_threshold(100_000, 20, 100)
 
 
-def import_emcee_quickly() -> None:
-    """Import emcee without scipy.stats, which would add a seventh to the time of a fit.
+def import_emcee() -> ModuleType:
+    """In our own processes, leave out scipy.stats, which would add a seventh to a fit's time.
 
-    Only emcee's KDEMove needs it, and is lost to this process. So no library call may do this.
+    Only emcee's KDEMove needs it, and is lost to the process.
     """
-    if "scipy.stats" in sys.modules:
-        return
+    if not _CLAIMED.is_set() or "scipy.stats" in sys.modules:
+        return import_module("emcee")
     # A None makes the import fail at once, which emcee allows for.
     sys.modules["scipy.stats"] = None  # type: ignore[assignment]
     try:
-        import_module("emcee")
+        return import_module("emcee")
     finally:
         del sys.modules["scipy.stats"]

@@ -13,7 +13,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from pixonbayes._plumbing.own_process import collect_seldom, import_emcee_quickly
+from pixonbayes._plumbing import own_process
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -58,8 +58,7 @@ class Processes:
 
 def _begin(pipe: Any, scratch: str, prepare: Callable[[], Any] | None) -> None:
     _follow_parent(pipe, scratch)
-    collect_seldom()
-    import_emcee_quickly()
+    own_process.claim()
     if prepare is not None:
         prepare()
         # What it loaded stays for good, so the garbage collector need not look at it again.

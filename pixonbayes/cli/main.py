@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
+from pixonbayes._plumbing import own_process
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.own_process import collect_seldom, import_emcee_quickly
 from pixonbayes._plumbing.version import __version__
 
 COMMANDS = {
@@ -25,7 +25,6 @@ COMMANDS = {
     "batch": "fit every object in a table, on many cores or a cluster",
     "from-pixon": "run a parameter file of the PIXON program",
 }
-_SAMPLING = ("demo", "fit", "compare", "fit2d", "batch", "from-pixon")
 
 
 class Parser(argparse.ArgumentParser):
@@ -49,8 +48,6 @@ def run(arguments: Sequence[str]) -> None:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     parsed = parser.parse_args(arguments)
-    if arguments[0] in _SAMPLING:
-        import_emcee_quickly()
     parsed.run(parsed)
 
 
@@ -78,7 +75,7 @@ def script() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    collect_seldom()
+    own_process.claim()
     status = main()
     # Python would otherwise search everything once more on leaving.
     gc.freeze()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pixonbayes._plumbing.own_process import import_emcee
 from pixonbayes.inference.joint.record import JointRecord
 from pixonbayes.inference.moves.corrected import Walkers
 from pixonbayes.inference.record import Chain, Record
@@ -27,14 +28,13 @@ def sample(
 ) -> list[Chain]:
     """Take at most `max_steps`, and return each line's part of the chain."""
     # emcee is slow to import, and a best fit has no use for it.
-    import emcee
-
+    emcee = import_emcee()
     from pixonbayes.inference.moves.ensemble import PixonMove
 
     posterior = start.sweep.posterior
     record = JointRecord(posterior) if isinstance(posterior, JointPosterior) else Record(posterior)
     walkers, first = Walkers.weighed(start.sweep, start.walkers.log_image, start.walkers.noise, rng)
-    move, coords = PixonMove(start.sweep, start.pace), first.coords
+    move, coords = PixonMove(start.sweep, start.pace, start.lessons), first.coords
     # emcee takes no seed; its random numbers come with the state.
     seeded = np.random.RandomState(rng.integers(2**32)).get_state()
     sampler = emcee.EnsembleSampler(*coords.shape, posterior.log_prob, moves=move, vectorize=True)

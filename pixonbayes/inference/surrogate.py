@@ -16,11 +16,10 @@ from itertools import product
 from math import exp
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.compiled import compiled, inner
-from pixonbayes.inference.table import Table, additive, look_up
+from pixonbayes.inference.table import Table, additive, filled, look_up
 from pixonbayes.model.conditional import NormalEquations, batches
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.entropy import entropy_with_gradient
@@ -51,6 +50,7 @@ class Surrogate:
     vary by orders of magnitude, and the second from the likelihood's normalisation. In this form
     no entry is huge, so none spoils the interpolation next to it. `level` also tabulates ln size.
     Each column of `changes` is the change of ψ that raises one mode alone by 1.
+    The first row of `mended` multiplies gain and offset, and the second is then added to offset.
     """
 
     modes: Array
@@ -58,6 +58,7 @@ class Surrogate:
     shapes: tuple[Table, ...]
     level: tuple[Table, ...]
     changes: Array
+    mended: Array
 
     @classmethod
     def about(
@@ -79,13 +80,19 @@ class Surrogate:
         raised = np.array([entropy, 0])
         level = [level_table(echo, central.psi, noise, group).plus(raised) for group in groups]
         tables = additive(shapes, noise.values), additive(level, noise.values)
-        return cls(modes, image @ modes, *tables, changes)
+        return cls(
+            modes, image @ modes, *tables, changes, np.outer([1.0, 0], np.ones(modes.shape[1]))
+        )
+
+    @property
+    def tables(self) -> tuple[tuple[Table, ...], tuple[Table, ...], Array]:
+        """The first arguments of `read_tables`."""
+        return self.level, self.shapes, self.mended
 
     def read(self, noise: Array) -> tuple[Array, Array, Array]:
         """Return (level, gain, offset) for each row of θ."""
         level, found = np.empty(len(noise)), np.empty((len(noise), 3, len(self.origin)))
-        points = np.ascontiguousarray(noise)
-        _read_rows(self.level, self.shapes, points, level, found.reshape(len(noise), -1))
+        _read_rows(*self.tables, np.ascontiguousarray(noise), level, found.reshape(len(noise), -1))
         return level, found[:, 0], found[:, 1]
 
     def project(self, log_image: Array) -> Array:
@@ -103,24 +110,27 @@ def log_likelihood_of(projected: Array, level: Array, gain: Array, offset: Array
 
 @inner
 def read_tables(
-    levels: Sequence[Table], shapes: Sequence[Table], point: Array, found: Array
+    levels: Sequence[Table], shapes: Sequence[Table], mended: Array, point: Array, found: Array
 ) -> float:
     """Return the level at one θ. The first two thirds of `found` become the gain and the offset."""
     look_up(levels, point, found[:2])
     level, size, count = found[0], exp(found[1]), len(found) // 3
     look_up(shapes, point, found)
     for mode in range(count):
-        found[mode] = exp(found[mode])
-        found[count + mode] = size * found[count + mode] + found[2 * count + mode] / found[mode]
+        gain = exp(found[mode])
+        offset = size * found[count + mode] + found[2 * count + mode] / gain
+        found[mode] = mended[0, mode] * gain
+        found[count + mode] = mended[0, mode] * offset + mended[1, mode]
     return level
 
 
 @compiled
 def _read_rows(
-    levels: Sequence[Table], shapes: Sequence[Table], points: Array, level: Array, found: Array
-) -> None:
+    levels: Sequence[Table], shapes: Sequence[Table], mended: Array,
+    points: Array, level: Array, found: Array,
+) -> None:  # fmt: skip
     for row in range(len(points)):
-        level[row] = read_tables(levels, shapes, points[row], found[row])
+        level[row] = read_tables(levels, shapes, mended, points[row], found[row])
 
 
 def _knots(prior: NoisePrior, centre: float, count: int) -> Array:
@@ -213,8 +223,7 @@ def level_table(echo: Echo, psi: Array, centre: NoiseParameters, group: Sequence
     # The likelihood can fall by millions, and a spline through that would ring near the peak.
     ceiling = values[..., 0].max() + _HEADROOM
     values[..., 0] = np.log(ceiling - values[..., 0])
-    for index, (axis, filled) in enumerate(zip(axes.values(), fine.values(), strict=True)):
-        spline = CubicSpline(np.arange(len(axis)), values, axis=index)
-        values = spline(np.arange(len(filled)) / _FILLING)
+    for index in range(len(axes)):
+        values = filled(values, index, _FILLING)
     values[..., 0] = ceiling - np.exp(values[..., 0])
     return Table.of(fine, values)

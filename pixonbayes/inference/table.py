@@ -27,6 +27,12 @@ class Table(NamedTuple):
         rows = np.ascontiguousarray(values.reshape(counts.prod(), -1))
         return cls(np.array(list(knots)), padded, counts, rows)
 
+    @property
+    def points(self) -> Array:
+        """The parameters of `axes`, at each row of `values`."""
+        grids = np.meshgrid(*map(np.resize, self.knots, self.counts), indexing="ij")
+        return np.column_stack([grid.ravel() for grid in grids])
+
     def at(self, point: Array) -> Array:
         found = np.empty(self.values.shape[1])
         look_up((self,), point, found)
@@ -39,6 +45,19 @@ class Table(NamedTuple):
 def additive(tables: Sequence[Table], centre: Array) -> tuple[Table, ...]:
     """Turn slices through `centre` into terms: all but the first keep only their change from it."""
     return tables[0], *(table.plus(-table.at(centre)) for table in tables[1:])
+
+
+def filled(values: Array, axis: int, cells: int) -> Array:
+    """Divide each cell along `axis` into `cells`, by a not-a-knot cubic spline of four or more.
+
+    The spline is a cubic, plus (t − k)₊³ for each knot k but the two at either end. Importing
+    SciPy's would take a fiftieth of a fit's time.
+    """
+    count = values.shape[axis]
+    place = np.arange(cells * (count - 1) + 1)[:, None] / cells
+    basis = np.hstack([place ** np.arange(4), np.maximum(place - np.arange(2, count - 2), 0) ** 3])
+    weights = basis @ np.linalg.inv(basis[::cells])
+    return np.moveaxis(np.tensordot(weights, values, (1, axis)), 0, axis)
 
 
 @inner

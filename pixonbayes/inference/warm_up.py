@@ -1,18 +1,18 @@
 """Bringing the walkers from the best fit to the posterior, and fitting the proposal to it."""
 
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from functools import reduce
+from typing import Generic
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.moves.corrected import Pace, Proposer, Walkers, corrected_step
+from pixonbayes.inference.moves.learning import Lessons, Swept
 from pixonbayes.inference.moves.sweep import Sweep
 from pixonbayes.inference.noise_fit import best_noise
 from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.posterior import Posterior
-
-Swept = TypeVar("Swept", bound=Proposer)
 
 # Sweeps that trust the first surrogate: far from its centre, the exact correction could hold
 # a walker where it starts.
@@ -21,7 +21,7 @@ _TRUSTING_STEPS = 12
 # That is repeated, up to so many times, while less than this share of them is accepted.
 _CORRECTED_STEPS, _MOST_REBUILDS, _WELL_ACCEPTED = 10, 3, 0.6
 # The share of cautious steps is that of the refusals, within these bounds.
-_CAUTION = (0.12, 0.45)
+_CAUTION = (0.2, 0.45)
 # A line with no echo has a best fit of zero, which the prior all but excludes. Walkers start
 # from at least this total response, in the model's units.
 _LEAST_START = 0.02
@@ -33,11 +33,15 @@ _STRANDED = 20.0
 
 @dataclass(frozen=True, eq=False)
 class Start(Generic[Swept]):
-    """Walkers in the posterior, the sweep fitted to it, and the pace that suits it."""
+    """Walkers in the posterior, the sweep fitted to it, and the pace that suits it.
+
+    With `lessons`, the chain goes on mending the sweep.
+    """
 
     walkers: Walkers
     sweep: Swept
     pace: Pace
+    lessons: Lessons[Swept] | None = None
 
 
 def warm_up(
@@ -71,13 +75,14 @@ def settle(
         sweep = sweep.about(*_pooled(visited[len(visited) // 3 :]), rng)
         walkers = Walkers.weighed(sweep, log_image, noise, rng)[0]
         pace = Pace(exactness, _floor(walkers.excess))
-        moves, visited = np.zeros(n_walkers), []
+        moves, visited, steps = np.zeros(n_walkers), [], []
         for step in range(_CORRECTED_STEPS):
             taken = corrected_step(sweep, walkers, pace, rng)
             walkers, sweep = taken.walkers, sweep.tuned(taken.chance, rate=1 / (1 + step / 2))
             growth = np.exp(2 * (taken.accepted.mean() - _LEAST_ACCEPTED))
             pace = replace(pace, reach=min(1.0, pace.reach * float(growth)))
             moves += taken.accepted
+            steps.append(taken)
             visited.append((walkers.log_image, walkers.noise))
         # A walker that has not been brought to the exact posterior joins another.
         arrived = (moves > 0) & ~_stranded(sweep, walkers)
@@ -87,7 +92,13 @@ def settle(
         if accepted >= _WELL_ACCEPTED and (rebuild or not sweep.flies):
             break
     caution = exactness * float(np.clip(1 - accepted, _CAUTION[0], _CAUTION[1]))
-    return Start(walkers, sweep.suited_to(accepted), replace(pace, caution=caution))
+    sweep, pace = sweep.suited_to(accepted), replace(pace, caution=caution)
+    # A linearised chain samples the surrogate itself. Trajectories serve too many modes to mend.
+    if exactness < 1 or sweep.flies:
+        return Start(walkers, sweep, pace)
+    lessons = reduce(Lessons.plus, steps, Lessons(sweep))
+    sweep, walkers = lessons.applied(sweep, walkers)
+    return Start(walkers, sweep, pace, lessons)
 
 
 def _floor(excess: Array) -> float:

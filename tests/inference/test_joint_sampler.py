@@ -122,7 +122,7 @@ def truth(count=150_000):
     return expected, weights**2 @ (values - expected) ** 2
 
 
-def worst_disagreement(truth, monkeypatch, exactness=1.0, jointly=True):
+def worst_disagreement(truth, monkeypatch, exactness=1.0, jointly=True, steps=100):
     """Run a chain; return its largest distance from the brute-force means, in standard errors."""
     monkeypatch.setattr(sampler, "_FIRST_CHECK", 10**6)
     monkeypatch.setattr("pixonbayes.inference.moves.sweep._TRANSFERS", 40)
@@ -131,9 +131,9 @@ def worst_disagreement(truth, monkeypatch, exactness=1.0, jointly=True):
     starts = [warm_up.warm_up(line, np.full(4, 0.3), 48, exactness, rng) for line in joint.lines]
     if jointly:
         start = warm_up_jointly(starts, rng)
-        chains = sampler.sample(start, 100, rng)
+        chains = sampler.sample(start, steps, rng)
     else:
-        chains = [sampler.sample(start, 100, rng)[0] for start in starts]
+        chains = [sampler.sample(start, steps, rng)[0] for start in starts]
     points = [chain.draws for chain in chains]
     by_chain = features(
         [line.psi(point.log_image) for line, point in zip(joint.lines, points, strict=True)],
@@ -146,7 +146,8 @@ def worst_disagreement(truth, monkeypatch, exactness=1.0, jointly=True):
 
 
 def test_joint_chain_matches_the_brute_force_posterior(truth, monkeypatch):
-    assert worst_disagreement(truth, monkeypatch) < 4.5
+    # The means of short chains are too skewed for their standard errors to hold.
+    assert worst_disagreement(truth, monkeypatch, steps=500) < 4.5
 
 
 def test_lines_sampled_apart_do_not(truth, monkeypatch):

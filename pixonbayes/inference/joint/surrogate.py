@@ -19,6 +19,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes.inference.mending import Mending, mended
 from pixonbayes.inference.surrogate import Surrogate, log_likelihood_of
 from pixonbayes.model.expansion import expand
 from pixonbayes.model.joint import JointPosterior
@@ -78,6 +79,25 @@ class JointSurrogate:
         return float(1 / max(1 + np.linalg.eigvalsh(self.cross)[0], np.finfo(float).eps))
 
     def log_likelihood(self, log_image: Array, noise: NoiseParameters) -> Array:
+        apart, coupled = self._parts(log_image, noise)
+        return apart + coupled.sum(axis=1)
+
+    def mended(self, log_image: Array, noise: NoiseParameters, excess: Array) -> "JointSurrogate":
+        """Fit every line's surrogate at once to the `excess` of these states."""
+        coupled, states = self._parts(log_image, noise)[1], self.posterior.by_line(log_image, noise)
+        # Where the lines pin each other, unequal flattenings would be magnified by the stiffness.
+        mendings = [
+            Mending.of(member.own, own, theta.values, coupled[:, columns], 1 / self.stiffness)
+            for member, columns, own, theta in zip(self.members, self.columns, *states, strict=True)
+        ]
+        members = [
+            replace(member, own=own, resting=own.mended[0] * member.resting + own.mended[1])
+            for member, own in zip(self.members, mended(mendings, excess), strict=True)
+        ]
+        return replace(self, members=members)
+
+    def _parts(self, log_image: Array, noise: NoiseParameters) -> tuple[Array, Array]:
+        """Return Σ own, and each mode's part in the last term."""
         apart, strains = np.zeros(len(log_image)), []
         for member, own, theta in zip(
             self.members, *self.posterior.by_line(log_image, noise), strict=True
@@ -89,7 +109,7 @@ class JointSurrogate:
             apart += log_likelihood_of(projected, level, gain, offset)
             strains.append(member.strain(projected, gain, offset))
         strain = np.hstack(strains)
-        return apart - (strain @ self.cross * strain).sum(axis=1) / 2
+        return apart, -strain @ self.cross * strain / 2
 
 
 def _pinned(own: Surrogate, image: Array, noise: NoiseParameters, pull: Array) -> Member:

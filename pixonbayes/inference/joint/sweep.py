@@ -8,6 +8,7 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.joint.shift import chance_of_shift, shift
 from pixonbayes.inference.joint.surrogate import JointSurrogate
+from pixonbayes.inference.moves.corrected import Walkers
 from pixonbayes.inference.moves.noise import redraw_noise
 from pixonbayes.inference.moves.sweep import FLATTENING, Sweep
 from pixonbayes.inference.surrogate import Surrogate
@@ -71,6 +72,12 @@ class JointSweep:
             return rebuilt
         shifts = _SHIFTS * chance_of_shift(self.posterior, log_images, noise, rng)
         return replace(rebuilt, shifts=min(shifts, _MOST_SHIFTS))
+
+    def mended(self, known: Walkers) -> "JointSweep":
+        surrogate = self.surrogate.mended(known.log_image, known.noise, known.excess)
+        pairs = zip(self.sweeps, surrogate.members, strict=True)
+        sweeps = [replace(sweep, surrogate=member.own) for sweep, member in pairs]
+        return replace(self, surrogate=surrogate, sweeps=sweeps)
 
     @property
     def flies(self) -> bool:

@@ -38,6 +38,8 @@ class Proposer(Protocol):
 
     def tuned(self, chance: Any, rate: float) -> Self: ...
 
+    def mended(self, known: "Walkers") -> Self: ...
+
     def suited_to(self, accepted: float) -> Self: ...
 
     def about(
@@ -108,12 +110,17 @@ class Walkers:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The new walkers, the whole proposal, who accepted it, and the trajectories' own chance."""
+    """The new `walkers`; those `proposed`, and the whole `proposal`; and who accepted it.
+
+    `chance` is the trajectories' own, and `power` the one to which the surrogate was raised.
+    """
 
     walkers: Walkers
+    proposed: Walkers
     proposal: Completed
     accepted: Array
     chance: Any
+    power: float
 
 
 def corrected_step(sweep: Proposer, current: Walkers, pace: Pace, rng: np.random.Generator) -> Step:
@@ -132,4 +139,4 @@ def corrected_step(sweep: Proposer, current: Walkers, pace: Pace, rng: np.random
 
     loss = log_weight(current) - log_weight(proposed)
     accepted = rng.exponential(size=len(log_image)) > loss
-    return Step(current.where(accepted, proposed), completed, accepted, chance)
+    return Step(current.where(accepted, proposed), proposed, completed, accepted, chance, power)

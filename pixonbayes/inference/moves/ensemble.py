@@ -7,7 +7,8 @@ import emcee
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.inference.moves.corrected import Pace, Proposer, Walkers, corrected_step
+from pixonbayes.inference.moves.corrected import Pace, Proposer, Step, Walkers, corrected_step
+from pixonbayes.inference.moves.learning import Lessons
 
 # A walker that refuses this many proposals in a row lies where the surrogate is far too low. A
 # spare is built there, so many times at most: a chain that stops adapting keeps its exact target.
@@ -20,8 +21,8 @@ class PixonMove(emcee.moves.Move):
     The state's blobs carry each walker's `excess`.
     """
 
-    def __init__(self, sweep: Proposer, pace: Pace) -> None:
-        self.sweep, self.pace = sweep, pace
+    def __init__(self, sweep: Proposer, pace: Pace, lessons: Lessons[Any] | None) -> None:
+        self.sweep, self.pace, self._lessons = sweep, pace, lessons
         self.accepted = self.proposed = 0
         self._refusals = np.zeros(1)
 
@@ -36,7 +37,18 @@ class PixonMove(emcee.moves.Move):
         self._refusals = np.where(step.accepted, 0, self._refusals + 1)
         if self._refusals.max() >= _STUCK:
             self._add_spare(step.walkers[[self._refusals.argmax()]], rng)
-        return self.update(state, moved, step.accepted), step.accepted
+        state = self.update(state, moved, step.accepted)
+        state.blobs = self._learn(step).excess
+        return state, step.accepted
+
+    def _learn(self, step: Step) -> Walkers:
+        """Return the step's walkers, with their excess over the surrogate that comes next."""
+        before, walkers = self._lessons, step.walkers
+        if before is not None:
+            self._lessons = before.plus(step)
+            if self._lessons.is_due(before):
+                self.sweep, walkers = self._lessons.applied(self.sweep, walkers)
+        return walkers
 
     def _add_spare(self, stuck: Walkers, rng: np.random.Generator) -> None:
         self._refusals[:] = 0

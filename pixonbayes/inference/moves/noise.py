@@ -37,16 +37,14 @@ def redraw_noise(
     """
     values, read = noise.values.copy(), np.empty((2, *projected.shape))
     outside = np.zeros_like(read) if outside is None else outside
-    tables = surrogate.level, surrogate.shapes
-    _redraw(
-        values, read, *tables, projected, outside, model.ranges_by_group[group], float(power), rng
-    )
+    ranges = model.ranges_by_group[group]
+    _redraw(values, read, *surrogate.tables, projected, outside, ranges, float(power), rng)
     return NoiseParameters(noise.names, values), read[0], read[1]
 
 
 @compiled
 def _redraw(
-    values: Array, read: Array, levels: Sequence[Table], shapes: Sequence[Table],
+    values: Array, read: Array, levels: Sequence[Table], shapes: Sequence[Table], mended: Array,
     projected: Array, outside: Array, ranges: Array, power: float, rng: np.random.Generator,
 ) -> None:  # fmt: skip
     (count, n_parameters), n_modes = values.shape, projected.shape[1]
@@ -58,7 +56,7 @@ def _redraw(
             centre[k], point[k] = values[row, k] + spread[k] * rng.standard_normal(), values[row, k]
         best = -inf
         for _ in range(_CANDIDATES + 1):
-            density = read_tables(levels, shapes, point, found)
+            density = read_tables(levels, shapes, mended, point, found)
             for mode in range(n_modes):
                 gain, offset = found[mode], found[n_modes + mode]
                 moved = gain * projected[row, mode]

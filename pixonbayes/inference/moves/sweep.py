@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes.inference.mending import Mending, mended
+from pixonbayes.inference.moves.corrected import Walkers
 from pixonbayes.inference.moves.hamiltonian import Hamiltonian, Stride
 from pixonbayes.inference.moves.noise import redraw_noise
 from pixonbayes.inference.moves.transfer import Transfers
@@ -34,7 +36,7 @@ _MOST_PAIRS = 16
 # In its far tails the surrogate falls short of the exact likelihood, and a walker there would
 # refuse nearly every proposal. So some steps are made on the surrogate raised to a power in this
 # range, which has heavier tails.
-FLATTENING = (0.3, 0.7)
+FLATTENING = (0.5, 0.9)
 # Where that cannot work, they go this share of the way instead.
 _SHORT = 0.05
 
@@ -78,6 +80,11 @@ class Sweep:
         """Return this sweep, with its surrogate rebuilt about other states."""
         rebuilt = Sweep.of(self.posterior, log_images, noise, rng)
         return replace(self, surrogate=rebuilt.surrogate, hamiltonian=rebuilt.hamiltonian)
+
+    def mended(self, known: Walkers) -> "Sweep":
+        """Return this sweep, with its surrogate fitted to the excess of `known` states."""
+        mending = Mending.of(self.surrogate, known.log_image, known.noise.values)
+        return replace(self, surrogate=mended([mending], known.excess)[0])
 
     @property
     def flies(self) -> bool:
