@@ -111,6 +111,14 @@ def head_start(prepare: Task, most: int) -> Iterator[None]:
             _WAITING.set(None)
 
 
+def meanwhile(prepare: Task) -> None:
+    """Have any workers with a head start run `prepare`, while this process does something else."""
+    with suppress(Exception):
+        if pool := _WAITING.get():
+            for _ in range(pool.count):
+                pool.submit(partial(attempt, prepare))
+
+
 def waiting() -> int:
     """Return how many workers have a head start."""
     return pool.count if (pool := _WAITING.get()) else 0

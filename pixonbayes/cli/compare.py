@@ -6,6 +6,7 @@ from pixonbayes.api.comparing import compare_bases, getting_ready
 from pixonbayes.api.options import ComparisonOptions, names_of
 from pixonbayes.cli import common
 from pixonbayes.inference.settings import OPTIONS, Settings
+from pixonbayes.results import figure_files
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,4 +34,6 @@ def run(arguments: Namespace) -> None:
             quiet=arguments.quiet,
             **common.given(arguments, Settings),
         )
+        if not arguments.no_plots:
+            figure_files.get_set()
         common.deliver(comparison, folder, arguments)

@@ -25,8 +25,9 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-# Inches. A corner plot has too many panels for automatic layout to be quick.
+# Inches. These figures have too many panels for automatic layout to be quick.
 _PANEL, _LABEL_MARGIN, _TOP_MARGIN, _RIGHT_MARGIN = 1.15, 1.05, 0.9, 0.3
+_TRACE_PANEL, _CAUTION_MARGIN = 1.0, 0.55
 # With fewer draws than this, contours would trace noise, so the draws are shown instead.
 _FEWEST_FOR_CONTOURS = 200
 # Matplotlib's codes for these markers.
@@ -42,17 +43,8 @@ def corner(chosen: Sequence[Quantity], *, square: bool = False) -> Figure:
     count = len(chosen)
     panels = max(_PANEL * count, 3.3)
     width, height = panels + _LABEL_MARGIN + _RIGHT_MARGIN, panels + _LABEL_MARGIN + _TOP_MARGIN
-    figure = new_figure(width, height, by_hand=True)
+    figure = _with_margins(width, height, _TOP_MARGIN)
     contours = chosen[0].draws.size >= _FEWEST_FOR_CONTOURS
-    figure.subplots_adjust(
-        left=_LABEL_MARGIN / width,
-        bottom=_LABEL_MARGIN / height,
-        right=1 - _RIGHT_MARGIN / width,
-        top=1 - _TOP_MARGIN / height,
-        wspace=0.05,
-        hspace=0.05,
-    )
-
     grid = figure.add_gridspec(count, count)
     limits = [_range(one) for one in chosen]
     ticks = [_inner_ticks(*one) for one in limits]
@@ -83,7 +75,8 @@ def corner(chosen: Sequence[Quantity], *, square: bool = False) -> Figure:
 
 def trace(chosen: Sequence[Quantity]) -> Figure:
     """Draw each chain's path through the quantities."""
-    figure = new_figure(PAGE, 1.1 * len(chosen) + 0.8)
+    height = _TRACE_PANEL * len(chosen) + _LABEL_MARGIN + _CAUTION_MARGIN
+    figure = _with_margins(PAGE, height, _CAUTION_MARGIN)
     panels = figure.subplots(len(chosen), 1, sharex=True)
     entries = {}
     for axes, one in zip(panels, chosen, strict=True):
@@ -93,10 +86,25 @@ def trace(chosen: Sequence[Quantity]) -> Figure:
         axes.margins(x=0)
         text.label_axis(axes.yaxis, one.name, one.unit)
         axes.yaxis.label.set_fontsize(8)
+        axes.yaxis.set_label_coords(-0.65 / (PAGE - _LABEL_MARGIN - _RIGHT_MARGIN), 0.5)
     panels[-1].set_xlabel("Draw, after warm-up")
     panels[-1].locator_params("x", integer=True)
-    text.legend(figure, entries, loc="outside lower center", ncols=min(len(entries), 6))
-    figure.align_ylabels()
+    for axes in panels[:-1]:
+        axes.xaxis.set_visible(False)
+    text.legend(figure, entries, loc="lower center", ncols=min(len(entries), 4))
+    return figure
+
+
+def _with_margins(width: float, height: float, top: float) -> Figure:
+    figure = new_figure(width, height, by_hand=True)
+    figure.subplots_adjust(
+        left=_LABEL_MARGIN / width,
+        bottom=_LABEL_MARGIN / height,
+        right=1 - _RIGHT_MARGIN / width,
+        top=1 - top / height,
+        wspace=0.05,
+        hspace=0.05,
+    )
     return figure
 
 

@@ -24,6 +24,11 @@ def getting_ready(jobs: int | None) -> AbstractContextManager[None]:
     return workers.head_start(rehearse, min(jobs or _ENOUGH_FOR_A_FIT, _ENOUGH_FOR_A_FIT))
 
 
+def get_set() -> None:
+    """Have workers that have finished their fits load Matplotlib."""
+    workers.meanwhile(rehearse)
+
+
 def save_figures(result: Saved, folder: Path, jobs: int | None) -> list[Path]:
     """Write each figure of `result`, and of its parts in their subfolders; return the files."""
     figures = [
