@@ -15,13 +15,6 @@ from typing import Any
 
 from pixonbayes._plumbing import own_process
 
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
-
 
 class Processes:
     """Fresh interpreters, which do not re-run the caller's script: it needs no `__main__` guard."""
@@ -44,7 +37,7 @@ class Processes:
         self._executor = loky.ProcessPoolExecutor(
             self.count,
             initializer=partial(_begin, self._watched, self._scratch, self._prepare),
-            env=dict.fromkeys(_THREAD_VARIABLES, "1") | {"TMPDIR": self._scratch},
+            env=own_process.ONE_THREAD | {"TMPDIR": self._scratch},
         )
         return self._executor.submit(task)
 

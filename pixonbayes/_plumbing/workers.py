@@ -1,5 +1,6 @@
 """Running independent tasks side by side, so that one failure does not stop the rest."""
 
+import pickle
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -15,11 +16,13 @@ from pixonbayes._plumbing.processes import Processes
 from pixonbayes._plumbing.reporting import Reporter
 
 Task = Callable[[], Any]
+# Given the result of a task, returns tasks that will be asked for later.
+FollowUp = Callable[[Any], Iterable[Task]]
 Label = TypeVar("Label")
 
 # One task runs while the next waits, so that a worker never waits for the parent.
 _TASKS_PER_WORKER = 2
-_WAITING: ContextVar[Processes | None] = ContextVar("waiting workers", default=None)
+_WAITING: ContextVar["_Waiting | None"] = ContextVar("waiting workers", default=None)
 
 
 @dataclass(frozen=True)
@@ -75,14 +78,18 @@ def gather(
     tasks: Mapping[str, Task], jobs: int | None, reporter: Reporter, unit: str
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Return the results, and the reasons for any failures, in the order of `tasks`."""
-    outcomes = dict.fromkeys(tasks)
+    outcomes, pool, unfollowed = dict.fromkeys(tasks), _WAITING.get(), []
     with (
         reporter.progress("fitting", unit, len(tasks)) as advance,
         closing(run_all(tasks.items(), len(tasks), jobs)) as finished,
     ):
-        for label, outcome in finished:
+        for done, (label, outcome) in enumerate(finished, start=1):
             outcomes[label] = outcome
             advance()
+            unfollowed += [] if isinstance(outcome, Failure) else [outcome]
+            # Only once every task is with the workers, so that none of them is delayed.
+            while pool and unfollowed and len(tasks) - done < _TASKS_PER_WORKER * pool.count:
+                pool.follow(unfollowed.pop(0))
     failures = {label: one.reason for label, one in outcomes.items() if isinstance(one, Failure)}
     if len(failures) == len(tasks):
         raise InputError(next(iter(failures.values())))
@@ -90,9 +97,10 @@ def gather(
 
 
 @contextmanager
-def head_start(prepare: Task, most: int) -> Iterator[None]:
+def head_start(prepare: Task, most: int, follow_up: FollowUp | None = None) -> Iterator[None]:
     """Start up to `most` workers on `prepare`, for every `run_all` in the block to use.
 
+    As a `gather` runs out of tasks, they go on to the `follow_up` of its results.
     With one core, or where processes cannot be started, none are, and nothing is lost but time.
     """
     import loky
@@ -100,7 +108,7 @@ def head_start(prepare: Task, most: int) -> Iterator[None]:
     if (count := min(most, loky.cpu_count())) <= 1:
         yield
         return
-    with closing(Processes(count, partial(attempt, prepare))) as pool:
+    with closing(_Waiting(count, partial(attempt, prepare), follow_up)) as pool:
         try:
             with suppress(Exception):
                 # A first task is what starts them; this one does nothing.
@@ -111,17 +119,29 @@ def head_start(prepare: Task, most: int) -> Iterator[None]:
             _WAITING.set(None)
 
 
-def meanwhile(prepare: Task) -> None:
-    """Have any workers with a head start run `prepare`, while this process does something else."""
-    with suppress(Exception):
-        if pool := _WAITING.get():
-            for _ in range(pool.count):
-                pool.submit(partial(attempt, prepare))
-
-
 def waiting() -> int:
     """Return how many workers have a head start."""
     return pool.count if (pool := _WAITING.get()) else 0
+
+
+class _Waiting(Processes):
+    """Workers that start tasks before those are asked for, and know them again by their pickles."""
+
+    def __init__(self, count: int, prepare: Task, follow_up: FollowUp | None) -> None:
+        super().__init__(count, prepare)
+        self._follow_up = follow_up
+        self._ahead: dict[bytes, Future[Any]] = {}
+
+    def follow(self, result: Any) -> None:
+        # Whatever fails here will fail again when it is asked for, and be reported then.
+        with suppress(Exception):
+            for task in self._follow_up(result) if self._follow_up else ():
+                attempted = partial(attempt, task)
+                self._ahead[pickle.dumps(attempted)] = super().submit(attempted)
+
+    def submit(self, task: Task) -> Future[Any]:
+        started = self._ahead.pop(pickle.dumps(task), None) if self._ahead else None
+        return started or super().submit(task)
 
 
 def _pool(count: int, scheduler: str | None) -> AbstractContextManager["_Pool"]:

@@ -24,6 +24,7 @@ from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.bases import PROFILES
 from pixonbayes.results.assemble import with_verdict
 from pixonbayes.results.comparison import Comparison
+from pixonbayes.results.figure_files import slow_drawings
 from pixonbayes.results.result import Result
 
 # The error in ln Z that is aimed for. It changes a basis's weight by a sixth.
@@ -92,9 +93,10 @@ def compare_bases(
     return comparison
 
 
-def getting_ready(jobs: int | None) -> AbstractContextManager[None]:
+def getting_ready(jobs: int | None, *, plots: bool) -> AbstractContextManager[None]:
     """Surround a comparison and the saving of its figures: one set of workers then serves both."""
-    return head_start(_load, min(jobs or len(PROFILES), len(PROFILES)))
+    most = min(jobs or len(PROFILES), len(PROFILES))
+    return head_start(_load, most, (lambda found: slow_drawings(found[0])) if plots else None)
 
 
 def _load() -> None:

@@ -1,7 +1,7 @@
 """Fitting one line, or one series of spectra."""
 
 from dataclasses import asdict
-from typing import Any, TypeVar, Unpack, cast
+from typing import Any, Unpack, cast
 
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import check_names
@@ -18,10 +18,9 @@ from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.settings import Settings
 from pixonbayes.io.reader import read_light_curve, read_light_curves
 from pixonbayes.io.spectra_reader import read_spectra
+from pixonbayes.results.assemble import Fitted
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.result import Result
-
-Fitted = TypeVar("Fitted", bound=Result)
 
 
 @takes_settings

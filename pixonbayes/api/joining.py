@@ -87,7 +87,7 @@ def _alone(problem: Problem) -> _Alone:
         problem = problem.without_line_outliers() if problem.settings.robust else problem
         problem, best = stages.find_map(problem, problem.settings.basis)
         start = stages.start_walkers(problem, best)
-        result = stages.judge_echo(problem, start, stages.resample_correlation(problem, best))
+        result = stages.judge_echo(problem, start, best)
     return _Alone(problem, result, start)
 
 

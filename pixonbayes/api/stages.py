@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pixonbayes._plumbing import second_core
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
@@ -21,6 +23,7 @@ from pixonbayes.inference.kinds import KINDS
 from pixonbayes.inference.moves.sweep import Sweep
 from pixonbayes.inference.no_echo import no_echo_evidence
 from pixonbayes.inference.problem import Problem
+from pixonbayes.inference.record import Chain
 from pixonbayes.inference.settings import Settings
 from pixonbayes.inference.tempering import echo_evidence
 from pixonbayes.inference.warm_up import Start, warm_up
@@ -29,7 +32,13 @@ from pixonbayes.model.layers import Layers
 from pixonbayes.model.pixons import PixonMap
 from pixonbayes.model.posterior import Posterior
 from pixonbayes.model.prior import ImagePrior
-from pixonbayes.results.assemble import best_fit_result, with_chain, with_summed_line, with_verdict
+from pixonbayes.results.assemble import (
+    Fitted,
+    best_fit_result,
+    with_chain,
+    with_summed_line,
+    with_verdict,
+)
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.result import Result
 from pixonbayes.results.verdict import tolerated_error
@@ -136,14 +145,17 @@ def weigh_echo(
     return echo_evidence(start.sweep, Stream.EVIDENCE.rng(problem), tolerance)
 
 
-def run_chain(problem: Problem, best: Result, start: Start[Sweep], reporter: Reporter) -> Result:
+def draw_chain(problem: Problem, start: Start[Sweep], reporter: Reporter) -> Chain:
     settings, rng = problem.settings, Stream.CHAIN.rng(problem)
     with reporter.progress("sampling", "steps") as advance:
-        (chain,) = sampler.sample(start, settings.max_steps, rng, advance)
-    return with_chain(best, problem, start.sweep.posterior, chain)
+        return sampler.sample(start, settings.max_steps, rng, advance)[0]
 
 
-def resample_correlation(problem: Problem, best: Result) -> Result:
+def run_chain(problem: Problem, best: Fitted, start: Start[Sweep], reporter: Reporter) -> Fitted:
+    return with_chain(best, problem, start.sweep.posterior, draw_chain(problem, start, reporter))
+
+
+def resample_correlation(problem: Problem, best: Fitted) -> Fitted:
     iccf = vars(_cross_correlate(problem, draws=500))
     return replace(best, cross_correlation={name: frozen(one) for name, one in iccf.items()})
 
@@ -151,16 +163,19 @@ def resample_correlation(problem: Problem, best: Result) -> Result:
 def sample_posterior(problem: Problem, best: Result, reporter: Reporter) -> Result:
     """Sample on the map of `best` and test for an echo."""
     start = start_walkers(problem, best)
-    result = run_chain(problem, resample_correlation(problem, best), start, reporter)
-    if isinstance(result, MapResult):
-        return with_summed_line(result, _fit_summed_line(problem, result, reporter))
-    return judge_echo(problem, start, result)
+    if isinstance(best, MapResult):
+        result = run_chain(problem, resample_correlation(problem, best), start, reporter)
+        return with_summed_line(result, _fit_summed_line(problem, best, reporter))
+    judged = second_core.begin(partial(judge_echo, problem, start, best))
+    chain = draw_chain(problem, start, reporter)
+    return with_chain(judged(), problem, start.sweep.posterior, chain)
 
 
-def judge_echo(problem: Problem, start: Start[Sweep], result: Result) -> Result:
+def judge_echo(problem: Problem, start: Start[Sweep], best: Result) -> Result:
+    """Add all that needs no chain: the verdict, and the errors of the cross-correlation."""
     no_echo = weigh_no_echo(problem)
     echo = weigh_echo(problem, start, lambda ln_z: tolerated_error(ln_z - no_echo.ln_z))
-    return with_verdict(result, echo, no_echo)
+    return with_verdict(resample_correlation(problem, best), echo, no_echo)
 
 
 def _fit_summed_line(problem: Problem, result: MapResult, reporter: Reporter) -> Result:

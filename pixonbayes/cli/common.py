@@ -1,13 +1,14 @@
 """What the commands share: options made from a table of them, and delivering a result."""
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
-from collections.abc import Collection
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from pixonbayes._plumbing import second_core
 from pixonbayes._plumbing.folders import taken, user_path
 from pixonbayes._plumbing.options import options_of
 from pixonbayes._plumbing.reporting import Reporter
@@ -118,13 +119,18 @@ def _unused(folder: Path) -> Path:
     return next(path for path in numbered if not path.exists())
 
 
-def figures_ahead(arguments: Namespace) -> AbstractContextManager[None]:
-    """Surround a single fit and its delivery, so that its figures are quick."""
-    if arguments.no_plots:
-        return nullcontext()
-    from pixonbayes.results.figure_files import getting_ready
+@contextmanager
+def spare_cores(arguments: Namespace) -> Iterator[None]:
+    """Surround a single fit and its delivery, so that its verdict and its figures are quick."""
+    jobs = getattr(arguments, "jobs", None)
+    with ExitStack() as stack:
+        if not arguments.no_plots:
+            from pixonbayes.results.figure_files import getting_ready
 
-    return getting_ready(getattr(arguments, "jobs", None))
+            stack.enter_context(getting_ready(jobs))
+        if jobs != 1:
+            stack.enter_context(second_core.lent())
+        yield
 
 
 def deliver(result: Saved, folder: Path, arguments: Namespace) -> Path:

@@ -6,7 +6,6 @@ from pixonbayes.api.comparing import compare_bases, getting_ready
 from pixonbayes.api.options import ComparisonOptions, names_of
 from pixonbayes.cli import common
 from pixonbayes.inference.settings import OPTIONS, Settings
-from pixonbayes.results import figure_files
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -26,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     folder = common.output_folder(arguments, "compare")
-    with getting_ready(arguments.jobs):
+    with getting_ready(arguments.jobs, plots=not arguments.no_plots):
         comparison = compare_bases(
             *common.read(arguments, arguments.continuum, arguments.line),
             bases=arguments.bases,
@@ -34,6 +33,4 @@ def run(arguments: Namespace) -> None:
             quiet=arguments.quiet,
             **common.given(arguments, Settings),
         )
-        if not arguments.no_plots:
-            figure_files.get_set()
         common.deliver(comparison, folder, arguments)

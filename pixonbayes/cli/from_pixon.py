@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> None:
             "Equivalent command:", shlex.join(["pixonbayes", "fit", *map(str, words)]), flush=True
         )
         continuum, line = common.read(arguments, parameters.continuum, parameters.line)
-        with common.figures_ahead(arguments):
+        with common.spare_cores(arguments):
             result = fit(continuum, line, quiet=arguments.quiet, **these)
             common.deliver(result, folder, arguments)
 

@@ -27,6 +27,8 @@ Groups = Mapping[str, Mapping[str, Variable]]
 
 # Variables with fewer values than this are not worth compressing.
 _LARGE = 50_000
+# netCDF's own name for the scale of an axis that has no coordinate.
+_BARE_AXIS = "This is a netCDF dimension but not a netCDF variable."
 # The axes of each sampled quantity, after chain and draw.
 _AXES = {
     "psi": ("lag",),
@@ -78,24 +80,38 @@ def to_arviz(groups: Groups) -> Any:
 
 
 def write_netcdf(path: Path, groups: Groups, format_version: int) -> None:
-    """Write a file for `arviz.from_netcdf`, without the second that importing ArviZ takes."""
-    import h5netcdf
+    """Write a file for `arviz.from_netcdf`, without the second that importing ArviZ takes.
 
-    with h5netcdf.File(path, "w") as file:
+    netCDF-4 is HDF5 in order of creation, with a dimension scale for each axis. h5netcdf takes
+    four times as long to write the same.
+    """
+    import h5py
+
+    with h5py.File(path, "w", track_order=True) as file:
         file.attrs["format_version"] = format_version
         for name, variables in groups.items():
-            group = file.create_group(name)
+            group = file.create_group(name, track_order=True)
             group.attrs.update(_ATTRIBUTES)
-            group.dimensions = {
-                axis: size
-                for axes, values in variables.values()
-                for axis, size in zip(axes, values.shape, strict=True)
-            }
-            for key, (axes, values) in variables.items():
-                # A refused proposal repeats a whole row, which the lightest compression finds.
-                packing = {"compression": "gzip", "compression_opts": 1, "chunks": values.shape}
-                large = values.size >= _LARGE
-                group.create_variable(key, axes, data=values, **(packing if large else {}))
+            _write_group(group, variables)
+
+
+def _write_group(group: Any, variables: Mapping[str, Variable]) -> None:
+    def create(key: str, values: Array) -> Any:
+        # A refused proposal repeats a whole row, which the lightest compression finds.
+        packing = {"compression": "gzip", "compression_opts": 1, "chunks": values.shape}
+        return group.create_dataset(key, data=values, **(packing if values.size >= _LARGE else {}))
+
+    scales = {}
+    for key, (axes, values) in variables.items():
+        for axis, size in zip(axes, values.shape, strict=True):
+            if axis not in scales:
+                named = axis in variables
+                scales[axis] = create(axis, variables[axis].values if named else np.zeros(size))
+                scales[axis].make_scale(axis if named else f"{_BARE_AXIS}{size:10}")
+        if key not in scales:
+            dimensions = create(key, values).dims
+            for place, axis in enumerate(axes):
+                dimensions[place].attach_scale(scales[axis])
 
 
 def read_draws(path: Path) -> dict[str, Array]:

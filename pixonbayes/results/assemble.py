@@ -1,7 +1,7 @@
 """Turning a best fit and a chain, in the model's units, into a result in the user's."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from pixonbayes.results.intervals import quantiles
 from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.reconstruction import Reconstruction
 from pixonbayes.results.result import Result
+
+Fitted = TypeVar("Fitted", bound=Result)
 
 
 def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) -> Result:
@@ -70,7 +72,7 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: CrossCorrelation) 
     return Result(best=BestFit.of(values), **fields)
 
 
-def with_chain(result: Result, problem: Problem, posterior: Posterior, chain: Chain) -> Result:
+def with_chain(result: Fitted, problem: Problem, posterior: Posterior, chain: Chain) -> Fitted:
     echo, point, driver = problem.echo, chain.draws, problem.scaled_continuum
     draws = _physical(problem, posterior.psi(point.log_image), point.noise, point.linear)
     draws |= lag_statistics(result.lags, draws["psi"])

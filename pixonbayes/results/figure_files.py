@@ -24,9 +24,9 @@ def getting_ready(jobs: int | None) -> AbstractContextManager[None]:
     return workers.head_start(rehearse, min(jobs or _ENOUGH_FOR_A_FIT, _ENOUGH_FOR_A_FIT))
 
 
-def get_set() -> None:
-    """Have workers that have finished their fits load Matplotlib."""
-    workers.meanwhile(rehearse)
+def slow_drawings(result: Saved) -> list[workers.Task]:
+    """Return the longest of the tasks that `save_figures` will have for this fit."""
+    return [sketch(name, result).png for name in result._figures() if name in _SLOWEST]
 
 
 def save_figures(result: Saved, folder: Path, jobs: int | None) -> list[Path]:
