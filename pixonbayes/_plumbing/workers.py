@@ -140,8 +140,10 @@ class _Waiting(Processes):
                 self._ahead[pickle.dumps(attempted)] = super().submit(attempted)
 
     def submit(self, task: Task) -> Future[Any]:
-        started = self._ahead.pop(pickle.dumps(task), None) if self._ahead else None
-        return started or super().submit(task)
+        with suppress(Exception):
+            if self._ahead:
+                return self._ahead.pop(pickle.dumps(task))
+        return super().submit(task)
 
 
 def _pool(count: int, scheduler: str | None) -> AbstractContextManager["_Pool"]:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 # Inches. These figures have too many panels for automatic layout to be quick.
 _PANEL, _LABEL_MARGIN, _TOP_MARGIN, _RIGHT_MARGIN = 1.15, 1.05, 0.9, 0.3
-_TRACE_PANEL, _CAUTION_MARGIN = 1.0, 0.55
+_TRACE_PANEL, _CAUTION_MARGIN, _LABEL_DISTANCE = 1.0, 0.55, 0.6
 # With fewer draws than this, contours would trace noise, so the draws are shown instead.
 _FEWEST_FOR_CONTOURS = 200
 # Matplotlib's codes for these markers.
@@ -64,8 +64,6 @@ def corner(chosen: Sequence[Quantity], *, square: bool = False) -> Figure:
         _mark_axis(axes.xaxis, ticks[column], across if row == count - 1 else None)
         along_y = ticks[row] if column < row else []
         _mark_axis(axes.yaxis, along_y, up if column == 0 < row else None)
-    figure.align_xlabels([axes for axes in figure.axes if axes.get_xlabel()])
-    figure.align_ylabels([axes for axes in figure.axes if axes.get_ylabel()])
     if count > 1:
         note = "Titles and lines: median\nand 68% interval"
         note += "\nContours: 68% and 95%\nof the draws, smoothed" if contours else ""
@@ -84,9 +82,7 @@ def trace(chosen: Sequence[Quantity]) -> Figure:
             colour, dash = series_style(number)["color"], _DASHES[number % len(_DASHES)]
             entries[f"Chain {number + 1}"] = axes.plot(path, color=colour, ls=dash, lw=0.6)[0]
         axes.margins(x=0)
-        text.label_axis(axes.yaxis, one.name, one.unit)
-        axes.yaxis.label.set_fontsize(8)
-        axes.yaxis.set_label_coords(-0.65 / (PAGE - _LABEL_MARGIN - _RIGHT_MARGIN), 0.5)
+        _label(axes.yaxis, one)
     panels[-1].set_xlabel("Draw, after warm-up")
     panels[-1].locator_params("x", integer=True)
     for axes in panels[:-1]:
@@ -140,8 +136,7 @@ def _mark_axis(axis: Axis, ticks: list[float], named: Quantity | None) -> None:
     if named:
         axis.set_tick_params(labelrotation=45)
         axis.set_ticks(ticks)
-        text.label_axis(axis, named.name, named.unit)
-        axis.label.set_fontsize(8)
+        _label(axis, named)
         return
     # One line of markers looks the same as real ticks, and is far quicker to make and to draw.
     axis.set_visible(False)
@@ -151,6 +146,18 @@ def _mark_axis(axis: Axis, ticks: list[float], named: Quantity | None) -> None:
         axes.plot(ticks, edge, marker=_TICK_DOWN, transform=axes.get_xaxis_transform(), **style)
     elif ticks:
         axes.plot(edge, ticks, marker=_TICK_LEFT, transform=axes.get_yaxis_transform(), **style)
+
+
+def _label(axis: Axis, named: Quantity) -> None:
+    """Label an axis at a fixed distance, which spares measuring every neighbour's ticks."""
+    from matplotlib.transforms import ScaledTranslation
+
+    text.label_axis(axis, named.name, named.unit)
+    axis.label.set_fontsize(8)
+    axes, across = axis.axes, axis is axis.axes.xaxis
+    shift = (0, -_LABEL_DISTANCE) if across else (-_LABEL_DISTANCE, 0)
+    outward = ScaledTranslation(*shift, axes.figure.dpi_scale_trans)
+    axis.set_label_coords(*((0.5, 0) if across else (0, 0.5)), axes.transAxes + outward)
 
 
 def _inner_ticks(low: float, high: float) -> list[float]:
