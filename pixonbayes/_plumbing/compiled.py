@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, wraps
+from threading import Lock
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -13,6 +14,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _UNREGISTERED: list[Callable[..., Any]] = []
+_REGISTERING = Lock()
 
 
 def compiled(function: Function) -> Function:
@@ -23,8 +25,9 @@ def compiled(function: Function) -> Function:
         import numba
         from numba.extending import register_jitable
 
-        while _UNREGISTERED:
-            register_jitable(**_OPTIONS)(_UNREGISTERED.pop())
+        with _REGISTERING:
+            while _UNREGISTERED:
+                register_jitable(**_OPTIONS)(_UNREGISTERED.pop())
         try:
             return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
         except RuntimeError:  # There is no folder in which the code can be kept.

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from pixonbayes._plumbing import second_core
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes._plumbing.workers import Failure, Task, attempt, gather
@@ -57,7 +58,8 @@ def fit_jointly(
         if (own := {label: alone[label] for label in lines if label in alone})
     }
     if len(members) == 1:
-        return _together(next(iter(members.values())), reporter), failures
+        with second_core.lent(jobs):
+            return _together(next(iter(members.values())), reporter), failures
     tasks = {name: partial(_together, own, Reporter(quiet=True)) for name, own in members.items()}
     sampled, failed = gather(tasks, jobs, reporter, "seasons")
     failures |= {label: why for name, why in failed.items() for label in members[name]}

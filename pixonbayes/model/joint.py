@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pixonbayes._plumbing import second_core
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model import banded
 from pixonbayes.model.conditional import Factorised, NormalEquations, eliminate
@@ -202,15 +203,20 @@ class JointPosterior:
         """Do as `Posterior.complete` does for one line."""
         weave, total = self.echo.strands[0].weave, len(log_image)
         standard = rng.standard_normal((total, 1, weave.size + self.echo.n_linear))
-        count = max(1, _BATCH_VALUES // (weave.size * weave.width))
+        # Two batches at least, whether or not there is a core for each: they then round alike.
+        count = max(1, min(_BATCH_VALUES // (weave.size * weave.width), total // 2))
         log_images, noises = self.by_line(log_image, noise)
-        psis, pieces = list(map(Posterior.psi, self.lines, log_images)), []
-        for rows in (slice(start, start + count) for start in range(0, total, count)):
+        psis = list(map(Posterior.psi, self.lines, log_images))
+
+        def solve(start: int) -> tuple[Array, ...]:
+            rows = slice(start, start + count)
             solved, log_likelihood = self.echo.given(
                 [psi[rows] for psi in psis], [own[rows] for own in noises]
             )
             drawn = *solved.values(standard[rows]), solved.log_density(standard[rows])
-            pieces.append((*(part[:, 0] for part in drawn), log_likelihood))
+            return *(part[:, 0] for part in drawn), log_likelihood
+
+        pieces = second_core.shared(solve, range(0, total, count))
         woven, linear, density, log_weight = map(np.concatenate, zip(*pieces, strict=True))
         echo, first, points = self.lines[0].echo, self.echo.hidden(0, woven, linear), []
         xi_s = banded.multiply_upper(echo.continuum.factor, first.latent)

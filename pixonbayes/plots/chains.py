@@ -154,10 +154,11 @@ def _label(axis: Axis, named: Quantity) -> None:
 
     text.label_axis(axis, named.name, named.unit)
     axis.label.set_fontsize(8)
-    axes, across = axis.axes, axis is axis.axes.xaxis
-    shift = (0, -_LABEL_DISTANCE) if across else (-_LABEL_DISTANCE, 0)
-    outward = ScaledTranslation(*shift, axes.figure.dpi_scale_trans)
-    axis.set_label_coords(*((0.5, 0) if across else (0, 0.5)), axes.transAxes + outward)
+    axes = axis.axes
+    across, up = (1, 0) if axis is axes.xaxis else (0, 1)
+    inches = axes.figure.dpi_scale_trans
+    outward = ScaledTranslation(-_LABEL_DISTANCE * up, -_LABEL_DISTANCE * across, inches)
+    axis.set_label_coords(across / 2, up / 2, axes.transAxes + outward)
 
 
 def _inner_ticks(low: float, high: float) -> list[float]:

@@ -55,6 +55,15 @@ def test_fit_is_the_python_call_and_names_a_new_folder_each_time(capsys):
     }
 
 
+def test_a_second_core_changes_no_result():
+    for jobs in (1, 2):
+        assert run(f"{FIT} --max-steps 30 --no-plots --jobs {jobs} --out {jobs}") == 0
+    one, two = pb.load("1"), pb.load("2")
+    assert one.ln_bayes_factor_echo > 3
+    assert len(one.cross_correlation["draws"]) > 400
+    assert one.summary() == two.summary()
+
+
 def test_quiet_hides_progress_but_not_warnings(capsys):
     assert run(f"{FIT} --max-steps 10 --no-plots --quiet --out run") == 0
     assert capsys.readouterr().err.startswith("warning [not-converged]")

@@ -11,10 +11,10 @@ from functools import partial
 import psutil
 import pytest
 
-from pixonbayes._plumbing import cluster
+from pixonbayes._plumbing import cluster, second_core
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.workers import gather, run_all
+from pixonbayes._plumbing.workers import gather, head_start, run_all
 
 QUIET = Reporter(quiet=True)
 
@@ -25,6 +25,35 @@ def test_a_failure_stops_nothing_else(jobs):
     results, failures = gather(tasks, jobs, QUIET, "tasks")
     assert list(results.items()) == [("a", 1), ("c", 3)]
     assert failures == {"b": "ZeroDivisionError: division by zero"}
+
+
+def test_a_follow_up_starts_before_it_is_asked_for_and_runs_once(tmp_path, monkeypatch):
+    def follow_up(name):
+        # Making a folder fails the second time.
+        return [partial(os.mkdir, tmp_path / name)]
+
+    monkeypatch.setattr("loky.cpu_count", lambda: 2)
+    with head_start(tuple, 2, follow_up):
+        names, _ = gather({name: partial(str, name) for name in "abcdef"}, 2, QUIET, "tasks")
+        deadline = time.monotonic() + 60
+        while len(list(tmp_path.iterdir())) < 6 and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert {path.name for path in tmp_path.iterdir()} == set(names)
+        later = [(name, *follow_up(name)) for name in "abcdefa"]
+        failed = [name for name, outcome in run_all(later, 7, 2) if outcome]
+    assert failed == ["a"]
+
+
+@pytest.mark.parametrize(("jobs", "threads"), [(None, 2), (1, 1)])
+def test_a_lent_core_shares_work_and_keeps_its_order_and_its_errors(jobs, threads):
+    with second_core.lent(jobs):
+        found = second_core.shared(lambda n: (n, threading.get_ident()), range(5))
+        with pytest.raises(ZeroDivisionError):
+            second_core.shared(lambda n: 1 / n, range(5))
+    numbers, used = zip(*found, strict=True)
+    assert numbers == (0, 1, 2, 3, 4)
+    assert len(set(used)) == threads
+    assert second_core.begin(threading.get_ident)() == threading.get_ident()
 
 
 def test_only_the_task_that_always_kills_its_worker_fails(tmp_path):

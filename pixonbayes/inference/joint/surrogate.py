@@ -18,6 +18,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
+from pixonbayes._plumbing import second_core
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.inference.mending import Mending, mended
 from pixonbayes.inference.surrogate import Surrogate, log_likelihood_of
@@ -55,14 +56,20 @@ class JointSurrogate:
         """Expand about one image and one θ for each line."""
         psis = [line.pixons.matrix @ x for line, x in zip(posterior.lines, images, strict=True)]
         centre = [psi[None] for psi in psis], [noise[None] for noise in noises]
-        members, loadings = [], []
-        for k, absorbed in enumerate(posterior.echo.absorbed(*centre)):
+
+        def member(k: int) -> Member:
             echo, psi, noise = posterior.echo.amid_others(k, *centre), psis[k], noises[k]
             alone = replace(posterior.lines[k], echo=echo)
             own = Surrogate.about(alone, images[k], noise, images[k][None][:0])
-            members.append(_pinned(own, images[k], noise, expand(echo, psi, noise).pull))
-            # The last mode is the entropy's, which the other lines do not feel.
-            loadings.append(np.pad(own.changes.T @ absorbed, ((0, 1), (0, 0))))
+            return _pinned(own, images[k], noise, expand(echo, psi, noise).pull)
+
+        absorbed = posterior.echo.absorbed(*centre)
+        members = second_core.shared(member, range(len(psis)))
+        # The last mode is the entropy's, which the other lines do not feel.
+        loadings = [
+            np.pad(one.own.changes.T @ own, ((0, 1), (0, 0)))
+            for one, own in zip(members, absorbed, strict=True)
+        ]
         stacked = np.vstack(loadings)
         cross = block_diag(*(one @ one.T for one in loadings)) - stacked @ stacked.T
         return cls(posterior, members, cross)
