@@ -14,7 +14,8 @@ from tqdm import tqdm
 
 import pixonbayes as pb
 from pixonbayes._plumbing.messages import SEVERITIES
-from pixonbayes._plumbing.workers import Failure, run_all
+from pixonbayes._plumbing.tasks import Failure
+from pixonbayes._plumbing.workers import run_all
 from pixonbayes.model.lags import lag_statistics
 from pixonbayes.simulation.shapes import SHAPES, normal
 from pixonbayes.simulation.simulated import Simulation

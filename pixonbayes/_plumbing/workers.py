@@ -1,44 +1,23 @@
 """Running independent tasks side by side, so that one failure does not stop the rest."""
 
-import pickle
 import sys
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
-from contextvars import ContextVar
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from pixonbayes._plumbing import cluster
+from pixonbayes._plumbing.head_start import waiting
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.processes import Processes
 from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes._plumbing.tasks import Failure, Task, attempt
 
-Task = Callable[[], Any]
-# Given the result of a task, returns tasks that will be asked for later.
-FollowUp = Callable[[Any], Iterable[Task]]
 Label = TypeVar("Label")
 
 # One task runs while the next waits, so that a worker never waits for the parent.
 _TASKS_PER_WORKER = 2
-_WAITING: ContextVar["_Waiting | None"] = ContextVar("waiting workers", default=None)
-
-
-@dataclass(frozen=True)
-class Failure:
-    """Stands in for the result of a task that raised."""
-
-    reason: str
-
-
-def attempt(task: Task) -> Any:
-    try:
-        return task()
-    except InputError as error:
-        return Failure(str(error))
-    except Exception as error:
-        return Failure(f"{type(error).__name__}: {error}")
 
 
 def run_all(
@@ -78,7 +57,7 @@ def gather(
     tasks: Mapping[str, Task], jobs: int | None, reporter: Reporter, unit: str
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Return the results, and the reasons for any failures, in the order of `tasks`."""
-    outcomes, pool, unfollowed = dict.fromkeys(tasks), _WAITING.get(), []
+    outcomes, pool, unfollowed = dict.fromkeys(tasks), waiting(), []
     with (
         reporter.progress("fitting", unit, len(tasks)) as advance,
         closing(run_all(tasks.items(), len(tasks), jobs)) as finished,
@@ -96,60 +75,10 @@ def gather(
     return {label: one for label, one in outcomes.items() if label not in failures}, failures
 
 
-@contextmanager
-def head_start(prepare: Task, most: int, follow_up: FollowUp | None = None) -> Iterator[None]:
-    """Start up to `most` workers on `prepare`, for every `run_all` in the block to use.
-
-    As a `gather` runs out of tasks, they go on to the `follow_up` of its results.
-    With one core, or where processes cannot be started, none are, and nothing is lost but time.
-    """
-    import loky
-
-    if (count := min(most, loky.cpu_count())) <= 1:
-        yield
-        return
-    with closing(_Waiting(count, partial(attempt, prepare), follow_up)) as pool:
-        try:
-            with suppress(Exception):
-                # A first task is what starts them; this one does nothing.
-                pool.submit(tuple)
-                _WAITING.set(pool)
-            yield
-        finally:
-            _WAITING.set(None)
-
-
-def waiting() -> int:
-    """Return how many workers have a head start."""
-    return pool.count if (pool := _WAITING.get()) else 0
-
-
-class _Waiting(Processes):
-    """Workers that start tasks before those are asked for, and know them again by their pickles."""
-
-    def __init__(self, count: int, prepare: Task, follow_up: FollowUp | None) -> None:
-        super().__init__(count, prepare)
-        self._follow_up = follow_up
-        self._ahead: dict[bytes, Future[Any]] = {}
-
-    def follow(self, result: Any) -> None:
-        # Whatever fails here will fail again when it is asked for, and be reported then.
-        with suppress(Exception):
-            for task in self._follow_up(result) if self._follow_up else ():
-                attempted = partial(attempt, task)
-                self._ahead[pickle.dumps(attempted)] = super().submit(attempted)
-
-    def submit(self, task: Task) -> Future[Any]:
-        with suppress(Exception):
-            if self._ahead:
-                return self._ahead.pop(pickle.dumps(task))
-        return super().submit(task)
-
-
 def _pool(count: int, scheduler: str | None) -> AbstractContextManager["_Pool"]:
     if scheduler is not None:
         return closing(cluster.Cluster(scheduler))
-    return nullcontext(pool) if (pool := _WAITING.get()) else closing(Processes(count))
+    return nullcontext(pool) if (pool := waiting()) else closing(Processes(count))
 
 
 class _Pool(Protocol):

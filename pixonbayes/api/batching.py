@@ -21,8 +21,9 @@ from pixonbayes._plumbing import folders
 from pixonbayes._plumbing.labels import excerpt, safe_name
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes._plumbing.tasks import Failure, Task, attempt
 from pixonbayes._plumbing.version import __version__
-from pixonbayes._plumbing.workers import Failure, Task, attempt, run_all
+from pixonbayes._plumbing.workers import run_all
 from pixonbayes.api.fitting import fit
 from pixonbayes.api.options import FitOptions, takes_settings
 from pixonbayes.data.light_curve import LightCurve

@@ -7,10 +7,11 @@ from functools import partial
 from importlib import import_module
 from typing import Any, Unpack
 
+from pixonbayes._plumbing.head_start import head_start
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import check_names
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.workers import gather, head_start
+from pixonbayes._plumbing.workers import gather
 from pixonbayes.api import stages
 from pixonbayes.api.options import (
     ComparisonOptions,

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from pixonbayes._plumbing import second_core
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.workers import Failure, Task, attempt, gather
+from pixonbayes._plumbing.tasks import Failure, Task, attempt
+from pixonbayes._plumbing.workers import gather
 from pixonbayes.api import stages
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.inference import sampler

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
-from pixonbayes._plumbing import workers
+from pixonbayes._plumbing.head_start import head_start, waiting
 from pixonbayes._plumbing.messages import InputError
+from pixonbayes._plumbing.tasks import Failure, Task
+from pixonbayes._plumbing.workers import run_all
 from pixonbayes.plots.files import write_image
 from pixonbayes.plots.sketch import Sketch, rehearse
 from pixonbayes.results.figures import sketch
@@ -21,10 +23,10 @@ _SLOWEST = ("corner", "overview", "trace")
 
 def getting_ready(jobs: int | None) -> AbstractContextManager[None]:
     """Surround one fit and the saving of its figures: idle cores load Matplotlib meanwhile."""
-    return workers.head_start(rehearse, min(jobs or _ENOUGH_FOR_A_FIT, _ENOUGH_FOR_A_FIT))
+    return head_start(rehearse, min(jobs or _ENOUGH_FOR_A_FIT, _ENOUGH_FOR_A_FIT))
 
 
-def slow_drawings(result: Saved) -> list[workers.Task]:
+def slow_drawings(result: Saved) -> list[Task]:
     """Return the longest of the tasks that `save_figures` will have for this fit."""
     return [sketch(name, result).png for name in result._figures() if name in _SLOWEST]
 
@@ -44,12 +46,12 @@ def save_figures(result: Saved, folder: Path, jobs: int | None) -> list[Path]:
     tasks = [(paths, ready.png) for ready, paths in alike.values()]
     if not subfolders(result):
         # Starting workers only now would cost one fit more than they save.
-        jobs = workers.waiting() or 1
+        jobs = pool.count if (pool := waiting()) else 1
     failures = []
     # Only this process writes, so a worker that is stopped leaves nothing behind.
-    with closing(workers.run_all(tasks, len(tasks), jobs)) as finished:
+    with closing(run_all(tasks, len(tasks), jobs)) as finished:
         for paths, image in finished:
-            if isinstance(image, workers.Failure):
+            if isinstance(image, Failure):
                 failures.append(f"{paths[0]} could not be drawn. {image.reason}")
                 continue
             for path in paths:

@@ -23,6 +23,14 @@ def results(made):
     return pb.fit_many(made.continuum, lines, wavelengths=[*WAVELENGTHS, 5000], trend=1, **OPTIONS)
 
 
+def test_the_draws_do_not_depend_on_the_cores(made):
+    one, two = (
+        pb.fit_many(made.continuum, made.lines, **OPTIONS | {"jobs": jobs, "max_steps": 15})
+        for jobs in (1, 2)
+    )
+    assert np.array_equal(one["line-2"].draws["psi"], two["line-2"].draws["psi"])
+
+
 def test_a_line_that_fails_leaves_the_rest_joined(results):
     assert list(results.failures) == ["short"]
     assert [fit.joint for fit in results.values()] == [("r", "z")] * 2

@@ -12,9 +12,10 @@ import psutil
 import pytest
 
 from pixonbayes._plumbing import cluster, second_core
+from pixonbayes._plumbing.head_start import head_start
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.workers import gather, head_start, run_all
+from pixonbayes._plumbing.workers import gather, run_all
 
 QUIET = Reporter(quiet=True)
 
