@@ -40,6 +40,11 @@ class Diagnostics:
     linearisation_shift: float
     min_tail_ess: float | None = None
 
+    @property
+    def _least_ess(self) -> float:
+        """The least of the effective samples that must reach `MIN_ESS`."""
+        return min(self.min_ess, self.min_tail_ess or np.inf)
+
     @classmethod
     def worst_of(cls, several: Sequence["Diagnostics"]) -> "Diagnostics":
         tails = [one.min_tail_ess for one in several]

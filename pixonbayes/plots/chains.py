@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 # Inches. These figures have too many panels for automatic layout to be quick.
 _PANEL, _LABEL_MARGIN, _TOP_MARGIN, _RIGHT_MARGIN = 1.15, 1.05, 0.9, 0.3
-_TRACE_PANEL, _CAUTION_MARGIN, _LABEL_DISTANCE = 1.0, 0.55, 0.6
+_CAUTION_MARGIN, _LABEL_DISTANCE = 0.55, 0.6
 # With fewer draws than this, contours would trace noise, so the draws are shown instead.
 _FEWEST_FOR_CONTOURS = 200
 # Matplotlib's codes for these markers.
@@ -73,7 +73,7 @@ def corner(chosen: Sequence[Quantity], *, square: bool = False) -> Figure:
 
 def trace(chosen: Sequence[Quantity]) -> Figure:
     """Draw each chain's path through the quantities."""
-    height = _TRACE_PANEL * len(chosen) + _LABEL_MARGIN + _CAUTION_MARGIN
+    height = _PANEL * len(chosen) + _LABEL_MARGIN + _CAUTION_MARGIN
     figure = _with_margins(PAGE, height, _CAUTION_MARGIN)
     panels = figure.subplots(len(chosen), 1, sharex=True)
     entries = {}

@@ -119,7 +119,7 @@ def _draw_drift(flux: Axes, own: Axes, curve: Curve, drift: Array) -> Entries:
     own.axhline(0, color=GREY, lw=0.6)
     own.plot(curve.model_time, drift, color=ACCENT, lw=width, zorder=3, label="Best fit")
     draw_bands(own, curve.model_time, curve.drift_bands)
-    text.label_axis(own.yaxis, "Own drift", "input units")
+    text.label_axis(own.yaxis, "Own drift", "line flux")
     label, echo = "Echo alone", curve.model - drift
     style: dict[str, Any] = {"color": DARK, "ls": "--", "lw": width, "zorder": 2.5}
     return {label: flux.plot(curve.model_time, echo, label=label, **style)[0]}

@@ -36,6 +36,7 @@ _THIN_OVERLAP = 0.5
 _THIN_SHARE = 0.15
 # An echo must lower N ln(sum of squares) by this much more than its pixons could by chance.
 _LEAST_GAIN = 10.0
+_YEAR = 365.25
 
 
 def thinly_covered(overlap: Array) -> Array:
@@ -61,16 +62,21 @@ def _blame_drift(result: "Result") -> str:
     return advice if result.settings.drift == "none" else ""
 
 
+def _blame_seasons(result: "Result") -> str:
+    """Return a sentence to add, for a light curve of several years, where one lag may not fit."""
+    several = result._fitted is result.line and np.ptp(result.line.time) > _YEAR
+    return " The lag may change over the years: fit --seasons apart." if several else ""
+
+
 def _chain(result: "Result") -> Iterator[Notice]:
     found = result.diagnostics
     if found and not found.converged:
-        least = min(found.min_ess, found.min_tail_ess or np.inf)
         yield Notice(
             "not-converged",
             f"The chain has not converged after {found.steps} steps: the smallest effective sample "
-            f"is {least:.0f} (wanted {MIN_ESS}) and the largest R-hat {found.max_rhat:.3f} "
-            f"(wanted {MAIN_RHAT} on centroid and response, {PIXEL_RHAT} on pixels). Do not quote "
-            "these intervals. Raise --max-steps, or fit --seasons apart.",
+            f"is {found._least_ess:.0f} (wanted {MIN_ESS}) and the largest R-hat "
+            f"{found.max_rhat:.3f} (wanted {MAIN_RHAT} on centroid and response, {PIXEL_RHAT} on "
+            f"pixels). Do not quote these intervals. Raise --max-steps.{_blame_seasons(result)}",
         )
     if found and found.linearisation_shift > _LARGEST_SHIFT:
         yield Notice(
@@ -178,7 +184,8 @@ def _residuals(result: "Result") -> Iterator[Notice]:
             yield Notice(
                 "poor-fit",
                 f"The {role}'s chi2 is {mean_square:.2f} a point even with extra scatter, so the "
-                "line is not a simple echo. Look at the overview; try other --lags, or --seasons."
+                "line is not a simple echo. Look at the overview; try other --lags."
+                + _blame_seasons(result)
                 + _blame_drift(result),
             )
         correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
@@ -186,8 +193,8 @@ def _residuals(result: "Result") -> Iterator[Notice]:
             yield Notice(
                 "correlated-residuals",
                 f"Neighbouring residuals of the {role} are correlated (r = {correlation:.2f}), so "
-                "the model misses something and the intervals are too narrow. Try other --lags, a "
-                f"finer --step, or --seasons.{_blame_drift(result)}",
+                "the model misses something and the intervals are too narrow. Try other --lags, or "
+                f"a finer --step.{_blame_seasons(result)}{_blame_drift(result)}",
             )
 
 

@@ -44,7 +44,7 @@ def _no_echo(result: Saved) -> Iterator[str]:
 
 def _unconverged(result: Saved) -> Iterator[str]:
     if isinstance(result, Result) and (found := result.diagnostics) and not found.converged:
-        yield f"Not converged: R-hat {found.max_rhat:.3f}, effective sample {found.min_ess:.0f}"
+        yield f"Not converged: R-hat {found.max_rhat:.3f}, effective sample {found._least_ess:.0f}"
     elif isinstance(result, ResultSet | Comparison):
         chains_of = {label: one.diagnostics for label, one in result.fits.items()}
         if labels := [label for label, one in chains_of.items() if one and not one.converged]:

@@ -119,7 +119,7 @@ def describe_fit(result: "Result") -> str:
     if diagnostics:
         chain = (
             f"{'Converged' if diagnostics.converged else 'NOT CONVERGED'}: smallest effective "
-            f"sample {diagnostics.min_ess:.0f}, largest R-hat {diagnostics.max_rhat:.3f}."
+            f"sample {diagnostics._least_ess:.0f}, largest R-hat {diagnostics.max_rhat:.3f}."
         )
     rows = {name.replace("_", "-"): interval for name, interval in result._rows().items()}
     return "\n".join(

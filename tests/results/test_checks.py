@@ -37,6 +37,17 @@ def test_the_drift_is_advised_only_where_it_is_off(drift):
     assert ("--drift auto" in edge.message) == (drift == "none")
 
 
+@pytest.mark.parametrize("years", [False, True])
+def test_a_short_chain_gives_one_size_everywhere_and_advises_seasons_only_for_years(fitted, years):
+    short = replace(fitted.diagnostics, converged=False, min_ess=520.0, min_tail_ess=250.0)
+    line = replace(fitted.line, time=fitted.line.time * (5 if years else 1))
+    result = replace(fitted, diagnostics=short, line=line)
+    message = next(one.message for one in result.warnings if one.code == "not-converged")
+    assert ("--seasons" in message) == years
+    for words in (message, str(result), result.plot_bands().get_suptitle()):
+        assert re.search(r"effective sample (is )?250\b", words)
+
+
 def test_a_response_at_full_height_at_zero_lag_is_no_fault():
     lags = np.linspace(0, 45, 200)
     assert "window-edge" not in codes(*quick_pair(shape=(lags, np.exp(-lags / 6) / 6)), step=1)
