@@ -56,13 +56,13 @@ def main() -> None:
         ("a sparse simulation", "Arp 151"),
     )
 
-    cases = [{"name": n, "seed": seed, "variant": "default"} for n in names for seed in range(12)]
+    cases = [{"name": n, "seed": seed, "variant": "default"} for n in names for seed in range(48)]
     rows, table = resumable(measure_named, cases, log, jobs), []
     for name in names:
         these = where(rows, name=name)
         scatter = np.std([row["ln_z"][0] for row in these], ddof=1)
         table.append([name, f"{mean(these, 'error'):.3f}", f"{scatter:.3f}"])
-    print_table(["case", "stated error", "scatter over 12 seeds"], table)
+    print_table(["case", "stated error", "scatter over 48 seeds"], table)
 
     cases = [{"name": n, "seed": 0, "variant": variant} for n in names for variant in PRIORS]
     rows = resumable(measure_named, cases, log, jobs)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import Notice
+from pixonbayes.data.clocks import YEAR
 from pixonbayes.inference.diagnostics import MAIN_RHAT, MIN_ESS, PIXEL_RHAT
 from pixonbayes.results.verdict import no_echo
 
@@ -36,7 +37,6 @@ _THIN_OVERLAP = 0.5
 _THIN_SHARE = 0.15
 # An echo must lower N ln(sum of squares) by this much more than its pixons could by chance.
 _LEAST_GAIN = 10.0
-_YEAR = 365.25
 
 
 def thinly_covered(overlap: Array) -> Array:
@@ -64,7 +64,7 @@ def _blame_drift(result: "Result") -> str:
 
 def _blame_seasons(result: "Result") -> str:
     """Return a sentence to add, for a light curve of several years, where one lag may not fit."""
-    several = result._fitted is result.line and np.ptp(result.line.time) > _YEAR
+    several = result._fitted is result.line and np.ptp(result.line.time) > YEAR
     return " The lag may change over the years: fit --seasons apart." if several else ""
 
 
