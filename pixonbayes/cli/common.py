@@ -2,7 +2,7 @@
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 from itertools import count
 from pathlib import Path
@@ -15,7 +15,6 @@ from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.archives import FORMATS
 from pixonbayes.io.reader import READING, read_light_curves
-from pixonbayes.results.figure_files import getting_ready
 from pixonbayes.results.saved import FIGURE_NAMES, Saved
 from pixonbayes.results.storage import check_vacant
 
@@ -124,7 +123,12 @@ def _unused(folder: Path) -> Path:
 def spare_cores(arguments: Namespace) -> Iterator[None]:
     """Surround a single fit and its delivery, so that its verdict and its figures are quick."""
     jobs = getattr(arguments, "jobs", None)
-    with nullcontext() if arguments.no_plots else getting_ready(jobs), second_core.lent(jobs):
+    with ExitStack() as stack:
+        if not arguments.no_plots:
+            from pixonbayes.results.figure_files import getting_ready
+
+            stack.enter_context(getting_ready(jobs))
+        stack.enter_context(second_core.lent(jobs))
         yield
 
 

@@ -75,15 +75,15 @@ def settle(
         sweep = sweep.about(*_pooled(visited[len(visited) // 3 :]), rng)
         walkers = Walkers.weighed(sweep, log_image, noise, rng)[0]
         pace = Pace(exactness, _floor(walkers.excess))
-        moves, visited, steps = np.zeros(n_walkers), [], []
+        steps = []
         for step in range(_CORRECTED_STEPS):
             taken = corrected_step(sweep, walkers, pace, rng)
             walkers, sweep = taken.walkers, sweep.tuned(taken.chance, rate=1 / (1 + step / 2))
             growth = np.exp(2 * (taken.accepted.mean() - _LEAST_ACCEPTED))
             pace = replace(pace, reach=min(1.0, pace.reach * float(growth)))
-            moves += taken.accepted
             steps.append(taken)
-            visited.append((walkers.log_image, walkers.noise))
+        visited = [(one.walkers.log_image, one.walkers.noise) for one in steps]
+        moves = np.sum([one.accepted for one in steps], axis=0)
         # A walker that has not been brought to the exact posterior joins another.
         arrived = (moves > 0) & ~_stranded(sweep, walkers)
         walkers = walkers[np.where(arrived, np.arange(n_walkers), (moves * arrived).argmax())]

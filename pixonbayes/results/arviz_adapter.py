@@ -82,8 +82,8 @@ def to_arviz(groups: Groups) -> Any:
 def write_netcdf(path: Path, groups: Groups, format_version: int) -> None:
     """Write a file for `arviz.from_netcdf`, without the second that importing ArviZ takes.
 
-    netCDF-4 is HDF5 in order of creation, with a dimension scale for each axis. h5netcdf takes
-    four times as long to write the same.
+    netCDF-4 is HDF5 in order of creation, with a dimension scale for each axis. h5netcdf would
+    look every axis up again for each variable, which takes longer than the writing.
     """
     import h5py
 
