@@ -1,6 +1,6 @@
-"""Time and memory: whole commands, stages, other programs, long campaigns, maps and batches.
+"""Time and memory: whole commands, stages, long campaigns, maps and batches.
 
-Given an earlier pixonbayes, or a built PIXON, MICA2 or JAVELIN, it runs those on the same files.
+Given an earlier pixonbayes, it runs that on the same files.
 Run it on an otherwise idle Linux or macOS machine.
 """
 
@@ -10,13 +10,12 @@ import sys
 import time
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from harness import FIRST_SEASON, SPARSE, WINDOW, data_folder, parser, print_table, real_pair
-from programs import fit_command, ours, time_javelin, time_mica2, time_page, time_pixon
+from programs import fit_command, ours, program, time_page
 
 import pixonbayes as pb
 from pixonbayes.simulation.shapes import SHAPES
@@ -74,7 +73,7 @@ def time_stages(folder: Path, **options: Any) -> dict[str, float]:
 
 
 def take_turns(folder: Path, words: list[Any], given: Namespace) -> np.ndarray:
-    """Return costs of shape (version, seed, 2), for this version and any earlier one.
+    """Return costs of shape (version, seed, 3), for this version and any earlier one.
 
     The versions alternate, so that a drift in the machine's speed falls on both alike.
     """
@@ -138,27 +137,6 @@ def stages(root: Path, given: Namespace) -> None:
     )
 
 
-def peers(root: Path, given: Namespace) -> None:
-    """Run each other program once, and ours without figures, all in the same window."""
-    if not (given.pixon or given.mica2 or given.javelin):
-        return
-    rows = []
-    for name, (folder, lags, step) in write_cases(root).items():
-        words = "fit", *FILES, "--lags", *lags, "--no-plots", "--seed"
-        own = np.median([fit_command(folder, *words, seed)[0] for seed in range(given.repeats)])
-        programs = {"PIXON": (partial(time_pixon, step=step), given.pixon)}
-        if name != SIMULATED:
-            programs |= {
-                "MICA2": (time_mica2, given.mica2),
-                "JAVELIN": (time_javelin, given.javelin),
-            }
-        for program, (measure, path) in programs.items():
-            if path:
-                theirs = measure(path, folder, lags)
-                rows.append([name, program, f"{theirs:.0f}", f"{own:.1f}", f"{theirs / own:.1f}"])
-    print_table(["data", "program", "its seconds", "pixonbayes", "ratio"], rows)
-
-
 def lengths(root: Path, given: Namespace) -> None:
     """Time a campaign, one ten times as long, and a long real one, all without figures."""
     pairs = {}
@@ -175,7 +153,10 @@ def lengths(root: Path, given: Namespace) -> None:
     earlier = ["earlier version (s)", "its peak MB"] if given.earlier else []
     print_table(
         ["campaign", "seconds", "peak MB", *earlier],
-        ([name, *(f"{value:.1f}" for value in cost.ravel())] for name, cost in costs.items()),
+        (
+            [name, *(f"{value:.1f}" for value in cost[:, :2].ravel())]
+            for name, cost in costs.items()
+        ),
     )
 
 
@@ -210,7 +191,7 @@ def large_maps(root: Path, _: Namespace) -> None:
             root, overwrite=True
         )
         words = "fit2d", "continuum.txt", "spectra.txt", "--lags", 0, lags - 1, "--step", 1
-        rows.append([f"{epochs} × {bins} × {lags}", *map(round, fit_command(root, *words))])
+        rows.append([f"{epochs} × {bins} × {lags}", *map(round, fit_command(root, *words)[:2])])
     print_table(["epochs × bins × lags", "seconds", "peak MB"], rows)
 
 
@@ -251,7 +232,7 @@ def surveys(root: Path, _: Namespace) -> None:
     survey = pb.simulate_survey(1000, "tail", responsivity=0.3, line_error=0.07, drift=0.3, seed=1)
     table = survey.save(root / "quasars", overwrite=True)
     words = "relation", table, "--against", "log_luminosity", "--out", "run", "--overwrite"
-    rows = [[name, *map(round, ours(root, *words, "--jobs", 2))] for name in ("first", "again")]
+    rows = [[name, *map(round, ours(root, *words, "--jobs", 2)[:2])] for name in ("first", "again")]
     print_table(["1,000 quasars", "seconds", "peak MB"], rows)
 
 
@@ -294,7 +275,6 @@ PARTS = {
     "compare": comparisons,
     "check": checks,
     "length": lengths,
-    "peers": peers,
     "stages": stages,
     "joint": joint,
     "map": large_maps,
@@ -304,21 +284,11 @@ PARTS = {
 }
 
 
-def program(path: str) -> Path:
-    """Return a program's whole path. Following links would lead out of a virtual environment."""
-    if not (found := shutil.which(path)):
-        raise SystemExit(f"{path} is not a program.")
-    return Path(found).absolute()
-
-
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     options.add_argument("--repeats", type=int, default=5, help="seeds for each time (default: 5)")
     options.add_argument("--earlier", type=program, help="a Python with an earlier pixonbayes")
-    options.add_argument("--javelin", type=program, help="a Python with JAVELIN")
-    options.add_argument("--pixon", type=program, help="the PIXON program")
-    options.add_argument("--mica2", type=program, help="the MICA2 program")
     given = options.parse_args()
     for part in given.parts:
         (root := given.out.resolve() / "benchmark" / part).mkdir(parents=True, exist_ok=True)

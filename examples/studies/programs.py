@@ -1,4 +1,4 @@
-"""Running and timing the programs that the benchmark compares. It builds none of them."""
+"""Running and timing the programs that the studies compare. It builds none of them."""
 
 import json
 import os
@@ -15,25 +15,24 @@ LAUNCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
-# JAVELIN's two usual stages, with its default chains: the continuum, then a top-hat response.
-JAVELIN = """
-import sys
-from javelin.lcmodel import Cont_Model, Rmap_Model
-from javelin.zylc import get_data
-continuum = Cont_Model(get_data(["continuum.txt"]))
-continuum.do_mcmc()
-echo = Rmap_Model(get_data(["continuum.txt", "line.txt"]))
-echo.do_mcmc(conthpd=continuum.hpd, laglimit=[[float(end) for end in sys.argv[1:]]])
+seconds, used = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+print(seconds, used.ru_maxrss, used.ru_utime + used.ru_stime)
 """
 
 
 class Cost(NamedTuple):
-    """Wall time, and the peak memory of the largest process."""
+    """Wall time, the peak memory of the largest process, and the user plus system time of all."""
 
     seconds: float
     megabytes: float
+    processor: float
+
+
+def program(path: str) -> Path:
+    """Return a program's whole path. Following links would lead out of a virtual environment."""
+    if not (found := shutil.which(path)):
+        raise SystemExit(f"{path} is not a program.")
+    return Path(found).absolute()
 
 
 def run(command: Sequence[Any], folder: Path) -> Cost:
@@ -46,8 +45,8 @@ def run(command: Sequence[Any], folder: Path) -> Cost:
         )
     if done.returncode:
         raise SystemExit(f"{command[0]} failed; see {folder / 'log.txt'}")
-    seconds, memory = map(float, done.stdout.split())
-    return Cost(seconds, memory / (1e6 if sys.platform == "darwin" else 1e3))
+    seconds, memory, processor = map(float, done.stdout.split())
+    return Cost(seconds, memory / (1e6 if sys.platform == "darwin" else 1e3), processor)
 
 
 def ours(folder: Path, *words: Any, python: Path | None = None) -> Cost:
@@ -66,38 +65,6 @@ def fit_command(folder: Path, *words: Any, python: Path | None = None) -> Cost:
         if diagnostics and not diagnostics["converged"]:
             print(f"NOT CONVERGED: {summary} from {python or 'this version'} {words}")
     return cost
-
-
-def time_javelin(python: Path, folder: Path, lags: tuple[float, float]) -> float:
-    return run([python, "-I", "-c", JAVELIN, *lags], folder).seconds
-
-
-def time_pixon(program: Path, folder: Path, lags: tuple[float, float], step: float) -> float:
-    """The same model as our default, with the rest of PIXON's settings as it ships them."""
-    settings = {
-        "pixon_basis_type": 1, "pixon_uniform": "false", "drv_lc_model": 1,
-        "fcont": "continuum.txt", "fline": "line.txt",
-        "tau_range_low": lags[0], "tau_range_up": lags[1], "tau_interval": step,
-        "fix_bg": "false", "bg": 0, "tol": 1e-6, "nfeval_max": 10000,
-        "pixon_sub_factor": 1, "pixon_size_factor": 1, "max_pixon_size": 10, "sensitivity": 3,
-    }  # fmt: skip
-    (folder / "pixon.txt").write_text("".join(f"{k} = {v}\n" for k, v in settings.items()))
-    return run([program, "pixon.txt"], folder).seconds
-
-
-def time_mica2(program: Path, folder: Path, lags: tuple[float, float]) -> float:
-    """Two Gaussians with the default 2,000 saves, and extra scatter on both curves."""
-    blocks = [(folder / name).read_text() for name in ("continuum.txt", "line.txt")]
-    counts = ":".join(str(block.count("\n")) for block in blocks)
-    (folder / "data" / "curves.txt").write_text(f"# 1\n# {counts}\n" + "\n".join(blocks))
-    settings = {
-        "FileDir": "./", "DataFile": "data/curves.txt", "TypeTF": 0, "MaxNumberSaves": 2000,
-        "FlagUniformVarParams": 0, "FlagUniformTranFuns": 0, "FlagLongtermTrend": 0,
-        "LagLimitLow": lags[0], "LagLimitUpp": lags[1], "NumCompLow": 2, "NumCompUpp": 2,
-        "FlagConSysErr": 1, "FlagLineSysErr": 1, "TypeLagPrior": 0,
-    }  # fmt: skip
-    (folder / "param" / "param").write_text("".join(f"{k} {v}\n" for k, v in settings.items()))
-    return run([program, "param/param"], folder).seconds
 
 
 def time_page(chromium: Path, page: Path) -> dict[str, tuple[float, float]]:

@@ -82,6 +82,7 @@ def test_maximum_entropy_baseline():
         "benchmark",
         "evidence",
         "paper_figures",
+        "peers",
         "surveys",
         "telescopes",
         "velocity_maps",
