@@ -2,10 +2,10 @@
 
 import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 from pixonbayes._plumbing.messages import InputError
 
@@ -65,12 +65,26 @@ def options_of(table: Any) -> dict[str, Option]:
     return {one.name: one.metadata["option"] for one in fields(table)}
 
 
-def check_fields(table: Any) -> None:
-    """Check and normalise a frozen dataclass of options. None stands only for a default of None."""
-    for one in fields(table):
-        value = getattr(table, one.name)
-        if value is not None or one.default is not None:
-            object.__setattr__(table, one.name, one.metadata["option"].checked(one.name, value))
+class OptionTable:
+    """The base of a frozen dataclass whose fields are options, which it checks and normalises."""
+
+    def __post_init__(self: Any) -> None:
+        for one in fields(self):
+            value = getattr(self, one.name)
+            # None stands only for a default of None.
+            if value is not None or one.default is not None:
+                object.__setattr__(self, one.name, one.metadata["option"].checked(one.name, value))
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """Take options that must all be this table's."""
+        check_names(options, options_of(cls))
+        return cls(**options)
+
+    @classmethod
+    def among(cls, options: Mapping[str, Any]) -> Self:
+        """Take those of the options that are this table's."""
+        return cls(**{name: options[name] for name in options_of(cls) if name in options})
 
 
 def check_names(given: Collection[str], known: Collection[str]) -> None:

@@ -6,7 +6,7 @@ The idea of tying telescopes by one random walk is from Li et al. (2014).
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -17,7 +17,6 @@ from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.analysis.first_match import Match, first_match, spread_of
 from pixonbayes.analysis.strangers import strangers
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.spectra import Spectra
 from pixonbayes.model.curves import Terms, set_aside
 from pixonbayes.model.telescopes import Telescopes
 from pixonbayes.pixon_loop import outliers
@@ -34,8 +33,6 @@ _FLATTEST = 0.5
 _SMALLEST_ERROR = 1e-4
 # An offset beyond this share of a telescope's flux is more than a wider aperture usually adds.
 _LARGE_OFFSET = 0.2
-
-Series = TypeVar("Series", bound=LightCurve | Spectra)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,26 +176,6 @@ def intercalibrate(curve: LightCurve, reference: str | None = None) -> Intercali
     order = before[np.argsort(after)]
     terms = Terms(columns[:, order] * frame.spread / values[0, 0], centre)
     return Intercalibration(curve, names[chosen], corrections, terms, wild[order])
-
-
-def intercalibrate_pair(
-    continuum: LightCurve, line: Series, reference: str | None
-) -> tuple[LightCurve, Series, dict[str, Intercalibration]]:
-    """Correct each curve that has several telescopes. Returns both, and what was found by role."""
-    curves: dict[str, Any] = {"continuum": continuum, "line": line}
-    found = {}
-    for role, curve in curves.items():
-        if len(names := telescopes_of(curve)) > 1:
-            found[role] = one = intercalibrate(curve, reference if reference in names else None)
-            curves[role] = corrected(curve, one.corrections)
-    if not found:
-        message = (
-            f"Neither {continuum.name} nor {line.name} names several telescopes in the epochs "
-            "that were fitted, so nothing was intercalibrated."
-        )
-        notices = [*continuum.notices, Notice("not-calibrated", message)]
-        curves["continuum"] = continuum._replace(notices=notices)
-    return curves["continuum"], curves["line"], found
 
 
 def _model(curve: LightCurve, owner: Array) -> tuple[Telescopes, _Frame]:

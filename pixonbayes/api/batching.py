@@ -160,9 +160,7 @@ def _plan(
 ) -> tuple[Slot, Task | None]:
     """Read an object's input, and return its place with the work that it still needs."""
     options = defaults | entry.options(OPTIONS)
-    reading = {name: options.pop(name) for name in READING}
-    curves = entry.curves(**reading, calibrate=options["calibrate"])
-    settings = Settings.of(options)
+    curves, settings = entry.curves(options), Settings.among(options)
     slot = Slot(entry.name, folder, fingerprint(curves, settings))
     if not overwrite and slot.is_finished():
         if not drawing.wanted or slot.is_drawn(drawing.format):

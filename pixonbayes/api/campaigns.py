@@ -16,7 +16,8 @@ from pixonbayes.api.fitting import fit
 from pixonbayes.api.joining import fit_jointly
 from pixonbayes.api.options import FitOptions, takes_settings
 from pixonbayes.data.clocks import on_clock_of
-from pixonbayes.data.light_curve import LightCurve, check_pair
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.pairs import check_pair, paired
 from pixonbayes.data.seasons import find_seasons
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.problem.settings import Settings
@@ -136,11 +137,7 @@ def _periods(
     """Return the settings of each fit of this line, by the name of its season if it has one."""
     if not seasons:
         return {"": settings}
-    if settings.time_range:
-        continuum, line = (
-            continuum.between(*settings.time_range),
-            line.between(*settings.time_range),
-        )
+    continuum, line = paired(continuum, line, settings.time_range)
     ranges = find_seasons(continuum, line)
     if not ranges:
         raise InputError(

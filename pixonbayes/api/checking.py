@@ -1,6 +1,5 @@
 """Putting a fitted lag to a referee's tests."""
 
-import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -10,12 +9,13 @@ from os import PathLike
 from typing import Any, overload
 
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import check_fields, option
+from pixonbayes._plumbing.options import OptionTable, option
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes._plumbing.tasks import Failure, Task
 from pixonbayes._plumbing.workers import run_all
 from pixonbayes.api import refitting
 from pixonbayes.api.mocks import Mocks
+from pixonbayes.problem.settings import as_in_a_fit
 from pixonbayes.problem.variants import Choice, choices
 from pixonbayes.results.check import Check, CheckSet
 from pixonbayes.results.checks.verdict import DECISIVE
@@ -30,14 +30,11 @@ _VARIANT, _FALSE_ALARM, _RECOVERY = range(3)
 
 
 @dataclass(frozen=True, kw_only=True)
-class CheckSettings:
+class CheckSettings(OptionTable):
     trials: int = option(
         20, "simulated lines of each kind, with an echo and without", int, ("N",), within=(0, 1e5)
     )
-    seed: int = option(0, "random seed", int, ("N",), within=(0, math.inf))
-
-    def __post_init__(self) -> None:
-        check_fields(self)
+    seed: int = as_in_a_fit("seed")
 
 
 @overload

@@ -1,6 +1,5 @@
 """Cross-correlating two curves, with no fit."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -8,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from pixonbayes._plumbing.arrays import frozen
-from pixonbayes._plumbing.options import check_fields, option
+from pixonbayes._plumbing.options import OptionTable, option
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.analysis import cross_correlation as iccf
-from pixonbayes.data.clocks import on_clock_of
-from pixonbayes.data.light_curve import check_pair
+from pixonbayes.data.binning import binned
+from pixonbayes.data.pairs import paired
 from pixonbayes.io.reader import read_light_curves
+from pixonbayes.problem.settings import as_in_a_fit
 from pixonbayes.problem.window import default_window
 from pixonbayes.results.correlation_result import CorrelationResult
 
 
 @dataclass(frozen=True, kw_only=True)
-class CorrelationSettings:
+class CorrelationSettings(OptionTable):
     lags: Sequence[float] | None = option(
         None, "where the peak is sought, in days (default: from the data)",
         float, ("LOW", "HIGH"), ascending=True,
@@ -27,14 +27,10 @@ class CorrelationSettings:
     detrend: int = option(
         0, "order of a polynomial to take from each curve", int, ("N",), within=(0, 10)
     )
-    time_range: Sequence[float] | None = option(
-        None, "use only these epochs", float, ("FROM", "TO"), ascending=True
-    )
+    time_range: Sequence[float] | None = as_in_a_fit("time_range")
+    bin: float | None = as_in_a_fit("bin")
     draws: int = option(1000, "FR/RSS realisations", int, ("N",), within=(0, 1e6))
-    seed: int = option(0, "random seed", int, ("N",), within=(0, math.inf))
-
-    def __post_init__(self) -> None:
-        check_fields(self)
+    seed: int = as_in_a_fit("seed")
 
 
 def cross_correlate(
@@ -44,6 +40,7 @@ def cross_correlate(
     lags: Sequence[float] | None = None,
     detrend: int = 0,
     time_range: Sequence[float] | None = None,
+    bin: float | None = None,
     draws: int = 1000,
     seed: int = 0,
     format: str | None = None,
@@ -57,6 +54,7 @@ def cross_correlate(
         lags: Where the peak is sought, in days; by default, a fit's window with negative lags.
         detrend: The order of a polynomial to take from each curve first.
         time_range: Use only these epochs.
+        bin: Average each curve's epochs in bins of this many days.
         draws: How many realisations of flux randomisation and random subset selection to make.
         seed: Equal seeds give equal results.
         format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
@@ -70,15 +68,11 @@ def cross_correlate(
         (True, True)
     """
     settings = CorrelationSettings(
-        lags=lags, detrend=detrend, time_range=time_range, draws=draws, seed=seed
+        lags=lags, detrend=detrend, time_range=time_range, bin=bin, draws=draws, seed=seed
     )
     continuum, line = read_light_curves([continuum, line], format=format, keep_flagged=keep_flagged)
-    line = on_clock_of(continuum, line)
-    check_pair(continuum, line)
-    if settings.time_range:
-        continuum, line = (one.between(*settings.time_range) for one in (continuum, line))
-        check_pair(continuum, line)
-
+    pair = paired(continuum, line, settings.time_range)
+    continuum, line = (binned(one, settings.bin) for one in pair)
     driver, echo = (iccf.detrended(one, settings.detrend) for one in (continuum, line))
     low, high = settings.lags or default_window(driver, echo)
     window = (low if settings.lags else min(low, -high / 2), high)

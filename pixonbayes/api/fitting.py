@@ -14,8 +14,8 @@ from pixonbayes.api.options import (
     names_of,
     takes_settings,
 )
-from pixonbayes.data.clocks import on_clock_of
 from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.pairs import paired
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.io.reader import read_light_curve, read_light_curves
 from pixonbayes.io.spectra_reader import read_spectra
@@ -95,8 +95,7 @@ def fit2d(
     continuum = read_light_curve(
         continuum, format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
     )
-    used = on_clock_of(continuum, series)
-    used = used.between(*settings.time_range) if settings.time_range else used
+    _, used = paired(continuum, series, settings.time_range)
     profiles = Profiles.of(used, resolution, settings.seed)
     if "rms_dispersion" not in profiles.widths:
         settings.check_mass_has_width()

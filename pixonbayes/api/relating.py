@@ -14,7 +14,7 @@ from pixonbayes._plumbing import folders
 from pixonbayes._plumbing.arrays import frozen
 from pixonbayes._plumbing.labels import excerpt, listing
 from pixonbayes._plumbing.messages import InputError, Notice, ranked
-from pixonbayes._plumbing.options import check_fields, option
+from pixonbayes._plumbing.options import OptionTable, option
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes._plumbing.tasks import Failure
 from pixonbayes.analysis.survey import inference
@@ -27,6 +27,7 @@ from pixonbayes.io.catalogue import Catalogued, read_catalogue
 from pixonbayes.io.object_table import Entry, read_object_table
 from pixonbayes.io.reader import READING
 from pixonbayes.problem.scanning import SCAN_OPTIONS, ScanSettings
+from pixonbayes.problem.settings import as_in_a_fit
 from pixonbayes.results.checks import relation as checks
 from pixonbayes.results.checks.fit import bearing_on_lag
 from pixonbayes.results.checks.verdict import DECISIVE
@@ -39,7 +40,7 @@ _FEWEST = 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class RelationSettings:
+class RelationSettings(OptionTable):
     """The checked options of a relation, apart from those of its scans."""
 
     pivot: float | None = option(
@@ -56,10 +57,7 @@ class RelationSettings:
     max_steps: int = option(
         20_000, "steps after which an unconverged chain stops", int, ("N",), within=(10, 10**6)
     )
-    seed: int = option(0, "random seed", int, ("N",), within=(0, np.inf))
-
-    def __post_init__(self) -> None:
-        check_fields(self)
+    seed: int = as_in_a_fit("seed")
 
 
 def relation(

@@ -11,15 +11,13 @@ from threadpoolctl import threadpool_limits
 from pixonbayes._plumbing.arrays import frozen
 from pixonbayes._plumbing.messages import InputError, ranked
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes.analysis.intercalibration import corrected, intercalibrate, telescopes_of
 from pixonbayes.analysis.survey.likelihood import lag_cells, tabulate
 from pixonbayes.analysis.survey.line import Line
 from pixonbayes.api.options import ScanOptions
-from pixonbayes.data.binning import binned
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.problem import window
-from pixonbayes.problem.curves import prepare_pair
+from pixonbayes.problem.curves import prepare_curve, prepare_pair
 from pixonbayes.problem.scanning import ScanSettings, check_size, driver_of, line_of
 from pixonbayes.results.scan import Scan
 
@@ -69,9 +67,7 @@ def scan(
 
 def _stranger(continuum: LightCurve, line: LightCurve, settings: ScanSettings) -> Line:
     """Prepare another object's line as its own scan does."""
-    line = binned(line, settings.bin) if settings.bin else line
-    found = intercalibrate(line) if settings.calibrate and telescopes_of(line)[1:] else None
-    line = corrected(line, found.corrections) if found else line
+    line, found = prepare_curve(line, settings.of_a_fit())
     check_size(continuum, line)
     return line_of(line, found, settings)[0]
 

@@ -18,10 +18,10 @@ from pixonbayes._plumbing.tasks import Failure, Task, attempt
 from pixonbayes.api import resuming
 from pixonbayes.api.resuming import Drawing, Rendered, Slot
 from pixonbayes.api.scanning import Stranger, scan_pair
-from pixonbayes.data.clocks import on_clock_of, overlap
+from pixonbayes.data.clocks import overlap
 from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.pairs import paired
 from pixonbayes.io.object_table import Entry
-from pixonbayes.io.reader import READING
 from pixonbayes.problem.scanning import SCAN_OPTIONS, ScanSettings
 from pixonbayes.problem.settings import OPTIONS
 from pixonbayes.results.format.state import STATE
@@ -44,13 +44,9 @@ class _Pair:
     @classmethod
     def read(cls, entry: Entry, defaults: Mapping[str, Any]) -> "_Pair":
         options = {**defaults, **entry.options(COLUMNS)}
-        settings = ScanSettings.of({name: options[name] for name in SCAN_OPTIONS})
-        reading = {name: options[name] for name in READING}
-        continuum, line = entry.curves(**reading, calibrate=settings.calibrate)
-        line = on_clock_of(continuum, line)
-        if times := settings.time_range:
-            continuum, line = continuum.between(*times), line.between(*times)
-        return cls(entry.name, continuum, line, settings)
+        settings = ScanSettings.among(options)
+        continuum, line = entry.curves(options)
+        return cls(entry.name, *paired(continuum, line, settings.time_range), settings)
 
     @property
     def place(self) -> tuple[int, bytes]:

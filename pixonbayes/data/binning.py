@@ -1,6 +1,6 @@
 """Averaging a dense series in bins of time."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -8,19 +8,19 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.limits import MIN_EPOCHS
-from pixonbayes.data.spectra import Spectra
+from pixonbayes.data.spectra import Series
 
 # Days. An epoch on the edge between two bins falls in the later, however it was rounded.
 _ROUNDING = 1e-7
 
-Series = TypeVar("Series", bound=LightCurve | Spectra)
 
-
-def binned(series: Series, days: float) -> Series:
-    """Return each telescope's weighted means in bins of `days`.
+def binned(series: Series, days: float | None) -> Series:
+    """Return each telescope's weighted means in bins of `days`, or for None the series itself.
 
     The edges are whole multiples of `days`, so binning again changes nothing.
     """
+    if days is None:
+        return series
     labels = series.labels if isinstance(series, LightCurve) else None
     telescope = np.unique([0] * len(series) if labels is None else labels, return_inverse=True)[1]
     keys = np.array([telescope, np.floor((series.time + _ROUNDING) / days)])

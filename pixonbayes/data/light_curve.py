@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes._plumbing.messages import InputError, Notice
-from pixonbayes.data.clocks import MJD, Sampled, explain_offset, overlap, rounding_doubts
+from pixonbayes.data.clocks import MJD, Sampled, rounding_doubts
 from pixonbayes.data.limits import MAX_EPOCHS, MIN_EPOCHS
 from pixonbayes.data.logarithms import kind_of, to_flux
 from pixonbayes.data.reading import Reading
@@ -109,7 +109,7 @@ class LightCurve(Epochs):
         return len(self.time)
 
     def __repr__(self) -> str:
-        return f"LightCurve({self.name!r}, {len(self)} epochs, times {_span(self)})"
+        return f"LightCurve({self.name!r}, {len(self)} epochs, times {span_of(self)})"
 
     def between(self, start: float, stop: float) -> "LightCurve":
         """Return the epochs from `start` to `stop`, both included."""
@@ -152,19 +152,9 @@ def epochs_between(series: Sampled, start: float, stop: float) -> Array:
         raise InputError(
             f"{series.name}: {keep.sum()} epochs lie in the time range {start:.10g} to "
             f"{stop:.10g}, and a fit needs at least {MIN_EPOCHS}. Its times run from "
-            f"{_span(series)}: widen or move the range."
+            f"{span_of(series)}: widen or move the range."
         )
     return keep
-
-
-def check_pair(continuum: Sampled, line: Sampled) -> None:
-    """Raise InputError unless the two series overlap in time."""
-    if overlap(continuum, line) > 0:
-        return
-    raise InputError(
-        f"The continuum ({continuum.name}, times {_span(continuum)}) and the line ({line.name}, "
-        f"times {_span(line)}) do not overlap in time. {explain_offset(continuum, line)}"
-    )
 
 
 def _check_columns(columns: dict[str, Array], name: str) -> None:
@@ -197,5 +187,5 @@ def _checked_labels(labels: ArrayLike, count: int, name: str) -> Array:
     return strings
 
 
-def _span(series: Sampled) -> str:
+def span_of(series: Sampled) -> str:
     return f"{series.time[0]:.10g} to {series.time[-1]:.10g}"

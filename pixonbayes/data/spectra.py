@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -151,6 +151,9 @@ class Spectra:
     def _replace(self, **changes: Any) -> "Spectra":
         """Return a checked copy with some fields changed, and all the others kept."""
         return replace(self, **changes)
+
+
+Series = TypeVar("Series", bound=LightCurve | Spectra)
 
 
 def _mean_profile(flux: Array, seen: Array) -> Array:

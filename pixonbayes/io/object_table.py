@@ -2,7 +2,6 @@
 
 import csv
 import math
-import os
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
@@ -11,6 +10,7 @@ from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
 
+from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.labels import excerpt, listing
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import Option
@@ -81,10 +81,11 @@ class Entry:
         except InputError as error:
             raise self.refusal(error) from None
 
-    def curves(self, **reading: Any) -> list[LightCurve]:
+    def curves(self, options: Mapping[str, Any]) -> list[LightCurve]:
         """Read the continuum and the line, named as in the table wherever that is read from."""
+        reading = {name: options[name] for name in (*READING, "calibrate") if name in options}
         cells = [self.cells[role] for role in _FILES]
-        paths = [str(self.table.parent / os.path.expanduser(cell)) for cell in cells]  # noqa: PTH111
+        paths = [str(self.table.parent / user_path(cell)) for cell in cells]
         curves = []
         for cell, path, curve in zip(
             cells, paths, read_light_curves(paths, **reading), strict=True

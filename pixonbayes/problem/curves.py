@@ -7,11 +7,17 @@ from typing import cast
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
-from pixonbayes.analysis.intercalibration import Intercalibration, Series, intercalibrate_pair
+from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes.analysis.intercalibration import (
+    Intercalibration,
+    corrected,
+    intercalibrate,
+    telescopes_of,
+)
 from pixonbayes.data.binning import binned
-from pixonbayes.data.clocks import on_clock_of
-from pixonbayes.data.light_curve import LightCurve, check_pair
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.pairs import paired
+from pixonbayes.data.spectra import Series
 from pixonbayes.model.curves import ScaledCurves, Terms
 from pixonbayes.model.drw import RandomWalk
 from pixonbayes.pixon_loop import outliers
@@ -23,23 +29,34 @@ def prepare_pair(
     continuum: LightCurve, line: Series, settings: Settings
 ) -> tuple[LightCurve, Series, dict[str, Intercalibration]]:
     """Return both curves on one clock, cut and binned as asked, and any intercalibration."""
-    line = on_clock_of(continuum, line)
-    check_pair(continuum, line)
-    if settings.time_range:
-        continuum = continuum.between(*settings.time_range)
-        line = cast(Series, line.between(*settings.time_range))
-        check_pair(continuum, line)
-    if settings.bin:
-        continuum, line = binned(continuum, settings.bin), binned(line, settings.bin)
-    calibration: dict[str, Intercalibration] = {}
-    if settings.calibrate:
-        continuum, line, calibration = intercalibrate_pair(continuum, line, settings.reference)
+    continuum, line = paired(continuum, line, settings.time_range)
+    continuum, of_continuum = prepare_curve(continuum, settings)
+    line, of_line = prepare_curve(line, settings)
+    found = {"continuum": of_continuum, "line": of_line}
+    calibration = {role: one for role, one in found.items() if one}
+    if settings.calibrate and not calibration:
+        message = (
+            f"Neither {continuum.name} nor {line.name} names several telescopes in the epochs "
+            "that were fitted, so nothing was intercalibrated."
+        )
+        notices = [*continuum.notices, Notice("not-calibrated", message)]
+        continuum = continuum._replace(notices=notices)
     if len(line) < settings.trend + 5:
         raise InputError(
             f"{line.name}: {len(line)} epochs are too few for a trend of order "
             f"{settings.trend}. Lower the order."
         )
     return continuum, line, calibration
+
+
+def prepare_curve(curve: Series, settings: Settings) -> tuple[Series, Intercalibration | None]:
+    """Bin one curve, and bring its telescopes to one scale, as far as `settings` ask."""
+    curve = binned(curve, settings.bin)
+    names = telescopes_of(curve)
+    if not (settings.calibrate and isinstance(curve, LightCurve) and len(names) > 1):
+        return curve, None
+    found = intercalibrate(curve, settings.reference if settings.reference in names else None)
+    return cast(Series, corrected(curve, found.corrections)), found
 
 
 def fit_alone(

@@ -1,14 +1,12 @@
 """From checked curves and options to the likelihood of a scan."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError, Notice
-from pixonbayes._plumbing.options import check_fields, check_names, option, options_of
+from pixonbayes._plumbing.options import OptionTable, option, options_of
 from pixonbayes.analysis.intercalibration import Intercalibration
 from pixonbayes.analysis.survey.echoes import Driver
 from pixonbayes.analysis.survey.line import MOST_EPOCHS, Line, rough_walk
@@ -16,29 +14,25 @@ from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.model.curves import Terms
 from pixonbayes.pixon_loop.walk_fit import quick_walk
 from pixonbayes.problem.curves import fit_alone
-from pixonbayes.problem.settings import OPTIONS, Settings
+from pixonbayes.problem.settings import Settings, as_in_a_fit
 
 # The line's epochs, times those of the longer curve. Each lag needs arrays of this size.
 _MOST_PAIRS = 20_000_000
 _MEAN = (1e-300, np.inf)
 
 
-def _as_in_a_fit(name: str, default: Any) -> Any:
-    return field(default=default, metadata={"option": OPTIONS[name]})
-
-
 @dataclass(frozen=True, kw_only=True)
-class ScanSettings:
+class ScanSettings(OptionTable):
     """The checked options of one scan."""
 
-    time_range: tuple[float, float] | None = _as_in_a_fit("time_range", None)
-    bin: float | None = _as_in_a_fit("bin", None)
-    trend: int = _as_in_a_fit("trend", 0)
-    drift: str = _as_in_a_fit("drift", "auto")
+    time_range: tuple[float, float] | None = as_in_a_fit("time_range")
+    bin: float | None = as_in_a_fit("bin")
+    trend: int = as_in_a_fit("trend")
+    drift: str = as_in_a_fit("drift")
     robust: bool = option(True, "set outliers aside", bool)
-    calibrate: bool = _as_in_a_fit("calibrate", False)
-    reference: str | None = _as_in_a_fit("reference", None)
-    redshift: float | None = _as_in_a_fit("redshift", None)
+    calibrate: bool = as_in_a_fit("calibrate")
+    reference: str | None = as_in_a_fit("reference")
+    redshift: float | None = as_in_a_fit("redshift")
     continuum_mean: float | None = option(
         None, "the quasar's own mean continuum flux (default: the curve's mean)", float, ("FLUX",),
         within=_MEAN,
@@ -49,16 +43,11 @@ class ScanSettings:
     )  # fmt: skip
 
     def __post_init__(self) -> None:
-        check_fields(self)
+        super().__post_init__()
         self.of_a_fit()
 
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "ScanSettings":
-        check_names(options, SCAN_OPTIONS)
-        return cls(**options)
-
     def of_a_fit(self) -> Settings:
-        return Settings.of({name: value for name, value in vars(self).items() if name in OPTIONS})
+        return Settings.among(vars(self))
 
 
 SCAN_OPTIONS = options_of(ScanSettings)

@@ -1,12 +1,11 @@
 """The options of a fit: one table that serves the Python calls, the commands and batch files."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import POSITIVE, check_fields, check_names, option, options_of
+from pixonbayes._plumbing.options import POSITIVE, OptionTable, option, options_of
 from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.drift import DRIFTS
 from pixonbayes.model.image.bases import PROFILES
@@ -17,7 +16,7 @@ from pixonbayes.sampling.sampler import LIKELIHOODS
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(OptionTable):
     """The checked options of one fit. In a result, those chosen from the data are filled in."""
 
     lags: tuple[float, float] | None = option(
@@ -87,7 +86,7 @@ class Settings:
     seed: int = option(0, "random seed", int, ("N",), within=(0, math.inf))
 
     def __post_init__(self) -> None:
-        check_fields(self)
+        super().__post_init__()
         if self.reference is not None and not self.calibrate:
             raise InputError("reference names the telescope to calibrate to. Add --calibrate.")
         if self.prompt and self.lags and not self.lags[0] <= 0 < self.lags[1]:
@@ -115,10 +114,10 @@ class Settings:
         names = "likelihood", "refine", "prior"
         return replace(self, **{k: getattr(self, k) or getattr(kind, k) for k in names})
 
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Settings":
-        check_names(options, OPTIONS)
-        return cls(**options)
-
 
 OPTIONS = options_of(Settings)
+
+
+def as_in_a_fit(name: str) -> Any:
+    """Declare a field of another table of options, with a fit's meaning and default."""
+    return field(default=getattr(Settings, name), metadata={"option": OPTIONS[name]})

@@ -161,7 +161,6 @@ class CorrelationResult(Saved):
             DOUBTS: doubts_of(self.warnings),
         }
         lag = rounded(self.centroid)
-        span = self.settings["time_range"]
         return replace(
             super()._content(),
             title=title,
@@ -174,7 +173,7 @@ class CorrelationResult(Saved):
             methods=[
                 f"We cross-correlated the curves with pixonbayes {self._origin.version}, for lags "
                 f"from {low:.4g} to {high:.4g} d.",
-                *methods.of_epochs(span),
+                *methods.of_epochs(self.settings["time_range"], self.settings.get("bin")),
                 *[f"A polynomial of order {order} was first taken from each."] * bool(order),
                 methods.cross_correlation(self.centroid.median is not None),
             ],

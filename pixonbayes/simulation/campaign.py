@@ -9,10 +9,11 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import POSITIVE, check_fields, check_names, option, options_of
-from pixonbayes.data.clocks import YEAR, on_clock_of
-from pixonbayes.data.light_curve import LightCurve, check_pair
+from pixonbayes._plumbing.options import POSITIVE, OptionTable, check_names, option, options_of
+from pixonbayes.data.clocks import YEAR
+from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.limits import MAX_EPOCHS, MAX_ROWS, MIN_EPOCHS
+from pixonbayes.data.pairs import paired
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.simulation.flaws import Flaws, Telescope
@@ -28,7 +29,7 @@ NO_ECHO = "none"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Campaign:
+class Campaign(OptionTable):
     """How a simulated object is observed."""
 
     spectrum: str = option("drw", "power spectrum of the continuum", str, choices=SPECTRA)
@@ -52,9 +53,6 @@ class Campaign:
     )
     bins: int = option(30, "velocity bins, for a map", int, ("N",), within=(2, 500))
     seed: int = option(0, "random seed", int, ("N",), within=(0, math.inf))
-
-    def __post_init__(self) -> None:
-        check_fields(self)
 
     def epochs(self, curve: int, rng: np.random.Generator) -> Array:
         """Return the times of the continuum (curve 0) or of a line (1 onwards)."""
@@ -129,14 +127,10 @@ def simulate(
     """
     known = [name for table in (Campaign, Gas, Flaws) for name in options_of(table)]
     check_names(options, [*known, "lag", "wavelengths", "like"])
-    gas = Gas(**{name: options.pop(name) for name in options_of(Gas) if name in options})
-    flaws = Flaws(**{name: options.pop(name) for name in options_of(Flaws) if name in options})
-    campaign = Campaign(**options)
+    gas, flaws, campaign = Gas.among(options), Flaws.among(options), Campaign.among(options)
     streams = Streams(*np.random.default_rng(campaign.seed).spawn(len(Streams._fields)))
     real = [read_light_curve(curve) for curve in like or ()]
-    real[1:] = [on_clock_of(real[0], line) for line in real[1:]]
-    for line in real[1:]:
-        check_pair(real[0], line)
+    real[1:] = [paired(real[0], line)[1] for line in real[1:]]
     if isinstance(shape, str) and shape == NO_ECHO:
         plain = (gas, flaws, campaign) == (Gas(), Flaws(), Campaign(seed=campaign.seed))
         if len(real) < 2 or not plain or lag is not None or wavelengths is not None:

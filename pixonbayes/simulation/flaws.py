@@ -8,7 +8,7 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import POSITIVE, check_fields, option
+from pixonbayes._plumbing.options import POSITIVE, OptionTable, option
 from pixonbayes.simulation.gas import Signal
 from pixonbayes.simulation.variability import correlated
 
@@ -33,7 +33,7 @@ class Telescope(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Flaws:
+class Flaws(OptionTable):
     """The flaws to simulate. All are off by default.
 
     Fluxes and errors have shape (n_epochs,), or (n_epochs, n_bins) for spectra.
@@ -80,9 +80,6 @@ class Flaws:
     miscalibration: float = option(
         0.08, "spread of the telescopes' scales and offsets", float, ("SHARE",), within=(0, 1)
     )
-
-    def __post_init__(self) -> None:
-        check_fields(self)
 
     def drift_of(self, time: Array, echo: Array, rng: np.random.Generator) -> Array:
         """Return what the line's own variation adds to its echo.

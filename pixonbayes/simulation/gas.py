@@ -7,7 +7,7 @@ import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import check_fields, option
+from pixonbayes._plumbing.options import OptionTable, option
 from pixonbayes.simulation.responses import trapezium
 
 # A power is taken of at least this level, as a walk about 1 can stray below zero.
@@ -34,7 +34,7 @@ class Signal(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Gas:
+class Gas(OptionTable):
     """How the line responds. By default it is the driver convolved with one Ψ. In full,
 
         line(t) = (1 − band) × continuum(t) ∫Ψ + band × ∫ Ψ(τ) driver(t − s(t) τ)^power dτ,
@@ -64,7 +64,7 @@ class Gas:
     )
 
     def __post_init__(self) -> None:
-        check_fields(self)
+        super().__post_init__()
         if self.band_lag and self.band is None:
             raise InputError("band_lag is for a broad band. Give band too, such as 0.2.")
 

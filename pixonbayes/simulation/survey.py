@@ -9,7 +9,7 @@ import numpy as np
 
 from pixonbayes._plumbing import folders
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import check_fields, check_names, option, options_of
+from pixonbayes._plumbing.options import OptionTable, check_names, option, options_of
 from pixonbayes.data.clocks import YEAR
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.limits import MIN_EPOCHS
@@ -37,7 +37,7 @@ _LONGEST_LAG = 1e4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Population:
+class Population(OptionTable):
     """The quasars of a survey, and the relation that they follow."""
 
     intercept: float = option(
@@ -69,9 +69,6 @@ class Population:
     misjudged: float = option(
         1.0, "the lines' true errors over their stated ones", float, ("FACTOR",), within=(0.1, 10)
     )
-
-    def __post_init__(self) -> None:
-        check_fields(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,10 +116,7 @@ def simulate_survey(objects: int = 100, shape: Any = "gaussian", **options: Any)
     if not (isinstance(objects, int | np.integer) and 1 <= objects <= 100_000):
         raise InputError(f"A survey cannot have {objects!r} objects. Give from 1 to 100,000.")
     options = CAMPAIGN | options
-    population, campaign, gas, flaws = (
-        kind(**{name: options[name] for name in options_of(kind) if name in options})
-        for kind in kinds
-    )
+    population, campaign, gas, flaws = (kind.among(options) for kind in kinds)
     named = isinstance(shape, list) and all(isinstance(one, str) for one in shape)
     shapes = [_unit_response(one, gas) for one in (shape if named else [shape])]
     rng, *own = np.random.default_rng(campaign.seed).spawn(1 + objects)

@@ -90,3 +90,13 @@ def test_f_var_and_its_error_are_those_of_repeated_observations():
 def test_bad_options_are_refused(options, words):
     with pytest.raises(pb.InputError, match=words):
         pb.cross_correlate(MADE.continuum, MADE.line, **options)
+
+
+def test_binning_is_that_of_a_fit(tmp_path):
+    found = pb.cross_correlate(MADE.continuum, MADE.line, bin=4, **QUICK)
+    best = pb.fit(MADE.continuum, MADE.line, bin=4, lags=(0, 30), step=3, sample=False, quiet=True)
+    assert len(found.line) == 38 < len(MADE.line)
+    assert np.array_equal(found.line.flux, best.line.flux)
+    assert np.array_equal(found.continuum.flux, best.continuum.flux)
+    assert found.centroid.lower95 < MADE.centroid < found.centroid.upper95
+    assert "bins of 4 d." in " ".join(pb.load(found.save(tmp_path))._content().methods)

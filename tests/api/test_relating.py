@@ -12,6 +12,7 @@ import pixonbayes as pb
 from pixonbayes._plumbing.messages import Notice
 from pixonbayes.api import surveying
 from pixonbayes.cli.main import main
+from pixonbayes.problem.scanning import ScanSettings
 
 QUICK = {"against": "log_luminosity", "jobs": 1, "quiet": True, "mismatches": 1, "max_steps": 40}
 COUNT = 8
@@ -150,3 +151,13 @@ def test_a_bad_table_is_refused_before_any_scan(tmp_path, header, cells, message
     with pytest.raises(pb.InputError, match=message):
         pb.relation(tmp_path / "t.csv", against="L", scans=tmp_path / "scans")
     assert not (tmp_path / "scans").exists()
+
+
+def test_a_borrowed_line_is_prepared_as_in_its_own_scan():
+    made = pb.simulate(lag=10, span=120, cadence=(2, 4), telescopes=2)
+    unit = np.where(made.line.labels == "B", 10, 1)
+    line = made.line._replace(flux=made.line.flux * unit, error=made.line.error * unit)
+    settings = ScanSettings(calibrate=True, reference="B", line_mean=10, bin=3)
+    found = surveying.scan_pair(made.continuum, line, settings, [(line, settings)])
+    assert found.ln_bayes_factor_echo > 3
+    assert found.mismatched[0] == pytest.approx(found.likelihood.cells, abs=1e-3)

@@ -129,6 +129,6 @@ def test_paths_start_from_the_table_and_may_pick_a_curve(read, tmp_path):
         f"{day},{day + shift},0.1,{band}" for shift, band in enumerate("gr") for day in range(6)
     ]
     (tmp_path / "all.csv").write_text("\n".join(["time,flux,error,band", *rows]))
-    continuum, line = read("continuum,line\nall.csv@g,all.csv@r")[0].curves()
+    continuum, line = read("continuum,line\nall.csv@g,all.csv@r")[0].curves({})
     assert (continuum.name, line.name) == ("all.csv@g", "all.csv@r")
     np.testing.assert_array_equal(line.flux, continuum.flux + 1)

@@ -60,7 +60,7 @@ def of_chains(chains: Sequence[Diagnostics]) -> Iterator[str]:
     yield "We quote posterior medians, with central 68% intervals."
 
 
-def of_epochs(span: Sequence[float] | None, binning: float | None = None) -> Iterator[str]:
+def of_epochs(span: Sequence[float] | None, binning: float | None) -> Iterator[str]:
     if span:
         yield "Only epochs from {:.10g} to {:.10g} were used.".format(*span)
     if binning:
