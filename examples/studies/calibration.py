@@ -84,10 +84,10 @@ def main() -> None:
     default = where(rows, variant="default")
     header = [
         "fits",
-        "68% band",
-        "95% band",
-        "68% centroid",
-        "95% centroid",
+        "Ψ in 68%",
+        "Ψ in 95%",
+        "centroid in 68%",
+        "centroid in 95%",
         "band area",
         "bias (σ)",
     ]

@@ -67,20 +67,20 @@ def main() -> None:
         these = where(rows, name=name)
         scatter = np.std([row["ln_z"][0] for row in these], ddof=1)
         table.append([name, f"{mean(these, 'error'):.3f}", f"{scatter:.3f}"])
-    print_table(["case", "stated error", "scatter over 48 seeds"], table)
+    print_table(["data", "stated error of ln Z", "scatter of ln Z over 48 seeds"], table)
 
     cases = [
         {"name": n, "seed": 0, "variant": variant, **chosen} for n in names for variant in PRIORS
     ]
     rows = resumable(measure_named, cases, log, jobs)
     print_table(
-        ["change", *names],
+        ["change of options", *(f"ln B, {name}" for name in names)],
         ([one, *(f"{row['ln_b']:.1f}" for row in where(rows, variant=one))] for one in PRIORS),
     )
 
     cases = [{"shape": shape, "seed": FIRST_SEED + n, **chosen} for n, shape in enumerate(TRIED)]
     print_table(
-        ["shape", "best basis", "worst basis", "gap in ln Z"],
+        ["true shape", "best basis", "worst basis", "their difference in ln Z"],
         (
             [row["shape"], row["bases"][0], row["bases"][-1], f"{np.ptp(row['ln_z']):.1f}"]
             for row in resumable(measure_bases, cases, log, jobs)

@@ -80,10 +80,10 @@ def seeds(regime: str, start: int, stop: int) -> range:
 def print_coverage(groups: dict[str, list[dict[str, Any]]], errors: dict[str, str]) -> None:
     shares = {
         "converged": "converged",
-        "centroid95": "centroid, 95%",
-        "centroid68": "centroid, 68%",
-        "band95": "band, 95%",
-        "width95": "width, 95%",
+        "centroid95": "centroid in 95%",
+        "centroid68": "centroid in 68%",
+        "band95": "Ψ in 95%",
+        "width95": "width in 95%",
         "limit": "width given as a limit",
         "false_peak": "false peak",
     }
@@ -106,7 +106,7 @@ def print_warnings(rows: list[dict[str, Any]]) -> None:
     for code in sorted({code for row in rows for code in row["warnings"]}):
         groups[f"`{code}` ({SEVERITIES[code]})"] = [row for row in rows if code in row["warnings"]]
     print_table(
-        ["warning", "fits", "centroid, 95%", "median error"],
+        ["warning", "fits that gave it", "centroid in 95%", "median error of the centroid"],
         (
             [
                 name,
@@ -167,7 +167,8 @@ def main() -> None:
             found[f"{design}, unrelated"] = verdicts(design, False, seeds(regime, 0, given.pairs))
             rest = verdicts(design, True, seeds(regime, len(known), given.pairs))
             found[f"{design}, an echo with drift"] = known + rest
-    header = ["curves", "pairs", "ln B of 3 or more", "median ln B", "its largest error near 3"]
+    header = ["curves", "pairs", "pairs that passed", "median ln B"]
+    header += ["largest error of a ln B between 1 and 5"]
     print_table(header, map(verdict_row, found, found.values()))
 
 

@@ -69,11 +69,10 @@ def main() -> None:
         return [name, len(error), f"{held68.mean():.0%}", f"{held95.mean():.0%}", f"{rms:.2f}"]
 
     names = ("Centroid", "Difference", "τ₀", "Exponent")
-    print_table(["", "Count", "In 68%", "In 95%", "rms error"], map(cells, names))
+    held = ["68% interval held the truth", "95% interval did"]
+    print_table(["", "Number fitted", *held, "rms error"], map(cells, names))
     low, median, high = np.quantile([row["ratio"] for row in rows], [0.16, 0.5, 0.84])
-    print(
-        f"A difference's error over the lags' in quadrature: {median:.2f} ({low:.2f} to {high:.2f})"
-    )
+    print(f"Error of a difference over that if independent: {median:.2f} ({low:.2f} to {high:.2f})")
     print(f"Thin disc doubted: {sum(row['misfit'] for row in rows)} of {len(rows)}")
     print(f"Smallest effective sample, median: {np.median([row['min_ess'] for row in rows]):.0f}")
 

@@ -144,7 +144,8 @@ def main() -> None:
                 f"{min(centroids):.2f}–{max(centroids):.2f}",
             ]
         )
-    print_table(["continuum model", "error over the seven bases", "centroid (d)"], table)
+    ranges = ["error of Ψ, over the seven bases", "centroid (d), over the seven bases"]
+    print_table(["continuum model", *ranges], table)
     print_table(
         ["shape", "pixon error", "maximum entropy error"],
         (

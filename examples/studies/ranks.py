@@ -75,7 +75,8 @@ def main() -> None:
         chances = [chisquare(np.histogram(one, BINS, (0, 1))[0]).pvalue for one in ranks]
         inside = np.mean(np.abs(ranks[0] - 0.5) <= 0.475)
         table.append([name, f"{inside:.0%}", *(f"{one:.2g}" for one in chances)])
-    print_table(["quantity", "inside its 95% interval", "p of uniform ranks", "squeezed"], table)
+    p_values = ["p-value of uniform ranks", "p-value with squeezed draws"]
+    print_table(["quantity", "truth in its 95% interval", *p_values], table)
 
 
 if __name__ == "__main__":

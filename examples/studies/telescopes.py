@@ -71,9 +71,11 @@ def main() -> None:
         sigmas = np.abs([one for row in rows for one in row[name]])
         return [name, len(sigmas), *(f"{np.mean(sigmas < limit):.0%}" for limit in (1, 1.96))]
 
-    print_table(["Centroid", "In 68%", "In 95%", "rms error"], map(of_lags, variants))
+    held = ["Centroid's 68% interval held the truth", "Its 95% interval did"]
+    print_table(["Fitted with", *held, "Its rms error"], map(of_lags, variants))
     if VARIANTS[0] in variants:
-        print_table(["Correction", "Count", "In 68%", "In 95%"], map(of_corrections, CORRECTIONS))
+        held = ["68% interval held the truth", "95% interval did"]
+        print_table(["Correction", "Number fitted", *held], map(of_corrections, CORRECTIONS))
 
 
 def _variants_help() -> str:
