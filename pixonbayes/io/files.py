@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.labels import excerpt, listing
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.limits import MAX_FILE_BYTES
@@ -17,11 +18,11 @@ _DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, Val
 def read_bytes(path: Path, name: str) -> bytes:
     """Return the unpacked content of a file that is neither empty nor over the size limit."""
     try:
-        with path.expanduser().open("rb") as file:
+        with user_path(path).open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{name}: no such file. Check the path.") from None
-    except (OSError, ValueError, RuntimeError) as error:
+    except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{name} cannot be read: {reason}. Give a readable file.") from error
     check_bytes(len(content), name, "")

@@ -17,11 +17,11 @@ from pixonbayes.io.columns.errors import standard_error
 from pixonbayes.io.columns.groups import (
     EVERY_GROUP,
     Grouping,
-    check_distinct,
     find_groupings,
     select_rows,
     with_one_spelling,
 )
+from pixonbayes.io.columns.merges import check_distinct
 from pixonbayes.io.columns.roles import Roles, find_column, given_roles, guess_roles, kind_of_values
 from pixonbayes.io.columns.rows import Usable, usable_rows
 from pixonbayes.io.columns.times import Times

@@ -17,10 +17,10 @@ from pixonbayes._plumbing.options import Option
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.reader import READING, read_light_curves
+from pixonbayes.io.row_options import LAG_ENDS, options_in
 from pixonbayes.io.text.decoding import read_lines
 
 _FILES = ("continuum", "line")
-_LAG_ENDS = ("lag_low", "lag_high")
 _SYNONYMS = {"object": "name", "id": "name"}
 # A shorter name than the first is too like other words to be misspelt; the second bears two slips.
 _SHORTEST_MISSPELT, _LONG_NAME = 4, 8
@@ -31,9 +31,6 @@ _DELIMITERS = "\t;,| "
 # The second is the line by which a spreadsheet announces its delimiter.
 _SKIPPED = re.compile(r'\s*"?(#|sep=."?$)|[\s,;|"]*$')
 _PLAIN_NUMBER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})?(\.[0-9]*)?([eE][-+]?[0-9]+)?")
-_TRUTHS = dict.fromkeys(["true", "yes", "t", "y", "1", "1.0"], True) | dict.fromkeys(
-    ["false", "no", "f", "n", "0", "0.0"], False
-)
 
 
 @dataclass(frozen=True)
@@ -77,7 +74,7 @@ class Entry:
                 )
             if absent := [role for role in _FILES if role not in self.cells]:
                 raise InputError(f"the {absent[0]} cell is empty. Give the path of a light curve.")
-            return _options(self.cells, known)
+            return options_in({k: v for k, v in self.cells.items() if k not in _FILES}, known)
         except InputError as error:
             raise self.refusal(error) from None
 
@@ -148,7 +145,7 @@ def _header(
     header = [_SYNONYMS.get(column, column) for column in header]
     columns = Counter(filter(None, header))
     negations = [f"no_{name}" for name, option in known.items() if option.kind is bool]
-    valid = ["name", *_FILES, *known, *negations, *_LAG_ENDS, *READING]
+    valid = ["name", *_FILES, *known, *negations, *LAG_ENDS, *READING]
     others = {
         one: cell for one, cell in zip(header, cells, strict=True) if one and one not in valid
     }
@@ -212,68 +209,3 @@ def _named(entries: list[Entry]) -> list[Entry]:
         return name
 
     return [entry if entry.name else replace(entry, name=invented(entry)) for entry in entries]
-
-
-def _options(cells: Mapping[str, str], known: Mapping[str, Option]) -> dict[str, Any]:
-    texts = {
-        key: text
-        for key, text in cells.items()
-        if key not in _FILES and not _is_blank(key, text, known.get(key))
-    }
-    if ends := [texts.pop(column) for column in _LAG_ENDS if column in texts]:
-        if len(ends) < 2 or "lags" in texts:
-            raise InputError("give both lag_low and lag_high, or else lags alone.")
-        texts["lags"] = " ".join(ends)
-    options: dict[str, Any] = {}
-    for column, text in texts.items():
-        name = column.removeprefix("no_")
-        if name in options:
-            raise InputError(f"{name} and no_{name} are both given. Leave one empty.")
-        if name == "columns":
-            options[name] = _parts(text)
-        elif name == "format":
-            options[name] = excerpt(text)
-        elif name in READING or known[name].kind is bool:
-            if text.lower() not in _TRUTHS:
-                raise InputError(f"{column} cannot be '{excerpt(text)}'. Give true or false.")
-            options[name] = _TRUTHS[text.lower()] == (name == column)
-        else:
-            options[name] = known[name].checked(name, _value(text, known[name]))
-    return options
-
-
-def _is_blank(column: str, text: str, option: Option | None) -> bool:
-    """Programs write NA, NaN or None for an empty cell, but an option may have the choice none."""
-    if option and text.lower() in option.choices:
-        if text == "None":
-            raise InputError(
-                f"{column} is None, which could mean no value. Write none, or nothing."
-            )
-        return False
-    number = parse_cell(text)
-    return number is not None and math.isnan(number)
-
-
-def _parts(text: str) -> list[str]:
-    """Divide "0 60", "(0, 60)" or "0,60". Beside spaces, a comma within a number is decimal."""
-    text = text.strip("()[] ")
-    return re.split(r"\s*[,;]?\s+" if " " in text else "[,;]", text)
-
-
-def _value(text: str, option: Option) -> Any:
-    """Return what a cell means; text that means nothing is left for the option to refuse."""
-    if option.kind is str:
-        return excerpt(text).lower().replace("_", "-") if option.choices else text
-    if len(option.values) > 1:
-        return [_number(part) for part in _parts(text)]
-    return _number(text)
-
-
-def _number(text: str) -> Any:
-    number = parse_cell(text)
-    if number is None:
-        return excerpt(text)
-    if not number.is_integer():
-        return number
-    # A long seed would lose digits as a float; pandas writes 3 as 3.0 in a column with gaps.
-    return int(text) if text.isdecimal() else int(number)

@@ -1,17 +1,16 @@
 """Reading a light curve from a file or a table."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from pixonbayes._plumbing.options import Option
 from pixonbayes.data.light_curve import Epochs, LightCurve
-from pixonbayes.data.reading import GENERAL_FORMAT
 from pixonbayes.io.archives import WrongFormatError, archives_named, identify
-from pixonbayes.io.columns.groups import IN_MEMORY, check_merges, telescope_labels
+from pixonbayes.io.columns.groups import IN_MEMORY, telescope_labels
+from pixonbayes.io.columns.merges import check_merges
 from pixonbayes.io.measurements import measure
-from pixonbayes.io.sources import is_path, load_table, split_selectors
+from pixonbayes.io.sources import load_table, located
 
 # The options of reading, which commands and a batch's table take by the same names.
 READING = ("columns", "magnitudes", "format", "keep_flagged")
@@ -101,12 +100,11 @@ def read_epochs(
     keep_flagged = _KEEP_FLAGGED.checked("keep_flagged", keep_flagged)
     if isinstance(source, LightCurve):
         return source
-    name = os.fspath(source) if is_path(source) else IN_MEMORY["curve"]
-    source, selectors = split_selectors(name) if is_path(source) else (source, [])
+    source, name, selectors = located(source, IN_MEMORY["curve"])
     table, archive, survey = identify(load_table(source, name), archives)
     found = measure(table, selectors, survey, columns, magnitudes, keep_flagged=keep_flagged)
     time, groupings = found.times.days[found.rows], found.groupings
-    compared = [one for one in groupings if not calibrate or one.are_bands or one.named_as_bands]
+    compared = [one for one in groupings if not calibrate or one.may_be_bands]
     notices = check_merges((time, found.flux, found.error), compared, name, selectors)
     # The blocks of a packed file are its curves, not telescopes.
     telescopes = telescope_labels(groupings[1:] if table.packed else groupings)
@@ -118,5 +116,5 @@ def read_epochs(
         name,
         (*found.notices, *notices),
         found.times.origin,
-        replace(found.reading, format=archive or GENERAL_FORMAT),
+        replace(found.reading, format=archive),
     )

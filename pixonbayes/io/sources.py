@@ -26,14 +26,20 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def split_selectors(source: str) -> tuple[str, list[str]]:
-    """Divide PATH@NAME@NAME. A file or folder with @ in its own name is left whole."""
-    cuts = [index for index, character in enumerate(source) if character == "@"]
-    for cut in (len(source), *reversed(cuts)):
+def located(source: Any, in_memory: str) -> tuple[Any, str, list[str]]:
+    """Return the file or container, its name in messages, and each NAME of PATH@NAME@NAME.
+
+    A file or folder with @ in its own name is left whole.
+    """
+    if not is_path(source):
+        return source, in_memory, []
+    name = os.fspath(source)
+    cuts = [index for index, character in enumerate(name) if character == "@"]
+    for cut in (len(name), *reversed(cuts)):
         # Unlike Path.exists, this answers False for a name that the system rejects.
-        if os.path.exists(os.path.expanduser(source[:cut])):  # noqa: PTH110, PTH111
-            return source[:cut], [name for name in source[cut:].split("@") if name]
-    return source, []
+        if os.path.exists(os.path.expanduser(name[:cut])):  # noqa: PTH110, PTH111
+            return name[:cut], name, [one for one in name[cut:].split("@") if one]
+    return name, name, []
 
 
 def load_table(source: Any, name: str) -> Table:

@@ -1,6 +1,5 @@
 """Reading a series of spectra from a file, a table or arrays."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,11 +14,12 @@ from pixonbayes.data.reading import Reading
 from pixonbayes.data.resampling import on_one_grid
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.data.values import as_floats, unit_name, unit_of
-from pixonbayes.io.columns.groups import IN_MEMORY, Grouping, check_merges
+from pixonbayes.io.columns.groups import IN_MEMORY, Grouping
+from pixonbayes.io.columns.merges import check_merges
 from pixonbayes.io.files import read_bytes
 from pixonbayes.io.formats.containers import table_from_container
 from pixonbayes.io.measurements import measure
-from pixonbayes.io.sources import is_path, load_table, parse_container, parse_lines, split_selectors
+from pixonbayes.io.sources import is_path, load_table, located, parse_container, parse_lines
 from pixonbayes.io.table import Column, Table
 from pixonbayes.io.text.brains import parse_brains
 from pixonbayes.io.text.decoding import decode_lines
@@ -61,8 +61,7 @@ def read_spectra(source: Any, *, line_centre: Any = None, redshift: float | None
     """
     if isinstance(source, Spectra):
         return source
-    name = os.fspath(source) if is_path(source) else IN_MEMORY["spectra"]
-    source, selectors = split_selectors(name) if is_path(source) else (source, [])
+    source, name, selectors = located(source, IN_MEMORY["spectra"])
     if is_path(source):
         found = _from_file(source, selectors, name)
     elif not isinstance(source, tuple | list):

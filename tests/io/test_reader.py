@@ -296,3 +296,9 @@ def test_any_bytes_give_checked_data_or_our_error(tmp_path, content):
 def test_a_tuple_of_another_length_is_told_which_arrays_to_give(source):
     with pytest.raises(InputError, match="give three arrays: time, flux and error"):
         read_light_curve(source)
+
+
+def test_a_tilde_that_names_no_user_is_part_of_the_files_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "~draft.txt").write_text(rows())
+    assert len(read_light_curve("~draft.txt")) == len(rows().splitlines())

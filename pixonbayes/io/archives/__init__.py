@@ -62,7 +62,7 @@ def identify(table: Table, named: list[Archive] | None) -> tuple[Table, str, Sur
             f"{table.name} is not in the format {named[-1].name}, which has {named[-1].needs}. Its "
             f"columns are {titles}. Leave out --format, or restore the archive's header."
         )
-    return table, "", None
+    return table, GENERAL_FORMAT, None
 
 
 def _with_headings(table: Table, archive: Archive) -> Table:

@@ -1,4 +1,4 @@
-"""Labelled groups of rows: picking one, and deciding whether the rest may be merged."""
+"""Labelled groups of rows: finding them, and picking one."""
 
 import re
 import unicodedata
@@ -10,9 +10,7 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import excerpt, listing
 from pixonbayes._plumbing.messages import InputError, Notice
-from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.column_names import role_of, words
-from pixonbayes.io.columns.agreement import Agreement, measure_agreement
 from pixonbayes.io.columns.calendar_dates import is_clock
 from pixonbayes.io.columns.roles import Roles
 from pixonbayes.io.table import Column, Table
@@ -21,9 +19,7 @@ EVERY_GROUP = "all"
 # The names of sources that are not files, and so cannot take an @.
 IN_MEMORY = {"curve": "light curve", "spectra": "spectra"}
 # A text column with more values than this holds remarks or file names, not groups.
-_MAX_GROUPS = 200
-# Offsets of twice the variability leave a merged curve that is mostly offsets.
-_SEVERE = 2.0
+MAX_GROUPS = 200
 _BAND_ROLES = ("band", "wavelength", "velocity")
 # A column that is headed only "id" or "name" probably holds objects, but the user may know better.
 _OBJECT_ROLES = ("object", "identity")
@@ -66,6 +62,10 @@ class Grouping(NamedTuple):
         return list(dict.fromkeys(self.labels))
 
     @property
+    def may_be_bands(self) -> bool:
+        return self.named_as_bands or self.are_bands
+
+    @property
     def are_bands(self) -> bool:
         """Whether every label is the bare name, or the number, of a filter or an emission line."""
         if self.role == "band" and (self.distinct or all(map(str.isdigit, self.names))):
@@ -92,7 +92,7 @@ def find_groupings(table: Table, roles: Roles, known: list[Grouping] | None) -> 
         found.insert(0 if table.packed else len(found), Grouping(table.blocks))
     if table.packed or roles.label:
         return found
-    return sorted(found, key=lambda group: not (group.named_as_bands or group.are_bands))
+    return sorted(found, key=lambda group: not group.may_be_bands)
 
 
 def _grouping(table: Table, column: Column) -> Grouping | None:
@@ -105,7 +105,7 @@ def _grouping(table: Table, column: Column) -> Grouping | None:
     count = len(set(labels))
     if role in ("", "number") and 1 < count <= len(labels) / 2 and _lie_apart(table, labels):
         role = "identity"
-    most = len(labels) / 2 if role in _OBJECT_ROLES else min(_MAX_GROUPS, len(labels) / 2)
+    most = len(labels) / 2 if role in _OBJECT_ROLES else min(MAX_GROUPS, len(labels) / 2)
     if set(labels) == {""} or count > most or is_clock(column):
         return None
     return Grouping(labels, role, column.name, distinct=role in _OBJECT_ROLES)
@@ -132,12 +132,11 @@ def with_one_spelling(groupings: list[Grouping], name: str) -> tuple[list[Groupi
         spellings: dict[str, list[str]] = {}
         for label in grouping.names:
             spellings.setdefault(_folded(label), []).append(label)
-        is_cased = grouping.named_as_bands or grouping.are_bands
         chosen = {}
         for key, alike in spellings.items():
             first: dict[str, str] = {}
             for label in alike:
-                form = _plain(label) if is_cased or len(key) <= 2 else key
+                form = _plain(label) if grouping.may_be_bands or len(key) <= 2 else key
                 chosen[label] = first.setdefault(form, label)
             if len(alike) > 1:
                 outcome = "taken as one" if len(first) == 1 else "kept apart"
@@ -162,8 +161,8 @@ def telescope_labels(groupings: list[Grouping]) -> Array | None:
     """Return each row's telescope. Bands that were merged count as different telescopes."""
     groupings = [one for one in groupings if one.role not in ("object", "flag", "number")]
     groupings = [one for one in groupings if one.role != "identity" or len(one.names) > 1]
-    bands = [one for one in groupings if one.named_as_bands or one.are_bands]
-    others = [one for one in groupings if not (one.named_as_bands or one.are_bands)]
+    bands = [one for one in groupings if one.may_be_bands]
+    others = [one for one in groupings if not one.may_be_bands]
     others.sort(key=lambda one: (len(one.names) < 2, one.role != "site"))
     chosen = others[:1] + [one for one in bands if len(one.names) > 1]
     if not chosen:
@@ -219,74 +218,3 @@ def how_to_pick(name: str, label: str) -> str:
     if name in IN_MEMORY.values():
         return "Give a table with the rows and columns of only one"
     return f"Pick one, as in {name}@{excerpt(label, 200)}"
-
-
-def check_distinct(groupings: list[Grouping], name: str, *, insist: bool) -> None:
-    """Refuse several objects; and an archive's several bands, unless `insist`."""
-    for grouping in groupings:
-        names = [label for label in grouping.names if label]
-        if grouping.distinct and len(names) > 1 and (grouping.role == "object" or not insist):
-            kind = "bands" if grouping.role == "band" else "objects"
-            column = f" in column {excerpt(grouping.column)}" if grouping.column else ""
-            aliases = [grouping.aliases.get(label, label) for label in names]
-            meaning = (
-                f" (that is, {listing(aliases)})" if names[0].isdigit() and aliases != names else ""
-            )
-            remedy = " If they are telescopes, head that column 'telescope'." * (
-                grouping.role == "identity"
-            )
-            raise InputError(
-                f"{name} holds {len(names)} {kind}{column}: {listing(names)}{meaning}. "
-                f"{how_to_pick(name, names[0])}.{remedy}"
-            )
-
-
-def check_merges(
-    curve: tuple[Array, Array, Array], groupings: list[Grouping], name: str, selectors: list[str]
-) -> list[Notice]:
-    """Return the doubts about merging groups into this curve of times, fluxes and errors.
-
-    Groups that are different curves are refused, unless `selectors` ask for every group.
-    """
-    notices = []
-    for grouping in groupings:
-        if 2 <= len(grouping.names) <= _MAX_GROUPS and grouping.role != "object":
-            LightCurve(*curve, name=name)  # Only a valid curve's groups compare.
-            agreement = measure_agreement(*curve, grouping.labels)
-            notices += _check_merge(agreement, grouping, name, insist=EVERY_GROUP in selectors)
-    return notices
-
-
-def _check_merge(
-    agreement: Agreement, grouping: Grouping, name: str, *, insist: bool
-) -> list[Notice]:
-    names = grouping.names
-    unconfirmed_bands = grouping.are_bands and (agreement.discordant or agreement.untested)
-    # Under a heading such as "filter", less disagreement is needed to tell curves apart.
-    severe = agreement.severity > (_SEVERE / 2 if grouping.named_as_bands else _SEVERE)
-    if (unconfirmed_bands or severe) and not insist:
-        kind = "bands" if grouping.are_bands or grouping.named_as_bands else "groups"
-        merge = f", or merge them as they are with {name}@{EVERY_GROUP}" * (
-            name not in IN_MEMORY.values()
-        )
-        merge = f"{merge}. If they are telescopes, use --calibrate" * (kind == "groups")
-        column = f" in column {excerpt(grouping.column)}" if grouping.column else ""
-        raise InputError(
-            f"{name} holds {len(names)} {kind}{column} that are not one calibrated curve: "
-            f"{listing(names)}. {how_to_pick(name, names[0])}{merge}."
-        )
-    if agreement.discordant:
-        message = (
-            f"{name}: {len(names)} groups were merged, but some disagree with the largest "
-            f"({excerpt(agreement.reference)}) by more than their errors: "
-            f"{listing(agreement.discordant)}. That can bias the lag. Use --calibrate, or "
-            "pick one as PATH@NAME."
-        )
-        return [Notice("groups-disagree", message)]
-    if grouping.are_bands and not insist:
-        message = (
-            f"{name}: the bands {listing(names)} agree in flux and were merged. If they lag one "
-            "another, pick one as PATH@NAME."
-        )
-        return [Notice("bands-merged", message)]
-    return []

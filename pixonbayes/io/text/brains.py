@@ -8,19 +8,16 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.io.cells import is_value, parse_cell
 from pixonbayes.io.text.delimited import parse_text_table
-from pixonbayes.io.text.dialects import comment_text
+from pixonbayes.io.text.dialects import comment_text, opening_comments
 
 _SHAPE = re.compile(r"(\d{1,9})\s+(\d{1,9})")
 
 
 def brains_shape(lines: list[str]) -> tuple[int, int] | None:
     """Return the numbers of epochs and bins that a BRAINS file states, or None for others."""
-    shape, last = None, ""
-    for line in filter(str.strip, lines):
-        if (text := comment_text(line)) is None:
-            break
-        shape, last = shape or _SHAPE.fullmatch(text), text
-    return (int(shape[1]), int(shape[2])) if shape and is_value(last) else None
+    comments = opening_comments(lines)
+    shape = next(filter(None, map(_SHAPE.fullmatch, comments)), None)
+    return (int(shape[1]), int(shape[2])) if shape and is_value(comments[-1]) else None
 
 
 def parse_brains(lines: list[str], name: str) -> tuple[Array, Array, Array, Array] | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.limits import MAX_ROWS
-from pixonbayes.io.files import read_bytes
+from pixonbayes.io.files import ZIP_SIGNATURE, read_bytes
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -16,7 +16,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTAINERS = {
-    b"PK\x03\x04": "a spreadsheet. Save the table as CSV",
+    ZIP_SIGNATURE: "a spreadsheet. Save the table as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet of the old kind. Save the table as CSV or xlsx",
     b"BZh9": "compressed with bzip2. Unpack it first",
     b"\xfd7zXZ": "compressed with xz. Unpack it first",

@@ -14,7 +14,7 @@ from pixonbayes.io.column_names import role_of, split_unit
 from pixonbayes.io.table import Column, Table, check_size
 from pixonbayes.io.text.blocks import label_blocks
 from pixonbayes.io.text.dialects import (
-    comment_text,
+    content_lines,
     count_values,
     find_delimiter,
     is_full_row,
@@ -63,11 +63,7 @@ def parse_text_table(lines: list[str], name: str) -> Table:
 
 
 def _split_rows(lines: list[str], name: str) -> tuple[str, list[_Row]]:
-    content = {
-        number: line
-        for number, line in enumerate(lines, start=1)
-        if line.strip() and comment_text(line) is None
-    }
+    content = dict(content_lines(lines))
     if not content:
         raise InputError(f"{name} is empty but for comments. Check that it is the right file.")
     for number, line in enumerate(lines, start=1):

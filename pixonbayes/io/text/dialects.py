@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from itertools import takewhile
 
 from pixonbayes.io.cells import is_value, parse_cell
 
@@ -45,6 +46,18 @@ def comment_text(line: str) -> str | None:
     """Return what a comment line says, or None for any other line."""
     mark = _COMMENT_MARK.match(line)
     return line[mark.end() :].rstrip('\t ,;"') if mark else None
+
+
+def content_lines(lines: list[str]) -> list[tuple[int, str]]:
+    """Return the lines that are neither blank nor comments, each with its number from 1."""
+    numbered = enumerate(lines, start=1)
+    return [(n, line) for n, line in numbered if line.strip() and comment_text(line) is None]
+
+
+def opening_comments(lines: list[str]) -> list[str]:
+    """Return what the comments say that stand above all the content."""
+    texts = takewhile(lambda text: text is not None, map(comment_text, filter(str.strip, lines)))
+    return [text or "" for text in texts]
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

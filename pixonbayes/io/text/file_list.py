@@ -8,11 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.labels import excerpt
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.io.column_names import split_unit
 from pixonbayes.io.table import Column, Table, check_size
-from pixonbayes.io.text.dialects import SPACES, comment_text, count_values, split_line
+from pixonbayes.io.text.dialects import (
+    SPACES,
+    content_lines,
+    count_values,
+    split_line,
+)
 from pixonbayes.io.text.header import find_header
 
 _FILE_NAME = re.compile(r".*\w\.[A-Za-z]\w{0,4}")
@@ -22,13 +28,9 @@ def parse_file_list(
     lines: list[str], source: Path, name: str, load: Callable[[Path, str], Table]
 ) -> Table | None:
     """Return the listed files as one table, with the list's columns first; None for other text."""
-    content = [
-        (number, line)
-        for number, line in enumerate(lines, start=1)
-        if line.strip() and comment_text(line) is None
-    ]
+    content = content_lines(lines)
     delimiter = next((one for one in "\t;," if content and one in content[-1][1]), SPACES)
-    folder = source.expanduser().parent
+    folder = user_path(source).parent
     last = [split_line(line, delimiter) for _, line in content[-2:]]
     # A long table may name its files too, but each of them on many rows.
     named = [

@@ -8,7 +8,7 @@ import numpy as np
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.io.table import Table
 from pixonbayes.io.text.delimited import parse_text_table
-from pixonbayes.io.text.dialects import comment_text
+from pixonbayes.io.text.dialects import content_lines, opening_comments
 
 _COUNT = re.compile(r"\d{1,9}")
 _MICA_COUNTS = re.compile(r"\d{1,9}(\s*:\s*\d{1,9})+")
@@ -24,8 +24,7 @@ def parse_packed(lines: list[str], name: str) -> Table | None:
     else:
         return None
     table = parse_text_table(lines, name)
-    rows = len(table.columns[0].numbers)
-    if rows != sum(counts):
+    if (rows := table.n_rows) != sum(counts):
         raise InputError(
             f"{name} is in {layout}'s format and its counts add up to {sum(counts)} rows, but it "
             f"has {rows}. Correct the counts, or check whether the file was cut short."
@@ -36,11 +35,7 @@ def parse_packed(lines: list[str], name: str) -> Table | None:
 
 def _mica_counts(lines: list[str]) -> list[int]:
     """Read "# N", then one "# a:b:c" for each of the N data sets."""
-    comments = []
-    for line in filter(str.strip, lines):
-        if (text := comment_text(line)) is None:
-            break
-        comments.append(text)
+    comments = opening_comments(lines)
     sets = [text for text in comments if _MICA_COUNTS.fullmatch(text)]
     if str(len(sets)) not in comments:
         return []
@@ -49,11 +44,7 @@ def _mica_counts(lines: list[str]) -> list[int]:
 
 def _javelin_counts(lines: list[str], name: str) -> list[int]:
     """Read the number of curves, then the row count that heads each."""
-    content = [
-        (number, line.strip())
-        for number, line in enumerate(lines, start=1)
-        if line.strip() and comment_text(line) is None
-    ]
+    content = [(number, line.strip()) for number, line in content_lines(lines)]
     heads = [index for index, (_, line) in enumerate(content) if _COUNT.fullmatch(line)]
     if heads[:2] != [0, 1] or len(heads) == len(content):
         return []
