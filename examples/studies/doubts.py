@@ -87,7 +87,7 @@ def main() -> None:
     rows = resumable(measure, cases, chosen.out / "doubts.jsonl", chosen.jobs)
     groups = {kind: where(rows, kind=kind) for kind in chosen.kinds}
     print_table(
-        ["", "fits", "any doubt", *CODES],
+        ["Curves", "fits", "given any doubt", *(f"given `{code}`" for code in CODES)],
         (
             [
                 kind,

@@ -57,8 +57,9 @@ def main() -> None:
     rows = resumable(measure, cases, chosen.out / "fragility.jsonl", chosen.jobs)
     counts = [{}, {"fragile": True}, {"doubted": True}, {"missed": True}]
     counts += [{"missed": True, "fragile": True}]
+    missed = ["whose 95% interval missed the truth", "that missed it and were called `fragile`"]
     print_table(
-        ["", "fits", "fragile", "any doubt", "truth outside the 95%", "of those, fragile"],
+        ["Simulation", "fits", "called `fragile`", "given any doubt", *missed],
         ([kind, *(len(where(rows, kind=kind, **one)) for one in counts)] for kind in KINDS),
     )
 

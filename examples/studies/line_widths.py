@@ -77,12 +77,13 @@ def main() -> None:
         + [f"{mean(one, f'{name} held'):.0%}; {rms(one, f'{name} error'):.1%}" for one in groups]
         for name in ("rms_dispersion", "rms_fwhm", "mean_dispersion", "mean_fwhm")
     ]
-    table.append(
-        ["dispersion of the plain rms", *(f"{rms(one, 'plain error'):.1%}" for one in groups)]
-    )
-    print_table(
-        ["", *("S/N {}, every {:g} d, blurred by {} km/s".format(*one) for one in KINDS)], table
-    )
+    plain = "For comparison, the dispersion's rms error with the noise left in the rms profile"
+    table.append([plain, *(f"{rms(one, 'plain error'):.1%}" for one in groups)])
+    header = [
+        f"S/N {snr}, every {cadence:g} d" + (f", blurred by {blur} km/s" if blur else "")
+        for snr, cadence, blur in KINDS
+    ]
+    print_table(["Width", *header], table)
 
 
 if __name__ == "__main__":

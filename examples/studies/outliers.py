@@ -76,8 +76,9 @@ def main() -> None:
         found, wild, false, good = np.sum([r[role] for r in where(rows, name=name, share=SHARE)], 0)
         return [f"{found / wild:.0%} of {wild}", f"{false / good:.2%}"]
 
+    counts = ("outliers found", "good points lost")
     print_table(
-        ["Campaign", "Continuum: found", "Good ones taken", "Line: found", "Good ones taken"],
+        ["Campaign", *(f"{role.title()}: {count}" for role in ROLES for count in counts)],
         ([name, *cells(name, "continuum"), *cells(name, "line")] for name in SIMULATED | REAL),
     )
     clean = [row[role][2] > 0 for row in where(rows, share=0) for role in ROLES]
