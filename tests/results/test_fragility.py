@@ -86,3 +86,9 @@ def test_recovery_counts_each_interval():
     found = trials.recovery([(truth, interval(10)) for truth in (10.5, 8.5, 13)], failed=1)
     assert [found[name] for name in ("trials", "inside68", "inside95")] == [4, 1, 2]
     assert found["bias"] == pytest.approx(-2 / 3)
+
+
+def test_a_shift_that_rounds_to_nothing_is_printed_without_a_minus():
+    rows = str(checked(variant("near", 9.99), variant("shorter", 9.5))).splitlines()
+    shifts = {row.split()[0]: row.split()[-1] for row in rows if row}
+    assert (shifts["near"], shifts["shorter"]) == ("+0.0", "-0.5")

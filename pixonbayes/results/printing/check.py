@@ -22,7 +22,7 @@ def table(fit: Variant, variants: Sequence[Variant], shifts: Mapping[str, Shift]
                 one.name,
                 *(with_bounds(one.lags[lag]) if lag in one.lags else "" for lag in lags),
                 "" if ln_b is None else f"{ln_b:.1f}",
-                f"{shift.sigmas:+.1f}" if shift else "",
+                f"{shift.sigmas:+z.1f}" if shift else "",
                 "fragile" if shift and shift.fragile else "",
             ]
         )

@@ -28,8 +28,8 @@ _MAPS = {
     "uniform": "all alike and chosen from the data",
 }
 _PRIORS = {
-    "gathered": f"a prior in which the pseudo-image is {Gathered().count} points of light, "
-    "gathered about a centre whose place and spread are sampled too",
+    "gathered": f"a hierarchical prior in which Ψ is a mixture of {Gathered().count} pixons, "
+    "whose lags scatter about a common centre",
     "compact": "a Dirichlet prior that favours a compact response",
     "pixon": "a Dirichlet prior weighted by the density of pixons",
     "flat": "a flat Dirichlet prior",
