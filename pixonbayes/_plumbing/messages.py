@@ -84,3 +84,8 @@ def ranked(notices: Iterable[Notice]) -> tuple[Notice, ...]:
     """Return each notice once: that there may be no echo, then the other doubts, then the notes."""
     distinct = dict.fromkeys(notices)
     return tuple(sorted(distinct, key=lambda one: (one.severity == "note", one.code != "no-echo")))
+
+
+def codes_of(notices: Iterable[Notice], between: str = " ") -> str:
+    """Return each code once, in their order."""
+    return between.join(dict.fromkeys(notice.code for notice in notices))

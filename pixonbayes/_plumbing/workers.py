@@ -1,20 +1,18 @@
 """Running independent tasks side by side, so that one failure does not stop the rest."""
 
 import sys
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from functools import partial
 from multiprocessing import current_process
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 from pixonbayes._plumbing import cluster
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.processes import Processes
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.tasks import Failure, Task, attempt
-
-Label = TypeVar("Label")
+from pixonbayes._plumbing.tasks import Failure, Label, Task, attempt, parted
 
 # One task runs while the next waits, so that a worker never waits for the parent.
 _TASKS_PER_WORKER = 2
@@ -59,18 +57,24 @@ def gather(
     tasks: Mapping[str, Task], jobs: int | None, reporter: Reporter, unit: str
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Return the results, and the reasons for any failures, in the order of `tasks`."""
-    outcomes = dict.fromkeys(tasks)
-    with (
-        reporter.progress("fitting", unit, len(tasks)) as advance,
-        closing(run_all(tasks.items(), len(tasks), jobs)) as finished,
-    ):
+    with reporter.progress("fitting", unit, len(tasks)) as advance:
+        found = outcomes_of(tasks.items(), len(tasks), jobs, advance)
+    results, failures = parted({label: found[label] for label in tasks})
+    if not results:
+        raise InputError(next(iter(failures.values())))
+    return results, failures
+
+
+def outcomes_of(
+    tasks: Iterable[tuple[Label, Task]], total: int, jobs: int | None, advance: Callable[[], object]
+) -> dict[Label, Any]:
+    """Return by label all that `run_all` yields, and call `advance` at each."""
+    outcomes = {}
+    with closing(run_all(tasks, total, jobs)) as finished:
         for label, outcome in finished:
             outcomes[label] = outcome
             advance()
-    failures = {label: one.reason for label, one in outcomes.items() if isinstance(one, Failure)}
-    if len(failures) == len(tasks):
-        raise InputError(next(iter(failures.values())))
-    return {label: one for label, one in outcomes.items() if label not in failures}, failures
+    return outcomes
 
 
 class _Pool(Protocol):

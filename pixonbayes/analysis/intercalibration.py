@@ -115,6 +115,15 @@ def corrected(curve: LightCurve, corrections: Mapping[str, Correction]) -> Light
     return curve._replace(flux=flux, error=error, notices=notices)
 
 
+def same_epochs(curve: LightCurve, other: LightCurve) -> Array:
+    """Return the index in `curve` of each epoch of `other`, where one is the other corrected.
+
+    Correcting can reorder the epochs that share a time, but never those of one telescope.
+    """
+    ours, theirs = (np.argsort(np.asarray(one.labels), kind="stable") for one in (curve, other))
+    return ours[np.argsort(theirs)]
+
+
 class _Frame(NamedTuple):
     """flux = match.scale · (level + spread · the model's flux) + match.offset."""
 
@@ -168,12 +177,7 @@ def intercalibrate(curve: LightCurve, reference: str | None = None) -> Intercali
         for index, name in enumerate(names)
     }
     columns, centre = _linearised(model, best)
-    # Correcting can reorder the epochs that share a time, but never those of one telescope.
-    before, after = (
-        np.argsort(np.asarray(one.labels), kind="stable")
-        for one in (curve, corrected(curve, corrections))
-    )
-    order = before[np.argsort(after)]
+    order = same_epochs(curve, corrected(curve, corrections))
     terms = Terms(columns[:, order] * frame.spread / values[0, 0], centre)
     return Intercalibration(curve, names[chosen], corrections, terms, wild[order])
 

@@ -19,7 +19,6 @@ from pixonbayes._plumbing.tasks import Failure, Task, attempt
 from pixonbayes.api.fitting import fit
 from pixonbayes.api.options import FitOptions, takes_settings
 from pixonbayes.api.resuming import (
-    RECORD,
     SUMMARY,
     Drawing,
     Rendered,
@@ -40,7 +39,6 @@ from pixonbayes.results.export import tables
 from pixonbayes.results.figures.batch import batch_figure
 from pixonbayes.results.figures.files import save_figures
 from pixonbayes.results.format.signed import signed_in
-from pixonbayes.results.format.state import STATE
 from pixonbayes.results.loading import load
 
 RESULTS = "results.csv"
@@ -167,7 +165,7 @@ def _plan(
             return slot, None
         with suppress(InputError):
             return slot, partial(render, load(folder), drawing)
-    slot.check_free([RECORD, SUMMARY, STATE])
+    slot.check_free()
     return slot, partial(_fit, curves, settings, drawing)
 
 

@@ -1,18 +1,20 @@
 """Putting a fitted lag to a referee's tests."""
 
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from os import PathLike
 from typing import Any, overload
 
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import OptionTable, option
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.tasks import Failure, Task
-from pixonbayes._plumbing.workers import run_all
+from pixonbayes._plumbing.tasks import Task, parted
+from pixonbayes._plumbing.workers import outcomes_of
 from pixonbayes.api import refitting
 from pixonbayes.api.mocks import Mocks
 from pixonbayes.problem.settings import as_in_a_fit
@@ -25,6 +27,7 @@ from pixonbayes.results.result import Result
 from pixonbayes.results.result_set import ResultSet
 from pixonbayes.results.values import trials as values
 from pixonbayes.results.values.trials import ALONE, AS_FITTED, Variant
+from pixonbayes.simulation.gas import Signal
 
 _VARIANT, _FALSE_ALARM, _RECOVERY = range(3)
 
@@ -99,15 +102,9 @@ def check(
             yield (label, _FALSE_ALARM, trial), partial(refitting.verdict, mocks.unrelated(trial))
             yield (label, _RECOVERY, trial), partial(refitting.recovered, *mocks.echo(trial))
 
-    total, found = sum(len(own) + 2 * settings.trials for own in variants.values()), {}
-    with (
-        reporter.progress("checking", "fits", total) as advance,
-        closing(run_all(chain.from_iterable(map(tasks, fits)), total, jobs)) as finished,
-    ):
-        for key, outcome in finished:
-            found[key] = outcome
-            advance()
-
+    total = sum(len(own) + 2 * settings.trials for own in variants.values())
+    with reporter.progress("checking", "fits", total) as advance:
+        found = outcomes_of(chain.from_iterable(map(tasks, fits)), total, jobs, advance)
     checks = {
         label: _assemble(
             fit,
@@ -143,26 +140,32 @@ def sampled_fits(result: Any) -> dict[str, Result]:
 def _variants(fit: Result, seed: int) -> Iterator[tuple[str, Task]]:
     inputs, settings = fit._inputs(), replace(fit.settings, seed=fit.settings.seed + seed)
     alone = [Choice(ALONE, settings)] if fit.joint else []
-    for choice in (*alone, *choices(*inputs, settings, Mocks(fit, seed).level)):
+    for choice in (*alone, *choices(*inputs, settings, _level(fit))):
         yield choice.name, partial(refitting.variant, *inputs, choice)
 
 
-def _assemble(fit: Result, variants: dict[str, Any], nulls: list[Any], echoes: list[Any]) -> Check:
-    def parted(outcomes: list[Any]) -> tuple[list[Any], int]:
-        done = [one for one in outcomes if not isinstance(one, Failure)]
-        return done, len(outcomes) - len(done)
+def _level(fit: Result) -> Array:
+    """Return the fitted continuum's echo at each epoch of the line."""
+    continuum, time = Signal(fit.continuum.model_time, fit.continuum.model), fit.line.time
+    return continuum.stretched(time, fit.lags, fit.median, np.ones(len(time)))
 
-    failures = {name: one.reason for name, one in variants.items() if isinstance(one, Failure)}
-    if len(failures) == len(variants):
+
+def _assemble(fit: Result, variants: dict[str, Any], nulls: list[Any], echoes: list[Any]) -> Check:
+    def counted(outcomes: list[Any]) -> tuple[list[Any], int]:
+        done, failed = parted(dict(enumerate(outcomes)))
+        return list(done.values()), len(failed)
+
+    fitted, failures = parted(variants)
+    if not fitted:
         raise InputError(f"No variant could be fitted. {next(iter(failures.values()))}")
     return Check(
         name=fit._fitted.name,
         fit=Variant(AS_FITTED, refitting.lags_of(fit), fit.ln_bayes_factor_echo),
-        variants=tuple(one for name, one in variants.items() if name not in failures),
+        variants=tuple(fitted.values()),
         failures=failures,
         halves_together=refitting.halves_together(fit),
-        false_alarm=values.false_alarm(*parted(nulls), DECISIVE, fit.ln_bayes_factor_echo),
-        recovery=values.recovery(*parted(echoes)),
+        false_alarm=values.false_alarm(*counted(nulls), DECISIVE, fit.ln_bayes_factor_echo),
+        recovery=values.recovery(*counted(echoes)),
         _of_fit=fit.warnings,
         _about=fit._about(),
     )

@@ -25,13 +25,6 @@ class Mocks:
     fit: Result
     seed: int
 
-    @property
-    def level(self) -> Array:
-        """The fitted continuum's echo at each epoch of the line."""
-        fit = self.fit
-        continuum = Signal(fit.continuum.model_time, fit.continuum.model)
-        return continuum.stretched(fit.line.time, fit.lags, fit.median, np.ones(len(fit.line.time)))
-
     def unrelated(self, trial: int) -> Inputs:
         rng = np.random.default_rng([self.seed, trial, 0])
         line = self._variability.unrelated(self._rest, rng)
@@ -83,11 +76,7 @@ class Mocks:
     @cached_property
     def _rest(self) -> LightCurve:
         """The line less any prompt light."""
-        line, fitted = self._line, self.fit.line
-        if fitted.prompt is None:
-            return line
-        light = np.interp(line.time, fitted.model_time, fitted.prompt)
-        return line._replace(flux=line.flux - light)
+        return self._line._replace(flux=self._line.flux - self.fit.line._prompt_at_epochs)
 
     @cached_property
     def _line(self) -> LightCurve:

@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 from pixonbayes._plumbing import folders
 from pixonbayes._plumbing.arrays import frozen
 from pixonbayes._plumbing.labels import excerpt, listing
-from pixonbayes._plumbing.messages import InputError, Notice, ranked
+from pixonbayes._plumbing.messages import InputError, Notice, codes_of, ranked
 from pixonbayes._plumbing.options import OptionTable, option
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.tasks import Failure
+from pixonbayes._plumbing.tasks import Failure, parted
 from pixonbayes.analysis.survey import inference
 from pixonbayes.analysis.survey.likelihood import Likelihood
 from pixonbayes.analysis.survey.population import Population
@@ -138,9 +138,10 @@ def relation(
 def _check_enough(
     path: Path, against: str, catalogue: Mapping[str, Catalogued | Failure], slope: float | None
 ) -> None:
-    x = [one.x for one in catalogue.values() if isinstance(one, Catalogued)]
+    rows, failures = parted(catalogue)
+    x = [one.x for one in rows.values()]
     if len(x) < _FEWEST:
-        why = next((one.reason for one in catalogue.values() if isinstance(one, Failure)), "")
+        why = next(iter(failures.values()), "")
         raise InputError(
             f"{path}: {len(x)} of {len(catalogue)} objects can be used, and a relation needs "
             f"{_FEWEST}. {why or 'Add more rows.'}"
@@ -160,8 +161,7 @@ def _fit(
     settings: RelationSettings,
     used: Mapping[str, Any],
 ) -> Relation:
-    rows = {name: one for name, one in catalogue.items() if isinstance(one, Catalogued)}
-    failures = {name: one.reason for name, one in catalogue.items() if isinstance(one, Failure)}
+    rows, failures = parted(catalogue)
     # In the order of their names, so that the order of the table changes nothing.
     scans = {name: one for name in sorted(rows) if isinstance(one := found[name], Scan)}
     redshift, x, x_error = np.array([rows[name] for name in scans]).T
@@ -201,7 +201,8 @@ def _fit(
         *_ignored(entries),
     ]
     found_rows = {
-        name: rows[name]._asdict() | described[name] | _codes(of_input[name]) for name in scans
+        name: rows[name]._asdict() | described[name] | {"warnings": codes_of(of_input[name])}
+        for name in scans
     }
     return Relation(
         against=against,
@@ -218,10 +219,6 @@ def _fit(
         profiles=frozen(population.profiles(inference.thinned(fitted.draws))),
         notices=ranked(notices),
     )
-
-
-def _codes(notices: Sequence[Notice]) -> dict[str, str]:
-    return {"warnings": " ".join(dict.fromkeys(notice.code for notice in notices))}
 
 
 def _objects(

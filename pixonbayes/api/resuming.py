@@ -22,8 +22,11 @@ from pixonbayes._plumbing.tasks import Failure, Task, attempt
 from pixonbayes._plumbing.version import __version__
 from pixonbayes._plumbing.workers import run_all
 from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.plots.files import rendered_beside
+from pixonbayes.results.format.check_files import of_check
 from pixonbayes.results.format.folder import to_json
 from pixonbayes.results.format.signed import signed_in
+from pixonbayes.results.format.state import STATE
 from pixonbayes.results.saved import Saved
 
 RECORD = "batch.json"
@@ -64,7 +67,7 @@ class Slot:
         paths = (self.folder / name for name in self._record()["figures"])
         return all(path.suffix == f".{format}" and path.is_file() for path in paths)
 
-    def check_free(self, names: Collection[str]) -> None:
+    def check_free(self, names: Collection[str] = (RECORD, SUMMARY, STATE)) -> None:
         """Refuse if writing these files would replace one that no batch wrote."""
         folders.check_writable(self.folder)
         own = self._own_files()
@@ -91,8 +94,16 @@ class Slot:
                 (scratch / name).write_bytes(content)
             (scratch / RECORD).write_text(to_json(record), encoding="utf-8")
             earlier = [self.folder / name for name in self._own_files()]
-            earlier += signed_in(self.folder)
+            earlier += [*signed_in(self.folder), *self._outdated()]
             folders.move_into(scratch, self.folder, (SUMMARY,), first=(RECORD,), earlier=earlier)
+
+    def _outdated(self) -> list[Path]:
+        """List what `check` and `plot` have added to a result of other data or options."""
+        record = self._record()
+        if record["fingerprint"] in ("", self.fingerprint):
+            return []
+        redrawn = [one for name in record["figures"] for one in rendered_beside(self.folder / name)]
+        return [*of_check(self.folder), *redrawn]
 
     def _own_files(self) -> set[str]:
         record = self._record()

@@ -24,7 +24,6 @@ from pixonbayes.data.pairs import paired
 from pixonbayes.io.object_table import Entry
 from pixonbayes.problem.scanning import SCAN_OPTIONS, ScanSettings
 from pixonbayes.problem.settings import OPTIONS
-from pixonbayes.results.format.state import STATE
 from pixonbayes.results.loading import load
 from pixonbayes.results.scan import Scan
 
@@ -94,7 +93,7 @@ def scan_all(
         slot = Slot(pair.name, folder / places[pair.name], " ".join(marks))
         if slot.is_finished() and not isinstance(attempt(partial(load, slot.folder)), Failure):
             return slot, None
-        slot.check_free([resuming.RECORD, resuming.SUMMARY, STATE])
+        slot.check_free()
         return slot, partial(_scan, pair, strangers)
 
     plans = {pair.name: partial(plan, index) for index, pair in enumerate(ring)}

@@ -28,24 +28,14 @@ Styles = Mapping[str, Mapping[str, Any]]
 
 
 class Change(NamedTuple):
-    """A curve as observed, and as corrected to its `reference` telescope.
-
-    `outlier` marks epochs of the corrected curve.
-    """
+    """A curve as observed, and as corrected to its `reference` telescope, with their outliers."""
 
     name: str
     before: LightCurve
     after: LightCurve
     reference: str
-    outlier: Array
-
-    @property
-    def outlier_before(self) -> Array:
-        # Correcting can reorder the epochs that share a time, but never those of one telescope.
-        before, after = (
-            np.argsort(np.asarray(one.labels), kind="stable") for one in (self.before, self.after)
-        )
-        return self.outlier[after[np.argsort(before)]]
+    outlier_before: Array
+    outlier_after: Array
 
 
 def styles_of(labelled: Iterable[Array | None]) -> Styles:
@@ -134,7 +124,7 @@ def calibration(sheet: Sheet, changes: Mapping[str, Change]) -> Figure:
             (top, change.before, f"Before, on each telescope's scale: {name}"),
             (bottom, change.after, f"After, on the scale of {reference}, with extra scatter"),
         ]
-        marks = change.outlier_before, change.outlier
+        marks = change.outlier_before, change.outlier_after
         for (axes, curve, title), outlier in zip(stages, marks, strict=True):
             _draw_stage(axes, curve, outlier, styles)
             text.title(axes, title)

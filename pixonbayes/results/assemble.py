@@ -54,9 +54,7 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: dict[str, Array]) 
         "lags": frozen(echo.grid.lags),
         "draws": {},
         "continuum": replace(_continuum(problem, curve), labels=problem.continuum.labels),
-        "line": replace(
-            _summed(problem, channels), labels=problem.total.labels, drift=drift, prompt=prompt
-        ),
+        "line": replace(_summed(channels), labels=problem.total.labels, drift=drift, prompt=prompt),
         "overlap": frozen(problem.overlap),
         "cross_correlation": iccf,
         "diagnostics": None,
@@ -222,7 +220,7 @@ def _channels(problem: Problem, optimum: Optimum) -> Reconstruction:
     )
 
 
-def _summed(problem: Problem, channels: Reconstruction) -> Reconstruction:
+def _summed(channels: Reconstruction) -> Reconstruction:
     """Sum over channels; a masked bin counts with the model's flux and no error."""
     seen = np.isfinite(channels.error)
     return _reconstruction(

@@ -11,7 +11,12 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes._plumbing.labels import excerpt, listing
 from pixonbayes._plumbing.messages import Notice, ranked
-from pixonbayes.analysis.intercalibration import Correction, Intercalibration, corrected
+from pixonbayes.analysis.intercalibration import (
+    Correction,
+    Intercalibration,
+    corrected,
+    same_epochs,
+)
 from pixonbayes.data.clocks import JD, origin_name
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.plots import telescopes
@@ -175,9 +180,9 @@ class Calibration(Saved):
 
     @property
     def _change(self) -> telescopes.Change:
-        return telescopes.Change(
-            shown.name_of(self.observed), self.observed, self.curve, self.reference, self.outlier
-        )
+        before, after = self.observed, self.curve
+        outliers = self.outlier[same_epochs(after, before)], self.outlier
+        return telescopes.Change(shown.name_of(before), before, after, self.reference, *outliers)
 
     @staticmethod
     def _records() -> dict[str, Record]:

@@ -22,6 +22,7 @@ from pixonbayes.results.report import fit as reported
 from pixonbayes.results.report.content import DOUBTS, Content, Measured, Table, doubts_of
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import Saved
+from pixonbayes.results.values.fit import curves_of
 from pixonbayes.sampling.diagnostics import Diagnostics
 
 if TYPE_CHECKING:
@@ -198,7 +199,7 @@ class Comparison(Saved):
                 aligned(interval_table(title, lags, sampled)),
                 "",
                 *self.average._references(),
-                *printed.readings(*self.fits.values()),
+                *printed.readings(curves_of(self.fits.values())),
                 f"Warnings: {codes(self.warnings)}.",
             ]
         )

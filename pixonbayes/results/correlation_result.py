@@ -17,6 +17,7 @@ from pixonbayes.results.checks.correlation import doubts
 from pixonbayes.results.figures.correlation import correlation as shown
 from pixonbayes.results.figures.values import name_of
 from pixonbayes.results.format.schema import Record
+from pixonbayes.results.printing.fit import readings
 from pixonbayes.results.printing.layout import aligned, codes, interval_table, with_error
 from pixonbayes.results.report import fit as reported
 from pixonbayes.results.report import methods
@@ -109,7 +110,7 @@ class CorrelationResult(Saved):
         detrended = f"; a polynomial of order {order} taken from each curve" * bool(order)
         lines = [
             f"{self.line.name} against {self.continuum.name}",
-            *(f"Read {one.name}: {one.reading}." for one in self._curves.values() if one.reading),
+            *readings(self._curves.values()),
             f"Lags {low:.4g} to {high:.4g} d{detrended}.",
         ]
         if math.isfinite(self.centroid.best_fit):

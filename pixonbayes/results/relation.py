@@ -23,6 +23,7 @@ from pixonbayes.results.figures import values as shown
 from pixonbayes.results.format.netcdf import write_draws
 from pixonbayes.results.format.schema import Record
 from pixonbayes.results.format.state import Node
+from pixonbayes.results.printing.fit import convergence
 from pixonbayes.results.printing.layout import aligned, codes, interval_table
 from pixonbayes.results.report import survey
 from pixonbayes.results.report.content import DOUBTS, Content, Measured, Table, doubts_of
@@ -181,7 +182,6 @@ class Relation(Saved):
         }
         slope = "slope" if "slope" in self.draws else f"{self.mode['slope']:g}"
         wrong = ", ".join(f"{one:.1f}" for one in self.mismatched) or "not tried"
-        found = self.diagnostics
         lines = [
             f"The relation is {'established' if self.established else 'NOT ESTABLISHED'}: ln B = "
             f"{self.ln_bayes_factor:.1f} against no echoes. With mismatched pairs: {wrong}.",
@@ -190,8 +190,7 @@ class Relation(Saved):
             aligned(interval_table("", rows, sampled=True)),
             f"{len(self.x)} objects, of which {len(self._detected)} are detected alone; "
             f"{len(self.failures)} left out.",
-            f"{'Converged' if found.converged else 'NOT CONVERGED'}: smallest effective sample "
-            f"{found._least_ess:.0f}, largest R-hat {found.max_rhat:.3f}.",
+            convergence(self.diagnostics),
             f"Warnings: {codes(self.warnings)}",
         ]
         return "\n".join(lines)

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from pixonbayes._plumbing.arrays import Array, frozen
 from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError, Notice, ranked
+from pixonbayes._plumbing.messages import InputError, Notice, codes_of, ranked
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.model.lags import lag_statistics
@@ -40,7 +40,7 @@ from pixonbayes.results.report.content import Cell, Content
 from pixonbayes.results.report.sketch import Sketch
 from pixonbayes.results.saved import Saved
 from pixonbayes.results.values import correlation
-from pixonbayes.results.values.fit import FitValues
+from pixonbayes.results.values.fit import FitValues, curves_of
 from pixonbayes.results.values.intervals import Interval, quantiles
 from pixonbayes.sampling.diagnostics import Diagnostics
 from pixonbayes.sampling.prior import prior_psi
@@ -277,7 +277,7 @@ class Result(FitValues, Saved):
     def __repr__(self) -> str:
         lag = self.lag["centroid"]
         bounds = f"68%: {lag.lower68:.4g} to {lag.upper68:.4g}" if self.draws else "best fit"
-        codes = ", ".join(dict.fromkeys(notice.code for notice in self.warnings))
+        codes = codes_of(self.warnings, ", ")
         return (
             f"<{type(self).__name__} {self.line.name}: centroid {lag.value:.4g} d ({bounds})"
             f"{codes and '; warnings: '}{codes}>"
@@ -312,7 +312,7 @@ class Result(FitValues, Saved):
             verdict=reported.verdict(self),
             tables=tables,
             sketch=Sketch.of(shown.transfer(self, 1)),
-            read=reported.sources([self]),
+            read=reported.described(curves_of([self])),
             methods=[*self._methods([self]), *methods.of_mass(self)],
         )
 

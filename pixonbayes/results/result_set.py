@@ -1,6 +1,6 @@
 """Several fits that belong together: lines against one continuum, or seasons of one line."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, pairwise
@@ -32,6 +32,7 @@ from pixonbayes.results.report.content import Content
 from pixonbayes.results.result import Result
 from pixonbayes.results.saved import Saved
 from pixonbayes.results.values.disc import Disc, disc_shape
+from pixonbayes.results.values.fit import curves_of
 from pixonbayes.results.values.intervals import Interval
 
 if TYPE_CHECKING:
@@ -133,8 +134,7 @@ class ResultSet(Saved, Mapping[str, Result]):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """Every member's warnings, each led by its label, and any about the disc."""
-        led = [led_by([label], notice) for label, notice in self._labelled_warnings()]
-        return ranked([*led, *(self.disc.warnings if self.disc else ())])
+        return self._with_disc(led_by([label], one) for label, one in self._labelled(self.fits))
 
     def table(self) -> list[dict[str, Any]]:
         """Return one row for each fit, as lags.csv holds them."""
@@ -209,7 +209,7 @@ class ResultSet(Saved, Mapping[str, Result]):
         lines = several.centroids(self.fits, [fit.warnings for fit in self.values()])
         lines += [f"{label}: failed" for label in self.failures]
         lines += [f"{label}: {words}" for label, fit in self.items() for words in fit._references()]
-        lines += printed.readings(*self.values())
+        lines += printed.readings(curves_of(self.values()))
         if self.disc_lag is not None:
             lines.append(
                 f"\nThin disc: lag = {self.disc_lag:.3g} d x "
@@ -253,14 +253,17 @@ class ResultSet(Saved, Mapping[str, Result]):
             {"first": first, "second": second, **lag.as_dict()} for (first, second), lag in pairs
         ]
 
-    def _labelled_warnings(self) -> list[tuple[str, Notice]]:
+    def _labelled(self, parts: Mapping[str, Result | Content]) -> list[tuple[str, Notice]]:
+        """The failures, and then the warnings of each part."""
         failed = [(label, Notice("fit-failed", why)) for label, why in self.failures.items()]
-        return failed + [(label, notice) for label, fit in self.items() for notice in fit.warnings]
+        return failed + [(label, one) for label, part in parts.items() for one in part.warnings]
+
+    def _with_disc(self, notices: Iterable[Notice]) -> tuple[Notice, ...]:
+        return ranked([*notices, *(self.disc.warnings if self.disc else ())])
 
     def _warnings_to_print(self) -> tuple[Notice, ...]:
         """Say once what several fits share, such as a fault of the continuum."""
-        led = once_each(self._labelled_warnings())
-        return ranked([*led, *(self.disc.warnings if self.disc else ())])
+        return self._with_disc(once_each(self._labelled(self.fits)))
 
     def _lags(self, stretch: float) -> list[Lag]:
         return [shown.lag(fit, self.lines[label], stretch) for label, fit in self.items()]
@@ -299,7 +302,6 @@ class ResultSet(Saved, Mapping[str, Result]):
         verdict = reported.verdict_among(list(rows.values()), self.failures)
         sentences = [*fits[0]._methods(fits), *methods.of_mass(fits[0])]
         sentences += ["Each observing season was fitted apart."] * self.by_season
-        law_doubts = self.disc.warnings if self.disc else []
         if size := self._disc_interval:
             law = sets_reported.Law(
                 size,
@@ -312,14 +314,12 @@ class ResultSet(Saved, Mapping[str, Result]):
             verdict, sentences = [*verdict, law.verdict()], [*sentences, *law.methods()]
         if self.lag_differences:
             tables["lag_differences"] = sets_reported.differences(self.lag_differences, rows)
-        failed = [(label, Notice("fit-failed", why)) for label, why in self.failures.items()]
-        found = [(label, notice) for label, one in parts.items() for notice in one.warnings]
         overviews = {} if "echoes" in self._figures() and not self.by_season else self.fits
         return replace(
             own,
             title=title,
             verdict=verdict,
-            warnings=ranked([*once_each([*failed, *found]), *law_doubts]),
+            warnings=self._with_disc(once_each(self._labelled(parts))),
             tables=tables,
             figures={
                 **own.figures,
@@ -327,7 +327,7 @@ class ResultSet(Saved, Mapping[str, Result]):
                     f"{k}. {caption('overview')}": fit.plot_overview for k, fit in overviews.items()
                 },
             },
-            read=reported.sources(fits),
+            read=reported.described(curves_of(fits)),
             methods=sentences,
         )
 

@@ -17,6 +17,7 @@ import pixonbayes as pb
 from pixonbayes._plumbing import folders
 from pixonbayes.api import batching, resuming
 from pixonbayes.cli.main import main
+from pixonbayes.results.figures.files import save_figures
 
 QUICK = {"lags": (0, 40), "step": 4, "sample": False, "optimiser": "newton", "quiet": True}
 FLAGS = ["--lags", "0", "40", "--step", "4", "--no-sample", "--optimiser", "newton", "--no-plots"]
@@ -149,6 +150,19 @@ def test_figures_are_added_without_a_refit(survey, here, monkeypatch):
     run("one.csv", plots=True, plot_format="pdf")
     assert not Path("out/results.png").exists()
     assert Path("out/q0/overview.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_refit_takes_away_the_check_and_figures_of_the_earlier_fit(here):
+    table, folder = write_table(here / "one.csv", f"q0,{files(0)}"), here / "out/q0"
+    added = [folder / "check.json", folder / "bands.svg"]
+    added[0].write_text('{"pixonbayes_version": "0.3.0"}')
+    save_figures({added[1]: pb.load(folder).plot_bands})
+    (folder / "overview.pdf").write_text("mine")
+    run(table, overwrite=True)
+    assert all(path.exists() for path in added)
+    run(table, trend=1)
+    assert not any(path.exists() for path in added)
+    assert (folder / "overview.pdf").read_text() == "mine"
 
 
 def test_a_catalogue_is_copied_and_changes_no_fit(survey, here, monkeypatch):

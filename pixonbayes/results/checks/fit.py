@@ -8,11 +8,11 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import Notice
 from pixonbayes.data.clocks import YEAR
 from pixonbayes.results.checks.prompt import prompt_light
-from pixonbayes.results.checks.verdict import echo_in_doubt, no_echo, trend_only
+from pixonbayes.results.checks.verdict import echo_in_doubt, no_echo, not_converged, trend_only
 from pixonbayes.results.values import correlation
 from pixonbayes.results.values.fit import FitValues
 from pixonbayes.results.values.intervals import facing_errors
-from pixonbayes.sampling.diagnostics import MAIN_RHAT, MIN_ESS, PIXEL_RHAT
+from pixonbayes.sampling.diagnostics import MAIN_RHAT, PIXEL_RHAT
 
 # The most, in σ, by which sampling the linearised likelihood may move a result unremarked.
 _LARGEST_SHIFT = 0.5
@@ -52,10 +52,14 @@ def thinly_covered(overlap: Array) -> Array:
 
 
 def doubts(result: FitValues) -> Iterator[Notice]:
-    for check in (_chain, _echo, _edges, _drift, _lags, _window, _residuals, _errors, _outliers):
-        yield from check(result)
-    if result._fitted is result.line and not result.settings.prompt:
-        yield from prompt_light(result.lags, _shares(result))
+    of_lags = _chain, _echo, _edges, _drift, _lags, _window
+    of_points = _residuals, _inflated, _overstated, _outliers
+    # The correlation measures any prompt light, and not the echo. Through that light the continuum
+    # also follows each of the line's points, which lowers χ².
+    skipped = (_lags, _overstated, _prompt_light) if result.settings.prompt else ()
+    for check in (*of_lags, *of_points, _prompt_light):
+        if check not in skipped:
+            yield from check(result)
 
 
 def bearing_on(result: FitValues, notices: Iterable[Notice]) -> list[Notice]:
@@ -96,14 +100,8 @@ def _blame_seasons(result: FitValues) -> str:
 
 def _chain(result: FitValues) -> Iterator[Notice]:
     found = result.diagnostics
-    if found and not found.converged:
-        yield Notice(
-            "not-converged",
-            f"The chain has not converged after {found.steps} steps: the smallest effective sample "
-            f"is {found._least_ess:.0f} (wanted {MIN_ESS}) and the largest R-hat "
-            f"{found.max_rhat:.3f} (wanted {MAIN_RHAT} on centroid and response, {PIXEL_RHAT} on "
-            f"pixels). Do not quote these intervals. Raise --max-steps.{_blame_seasons(result)}",
-        )
+    wanted = f"{MAIN_RHAT} on centroid and response, {PIXEL_RHAT} on pixels"
+    yield from not_converged(found, wanted, f"Raise --max-steps.{_blame_seasons(result)}")
     if found and found.linearisation_shift > _LARGEST_SHIFT:
         yield Notice(
             "linearised",
@@ -118,8 +116,7 @@ def _echo(result: FitValues) -> Iterator[Notice]:
         yield from trend_only(result.ln_bayes_factor_echo, result.ln_bayes_factor_with_trend)
         return
     line = result.line
-    weight = ~line.outlier / line.total_error
-    light = 0 if line.prompt is None else np.interp(line.time, line.model_time, line.prompt)
+    weight, light = ~line.outlier / line.total_error, line._prompt_at_epochs
     trend = np.polynomial.Legendre.fit(
         line.time, line.flux - light, result.settings.trend, w=weight
     )
@@ -183,8 +180,6 @@ def _lags(result: FitValues) -> Iterator[Notice]:
     """Cross-correlation weighs the core of Ψ, so it should lie between its peak and centroid."""
     iccf = correlation.centroid(result._detrended_correlation or result.cross_correlation)
     if not (iccf and result.draws) or echo_in_doubt(result.ln_bayes_factor_echo):
-        return
-    if result.settings.prompt:  # The correlation then measures the prompt light.
         return
     ours = [result.lag[name] for name in ("peak", "half_response", "centroid")]
     gaps = np.array([(iccf.value - one.value) for one in ours])
@@ -260,7 +255,7 @@ def _residuals(result: FitValues) -> Iterator[Notice]:
             )
 
 
-def _errors(result: FitValues) -> Iterator[Notice]:
+def _inflated(result: FitValues) -> Iterator[Notice]:
     # The continuum's total error includes its wander within a step, which is no fault.
     own = np.hypot(result.continuum.error, result.best.continuum_scatter)
     for curve, total in ((result.continuum, own), (result._fitted, result._fitted.total_error)):
@@ -273,14 +268,12 @@ def _errors(result: FitValues) -> Iterator[Notice]:
                 "The intervals allow for this if the excess is white noise. Check the errors and "
                 "the calibration.",
             )
+
+
+def _overstated(result: FitValues) -> Iterator[Notice]:
     count = result._counted.sum()
     share = result.chi2 / count
-    # Through prompt light the continuum follows each of the line's points, and that lowers χ².
-    if (
-        not result.settings.prompt
-        and share < _MUCH_INFLATED**-2
-        and _excess(share, count) < -_SIGNIFICANT
-    ):
+    if share < _MUCH_INFLATED**-2 and _excess(share, count) < -_SIGNIFICANT:
         yield Notice(
             "errors-too-large",
             f"The line's chi2 is only {share:.2f} a point, so the errors of {result._fitted.name} "
@@ -303,3 +296,8 @@ def _outliers(result: FitValues) -> Iterator[Notice]:
                 f"{curve.name} has outliers at {len(times)} of {len(curve.time)} epochs: {shown}. "
                 + action,
             )
+
+
+def _prompt_light(result: FitValues) -> Iterator[Notice]:
+    if result._fitted is result.line:
+        yield from prompt_light(result.lags, _shares(result))

@@ -9,8 +9,8 @@ from pixonbayes._plumbing.labels import excerpt, listing
 from pixonbayes._plumbing.messages import Notice
 from pixonbayes.analysis.survey.inference import Inference
 from pixonbayes.analysis.survey.population import SLOPE_PRIOR
-from pixonbayes.results.checks.verdict import DECISIVE, echo_in_doubt
-from pixonbayes.sampling.diagnostics import MAIN_RHAT, MIN_ESS
+from pixonbayes.results.checks.verdict import DECISIVE, echo_in_doubt, not_converged
+from pixonbayes.sampling.diagnostics import MAIN_RHAT
 
 # ln B must pass the highest of the mismatched by this many of their standard deviations too.
 _SIGMAS = 3.0
@@ -48,14 +48,8 @@ def of_relation(
     found: Inference, mismatched: Sequence[float], names: Sequence[str]
 ) -> Iterator[Notice]:
     ln_b = found.evidence.ln_z
-    if not found.diagnostics.converged:
-        yield Notice(
-            "not-converged",
-            f"The chain has not converged after {found.diagnostics.steps} steps: the smallest "
-            f"effective sample is {found.diagnostics._least_ess:.0f} (wanted {MIN_ESS}) and the "
-            f"largest R-hat {found.diagnostics.max_rhat:.3f} (wanted {MAIN_RHAT}). Do not quote "
-            "these intervals. Raise --max-steps, and look for several peaks in the corner plot.",
-        )
+    remedy = "Raise --max-steps, and look for several peaks in the corner plot."
+    yield from not_converged(found.diagnostics, f"{MAIN_RHAT}", remedy)
     if cause := _why_not_established(ln_b, mismatched, found.unseen[1]):
         message = f"The relation is not established (ln B = {ln_b:.1f}): {cause}. Do not quote it."
         yield Notice("no-echo", message)

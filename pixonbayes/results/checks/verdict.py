@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pixonbayes._plumbing.messages import Notice
 from pixonbayes.results.values.intervals import Interval, facing_errors
+from pixonbayes.sampling.diagnostics import MIN_ESS, Diagnostics
 
 # A difference in ln Z below this, odds of 20 to 1, decides nothing.
 DECISIVE = 3.0
@@ -45,6 +46,16 @@ def map_disagrees(of_map: Interval, of_line: Interval) -> Iterator[Notice]:
             f"The map's centroid is {of_map.value:.3g} d, but the same spectra, summed, give "
             f"{of_line.value:.3g} d. The map may follow errors that its bins share. Look for "
             "stripes in the spectra's residuals, and try --rebin. If this stays, report both lags.",
+        )
+
+
+def not_converged(found: Diagnostics | None, wanted_rhat: str, remedy: str) -> Iterator[Notice]:
+    if found and not found.converged:
+        yield Notice(
+            "not-converged",
+            f"The chain has not converged after {found.steps} steps: the smallest effective sample "
+            f"is {found._least_ess:.0f} (wanted {MIN_ESS}) and the largest R-hat "
+            f"{found.max_rhat:.3f} (wanted {wanted_rhat}). Do not quote these intervals. {remedy}",
         )
 
 

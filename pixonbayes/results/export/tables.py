@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pixonbayes._plumbing.labels import csv_text
-from pixonbayes._plumbing.messages import Notice
+from pixonbayes._plumbing.messages import Notice, codes_of
 
 
 class _Copied(float):
@@ -71,7 +71,7 @@ def row(summary: Mapping[str, Any]) -> dict[str, Any]:
         "chi2": summary["chi2"],
         "n_line": summary["n_points"]["line"],
         "converged": summary["diagnostics"]["converged"],
-        "warnings": " ".join(dict.fromkeys(notice.code for notice in notices)),
+        "warnings": codes_of(notices),
         "iccf_failed_share": (summary["cross_correlation"] or {}).get("failed_share"),
         "doubt": any(notice.severity == "doubt" for notice in notices),
         "ln_bayes_factor_echo": summary.get("ln_bayes_factor_echo"),

@@ -1,7 +1,7 @@
 """Writing figures into a result's folder."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 
 from pixonbayes._plumbing.folders import staged_file
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.tasks import Failure
+from pixonbayes._plumbing.tasks import Failure, Label
 from pixonbayes._plumbing.workers import run_all
 from pixonbayes.plots.files import render
 
@@ -18,14 +18,9 @@ Plot = Callable[[], Any]
 
 def save_figures(plots: Mapping[Path, Plot], jobs: int | None = 1) -> list[Path]:
     """Draw each figure in the format that its file's suffix names. A failure stops no other."""
-    from matplotlib import rcParams
-
-    style = {name: rcParams[name] for name in rcParams if name != "backend"}
-    draw = partial(_image, style, os.getpid())
-    tasks = [(path, partial(draw, plot, path.suffix[1:])) for path, plot in plots.items()]
     failures = []
     # Only this process writes, so a worker that is stopped leaves nothing behind.
-    with closing(run_all(tasks, len(tasks), jobs)) as finished:
+    with closing(drawn([(k, plot, k.suffix[1:]) for k, plot in plots.items()], jobs)) as finished:
         for path, image in finished:
             if isinstance(image, Failure):
                 failures.append(f"{path} could not be drawn. {image.reason}")
@@ -35,6 +30,19 @@ def save_figures(plots: Mapping[Path, Plot], jobs: int | None = 1) -> list[Path]
     if failures:
         raise InputError(failures[0])
     return list(plots)
+
+
+def drawn(
+    plots: Sequence[tuple[Label, Plot, str]], jobs: int | None
+) -> Generator[tuple[Label, Any], None, None]:
+    """Take each figure's label, call and format. Yield the label, with its bytes or `Failure`."""
+    from matplotlib import rcParams
+
+    style = {name: rcParams[name] for name in rcParams if name != "backend"}
+    draw = partial(_image, style, os.getpid())
+    return run_all(
+        [(k, partial(draw, plot, format)) for k, plot, format in plots], len(plots), jobs
+    )
 
 
 def _image(style: dict[Any, Any], parent: int, plot: Plot, format: str) -> bytes:

@@ -1,16 +1,19 @@
 """One fit as it is printed, and the lines about it that other results print too."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from pixonbayes._plumbing.labels import listing
 from pixonbayes._plumbing.messages import Notice
+from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.results.checks.verdict import DECISIVE, echo_in_doubt
 from pixonbayes.results.printing.layout import aligned, codes, interval_table
 from pixonbayes.results.values import correlation
-from pixonbayes.results.values.fit import FitValues
+from pixonbayes.results.values.fit import FitValues, curves_of
 from pixonbayes.results.values.intervals import Interval
+from pixonbayes.results.values.reconstruction import Reconstruction
+from pixonbayes.sampling.diagnostics import Diagnostics
 
 
 def ln_b(value: float | None, error: float | None) -> str:
@@ -58,20 +61,22 @@ def _correlations(result: FitValues) -> list[str]:
     return [f"{name}: {correlation.in_words(found)}." for name, found in both.items() if found]
 
 
-def readings(*fits: FitValues) -> list[str]:
-    """Return a line for each source of these fits, with the columns and rows that were read."""
-    curves = (curve for fit in fits for curve in (fit.continuum, fit._fitted))
+def readings(curves: Iterable[Reconstruction | LightCurve]) -> list[str]:
+    """Return a line for each source of these curves, with the columns and rows that were read."""
     return list(dict.fromkeys(f"Read {one.name}: {one.reading}." for one in curves if one.reading))
 
 
+def convergence(found: Diagnostics | None) -> str:
+    if found is None:
+        return "Posterior not sampled."
+    return (
+        f"{'Converged' if found.converged else 'NOT CONVERGED'}: smallest effective sample "
+        f"{found._least_ess:.0f}, largest R-hat {found.max_rhat:.3f}."
+    )
+
+
 def describe(result: FitValues, rows: Mapping[str, Interval], warnings: Sequence[Notice]) -> str:
-    settings, lags, diagnostics = result.settings, result.lags, result.diagnostics
-    chain = "Posterior not sampled."
-    if diagnostics:
-        chain = (
-            f"{'Converged' if diagnostics.converged else 'NOT CONVERGED'}: smallest effective "
-            f"sample {diagnostics._least_ess:.0f}, largest R-hat {diagnostics.max_rhat:.3f}."
-        )
+    settings, lags = result.settings, result.lags
     rows = {name.replace("_", "-"): interval for name, interval in rows.items()}
     table = interval_table("", rows, bool(result.draws))
     for row in table:
@@ -82,7 +87,7 @@ def describe(result: FitValues, rows: Mapping[str, Interval], warnings: Sequence
         [
             *no_echo(*verdict),
             f"{result._fitted.name} against {result.continuum.name}",
-            *readings(result),
+            *readings(curves_of([result])),
             f"Lags {lags[0]:.4g} to {lags[-1]:.4g} d in steps of {lags[1] - lags[0]:.4g} d; "
             f"{settings.basis} pixons from a starting size of {settings.start_size:.3g} d.",
             "",
@@ -93,7 +98,7 @@ def describe(result: FitValues, rows: Mapping[str, Interval], warnings: Sequence
             f"Line chi2 {result.chi2:.1f} for {result._counted.sum()} points, "
             f"with {result.n_pixon:.1f} pixons.",
             *_correlations(result),
-            chain,
+            convergence(result.diagnostics),
             f"Warnings: {codes(warnings)}.",
         ]
     )

@@ -10,7 +10,7 @@ from pixonbayes._plumbing.messages import InputError, Notice, ranked
 from pixonbayes.analysis.lag_change import LagChange
 from pixonbayes.results.format.check_files import CHECK, of_check
 from pixonbayes.results.printing.check import together, trials
-from pixonbayes.results.report.content import DOUBTS, Content, Row, Table, doubts_of
+from pixonbayes.results.report.content import DOUBTS, Content, Row, Table, doubts_of, joined_doubts
 from pixonbayes.results.values.intervals import Interval
 
 Found = Mapping[str, Any]
@@ -67,7 +67,7 @@ def _joined(content: Content, found: Found, image: Path | None) -> Content:
 
     def doubted(row: Row) -> Row:
         added = doubts_of(_warnings(parts.get(row.get("name"), found)))
-        return {**row, DOUBTS: " ".join(dict.fromkeys(f"{row[DOUBTS]} {added}".split()))}
+        return {**row, DOUBTS: joined_doubts([row[DOUBTS], added])}
 
     tables = {
         name: replace(table, rows=[doubted(row) if DOUBTS in row else row for row in table.rows])

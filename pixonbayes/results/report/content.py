@@ -4,12 +4,12 @@ Words are plain text, which may hold Greek letters, superscripts and subscripts.
 LaTeX each escape them, so no name needs care here.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pixonbayes._plumbing.messages import Notice
+from pixonbayes._plumbing.messages import Notice, codes_of
 from pixonbayes.results.report.sketch import Sketch
 from pixonbayes.results.values.intervals import Interval
 
@@ -98,7 +98,12 @@ class Content:
 
 def doubts_of(warnings: Sequence[Notice]) -> str:
     """Return the cell `DOUBTS` of a row."""
-    return " ".join(dict.fromkeys(one.code for one in warnings if one.severity == "doubt"))
+    return codes_of(one for one in warnings if one.severity == "doubt")
+
+
+def joined_doubts(cells: Iterable[str]) -> str:
+    """Return the cell `DOUBTS` of a row that shares the doubts of others."""
+    return " ".join(dict.fromkeys(" ".join(cells).split()))
 
 
 def numbers_in(summary: Mapping[str, Any]) -> dict[str, Cell]:

@@ -61,10 +61,6 @@ def table(caption: str, rows: Sequence[Row]) -> Table:
     return Table(caption, rows, notes)
 
 
-def sources(fits: Iterable[FitValues]) -> list[str]:
-    return described(curve for fit in fits for curve in (fit.continuum, fit._fitted))
-
-
 def described(curves: Iterable[Reconstruction | LightCurve]) -> list[str]:
     """Say which epochs each curve has, and how its source was read."""
     words = (

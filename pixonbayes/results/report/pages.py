@@ -1,16 +1,15 @@
 """A result's content as HTML. A page holds its own style, script and figures."""
 
 import base64
-import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from functools import cache, partial
-from pathlib import Path
+from functools import cache
 from typing import Any
 
-from pixonbayes._plumbing.tasks import Failure, attempt
+from pixonbayes._plumbing.tasks import parted
 from pixonbayes._plumbing.version import __version__
-from pixonbayes.results.figures.files import Plot, save_figures
+from pixonbayes.results.figures.files import Plot, drawn
 from pixonbayes.results.report.citations import cited
 from pixonbayes.results.report.content import Content
 from pixonbayes.results.report.grid import grid_of
@@ -29,7 +28,7 @@ class Listed:
 def page(content: Content, plots: bool, jobs: int | None = 1, back: str = "") -> str:
     """Return the page of one result. It links `back` to any page that lists it."""
     images, failure = _images(content.figures if plots else {}, jobs)
-    forest = plots and content.check_image and _embedded(content.check_image)
+    forest = plots and content.check_image and _embedded(content.check_image.read_bytes())
     return _render("page.html", content, images=images, failure=failure, forest=forest, back=back)
 
 
@@ -62,16 +61,15 @@ def _environment() -> Any:
     return environment
 
 
-def _embedded(image: Path) -> str:
-    return f"data:image/png;base64,{base64.b64encode(image.read_bytes()).decode()}"
+def _embedded(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
 def _images(figures: Mapping[str, Plot], jobs: int | None) -> tuple[dict[str, str], str]:
     """Return each figure as a data URL, by its caption, and why any is missing."""
     if not figures:
         return {}, ""
-    with tempfile.TemporaryDirectory(prefix="pixonbayes-") as scratch:
-        paths = {caption: Path(scratch, f"{n}.png") for n, caption in enumerate(figures)}
-        drawn = attempt(partial(save_figures, {paths[k]: figures[k] for k in figures}, jobs))
-        images = {caption: _embedded(path) for caption, path in paths.items() if path.exists()}
-    return images, drawn.reason.partition(".png ")[2] if isinstance(drawn, Failure) else ""
+    with closing(drawn([(k, plot, "png") for k, plot in figures.items()], jobs)) as finished:
+        images, failures = parted(dict(finished))
+    failure = next((f"could not be drawn. {reason}" for reason in failures.values()), "")
+    return {k: _embedded(images[k]) for k in figures if k in images}, failure

@@ -1,9 +1,9 @@
 """What several fits say together: the differences of their lags, and a disc's law."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from pixonbayes.results.report.content import DOUBTS, Cell, Row, Table, doubts_of
+from pixonbayes.results.report.content import DOUBTS, Cell, Row, Table, doubts_of, joined_doubts
 from pixonbayes.results.report.numbers import rounded
 from pixonbayes.results.values.disc import Disc
 from pixonbayes.results.values.intervals import Interval
@@ -14,7 +14,7 @@ _LAW = "τ = τ₀ ((λ / λ₀)^(4/3) − 1)"
 def differences(found: Mapping[tuple[str, str], Interval], rows: Mapping[str, Row]) -> Table:
     pairs: list[Row] = [
         {"first": first, "second": second, "difference": lag}
-        | {DOUBTS: _doubts([rows[first], rows[second]])}
+        | {DOUBTS: joined_doubts([rows[first][DOUBTS], rows[second][DOUBTS]])}
         for (first, second), lag in found.items()
     ]
     return Table("Differences of the centroids, in the observed frame", pairs)
@@ -43,7 +43,8 @@ class Law:
                 notes.append("The data do not bound a free exponent.")
             else:
                 row |= {"free_disc_lag": disc.free_lag, "exponent": disc.exponent}
-        row[DOUBTS] = _doubts([*bands, {DOUBTS: doubts_of(disc.warnings if disc else ())}])
+        own = doubts_of(disc.warnings if disc else ())
+        row[DOUBTS] = joined_doubts([*(band[DOUBTS] for band in bands), own])
         return Table("The disc", [row], [*notes, *self._left_out()])
 
     def verdict(self) -> str:
@@ -58,7 +59,3 @@ class Law:
 
     def _left_out(self) -> list[str]:
         return [f"It leaves out {', '.join(self.left_out)}."] * bool(self.left_out)
-
-
-def _doubts(rows: Iterable[Row]) -> str:
-    return " ".join(dict.fromkeys(code for row in rows for code in str(row[DOUBTS]).split()))

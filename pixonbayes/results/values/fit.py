@@ -1,6 +1,6 @@
 """The numbers of one fit. Its checks, printing and figures all work on these."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -152,3 +152,8 @@ class FitValues:
     def _interval(self, name: str) -> Interval:
         best = {**self.best, **lag_statistics(self.lags, self.best_fit)}
         return Interval.of(best.get(name, np.nan), self.draws.get(name))
+
+
+def curves_of(fits: Iterable[FitValues]) -> list[Reconstruction]:
+    """Return each fit's continuum, and its line or its spectra."""
+    return [curve for fit in fits for curve in (fit.continuum, fit._fitted)]

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.data.reading import Reading
 
@@ -46,6 +48,13 @@ class Reconstruction:
     def residuals(self) -> Array:
         """Data less best fit, in units of `total_error`; zero where masked."""
         return (self.flux - self.predicted) / self.total_error
+
+    @property
+    def _prompt_at_epochs(self) -> Array:
+        """Zero if the model has no prompt light."""
+        if self.prompt is None:
+            return np.zeros(len(self.time))
+        return np.interp(self.time, self.model_time, self.prompt)
 
     def __repr__(self) -> str:
         bins = f" of {self.flux.shape[1]} bins" if self.flux.ndim > 1 else ""
