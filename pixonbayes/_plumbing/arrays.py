@@ -1,4 +1,4 @@
-"""The array type used throughout, read-only copies, and quick products with large matrices."""
+"""The array type, read-only copies, the edges of cells, and quick products with large matrices."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,6 +17,12 @@ def frozen(values: ArrayLike) -> Array:
     copy = np.array(values)
     copy.setflags(write=False)
     return copy
+
+
+def cell_edges(centres: Array) -> Array:
+    """Return the edges of cells that meet halfway between their centres."""
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
 def multiplier(matrix: Array) -> Callable[[Array], Array]:

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.plots import text
-from pixonbayes.plots.pieces import Entries, draw_bands, draw_psi, shade_thin_lags
+from pixonbayes.plots.pieces import (
+    Entries,
+    draw_bands,
+    draw_psi,
+    mark_outliers,
+    shade_thin_lags,
+    within_scale,
+)
 from pixonbayes.plots.sheet import Sheet
 from pixonbayes.plots.style import ACCENT, COLUMN, GREY, PAGE, ink, pen
 from pixonbayes.plots.telescopes import Styles, add_key, draw_telescopes, styles_of
@@ -43,7 +49,7 @@ def overview(
 
     `centroids` are draws of the prior and of the posterior, if there are any.
     """
-    drifts, prompt = line.drift is not None, line.prompt is not None
+    drifts, prompt = line.drift is not None, line.less_prompt is not None
     heights = [0.2, 2.6, 0.9, 2.6, *[2.2] * prompt, *[1.3] * drifts, 0.9, 3.1]
     figure = sheet.new_figure(PAGE, 8.2 + drifts + 1.5 * prompt)
     grid = figure.add_gridspec(
@@ -65,10 +71,8 @@ def overview(
         entries |= draw_curve(flux, curve, marks, robust)
         text.title(flux, curve_title(role, curve))
         sheet.label(flux.yaxis, role.lower(), f"{role} flux", 22)
-        if curve.prompt is not None:
-            light, flux = np.interp(curve.time, curve.model_time, curve.prompt), add_panel("echo")
-            model = curve.model - curve.prompt
-            curve = replace(curve, flux=curve.flux - light, model=model, bands={})
+        if curve.less_prompt is not None:
+            curve, flux = curve.less_prompt, add_panel("echo")
             draw_curve(flux, curve, marks, robust)
             text.label_axis(flux.yaxis, "Less prompt light", "line flux", 18)
         if curve.drift is not None:
@@ -140,7 +144,11 @@ def share_time_axis(sheet: Sheet, panels: Sequence[Axes], curves: Sequence[Curve
 
 
 def draw_curve(axes: Axes, curve: Curve, marks: Styles, robust: bool) -> Entries:
-    entries = _draw_points(axes, curve, marks, curve.flux, curve.error, robust)
+    others = np.append(curve.flux[~curve.outlier], curve.model)
+    shown = within_scale(curve.flux, curve.outlier, others)
+    entries = _draw_points(axes, curve, marks, shown, curve.error)
+    label = "Outlier, set aside" if robust else "Outlier"
+    entries |= mark_outliers(axes, curve.time, curve.flux, shown, curve.outlier, label)
     width = _model_width(curve)
     entries["Best fit"] = axes.plot(
         curve.model_time, curve.model, color=ACCENT, lw=width, zorder=3, label="Best fit"
@@ -165,25 +173,17 @@ def _draw_drift(flux: Axes, own: Axes, curve: Curve, drift: Array) -> Entries:
 
 
 def _draw_residuals(axes: Axes, curve: Curve, marks: Styles) -> None:
-    residuals = curve.residuals
-    far = curve.outlier & (np.abs(residuals) > _OFF_SCALE)
-    reach = np.abs(residuals[~far]).max(initial=_LEAST_RESIDUAL)
-    _draw_points(axes, curve, marks, np.where(far, np.nan, residuals))
-    for sign, marker in ((1, "^"), (-1, "v")):
-        if (time := curve.time[far & (sign * residuals > 0)]).size:
-            edge = np.full(len(time), 1.1 * sign * reach)
-            axes.plot(time, edge, marker, color=ink(), label="Off scale")
+    far = curve.outlier & (np.abs(curve.residuals) > _OFF_SCALE)
+    shown = np.where(far, np.nan, curve.residuals)
+    reach = np.nanmax(np.abs(shown), initial=_LEAST_RESIDUAL)
+    _draw_points(axes, curve, marks, shown)
+    mark_outliers(axes, curve.time, curve.residuals, shown, curve.outlier)
     axes.axhline(0, color=ACCENT, lw=0.8)
     axes.set(ylim=(-1.35 * reach, 1.35 * reach), ylabel="Residual\n(σ)")
 
 
 def _draw_points(
-    axes: Axes,
-    curve: Curve,
-    marks: Styles,
-    values: Array,
-    errors: Array | None = None,
-    robust: bool = False,
+    axes: Axes, curve: Curve, marks: Styles, values: Array, errors: Array | None = None
 ) -> Entries:
     size, width = (1.3, 0.3) if len(curve.time) > _CROWDED else (2.6, 0.6)
     label = "Data ± total error"
@@ -195,17 +195,10 @@ def _draw_points(
         "elinewidth": width,
         "zorder": 2,
     }
-    if marks and curve.labels is not None:
-        style["ms"] *= 1.25
-        named = draw_telescopes(axes, curve.time, values, errors, curve.labels, marks, **style)
-        entries: Entries = {label: next(iter(named.values()))}
-        if errors is not None:
-            add_key(axes, named)
-    else:
-        entries = {label: axes.errorbar(curve.time, values, errors, fmt="o", **style)}
-    if curve.outlier.any():
-        label = "Outlier, set aside" if robust else "Outlier"
-        marked = curve.time[curve.outlier], values[curve.outlier]
-        (mark,) = axes.plot(*marked, "D", ms=6, mfc="none", mec=ink(), zorder=4, label=label)
-        entries[label] = mark
-    return entries
+    if not marks or curve.labels is None:
+        return {label: axes.errorbar(curve.time, values, errors, fmt="o", **style)}
+    style["ms"] *= 1.25
+    named = draw_telescopes(axes, curve.time, values, errors, curve.labels, marks, **style)
+    if errors is not None:
+        add_key(axes, named, {})
+    return {label: next(iter(named.values()))}

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from typing import Any, TypedDict, cast
 
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.options import Option, check_names
@@ -43,6 +43,11 @@ class About:
     cautions: list[str] = field(default_factory=list)
     units: Mapping[str, str] = field(default_factory=dict)
     redshift: float | None = None
+
+
+def take_look(keywords: dict[str, Any]) -> Look:
+    """Remove a figure's own keywords from among others, and return them."""
+    return cast(Look, {k: keywords.pop(k) for k in Look.__annotations__ if k in keywords})
 
 
 def stretch_of(look: Look, about: About) -> float:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.arrays import Array, cell_edges
 from pixonbayes.plots import text
-from pixonbayes.plots.pieces import Entries, cell_edges, draw_estimates, draw_psi, estimates_title
+from pixonbayes.plots.pieces import Entries, draw_estimates, draw_psi, estimates_title
 from pixonbayes.plots.sheet import Sheet
 from pixonbayes.plots.style import (
     BAND_COLOURS,
@@ -153,6 +153,7 @@ def spectra(
     sheet.label(columns[0].yaxis, "time", "Time")
     below: dict[str, Any] = {"location": "bottom", "extend": "both", "pad": 0.02}
     flux = figure.colorbar(meshes[0], ax=columns[:2], aspect=40, **below)
+    flux.ax.locator_params(axis="x", nbins=5)
     text.label_axis(flux.ax.xaxis, "Flux − mean", sheet.unit("line"), 60)
     figure.colorbar(meshes[2], ax=columns[2], aspect=19, label="Data − model (σ)", **below)
     return sheet.finish()

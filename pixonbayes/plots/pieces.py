@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes.plots.style import ACCENT, BAND_COLOURS, GREY, pen
+from pixonbayes._plumbing.arrays import Array, cell_edges
+from pixonbayes.plots.style import ACCENT, BAND_COLOURS, GREY, ink, pen
 from pixonbayes.plots.values import Bands, Transfer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Entries = dict[str, Any]
+
+# An outlier is off the scale if it lies this share of the other points' range beyond them. Its mark
+# then stands at this share of the panel's height.
+_BEYOND, _EDGE = 0.5, 0.92
 
 
 def draw_bands(axes: Axes, at: Array, bands: Bands, *, sideways: bool = False) -> Entries:
@@ -54,13 +58,44 @@ def draw_psi(axes: Axes, transfer: Transfer, *, sideways: bool = False) -> Entri
 
 def shade_thin_lags(axes: Axes, transfer: Transfer, *, sideways: bool = False) -> Entries:
     """Hatch each run of lags at which gaps hide the continuum that the line would echo."""
-    changes = np.diff(transfer.thin, prepend=False, append=False)
-    span = axes.axhspan if sideways else axes.axvspan
-    label, entries = "Little overlap of the curves", {}
-    for start, stop in cell_edges(transfer.lags)[changes].reshape(-1, 2):
+    label = "Little overlap of the curves"
+    return hatch(axes, cell_edges(transfer.lags), transfer.thin, label, sideways=sideways)
+
+
+def hatch(
+    axes: Axes, edges: Array, marked: Array, label: str, *, sideways: bool = False
+) -> Entries:
+    """Hatch each run of `marked` cells."""
+    span, entries = axes.axhspan if sideways else axes.axvspan, {}
+    for start, stop in edges[np.diff(marked, prepend=False, append=False)].reshape(-1, 2):
         entries[label] = span(
             start, stop, fc="none", ec=GREY, alpha=0.55, hatch="///", lw=0, zorder=1.8, label=label
         )
+    return entries
+
+
+def within_scale(values: Array, outlier: Array, others: Array) -> Array:
+    """Return the values, with NaN for outliers so far from the `others` as to flatten them."""
+    low, high = others.min(), others.max()
+    beyond = np.maximum(low - values, values - high) > _BEYOND * (high - low)
+    return np.where(outlier & beyond, np.nan, values)
+
+
+def mark_outliers(
+    axes: Axes, time: Array, values: Array, shown: Array, outlier: Array, label: str = "Outlier"
+) -> Entries:
+    """Ring each outlier. One that is NaN among the values `shown` is marked at the panel's edge."""
+    style: dict[str, Any] = {"ms": 6, "mfc": "none", "mec": ink(), "zorder": 4}
+    off, above, entries = np.isnan(shown), values > np.nanmedian(shown), {}
+    if (own := outlier & ~off).any():
+        entries[label] = axes.plot(time[own], values[own], "D", label=label, **style)[0]
+    style["transform"] = axes.get_xaxis_transform()
+    for name, marker, own, edge in (
+        ("Outlier above", "^", off & above, _EDGE),
+        ("Outlier below", "v", off & ~above, 1 - _EDGE),
+    ):
+        if own.any():
+            entries[name] = axes.plot(time[own], [edge] * own.sum(), marker, label=name, **style)[0]
     return entries
 
 
@@ -76,9 +111,3 @@ def draw_estimates(axes: Axes, at: Any, value: Any, bounds: Mapping[str, Any], *
 def estimates_title(sampled: bool) -> str:
     """Say what `draw_estimates` shows."""
     return "Medians with 68% (thick) and 95% (thin) intervals" if sampled else "Best fits"
-
-
-def cell_edges(centres: Array) -> Array:
-    """Return the edges of cells that meet halfway between their centres."""
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])

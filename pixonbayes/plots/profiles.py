@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.arrays import Array, cell_edges
 from pixonbayes.plots import text
-from pixonbayes.plots.pieces import Entries, cell_edges, draw_estimates, estimates_title
+from pixonbayes.plots.pieces import Entries, draw_estimates, estimates_title
 from pixonbayes.plots.sheet import Sheet
 from pixonbayes.plots.style import BAND_COLOURS, COLUMN, GREY, ink, pen
 from pixonbayes.plots.values import Estimate

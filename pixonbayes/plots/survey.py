@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes.plots.pieces import Entries, cell_edges
+from pixonbayes._plumbing.arrays import Array, cell_edges
+from pixonbayes.plots.pieces import Entries, hatch
 from pixonbayes.plots.sheet import Sheet
 from pixonbayes.plots.style import ACCENT, COLUMN, GREY, PAGE, ink, pen
 from pixonbayes.plots.values import Bands
@@ -60,12 +60,8 @@ def scan(
         axes.axhline(0, color=GREY, lw=0.6)
         top = max(by_lag.max(), 1)
         axes.set(ylim=(max(by_lag.min(), -reach - 3) - top / 10, 1.15 * top), ylabel="Δ ln L")
-    changes = np.diff(overlap < _THIN, prepend=False, append=False)
-    for start, stop in across[changes].reshape(-1, 2):
-        for axes in panels:
-            entries["Gaps hide the continuum"] = axes.axvspan(
-                start, stop, fc="none", ec=GREY, alpha=0.55, hatch="///", lw=0
-            )
+    for axes in panels:
+        entries |= hatch(axes, across, overlap < _THIN, "Gaps hide the continuum")
     panels[-1].xaxis.set_major_formatter(lambda value, _: f"{value:g}")
     sheet.label(panels[-1].xaxis, "lag", "Lag")
     if entries:

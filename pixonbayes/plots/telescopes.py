@@ -11,9 +11,9 @@ import numpy as np
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.plots import text
-from pixonbayes.plots.pieces import Entries
+from pixonbayes.plots.pieces import Entries, mark_outliers, within_scale
 from pixonbayes.plots.sheet import Sheet
-from pixonbayes.plots.style import GREY, PAGE, ink, series_style
+from pixonbayes.plots.style import GREY, PAGE, series_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 # A key beside one panel has room for this many telescopes. Smaller ones share one mark.
 _NAMED = 11
-# A panel with outliers reaches this share of the good points' range beyond them.
-_MARGIN = 0.15
 
 Styles = Mapping[str, Mapping[str, Any]]
 
@@ -71,14 +69,14 @@ def draw_telescopes(
     }
 
 
-def add_key(axes: Axes, entries: Entries) -> None:
-    """Name the telescopes, to the right of their panel."""
+def add_key(axes: Axes, entries: Entries, outliers: Entries) -> None:
+    """Name the telescopes and any marks of `outliers`, to the right of their panel."""
     names = [text.short_name(name, 16) for name in entries]
     # Names that would be cut to the same words are kept whole.
     shown = names if len(set(names)) == len(names) else list(entries)
     text.legend(
         axes,
-        {name: points[0] for name, points in zip(shown, entries.values(), strict=True)},
+        {name: points[0] for name, points in zip(shown, entries.values(), strict=True)} | outliers,
         loc="upper left",
         bbox_to_anchor=(1, 1),
         borderaxespad=0,
@@ -91,26 +89,10 @@ def add_key(axes: Axes, entries: Entries) -> None:
 
 def _draw_stage(axes: Axes, curve: LightCurve, outlier: Array, styles: Styles) -> None:
     """Draw a curve on the scale of its good points. Outliers beyond that are marked at the edge."""
-    points = curve.time, curve.flux, curve.error, np.asarray(curve.labels)
+    shown = within_scale(curve.flux, outlier, curve.flux[~outlier])
+    points = curve.time, shown, curve.error, np.asarray(curve.labels)
     entries = draw_telescopes(axes, *points, styles, ms=3, mew=0, elinewidth=0.5)
-    if outlier.any():
-        low, high = (
-            (curve.flux - curve.error)[~outlier].min(),
-            (curve.flux + curve.error)[~outlier].max(),
-        )
-        low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
-        axes.set_ylim(low, high)
-        kinds = [
-            ("Outlier", "D", (curve.flux >= low) & (curve.flux <= high)),
-            ("Outlier above", "^", curve.flux > high),
-            ("Outlier below", "v", curve.flux < low),
-        ]
-        for label, marker, where in kinds:
-            if (own := outlier & where).any():
-                marked = curve.time[own], np.clip(curve.flux[own], low, high)
-                style: dict[str, Any] = {"ms": 5, "mfc": "none", "mec": ink(), "clip_on": False}
-                entries[label] = axes.plot(*marked, marker, label=label, zorder=4, **style)
-    add_key(axes, entries)
+    add_key(axes, entries, mark_outliers(axes, curve.time, curve.flux, shown, outlier))
 
 
 def calibration(sheet: Sheet, changes: Mapping[str, Change]) -> Figure:

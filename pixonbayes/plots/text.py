@@ -69,7 +69,7 @@ def with_unit(name: str, unit: str, power: int, room: int) -> str:
     """Return a label whose lines have `room` for so many characters."""
     first, *rest = unit.split(" ")
     if power:
-        first = f"{_ten_to(power)} {first}".strip()
+        first = f"{ten_to(power)} {first}".strip()
     if not (unit := " ".join([first, *rest])):
         return name
     if len(name) + len(unit) + 3 <= room:
@@ -121,10 +121,11 @@ def some_of(labels: Sequence[str], among: int) -> str:
 
 
 def power_of(values: Iterable[float]) -> int:
+    """Return the power of ten to count these in: 0 if they are short enough to write out."""
     size = max(map(abs, values))
     power = math.floor(math.log10(size)) if 0 < size < math.inf else 0
     return 0 if power in _WRITTEN_OUT else power
 
 
-def _ten_to(power: int) -> str:
+def ten_to(power: int) -> str:
     return "10" + str(power).translate(_SUPERSCRIPTS)

@@ -21,8 +21,8 @@ class Estimate:
 class Curve:
     """A light curve with its `residuals` in σ, and on `model_time` its `model` and `bands`.
 
-    `drift` and `prompt` are the parts of the model that are no echo, if it has them. `labels` name
-    telescopes.
+    `drift` is the part of the model that is the line's own, and `less_prompt` the curve without its
+    prompt light, if it has them. `labels` name telescopes.
     """
 
     name: str
@@ -38,7 +38,7 @@ class Curve:
     bands: Bands
     drift: Array | None
     drift_bands: Bands
-    prompt: Array | None
+    less_prompt: "Curve | None" = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

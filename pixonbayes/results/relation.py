@@ -14,7 +14,7 @@ from pixonbayes._plumbing.options import check_names
 from pixonbayes.evidence.estimate import Evidence
 from pixonbayes.plots import chains
 from pixonbayes.plots import survey as plots
-from pixonbayes.plots.look import About, Look
+from pixonbayes.plots.look import About, Look, take_look
 from pixonbayes.plots.values import Quantity
 from pixonbayes.results.checks.verdict import DECISIVE
 from pixonbayes.results.export import tables
@@ -166,10 +166,9 @@ class Relation(Saved):
 
     def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> "Figure":
         """Draw joint posteriors of names in `draws`. Other keywords are as for a fit's."""
-        look: Any = {name: keywords.pop(name) for name in Look.__annotations__ if name in keywords}
         names = [quantities] if isinstance(quantities, str) else quantities
         chosen = self._quantities(names or [name for name in _MAIN if name in self.draws])
-        return chains.corner(self._sheet(look), chosen, keywords)
+        return chains.corner(self._sheet(take_look(keywords)), chosen, keywords)
 
     def plot_trace(self, **look: Unpack[Look]) -> "Figure":
         """Draw the paths of four walkers, to judge mixing by eye."""

@@ -18,7 +18,7 @@ from pixonbayes.data.spectra import Spectra
 from pixonbayes.model.lags import lag_statistics
 from pixonbayes.plots import chains, cross_correlation, telescopes
 from pixonbayes.plots import fit as fit_plots
-from pixonbayes.plots.look import About, Look
+from pixonbayes.plots.look import About, Look, take_look
 from pixonbayes.problem.fixed_map import FixedMaps, image_prior
 from pixonbayes.problem.problem import Problem
 from pixonbayes.problem.settings import OPTIONS, Settings
@@ -244,8 +244,7 @@ class Result(FitValues, Saved):
 
         Keywords that other figures do not take go to `corner.corner`, such as `truths` or `color`.
         """
-        look: Any = {name: keywords.pop(name) for name in Look.__annotations__ if name in keywords}
-        sheet = self._sheet(look)
+        sheet = self._sheet(take_look(keywords))
         chosen = choose(self, MAIN if quantities is None else quantities, sheet.stretch)
         return chains.corner(sheet, chosen, keywords)
 

@@ -1,6 +1,7 @@
 import logging
 from dataclasses import replace
 from io import BytesIO
+from itertools import pairwise
 
 import matplotlib.figure
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.path import Path
 
 import pixonbayes as pb
 from pixonbayes.evidence.estimate import Evidence
-from pixonbayes.plots import chains, text
+from pixonbayes.plots import chains, maps, text
 from pixonbayes.plots.look import About
 from pixonbayes.plots.sheet import Sheet
 from pixonbayes.plots.values import Quantity
@@ -144,8 +145,8 @@ def test_each_run_of_thinly_covered_lags_is_shaded(result):
 
 
 def test_overview_shows_curves_and_residuals_and_marks_outliers(result):
-    outlier, flux = np.arange(len(result.line.time)) == 7, result.line.flux.copy()
-    flux[7] += 30 * result.line.total_error[7]
+    outlier, flux = np.isin(range(len(result.line.time)), [7, 20]), result.line.flux.copy()
+    flux[[7, 20]] += [30, -3000] * result.line.total_error[[7, 20]]
     line = replace(result.line, flux=flux, outlier=outlier)
     figure = replace(result, line=line).plot_overview()
     axes, residuals = panel(figure, "line"), panel(figure, "line residuals")
@@ -153,7 +154,10 @@ def test_overview_shows_curves_and_residuals_and_marks_outliers(result):
     expected = outline_of(line.model_time, line.bands["lower95"], line.bands["upper95"])
     assert outline(mark(axes, "95% credible band")) == expected
     assert np.array_equal(residuals.lines[0].get_ydata()[~outlier], line.residuals[~outlier])
-    assert mark(residuals, "Off scale").get_xdata().tolist() == [line.time[7]]
+    assert mark(residuals, "Outlier above").get_xdata().tolist() == [line.time[7]]
+    for one in (axes, residuals):
+        assert mark(one, "Outlier below").get_xdata().tolist() == [line.time[20]]
+    assert np.ptp(axes.get_ylim()) < 2 * np.ptp(result.line.flux)
     assert residuals.get_ylim()[1] < 10
 
     figure.draw_without_rendering()
@@ -332,6 +336,29 @@ def test_spectra_leave_masked_bins_and_gaps_blank(map_result):
     assert np.ma.allclose(residuals.get_array()[::2], map_result.spectra.residuals)
     assert np.allclose(model.get_array()[::2, 3].mean(), 0)
     assert data.get_clim() == model.get_clim()
+
+
+@pytest.mark.parametrize("reach", [0.0021, 0.0089, 2.1e4])
+def test_the_spectras_colour_bar_keeps_its_labels_apart(reach):
+    values = np.linspace(-reach, reach, 6).reshape(3, 2)
+    arrays = dict.fromkeys(("data", "model", "residuals"), values) | {"masked": values > reach}
+    figure = maps.spectra(Sheet({}, About()), np.arange(3.0), np.arange(2.0), **arrays)
+    figure.draw_without_rendering()
+    labels = figure.axes[3].get_xticklabels()
+    boxes = [one.get_window_extent() for one in labels if abs(one.get_position()[0]) <= reach]
+    assert len(boxes) >= 3
+    assert all(right.x0 - left.x1 > left.height for left, right in pairwise(boxes))
+
+
+def test_velocity_bins_show_each_bins_span_and_centroid(map_result):
+    lags, profile = map_result.plot_velocity_bins(2).axes
+    bins = map_result.velocity_bins(2)
+    points = [one.get_xydata()[0].tolist() for one in marks(lags, "centroid")]
+    assert points == [[one.velocity, one.centroid.median] for one in bins]
+    assert points[0][1] > mark(lags, "whole").get_ydata()[0] > points[1][1]
+    spans = [one.get_segments()[0][:, 0].tolist() for one in marks(lags, "span")]
+    assert spans == [[one.low, one.high] for one in bins]
+    assert len(marks(profile, "rms")) == 1
 
 
 @pytest.mark.parametrize("name", sorted({*FIGURE_NAMES} - {"relation", "scan"}))

@@ -5,6 +5,7 @@ Lags are divided by `stretch`, which is 1 + z for a figure in the rest frame.
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -60,7 +61,7 @@ def about(fits: Collection[FitValues], cautions: Iterable[str]) -> About:
 
 
 def curve(curve: Reconstruction) -> Curve:
-    return Curve(
+    whole = Curve(
         name=name_of(curve),
         unit=unit_of(curve),
         time=curve.time,
@@ -73,9 +74,12 @@ def curve(curve: Reconstruction) -> Curve:
         model=curve.model,
         bands=_by_level(curve.bands),
         drift=curve.drift,
-        prompt=curve.prompt,
         drift_bands=_by_level(curve.drift_bands),
     )
+    if curve.prompt is None:
+        return whole
+    flux, model = curve.flux - curve._prompt_at_epochs, curve.model - curve.prompt
+    return replace(whole, less_prompt=replace(whole, flux=flux, model=model, bands={}))
 
 
 def transfer(result: FitValues, stretch: float) -> Transfer:

@@ -3,12 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from pixonbayes.plots.text import power_of, ten_to
 from pixonbayes.results.report.content import Cell, Measured, UpperLimit
 from pixonbayes.results.values.intervals import Interval
-
-# Numbers whose power of ten lies in this range are short enough to write out.
-_WRITTEN_OUT = range(-3, 5)
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
@@ -22,7 +19,7 @@ class Rounded:
 
     @property
     def factor(self) -> str:
-        return f" × 10{str(self.power).translate(_SUPERSCRIPTS)}" if self.power else ""
+        return f" × {ten_to(self.power)}" if self.power else ""
 
     def __str__(self) -> str:
         if self.below:
@@ -60,8 +57,7 @@ def rounded(cell: Cell, decimals: int | None = None) -> Rounded | None:
         errors = []
     if not errors and (decimals is not None or isinstance(value, int)):
         return Rounded(_fixed(value, decimals or 0))
-    power = _power(max([abs(value), *errors]))
-    power = 0 if power in _WRITTEN_OUT else power
+    power = power_of([value, *errors])
     value, *errors = (one / 10.0**power for one in (value, *errors))
     if not errors:
         return Rounded(f"{value:.{max(4, _power(value) + 1)}g}", power=power)

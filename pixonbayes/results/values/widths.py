@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.arrays import Array, cell_edges
 from pixonbayes.analysis.widths.profiles import WIDTHS, Profiles
-from pixonbayes.plots.pieces import cell_edges
 from pixonbayes.results.values.intervals import Interval
 
 # This share of the rms flux is left out at each end. Beyond it a map holds little but its prior.
