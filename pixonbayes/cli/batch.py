@@ -7,7 +7,7 @@ from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.labels import excerpt, safe_name
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.api.batching import RESULTS, Row, batch, report_errors
-from pixonbayes.cli import common
+from pixonbayes.cli import flags
 from pixonbayes.problem.settings import Settings
 from pixonbayes.results.printing.fit import no_echo_among
 from pixonbayes.results.printing.layout import aligned
@@ -25,11 +25,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="TABLE",
         help="a CSV file with columns name, continuum, line and any option",
     )
-    common.add_jobs_option(parser)
+    flags.add_jobs_option(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    common.add_options(parser, Settings, "the fits, where a row does not say otherwise")
-    common.add_reading_options(parser)
-    common.add_output_options(parser)
+    flags.add_options(parser, Settings, "the fits, where a row does not say otherwise")
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> None:
     out = user_path(default if arguments.out is None else arguments.out)
     passed = ("jobs", "scheduler", "overwrite", "quiet", "plot_format")
     options = {name: getattr(arguments, name) for name in passed}
-    options |= common.reading(arguments) | common.given(arguments, Settings)
+    options |= flags.reading(arguments) | flags.given(arguments, Settings)
     rows = batch(arguments.table, out=out, plots=not arguments.no_plots, **options)
     if arguments.quiet:
         # Here --quiet hides progress only: a failure still says so.

@@ -3,7 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 from pixonbayes.api.calibrating import calibrate
-from pixonbayes.cli import common
+from pixonbayes.cli import flags
+from pixonbayes.cli.delivery import deliver, output_folder
 from pixonbayes.problem.settings import OPTIONS
 
 
@@ -15,14 +16,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="one light curve whose rows name their telescope, or a file for each telescope",
     )
     parser.add_argument("--reference", metavar="NAME", help=OPTIONS["reference"].help)
-    common.add_reading_options(parser)
-    common.add_output_options(parser)
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
 
 
 def run(arguments: Namespace) -> None:
-    folder = common.output_folder(arguments, "calibration")
-    reading = common.reading(arguments)
+    folder = output_folder(arguments, "calibration")
+    reading = flags.reading(arguments)
     result = calibrate(
         *arguments.files, reference=arguments.reference, quiet=arguments.quiet, **reading
     )
-    common.deliver(result, folder, arguments)
+    deliver(result, folder, arguments)

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.api.checking import CheckSettings, check, sampled_fits
-from pixonbayes.cli import common
+from pixonbayes.cli import flags
 from pixonbayes.results.format.check_files import refuse_taken
 from pixonbayes.results.loading import load
 from pixonbayes.results.result_set import ResultSet
@@ -13,9 +13,9 @@ from pixonbayes.results.result_set import ResultSet
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="the folder of a saved result")
-    common.add_jobs_option(parser)
-    common.add_options(parser, CheckSettings, "the check")
-    common.add_output_options(parser, default="the result's own folder")
+    flags.add_jobs_option(parser)
+    flags.add_options(parser, CheckSettings, "the check")
+    flags.add_output_options(parser, default="the result's own folder")
 
 
 def run(arguments: Namespace) -> None:
@@ -23,7 +23,7 @@ def run(arguments: Namespace) -> None:
     sampled_fits(result)
     parts = ["", *(result._subfolders() if isinstance(result, ResultSet) else ())]
     refuse_taken([folder / name for name in parts], arguments.overwrite)
-    options = common.given(arguments, CheckSettings)
+    options = flags.given(arguments, CheckSettings)
     found = check(result, jobs=arguments.jobs, quiet=arguments.quiet, **options)
     found.save(folder, overwrite=arguments.overwrite)
     if arguments.quiet:

@@ -4,12 +4,13 @@ from argparse import ArgumentParser, Namespace
 
 from pixonbayes.api.campaigns import fit_many
 from pixonbayes.api.fitting import fit
-from pixonbayes.cli import common
+from pixonbayes.cli import flags
+from pixonbayes.cli.delivery import deliver, output_folder
 from pixonbayes.problem.settings import Settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("continuum", metavar="CONTINUUM", help="a table of time, flux and error")
+    flags.add_continuum(parser)
     parser.add_argument(
         "lines", nargs="+", metavar="LINE", help="likewise; PATH@NAME picks one curve from a file"
     )
@@ -24,20 +25,20 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="W",
         help="of the continuum and then of each line, to plot lag against wavelength",
     )
-    common.add_jobs_option(parser)
-    common.add_options(parser, Settings, "the fit")
-    common.add_reading_options(parser)
-    common.add_output_options(parser)
+    flags.add_jobs_option(parser)
+    flags.add_options(parser, Settings, "the fit")
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
 
 
 def run(arguments: Namespace) -> None:
-    folder = common.output_folder(arguments, "fit")
-    continuum, *lines = common.read(arguments, arguments.continuum, *arguments.lines)
-    options = common.given(arguments, Settings) | {"quiet": arguments.quiet}
+    folder = output_folder(arguments, "fit")
+    continuum, *lines = flags.read(arguments, arguments.continuum, *arguments.lines)
+    options = flags.given(arguments, Settings) | {"quiet": arguments.quiet}
     if len(lines) > 1 or arguments.seasons or arguments.wavelengths:
         names = ("seasons", "joint", "wavelengths", "jobs")
         several = {name: getattr(arguments, name) for name in names}
-        common.deliver(fit_many(continuum, lines, **several, **options), folder, arguments)
+        deliver(fit_many(continuum, lines, **several, **options), folder, arguments)
         return
-    with common.spare_core(arguments):
-        common.deliver(fit(continuum, lines[0], **options), folder, arguments)
+    with flags.spare_core(arguments):
+        deliver(fit(continuum, lines[0], **options), folder, arguments)

@@ -4,12 +4,13 @@ from argparse import ArgumentParser, Namespace
 
 from pixonbayes.analysis.widths.profiles import RESOLUTION
 from pixonbayes.api.fitting import fit2d
-from pixonbayes.cli import common
+from pixonbayes.cli import flags
+from pixonbayes.cli.delivery import deliver, output_folder
 from pixonbayes.problem.settings import Settings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("continuum", metavar="CONTINUUM", help="a table of time, flux and error")
+    flags.add_continuum(parser)
     parser.add_argument(
         "spectra",
         metavar="SPECTRA",
@@ -21,21 +22,21 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--rebin", type=int, default=1, metavar="N", help="average each N bins")
     parser.add_argument("--resolution", type=float, metavar="FWHM", help=RESOLUTION.help)
-    common.add_options(parser, Settings, "the fit", spectra=True)
-    common.add_reading_options(parser)
-    common.add_output_options(parser)
+    flags.add_options(parser, Settings, "the fit", spectra=True)
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
 
 
 def run(arguments: Namespace) -> None:
-    folder = common.output_folder(arguments, "fit2d")
-    with common.spare_core(arguments):
+    folder = output_folder(arguments, "fit2d")
+    with flags.spare_core(arguments):
         result = fit2d(
-            common.read(arguments, arguments.continuum)[0],
+            flags.read(arguments, arguments.continuum)[0],
             arguments.spectra,
             line_centre=arguments.line_centre,
             rebin=arguments.rebin,
             resolution=arguments.resolution,
             quiet=arguments.quiet,
-            **common.given(arguments, Settings),
+            **flags.given(arguments, Settings),
         )
-        common.deliver(result, folder, arguments)
+        deliver(result, folder, arguments)

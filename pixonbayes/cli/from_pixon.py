@@ -6,7 +6,8 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from pixonbayes.api.fitting import fit
-from pixonbayes.cli import common
+from pixonbayes.cli import flags
+from pixonbayes.cli.delivery import deliver, output_folder
 from pixonbayes.io.pixon_parameters import read_pixon_parameters
 from pixonbayes.problem.settings import Settings
 from pixonbayes.results.format.folder import check_vacant
@@ -14,9 +15,9 @@ from pixonbayes.results.format.folder import check_vacant
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="PARAMETER_FILE", help="lines of key = value")
-    common.add_options(parser, Settings, "the fit (these override the file)")
-    common.add_reading_options(parser)
-    common.add_output_options(parser)
+    flags.add_options(parser, Settings, "the fit (these override the file)")
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
 
 
 def run(arguments: Namespace) -> None:
@@ -26,11 +27,11 @@ def run(arguments: Namespace) -> None:
     if parameters.defaults:
         defaults = ", ".join(f"{key} = {value}" for key, value in parameters.defaults.items())
         print(f"{arguments.file}: omitted keys take PIXON's defaults: {defaults}.", file=sys.stderr)
-    reading = {name: value for name, value in common.reading(arguments).items() if value}
-    options = parameters.options | common.given(arguments, Settings)
+    reading = {name: value for name, value in flags.reading(arguments).items() if value}
+    options = parameters.options | flags.given(arguments, Settings)
     chosen = options.pop("continuum_model", None)
     models = [chosen] if chosen else parameters.continuum_models
-    root = common.output_folder(arguments, "fit")
+    root = output_folder(arguments, "fit")
     folders = {model: root / model if len(models) > 1 else root for model in models}
     for folder in folders.values():
         check_vacant(folder, arguments.overwrite)
@@ -40,17 +41,17 @@ def run(arguments: Namespace) -> None:
         print(
             "Equivalent command:", shlex.join(["pixonbayes", "fit", *map(str, words)]), flush=True
         )
-        continuum, line = common.read(arguments, parameters.continuum, parameters.line)
-        with common.spare_core(arguments):
+        continuum, line = flags.read(arguments, parameters.continuum, parameters.line)
+        with flags.spare_core(arguments):
             result = fit(continuum, line, quiet=arguments.quiet, **these)
-            common.deliver(result, folder, arguments)
+            deliver(result, folder, arguments)
 
 
 def _flags(options: dict[str, Any]) -> list[Any]:
     words: list[Any] = []
     for name, value in options.items():
         if isinstance(value, bool):
-            words.append(common.flag(name if value else f"no_{name}"))
+            words.append(flags.flag(name if value else f"no_{name}"))
         else:
-            words += [common.flag(name), *(value if isinstance(value, list | tuple) else [value])]
+            words += [flags.flag(name), *(value if isinstance(value, list | tuple) else [value])]
     return words

@@ -5,7 +5,7 @@ from functools import partial
 
 from pixonbayes._plumbing.folders import user_path
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes.cli import common
+from pixonbayes.cli import flags
 from pixonbayes.results.figures.files import save_figures
 from pixonbayes.results.loading import load
 from pixonbayes.results.relation import Relation
@@ -22,10 +22,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="draw only a corner plot, of such as centroid, 'psi[12]', xi_q or 'xi_s[3]'",
     )
-    common.add_plot_format(parser)
+    flags.add_plot_format(parser)
     parser.add_argument("--title", metavar="TEXT", help="head every figure with this")
     parser.add_argument("--rest-frame", action="store_true", help="divide lags by 1 + z")
-    common.add_disc_option(parser)
+    flags.add_disc_option(parser)
 
 
 def run(arguments: Namespace) -> None:

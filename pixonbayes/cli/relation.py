@@ -5,7 +5,8 @@ from pathlib import Path
 
 from pixonbayes._plumbing.labels import safe_name
 from pixonbayes.api.relating import RelationSettings, relation
-from pixonbayes.cli import common
+from pixonbayes.cli import flags
+from pixonbayes.cli.delivery import deliver, output_folder
 from pixonbayes.problem.scanning import ScanSettings
 
 
@@ -23,23 +24,23 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="COLUMN",
         help="fit log10 of the rest-frame lag against this, such as a log luminosity",
     )
-    common.add_jobs_option(parser)
+    flags.add_jobs_option(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="scan on this Dask scheduler")
     parser.add_argument(
         "--scans", metavar="DIR", help="where the scans are kept (default: scans, in the output)"
     )
-    common.add_options(parser, RelationSettings, "the relation")
-    common.add_options(parser, ScanSettings, "the scans, where a row does not say otherwise")
-    common.add_reading_options(parser)
-    common.add_output_options(parser)
+    flags.add_options(parser, RelationSettings, "the relation")
+    flags.add_options(parser, ScanSettings, "the scans, where a row does not say otherwise")
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
 
 
 def run(arguments: Namespace) -> None:
     if arguments.out is None:
         arguments.out = f"pixonbayes-relation-{safe_name(Path(arguments.table).stem)}"
-    folder = common.output_folder(arguments, "relation")
+    folder = output_folder(arguments, "relation")
     options = {name: getattr(arguments, name) for name in ("against", "jobs", "scheduler", "quiet")}
-    options |= common.given(arguments, RelationSettings) | common.given(arguments, ScanSettings)
+    options |= flags.given(arguments, RelationSettings) | flags.given(arguments, ScanSettings)
     scans = arguments.scans or folder / "scans"
-    result = relation(arguments.table, scans=scans, **options, **common.reading(arguments))
-    common.deliver(result, folder, arguments)
+    result = relation(arguments.table, scans=scans, **options, **flags.reading(arguments))
+    deliver(result, folder, arguments)

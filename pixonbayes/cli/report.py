@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from pixonbayes.api.reporting import report
-from pixonbayes.cli import common
+from pixonbayes.cli import flags
 from pixonbayes.problem.settings import OPTIONS, Settings
 from pixonbayes.results.report.writing import Revisions
 
@@ -14,14 +14,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace even edited files")
     parser.add_argument("--no-plots", action="store_true", help="draw no figures")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
-    common.add_jobs_option(parser)
-    common.add_disc_option(parser)
+    flags.add_jobs_option(parser)
+    flags.add_disc_option(parser)
     others = OPTIONS.keys() - Revisions.__annotations__
-    common.add_options(parser, Settings, "in place of the fit's own, with no refit", others)
+    flags.add_options(parser, Settings, "in place of the fit's own, with no refit", others)
 
 
 def run(arguments: Namespace) -> None:
     passed = ("out", "overwrite", "quiet", "jobs", "disc_without")
     options = {name: getattr(arguments, name) for name in passed}
-    options |= common.given(arguments, Settings)
+    options |= flags.given(arguments, Settings)
     print(report(arguments.folder, plots=not arguments.no_plots, **options))

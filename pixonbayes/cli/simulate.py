@@ -4,7 +4,8 @@ import shlex
 from argparse import ArgumentParser, Namespace
 
 from pixonbayes._plumbing.messages import InputError
-from pixonbayes.cli import common
+from pixonbayes.cli import flags
+from pixonbayes.cli.delivery import output_folder
 from pixonbayes.simulation.campaign import Campaign, simulate
 from pixonbayes.simulation.flaws import Flaws
 from pixonbayes.simulation.gas import Gas
@@ -52,20 +53,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--out", metavar="DIR", help="where the files go (default: a new folder)")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier files")
-    common.add_options(parser, Campaign, "the campaign")
-    common.add_options(parser, Gas, "how the line responds")
-    common.add_options(parser, Flaws, "flaws of real data")
-    common.add_options(parser, Population, "the quasars of a survey")
+    flags.add_options(parser, Campaign, "the campaign")
+    flags.add_options(parser, Gas, "how the line responds")
+    flags.add_options(parser, Flaws, "flaws of real data")
+    flags.add_options(parser, Population, "the quasars of a survey")
 
 
 def run(arguments: Namespace) -> None:
-    folder = common.output_folder(arguments, "simulation")
+    folder = output_folder(arguments, "simulation")
     options = (
-        common.given(arguments, Campaign)
-        | common.given(arguments, Gas)
-        | common.given(arguments, Flaws)
+        flags.given(arguments, Campaign)
+        | flags.given(arguments, Gas)
+        | flags.given(arguments, Flaws)
     )
-    population = common.given(arguments, Population)
+    population = flags.given(arguments, Population)
     if arguments.survey is not None:
         if arguments.lag or arguments.wavelengths or arguments.like:
             raise InputError(
@@ -78,7 +79,7 @@ def run(arguments: Namespace) -> None:
         print(f"  pixonbayes relation {shlex.quote(str(table))} {fitted}")
         return
     if population:
-        raise InputError(f"{common.flag(next(iter(population)))} is for a survey. Add --survey N.")
+        raise InputError(f"{flags.flag(next(iter(population)))} is for a survey. Add --survey N.")
     lag = arguments.lag[0] if arguments.lag and len(arguments.lag) == 1 else arguments.lag
     options |= {"lag": lag, "wavelengths": arguments.wavelengths, "like": arguments.like}
     made = simulate(arguments.shape, **options)

@@ -13,6 +13,7 @@ from pixonbayes.plots import evidence as evidence_plots
 from pixonbayes.plots.look import About, Look
 from pixonbayes.plots.values import Basis
 from pixonbayes.results.checks.verdict import DECISIVE, echo_in_doubt, no_echo
+from pixonbayes.results.figures import cautions
 from pixonbayes.results.figures import values as shown
 from pixonbayes.results.format.schema import Record
 from pixonbayes.results.printing import fit as printed
@@ -249,8 +250,8 @@ class Comparison(Saved):
         return ("evidence",)
 
     def _about(self) -> About:
-        cautions = *shown.no_echo(self.ln_bayes_factor_echo), *shown.unconverged_among(self.fits)
-        return shown.about(self.fits.values(), [*cautions, *shown.failed(self.failures)])
+        lines = *cautions.no_echo(self.ln_bayes_factor_echo), *cautions.unconverged_among(self.fits)
+        return shown.about(self.fits.values(), [*lines, *cautions.failed(self.failures)])
 
     @staticmethod
     def _records() -> dict[str, Record]:

@@ -19,6 +19,7 @@ from pixonbayes.plots.values import Quantity
 from pixonbayes.results.checks.verdict import DECISIVE
 from pixonbayes.results.export import tables
 from pixonbayes.results.export.arviz_adapter import Groups, Variable, to_arviz
+from pixonbayes.results.figures import cautions
 from pixonbayes.results.figures import values as shown
 from pixonbayes.results.format.netcdf import write_draws
 from pixonbayes.results.format.schema import Record
@@ -273,10 +274,10 @@ class Relation(Saved):
         return ("relation", "corner", "trace")
 
     def _about(self) -> About:
-        cautions = [f"No relation is established: ln B = {self.ln_bayes_factor:.1f}"]
-        cautions = cautions * (not self.established) + list(shown.unconverged(self))
+        lines = [f"No relation is established: ln B = {self.ln_bayes_factor:.1f}"]
+        lines = lines * (not self.established) + list(cautions.unconverged(self.diagnostics))
         # Every lag here is in the rest frame already.
-        return About([*cautions, *shown.failed(self.failures)], redshift=0.0)
+        return About([*lines, *cautions.failed(self.failures)], redshift=0.0)
 
     @staticmethod
     def _records() -> dict[str, Record]:

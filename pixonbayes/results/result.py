@@ -27,6 +27,7 @@ from pixonbayes.results.checks.fit import bearing_on, doubts
 from pixonbayes.results.export import predictive
 from pixonbayes.results.export.arviz_adapter import Groups, groups_of, to_arviz
 from pixonbayes.results.export.posterior import Posterior
+from pixonbayes.results.figures import cautions
 from pixonbayes.results.figures import values as shown
 from pixonbayes.results.figures.correlation import correlation as shown_correlation
 from pixonbayes.results.figures.quantities import MAIN, choose
@@ -372,8 +373,11 @@ class Result(FitValues, Saved):
         return (*names, *(name for name in held if held[name]))
 
     def _about(self) -> About:
-        cautions = *shown.no_echo(self.ln_bayes_factor_echo), *shown.unconverged(self)
-        return shown.about([self], cautions)
+        lines = (
+            *cautions.no_echo(self.ln_bayes_factor_echo),
+            *cautions.unconverged(self.diagnostics),
+        )
+        return shown.about([self], lines)
 
     def _write_apart(self, folder: Path) -> dict[int, Node]:
         return {id(self.draws): write_draws(folder, groups_of(self))} if self.draws else {}

@@ -18,6 +18,7 @@ from pixonbayes.problem.fixed_map import FixedMaps
 from pixonbayes.problem.shared_grid import on_shared_grid
 from pixonbayes.results.export import tables
 from pixonbayes.results.export.posterior import Posterior
+from pixonbayes.results.figures import cautions
 from pixonbayes.results.figures import values as shown
 from pixonbayes.results.format.schema import Field, Record
 from pixonbayes.results.printing import fit as printed
@@ -344,8 +345,8 @@ class ResultSet(Saved, Mapping[str, Result]):
         return tuple(name for name, drawn in wanted.items() if drawn)
 
     def _about(self) -> About:
-        cautions = *shown.no_echo_among(self.fits), *shown.unconverged_among(self.fits)
-        return shown.about(self.fits.values(), [*cautions, *shown.failed(self.failures)])
+        lines = *cautions.no_echo_among(self.fits), *cautions.unconverged_among(self.fits)
+        return shown.about(self.fits.values(), [*lines, *cautions.failed(self.failures)])
 
     @staticmethod
     def _records() -> dict[str, Record]:

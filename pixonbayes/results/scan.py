@@ -18,7 +18,7 @@ from pixonbayes.problem.scanning import SCAN_OPTIONS, ScanSettings
 from pixonbayes.results.checks.fit import bearing_on_lag
 from pixonbayes.results.checks.relation import MOST_UNSEEN
 from pixonbayes.results.checks.verdict import echo_in_doubt, no_echo
-from pixonbayes.results.figures import values as shown
+from pixonbayes.results.figures import cautions
 from pixonbayes.results.format.schema import Record
 from pixonbayes.results.printing.layout import aligned, codes, interval_table
 from pixonbayes.results.report import fit as reported
@@ -152,7 +152,7 @@ class Scan(Saved):
         return ("scan",)
 
     def _about(self) -> About:
-        return About(list(shown.no_echo(self.ln_bayes_factor_echo)), {}, self.settings.redshift)
+        return About(list(cautions.no_echo(self.ln_bayes_factor_echo)), {}, self.settings.redshift)
 
     @staticmethod
     def _records() -> dict[str, Record]:

@@ -7,6 +7,7 @@ from pixonbayes.plots import batch
 from pixonbayes.plots.look import About
 from pixonbayes.plots.sheet import Sheet
 from pixonbayes.results.checks.verdict import DECISIVE
+from pixonbayes.results.figures import cautions
 from pixonbayes.results.figures import values as shown
 from pixonbayes.results.values.intervals import QUANTILES, Interval
 
@@ -28,4 +29,4 @@ def batch_figure(rows: Sequence[Mapping[str, Any]]) -> "Figure":
         if row.get("centroid_best_fit") is not None
     ]
     failures = [row["name"] for row in rows if row["status"] == "failed"]
-    return batch.lags(Sheet({}, About(list(shown.failed(failures)))), objects, DECISIVE)
+    return batch.lags(Sheet({}, About(list(cautions.failed(failures)))), objects, DECISIVE)

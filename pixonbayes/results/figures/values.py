@@ -1,12 +1,12 @@
-"""A fit's numbers as `plots` takes them, and the cautions that head its figures.
+"""A fit's numbers as `plots` takes them.
 
 Lags are divided by `stretch`, which is 1 + z for a figure in the rest frame.
 """
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +14,13 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.labels import short_label
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.plots import text
 from pixonbayes.plots.look import About
 from pixonbayes.plots.style import BAND_COLOURS
 from pixonbayes.plots.values import Bands, Curve, Estimate, Lag, Transfer
 from pixonbayes.results.checks.fit import thinly_covered
-from pixonbayes.results.checks.verdict import echo_in_doubt
 from pixonbayes.results.values.fit import FitValues
 from pixonbayes.results.values.intervals import Interval
 from pixonbayes.results.values.reconstruction import Reconstruction
-from pixonbayes.sampling.diagnostics import Diagnostics
 
 _PATH = re.compile(r"^[/~]|\.[a-zA-Z]\w{1,6}(@|$)")
 
@@ -112,33 +109,3 @@ def truth(truth: tuple[Array, Array], stretch: float) -> Array:
     if pair.ndim != 2 or len(pair) != 2:
         raise InputError(message)
     return pair * [[1 / stretch], [stretch]]
-
-
-def no_echo(ln_bayes_factor: float | None) -> Iterator[str]:
-    if echo_in_doubt(ln_bayes_factor):
-        yield f"No echo is established: ln B = {ln_bayes_factor:.1f}"
-
-
-def no_echo_among(fits: Mapping[str, FitValues]) -> Iterator[str]:
-    if labels := [label for label, one in fits.items() if echo_in_doubt(one.ln_bayes_factor_echo)]:
-        yield f"No echo is established: {text.some_of(labels, len(fits))}"
-
-
-class _Diagnosed(Protocol):
-    @property
-    def diagnostics(self) -> Diagnostics | None: ...
-
-
-def unconverged(result: _Diagnosed) -> Iterator[str]:
-    if (found := result.diagnostics) and not found.converged:
-        yield f"Not converged: R-hat {found.max_rhat:.3f}, effective sample {found._least_ess:.0f}"
-
-
-def unconverged_among(fits: Mapping[str, FitValues]) -> Iterator[str]:
-    if labels := [label for label, one in fits.items() if any(unconverged(one))]:
-        yield f"Not converged: {text.some_of(labels, len(fits))}"
-
-
-def failed(failures: Collection[str]) -> Iterator[str]:
-    if failures:
-        yield f"Fits that failed, and are not shown: {len(failures)}"

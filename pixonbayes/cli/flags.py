@@ -1,24 +1,18 @@
-"""What the commands share: options made from a table of them, and delivering a result."""
+"""The flags that commands share, most of them made from a table of options."""
 
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import fields
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from pixonbayes._plumbing import second_core
-from pixonbayes._plumbing.folders import taken, user_path
 from pixonbayes._plumbing.options import options_of
-from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.archives import FORMATS
 from pixonbayes.io.reader import READING, read_light_curves
 from pixonbayes.plots.files import FORMAT
-from pixonbayes.results.format.folder import check_vacant
-from pixonbayes.results.loading import FIGURE_NAMES
-from pixonbayes.results.saved import Saved
 
 # Every command that fits accepts these, but they serve only spectra, or only light curves.
 _FOR_SPECTRA = {"shared_errors": True, "prompt": False}
@@ -67,6 +61,10 @@ def add_options(
 def given(arguments: Namespace, table: type) -> dict[str, Any]:
     """Return the options of `table` that were given."""
     return {name: value for name, value in vars(arguments).items() if name in options_of(table)}
+
+
+def add_continuum(parser: ArgumentParser) -> None:
+    parser.add_argument("continuum", metavar="CONTINUUM", help="a table of time, flux and error")
 
 
 def add_output_options(parser: ArgumentParser, default: str = "a new folder") -> None:
@@ -124,41 +122,6 @@ def read(arguments: Namespace, *paths: str | Path) -> list[LightCurve]:
     return read_light_curves(paths, **reading(arguments), calibrate=calibrate)
 
 
-def output_folder(arguments: Namespace, name: str) -> Path:
-    """Return where results will go, having made sure before the work that they can."""
-    if arguments.out is None:
-        folder = _unused(Path(f"pixonbayes-{name}"))
-    else:
-        folder = user_path(arguments.out)
-    check_vacant(folder, arguments.overwrite)
-    suffix = getattr(arguments, "plot_format", "png")
-    for figure in (folder / f"{figure}.{suffix}" for figure in FIGURE_NAMES):
-        if figure.exists() and not arguments.overwrite:
-            raise taken(figure)
-    return folder
-
-
-def _unused(folder: Path) -> Path:
-    numbered = (folder.with_name(folder.name + f"-{n}" * (n > 1)) for n in count(1))
-    return next(path for path in numbered if not path.exists())
-
-
 def spare_core(arguments: Namespace) -> AbstractContextManager[None]:
     """Surround a single fit, so that a second core weighs its echo meanwhile."""
     return second_core.lent(getattr(arguments, "jobs", None))
-
-
-def deliver(result: Saved, folder: Path, arguments: Namespace) -> Path:
-    """Save the result before anything else can go wrong, print it, draw it, and say where it is."""
-    if arguments.out is None:
-        # Another run may have taken the name in the meantime.
-        folder = _unused(folder)
-    result.save(folder, overwrite=arguments.overwrite)
-    if arguments.quiet:
-        # Here --quiet hides progress only: a doubtful fit still says so.
-        Reporter(quiet=False).warn(result._warnings_to_print())
-    print(result, f"Saved in {folder}", sep="\n", flush=True)
-    if not arguments.no_plots:
-        jobs = getattr(arguments, "jobs", None)
-        result.save_plots(folder, jobs=jobs, plot_format=arguments.plot_format)
-    return folder
