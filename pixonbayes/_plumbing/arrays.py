@@ -25,17 +25,27 @@ def cell_edges(centres: Array) -> Array:
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
+def times(rows: Array, matrix: Array) -> Array:
+    """Return `rows @ matrix`, for one matrix or for a stack with one for each row."""
+    return rows @ matrix if matrix.ndim == 2 else (rows[..., None, :] @ matrix)[..., 0, :]
+
+
 def multiplier(matrix: Array) -> Callable[[Array], Array]:
-    """Return a function for `rows @ matrix`, in single precision if the matrix is large.
+    """Return a function for `times`, in single precision if the matrix is large.
 
     A product with a matrix that overflows the cache is limited by reading it, so half the bytes
     take half the time. Use this only where six figures are enough.
     """
+    if matrix.ndim > 2:
+        return partial(times, matrix=matrix)
     if matrix.size < _LARGE:
         return partial(_product, matrix)
-    # Numbers too small for single precision's usual form are very slow to multiply.
-    single = np.where(np.abs(matrix) > 1e-12 * np.abs(matrix).max(), matrix, 0).astype(np.float32)
-    return partial(_product, single)
+    return partial(_product, single(matrix))
+
+
+def single(matrix: Array) -> Array:
+    """Return it in single precision, without entries so small that they would be slow."""
+    return np.where(np.abs(matrix) > 1e-12 * np.abs(matrix).max(), matrix, 0).astype(np.float32)
 
 
 def _product(matrix: Array, rows: Array) -> Array:

@@ -31,7 +31,7 @@ def compiled(function: Function) -> Function:
 
         with _REGISTERING:
             while _UNREGISTERED:
-                register_jitable(**_OPTIONS)(_UNREGISTERED.pop())
+                register_jitable(**_OPTIONS, _nrt=False)(_UNREGISTERED.pop())
         dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
         keep_on_disk(dispatcher, _OPTIONS)
         return dispatcher
@@ -45,6 +45,9 @@ def compiled(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Let compiled functions call this one. To Python it stays as it is."""
+    """Let compiled functions call this one. To Python it stays as it is.
+
+    It may not allocate an array, and in return it counts no references to those that it is given.
+    """
     _UNREGISTERED.append(function)
     return function

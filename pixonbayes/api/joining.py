@@ -37,7 +37,7 @@ def fit_jointly(
     failures: dict[str, str] = {}
     tasks: dict[str, Task] = {}
     for settings, lines in groups.values():
-        problems, failed = _pose(continuum, lines, settings)
+        problems, failed = _pose(continuum, lines, replace(settings, likelihood="exact"))
         tasks |= {label: partial(_alone, problem) for label, problem in problems.items()}
         failures |= failed
     if not tasks:

@@ -38,7 +38,7 @@ from pixonbayes.results.map_result import MapResult
 from pixonbayes.results.result import Result
 from pixonbayes.sampling import sampler
 from pixonbayes.sampling.record import Chain
-from pixonbayes.sampling.warm_up import Start
+from pixonbayes.sampling.warm_up import Start, warm_up
 
 
 class Stream(IntEnum):
@@ -120,7 +120,10 @@ def weigh_no_echo(problem: Problem) -> Evidence:
 
 
 def weigh_echo(problem: Problem, start: Start, tolerance: Callable[[float], float]) -> Evidence:
-    return echo_evidence(start.kernel.sweep, Stream.EVIDENCE.rng(problem), tolerance)
+    rng, posterior = Stream.EVIDENCE.rng(problem), start.kernel.posterior
+    if problem.settings.likelihood != "exact":
+        start = warm_up(posterior, posterior.states(start.walkers), 1.0, rng)
+    return echo_evidence(start, rng, tolerance)
 
 
 def draw_chains(problem: Problem, start: Start, reporter: Reporter) -> list[Chain]:
@@ -174,7 +177,7 @@ def try_trend(problem: Problem, start: Start, result: Result, no_echo: Evidence)
         return result
     settings, echo = replace(problem.settings, trend=1), replace(problem.echo, trend=1)
     sloping = replace(problem, settings=settings, echo=echo)
-    gain = least_gain(start.kernel.sweep.posterior, start.walkers.states)
+    gain = least_gain(start.kernel.posterior, start.kernel.posterior.states(start.walkers))
     without = weigh_no_echo(sloping)
     if not echo_in_doubt(ln_b + gain - (without.ln_z - no_echo.ln_z)):
         return result

@@ -10,7 +10,7 @@ from pixonbayes.model.conditional import batches, given
 from pixonbayes.model.drift import Drift
 from pixonbayes.model.echo import Echo
 from pixonbayes.pixon_loop.noise_fit import best_noise
-from pixonbayes.sampling.surrogate.line import level_table
+from pixonbayes.sampling.surrogate.likelihood import level_table
 
 _DRAWS = 120
 # The proposal is the tabulated posterior to this power, which widens it beyond the table's errors.

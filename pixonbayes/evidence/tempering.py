@@ -1,21 +1,24 @@
 """The evidence with an echo, by sequential Monte Carlo (Del Moral, Doucet & Jasra 2006).
 
-Particles are tempered from the prior to the surrogate's posterior, and from there to the exact
-one. They live in populations that never exchange particles, whose scatter gives the error.
+Particles are tempered from the prior to the surrogate's posterior. Bridge sampling, against draws
+of the chain, takes them from there to the exact one; if the two hardly overlap, more tempering
+comes first. The particles live in populations that never mix, whose scatter gives the error.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import logsumexp
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes.evidence.bridge import bridge
 from pixonbayes.evidence.estimate import Evidence
-from pixonbayes.model.posterior import Posterior
+from pixonbayes.model.posterior import Posterior, Walkers
 from pixonbayes.sampling import tuning
-from pixonbayes.sampling.sweep import Sweep
-from pixonbayes.sampling.transition import Kernel
+from pixonbayes.sampling.surrogate.sweep import Sweep
+from pixonbayes.sampling.surrogate.transition import SurrogateTransition
+from pixonbayes.sampling.warm_up import Start
 from pixonbayes.solver import banded
 
 # Populations are added this many at a time, until the error is small enough or there are the most.
@@ -25,50 +28,66 @@ _PARTICLES = 24
 _POOL = 20
 # Each stage raises the power as far as leaves this share of the particles effective.
 _SURVIVAL = 0.7
-# The surrogate is close to the exact likelihood, and exact moves are dear: take bolder stages.
-_EXACT_SURVIVAL = 0.35
+# Exact moves are dear, and a bridge needs little overlap: take bolder stages.
+_EXACT_SURVIVAL = 0.2
+# Tempering of the surrogate ends early if the particles' median passes this quantile of the draws.
+_TOO_GOOD = 0.8
+# The steps of the chain that each bridge rests on.
+_BRIDGE_STEPS = 8
 
 
 def echo_evidence(
-    sweep: Sweep, rng: np.random.Generator, tolerance: Callable[[float], float]
+    start: Start, rng: np.random.Generator, tolerance: Callable[[float], float]
 ) -> Evidence:
-    """Return p(line | continuum, basis, map) for the very model that `sweep` samples.
+    """Return p(line | continuum, basis, map), from the `start` of an exact chain of one line.
 
     `tolerance` gives the error that is good enough at a given ln Z.
     """
-    ln_z = np.empty(0)
+    assert start.sweep, "several lines have no surrogate"
+    ln_z, draws, shared = np.empty(0), [start.walkers], np.empty(0)
     while True:
-        more, stages = _temper(sweep, rng)
-        ln_z = np.append(ln_z, more)
-        found = Evidence.from_estimates(ln_z, sweep.posterior.lines[0].echo.line)
+        del draws[:-1]
+        for _ in range(_BRIDGE_STEPS):
+            draws.append(start.kernel.step(draws[-1], rng).walkers)
+        more, error, stages = _temper(start.sweep, draws, rng)
+        ln_z, shared = np.append(ln_z, more), np.append(shared, error)
+        found = Evidence.from_estimates(ln_z, start.kernel.posterior.lines[0].echo.line)
         # A few populations can agree by luck. Even independent particles would leave this error.
         least = np.sqrt(stages * (1 / _SURVIVAL - 1) / (_PARTICLES * len(ln_z)))
-        found = replace(found, ln_z_error=max(found.ln_z_error, float(least)))
-        if found.ln_z_error < tolerance(found.ln_z) or len(ln_z) >= _MOST_POPULATIONS:
-            return found
+        error = np.hypot(max(found.ln_z_error, least), np.linalg.norm(shared) / len(shared))
+        if error < tolerance(found.ln_z) or len(ln_z) >= _MOST_POPULATIONS:
+            return replace(found, ln_z_error=float(error))
 
 
-def _temper(sweep: Sweep, rng: np.random.Generator) -> tuple[Array, int]:
-    """Return each population's estimate of ln Z, in the model's units, and the count of stages."""
+def _temper(
+    sweep: Sweep, draws: Sequence[Walkers], rng: np.random.Generator
+) -> tuple[Array, float, int]:
+    """Return each population's ln Z in the model's units, the bridge's error, and the stages."""
     (states, ln_z), power, stages = _from_prior(sweep.posterior, rng), 0.0, 1
-    while power < 1:
-        stages += 1
-        power, gain, chosen = _stage(sweep.surrogate.log_likelihood(states), power, _SURVIVAL, rng)
-        ln_z, sweep = ln_z + gain, sweep.fitted_to(states[chosen], power)
-        states, chances = sweep(states[chosen], power, tuning.STAGE_LENGTH, rng)
-        sweep = sweep.tuned(chances, rate=1.0)
+    whole, highest = sweep, np.quantile([one.log_likelihood for one in draws], _TOO_GOOD)
+    # Particles that fit far better than the posterior's draws are on a false peak of the surrogate.
+    while power < 1 and (np.median(fit := whole.log_likelihood(states)) < highest or not power):
+        power, gain, chosen = _stage(fit, power, _SURVIVAL, rng)
+        sweep = replace(sweep, power=power).fitted_to(states[chosen])
+        states, chance = sweep(states[chosen], tuning.STAGE_LENGTH, rng)
+        ln_z, sweep, stages = ln_z + gain, sweep.tuned(chance, rate=1.0), stages + 1
 
-    kernel = Kernel(sweep, 0.0, length=tuning.STAGE_LENGTH)
-    walkers = kernel.weigh(states, rng)[0]
+    transition = SurrogateTransition(sweep, 0.0, length=tuning.STAGE_LENGTH)
+    walkers = sweep.posterior.complete(states, rng)
     # The sweeps left out e^S, which is bounded, and so can be added at one stroke.
     _, gain, chosen = _stage(walkers.entropy, 0.0, 0.0, rng)
-    ln_z, walkers = ln_z + gain, walkers[chosen]
-    while kernel.exactness < 1:
-        power, gain, chosen = _stage(kernel.excess(walkers), kernel.exactness, _EXACT_SURVIVAL, rng)
-        ln_z, walkers, kernel = ln_z + gain, walkers[chosen], replace(kernel, exactness=power)
-        for _ in range(2 if power < 1 else 0):
-            walkers = kernel.step(walkers, rng).walkers
-    return ln_z, stages
+    while True:
+        ln_z, walkers = ln_z + gain, walkers.picked(chosen)
+        for _ in range(2 if transition.exactness else 0):
+            walkers = transition.step(walkers, rng).walkers
+        excess = transition.excess(walkers)
+        power, gain, chosen = _stage(excess, transition.exactness, _EXACT_SURVIVAL, rng)
+        if power == 1:
+            break
+        transition = replace(transition, exactness=power)
+    by_population = transition.uncounted(walkers).reshape(_POPULATIONS, -1)
+    gain, error = bridge(by_population, np.transpose(list(map(transition.uncounted, draws))))
+    return ln_z + gain, error, stages
 
 
 def _from_prior(posterior: Posterior, rng: np.random.Generator) -> tuple[Array, Array]:

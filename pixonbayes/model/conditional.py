@@ -145,10 +145,6 @@ class Factorised:
         target = self.coupling[:, -1:] - linear @ self.coupling[:, :-1] + for_field
         return self.factors.solve(target, transposed=True), linear
 
-    def log_density(self, standard: Array) -> Array:
-        """Return that of `values(standard)`, less a constant, as (n_rows, n_draws)."""
-        return self.volume[:, None] - (standard**2).sum(axis=-1) / 2
-
     def whiten(self, on_field: Array, on_linear: Array) -> Array:
         """Apply the inverse of the first row's Cholesky factor to rows of forces."""
         field = self.factors.solve(on_field[None])[0]

@@ -6,7 +6,6 @@ process's profile at that epoch's knot.
 """
 
 from collections.abc import Sequence
-from copy import copy
 
 import numpy as np
 
@@ -57,12 +56,6 @@ class SparseDesign:
     def split(self, field: Array) -> tuple[Array, Array]:
         """Return s, and this line's d."""
         return field[..., : self.fronts.n_latent], field[..., self._own]
-
-    def upon(self, base: Array) -> "SparseDesign":
-        """Return the same design with the band `base` in place of the prior of s."""
-        other = copy(self)
-        other._base = base
-        return other
 
     def priors(self, count: int) -> Array:
         """Return so many bands that hold only the prior of s."""

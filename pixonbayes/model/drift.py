@@ -10,10 +10,12 @@ The amplitude is in units of the line's spread, and the timescale in units of it
 
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.compiled import inner
 from pixonbayes.model.drw import walk_precision
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.noise import NoiseParameters, NoisePrior
@@ -30,6 +32,12 @@ _TYPICAL_AMPLITUDE, _TYPICAL_TIMESCALE, _LEEWAY = 0.25, 0.3, 0.7
 UNEVENNESS, _TYPICAL_UNEVENNESS = (0.005, 2.0), 0.03
 # A coarse grid's cells are divided, so that the campaign has at least this many parts.
 _FEWEST_PARTS = 100
+
+
+@inner
+def walk_of(log_roughness: Any, log_timescale: Any) -> tuple[Any, Any]:
+    """Return the amplitude, and the timescale in spans."""
+    return np.exp(log_roughness + log_timescale / 2), np.exp(log_timescale)
 
 
 class Drift:
@@ -77,8 +85,8 @@ class Drift:
 
     def _walk(self, parameters: NoiseParameters) -> tuple[Array, Array]:
         """Return the amplitude, and the timescale in days."""
-        roughness, timescale = (np.exp(parameters.get(prior.name)) for prior in self.priors)
-        return roughness * np.sqrt(timescale), timescale * self._span
+        amplitude, timescale = walk_of(*(parameters.get(prior.name) for prior in self.priors))
+        return amplitude, timescale * self._span
 
     def precision(self, parameters: NoiseParameters) -> tuple[Array, Array, Array]:
         amplitude, timescale = (one[:, None] for one in self._walk(parameters))

@@ -6,7 +6,7 @@ length. `linear` holds ξ_q, and then each line's background.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import pairwise
 
@@ -97,46 +97,8 @@ class JointEcho:
         solved = Factorised(factors, *eliminate(factors, pulls, inner))
         return solved, constant - solved.volume - solved.chi2 / 2
 
-    def amid_others(
-        self, line: int, psis: Sequence[Array], noises: Sequence[NoiseParameters]
-    ) -> Echo:
-        """Return one line as the echo of a continuum that the others, at one row, also measure.
-
-        Its likelihood is the joint one but for a constant. What is hidden in the others stays in
-        the system, and their backgrounds become further levels of the continuum.
-        """
-        if len(self.echoes) == 1:
-            return self.echoes[line]
-        echo, continuum = self.coupled[line], self.continuum
-        bands, pulls, inner, _ = self._equations(psis, noises, without=line)
-        factors, _ = echo.design.factorise(bands, noises[line])
-        solved = Factorised(factors, *eliminate(factors, pulls, inner))
-        others = np.delete(np.arange(self.n_linear), self.places[line][echo.n_levels :])
-        standard = np.zeros((1, 1 + len(others), solved.size))
-        standard[0, 1:, echo.design.size :] = np.eye(self.n_linear)[others]
-        mean, *moved = echo.curve(self.hidden(line, *solved.values(standard)))[0]
-        informed = replace(continuum, mean=mean, levels=np.array(moved) - mean)
-        return replace(echo, continuum=informed, part=echo.design.upon(bands[0]))
-
-    def absorbed(self, psis: Sequence[Array], noises: Sequence[NoiseParameters]) -> list[Array]:
-        """Return each line's `Expansion.absorbed` at one row, in a basis that they all share.
-
-        The curvature of χ² across the ψ of two lines is then −absorbed[k] absorbed[l]ᵀ.
-        """
-        solved, found = self.given(psis, noises)[0], []
-        mean = self.hidden(0, *solved.values(np.zeros((1, 1, solved.size))))
-        curve = self.echoes[0].curve(mean)[0, 0]
-        for echo, place, psi, noise in zip(self.coupled, self.places, psis, noises, strict=True):
-            equations = NormalEquations.of(echo, psi, noise)
-            weighted = echo.lagged(curve) * equations.weights[0]
-            on_field = echo.design.forces(equations.taps[0], weighted[None])[0]
-            on_linear = np.zeros((len(weighted), self.n_linear))
-            on_linear[:, place] = weighted @ equations.columns[0, 0, :-1].T
-            found.append(solved.whiten(on_field, on_linear))
-        return found
-
     def _equations(
-        self, psis: Sequence[Array], noises: Sequence[NoiseParameters], without: int | None = None
+        self, psis: Sequence[Array], noises: Sequence[NoiseParameters]
     ) -> tuple[Array, Array, Array, Array]:
         """Return A, Bᵀ and C − 1 as `conditional` has them, and the likelihood's normalisation."""
         count, design, columns = len(psis[0]), self.coupled[0].design, self.n_linear + 1
@@ -144,8 +106,6 @@ class JointEcho:
         inner = np.zeros((count, columns, columns))
         constant = np.full(count, self.continuum.volume)
         for line, echo in enumerate(self.coupled):
-            if line == without:
-                continue
             own = NormalEquations.of(echo, psis[line], noises[line], onto=bands)
             place = np.append(self.places[line], self.n_linear)
             pulls[:, place] += own.pulls

@@ -15,6 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.compiled import inner
 from pixonbayes.model.curves import ScaledCurves
 
 
@@ -65,6 +66,13 @@ class NoiseParameters:
         return self.get("inflation")
 
 
+@inner
+def reflected(value: float, ranges: Array, k: int) -> float:
+    """Fold a value of parameter k into its prior's bounds, given `Noise.ranges`."""
+    low, width = ranges[0, k], ranges[1, k]
+    return low + width - abs((value - low) % (2 * width) - width)
+
+
 class Process(Protocol):
     """A Gaussian Markov process that adds profile[channel, epoch] · value[knot[epoch]] to the line.
 
@@ -109,12 +117,13 @@ class Noise:
         usual = dict.fromkeys([scatter, *(prior for one in processes for prior in one.priors)])
         others = {prior.name: prior for prior in other_priors}
         self.priors = tuple(others.get(prior.name, prior) for prior in usual)
+        self._names = tuple(prior.name for prior in self.priors)
         self._starts = np.cumsum([0, *(len(one.time) for one in processes)])
         self.n_shared = int(self._starts[-1])
         self.knots = [start + one.knot for start, one in zip(self._starts, processes, strict=False)]
 
     def parameters(self, values: Array) -> NoiseParameters:
-        return NoiseParameters(tuple(prior.name for prior in self.priors), np.asarray(values))
+        return NoiseParameters(self._names, np.asarray(values))
 
     @cached_property
     def ranges(self) -> Array:

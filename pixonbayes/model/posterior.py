@@ -32,16 +32,33 @@ class Line(NamedTuple):
     prior: ImagePrior
 
 
-class Completed(NamedTuple):
-    """States with all that is hidden drawn, as rows of `coords`, and their `log_prob`.
+class Walkers(NamedTuple):
+    """States with all that is hidden drawn, as rows of `coords`.
 
-    `log_likelihood` is the marginal one, times the continuum's e^S. `entropy` is the lines' S.
+    `log_likelihood` is the marginal one, times e^continuum_entropy, and `entropy` is the lines' S.
+    `log_density` is that of the hidden values, given the state, under the Gaussian continuum.
+    `curve` is a further, independent draw of that continuum, and `mean_curve` its mean.
     """
 
     coords: Array
     log_likelihood: Array
     entropy: Array
-    log_prob: Array
+    continuum_entropy: Array
+    log_density: Array
+    curve: Array
+    mean_curve: Array
+
+    @property
+    def log_weight(self) -> Array:
+        """ln of the state's posterior over its prior."""
+        return self.log_likelihood + self.entropy
+
+    def picked(self, rows: Array) -> "Walkers":
+        return Walkers(*(part[rows] for part in self))
+
+    def where(self, chosen: Array, other: "Walkers") -> "Walkers":
+        """Take the chosen rows from `other`."""
+        return Walkers(*(np.where(chosen, b.T, a.T).T for a, b in zip(self, other, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +83,9 @@ class Posterior:
         parts = [states[..., place] for place in self._places]
         pairs = zip(self.lines, parts[1::2], strict=True)
         return parts[::2], [line.echo.noise.parameters(values) for line, values in pairs]
+
+    def states(self, walkers: Walkers) -> Array:
+        return walkers.coords[:, : self.state_size]
 
     @staticmethod
     def join(us: Sequence[Array], noises: Sequence[NoiseParameters]) -> Array:
@@ -107,35 +127,54 @@ class Posterior:
             found += echo.noise.log_density(hidden.shared, noise)
         return found
 
-    def complete(self, states: Array, rng: np.random.Generator | None) -> Completed:
+    def complete(self, states: Array, rng: np.random.Generator | None) -> Walkers:
         """Draw all that is hidden from its Gaussian conditional; without `rng`, take its mean."""
         echo, psis, noises = self.echo, self.psis(states), self.split(states)[1]
-        shape = len(states), 1, echo.size
-        standard = rng.standard_normal(shape) if rng else np.zeros(shape)
+        standard = np.zeros((len(states), 3, echo.size))
+        if rng:
+            standard[:, :2] = rng.standard_normal((len(states), 2, echo.size))
 
         def solve(rows: slice) -> tuple[Array, ...]:
             solved, log_likelihood = echo.given([p[rows] for p in psis], [n[rows] for n in noises])
-            drawn = *solved.values(standard[rows]), solved.log_density(standard[rows])
-            return *(part[:, 0] for part in drawn), log_likelihood
+            return *solved.values(standard[rows]), solved.volume, log_likelihood
 
         pieces = second_core.shared(solve, echo.batches(len(states)))
-        field, linear, density, log_likelihood = map(np.concatenate, zip(*pieces, strict=True))
-        latent, shared = np.split(field, [echo.continuum.n_latent], axis=1)
-        log_likelihood += self.continuum_entropy(echo.hidden(0, field, linear))
-        entropy = np.sum([p.entropy(psi) for (_, p), psi in zip(self.lines, psis, strict=True)], 0)
-        return Completed(
-            np.hstack(
-                [states, linear, shared, banded.multiply_upper(echo.continuum.factor, latent)]
-            ),
-            log_likelihood,
-            entropy,
-            log_likelihood + entropy + self.log_prior(states) + density - echo.continuum.volume,
+        field, linear, volume, log_likelihood = map(np.concatenate, zip(*pieces, strict=True))
+        own, curve, mean = self.lines[0].echo.curve(echo.hidden(0, field, linear)).swapaxes(0, 1)
+        latent, shared = (
+            field[:, 0, : echo.continuum.n_latent],
+            field[:, 0, echo.continuum.n_latent :],
         )
+        xi_s, of_curve = (
+            banded.multiply_upper(echo.continuum.factor, latent),
+            echo.continuum.entropy(own),
+        )
+        entropies = [line.prior.entropy(psi) for line, psi in zip(self.lines, psis, strict=True)]
+        return Walkers(
+            coords=np.hstack([states, linear[:, 0], shared, xi_s]),
+            log_likelihood=log_likelihood + of_curve,
+            entropy=np.sum(entropies, axis=0),
+            continuum_entropy=of_curve,
+            log_density=volume - echo.continuum.volume - (standard[:, 0] ** 2).sum(axis=1) / 2,
+            curve=curve,
+            mean_curve=mean,
+        )
+
+    def walkers_at(self, coords: Array, rng: np.random.Generator) -> Walkers:
+        """Return walkers that keep the hidden values of these coordinates."""
+        drawn = self.complete(coords[:, : self.state_size], rng)
+        entropy = self.continuum_entropy(self.hidden(coords)[0])
+        likelihood = drawn.log_likelihood + entropy - drawn.continuum_entropy
+        density = self.log_prob(coords) - self.log_prior(coords) - likelihood - drawn.entropy
+        return Walkers(coords, likelihood, drawn.entropy, entropy, density, *drawn[-2:])
+
+    def log_prob_of(self, walkers: Walkers) -> Array:
+        """Return `log_prob` of their coordinates, from what they already hold."""
+        return self.log_prior(walkers.coords) + walkers.log_weight + walkers.log_density
 
     def log_marginal(self, states: Array) -> Array:
         """Return the log posterior of each state, with all that is hidden integrated out.
 
         A pixon continuum's entropy is not Gaussian, and is taken at the conditional mean.
         """
-        completed = self.complete(states, None)
-        return completed.log_likelihood + completed.entropy + self.log_prior(states)
+        return self.complete(states, None).log_weight + self.log_prior(states)

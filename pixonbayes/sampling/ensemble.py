@@ -6,7 +6,7 @@ import emcee
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.sampling.transition import Kernel, Step, Walkers
+from pixonbayes.sampling.kernel import Kernel, Step
 
 
 class PixonMove(emcee.moves.Move):
@@ -18,24 +18,15 @@ class PixonMove(emcee.moves.Move):
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
         self.last: Step | None = None
-        self._left_at = np.empty(0)
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
         rng = np.random.default_rng(model.random.randint(2**31, size=4))
-        self.last = step = self.kernel.step(self._walkers(state.coords), rng)
-        moved = emcee.State(step.proposal.coords, step.proposal.log_prob, state.blobs)
-        state = self.update(state, moved, step.accepted)
-        self._left_at = state.coords.copy()
-        return state, step.accepted
-
-    def _walkers(self, coords: Array) -> Walkers:
-        if self.last and np.array_equal(coords, self._left_at):
-            return self.last.walkers
-        posterior = self.kernel.sweep.posterior
-        states = coords[:, : posterior.state_size].copy()
-        mean = posterior.complete(states, None)
-        # The continuum's entropy is that of the walker's own ξ.
-        own, of_mean = (
-            posterior.continuum_entropy(posterior.hidden(one)[0]) for one in (coords, mean.coords)
-        )
-        return Walkers(states, mean.log_likelihood + own - of_mean, mean.entropy)
+        if self.last and np.array_equal(state.coords, self.last.walkers.coords):
+            walkers = self.last.walkers
+        else:
+            walkers = self.kernel.posterior.walkers_at(state.coords.copy(), rng)
+        self.last = self.kernel.step(walkers, rng)
+        walkers = self.last.walkers
+        moved = emcee.State(walkers.coords, self.kernel.posterior.log_prob_of(walkers), state.blobs)
+        accepted = (moved.coords != state.coords).any(axis=1)
+        return self.update(state, moved, accepted), accepted

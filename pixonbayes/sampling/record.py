@@ -15,7 +15,7 @@ from pixonbayes.sampling.diagnostics import (
     statistics_have_settled,
     with_differences,
 )
-from pixonbayes.sampling.transition import Kernel, Step
+from pixonbayes.sampling.kernel import Kernel, Step
 
 # Past these counts of steps, every other one is dropped, so that memory stays bounded.
 _KEPT_STEPS = 600
@@ -68,15 +68,15 @@ class _Thinned:
 
 class ChainRecord:
     def __init__(self, kernel: Kernel) -> None:
-        self._kernel, self._posterior = kernel, kernel.sweep.posterior
+        self._kernel, self._posterior = kernel, kernel.posterior
         n_latent = self._posterior.echo.continuum.n_latent
         self._xi_index = np.arange(0, n_latent, -(-n_latent // _KEPT_XI))
         self._kept, self._whole = _Thinned(_KEPT_STEPS), _Thinned(_KEPT_WHOLE)
         self._acceptance: list[float] = []
 
-    def offer(self, coords: Array, log_prob: Array, step: Step) -> None:
-        linear, _, xi_s = self._posterior.gaussian_part(coords)
-        row = step.walkers.states, linear, xi_s[:, self._xi_index], log_prob
+    def offer(self, log_prob: Array, step: Step) -> None:
+        linear, _, xi_s = self._posterior.gaussian_part(coords := step.walkers.coords)
+        row = self._posterior.states(step.walkers), linear, xi_s[:, self._xi_index], log_prob
         self._kept.offer(np.column_stack([*row, self._kernel.uncounted(step.walkers)]))
         self._whole.offer(coords)
         self._acceptance.append(step.accepted.mean())

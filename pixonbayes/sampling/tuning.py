@@ -9,57 +9,54 @@ from math import log
 # More walkers would not help: R-hat ≤ 1.01 asks for about a hundred independent draws from each.
 WALKERS = 8
 # Convergence is first tested after this many steps, and then each time they grow by this factor.
-FIRST_CHECK, CHECK_GROWTH = 90, 1.1
-# A chain warms up again, at most so many times, if a walker refuses this many proposals in a row
-# and that is this share of the steps so far.
-MOST_RESTARTS, STUCK, STUCK_SHARE = 4, 60, 0.25
+FIRST_CHECK, CHECK_GROWTH = 60, 1.1
 
-# THE WARM-UP, whose three phases are set out in warm_up.py
+# THE WARM-UP, whose phases are set out in warm_up.py
 # A line with no echo has a best fit of zero, which the prior all but excludes. Walkers start
 # from at least this total response, in the model's units.
 LEAST_START = 0.02
-# Steps of the first phase. Several lines start far from agreeing, and this power of the exact
-# correction keeps them from the surrogate's false peaks.
-TRUSTING_STEPS, TRUSTING_EXACTNESS = 12, 0.15
-# It is repeated, at most so many times in all, if a shift of every line gains this much in ln p.
-# Each shift is tried on this many walkers.
-MOST_SEARCHES, WORTHWHILE_SHIFT, SCOUTS = 4, 2.0, 3
-# Steps of the second phase, and how often it may run.
-CORRECTED_STEPS, MOST_REBUILDS = 10, 3
-# Steps in each window of the third.
-WINDOWS = (10, 20, 40, 80)
-# A phase ends once this share of its proposals is accepted. Below the second, sweeps shorten.
-WELL_ACCEPTED, LEAST_ACCEPTED = 0.6, 0.25
 # No draw of the posterior lies this far below the usual log likelihood.
 STRANDED = 20.0
-# A walker that refuses this many proposals in a row gets a spare surrogate, up to so many.
-SPARE_AFTER, MOST_SPARES = 25, 4
-# The surrogate is fitted to the proposals of this many steps at most.
-REMEMBERED_STEPS = 320
+# The first Gibbs steps. They are repeated, at most so many times in all, if a shift of every line
+# gains this much in ln p. Each shift is tried on this many walkers.
+APPROACH_STEPS, MOST_SEARCHES, WORTHWHILE_SHIFT, SCOUTS = 5, 4, 2.0, 3
+# The steps in each window, and how many autocorrelation times make one the last.
+WINDOWS, TIMES_IN_A_WINDOW = (16, 32, 64, 128), 2.5
+# Jumps follow this share of the Gibbs steps at least. The share rises by 1 over this range of
+# autocorrelation times. Common moves mend only one cause of slowness, so they wait longer.
+LEAST_JUMP_RATE, SLOW, SLOW_FOR_SEVERAL = 0.1, (2.0, 5.0), (5.0, 11.0)
+# A step is repeated until that time is no more than this, or up to so many times.
+LONGEST_TIME, MOST_REPEATS = 10.0, 3
+# Steps that trust the first surrogate; and corrected ones, with how often those may run.
+TRUSTING_STEPS, CORRECTED_STEPS, MOST_REBUILDS = 12, 10, 3
+# They end once this share of their proposals is accepted. Below the second, sweeps shorten.
+WELL_ACCEPTED, LEAST_ACCEPTED = 0.6, 0.25
 
-# THE TRANSITION
-# In its far tails the surrogate falls short of the exact likelihood, and a walker there would
-# refuse nearly every proposal. So some steps raise it to a power in this range. Their share is
-# that of the refusals, within these bounds.
-TEMPERING, TEMPERING_RATE = (0.5, 0.9), (0.2, 0.45)
-# With trajectories no tempered proposal would land, and such steps have this length instead.
-SHORT = 0.05
-# Each spare takes this share of the steps, up to the second in all, and is raised to this power.
-SPARE_SHARE, MOST_SPARE_SHARE, SPARE_POWER = 0.1, 0.3, 0.85
-# Above this stiffness the lines pin each other, and can all slide in lag further than the surrogate
-# allows. Steps then shift them without regard to it: this many times the share of such steps that
-# would be accepted, up to a limit. That share is measured on this many states.
-STIFF, SHIFTS, MOST_SHIFTS, SHIFT_SAMPLE = 5.0, 4.0, 0.35, 40
-# Shifts have a size, in lag steps, that is even in ln over this range.
-SHIFT_SIZES = log(0.2), log(1.0)
+# GIBBS STEPS
+# The correlation of the continuum's scatter about its mean, from one draw to the next. Nearer to
+# −1, the size of that scatter would be renewed too slowly.
+OVERRELAXATION = -0.8
+# Metropolis steps of θ between rounds. Their size is the parameter's resolution times a factor
+# that is even in ln over this range.
+NOISE_STEPS, NOISE_STEP_SIZES = 6, (0.0, 2.0)
 
-# THE SWEEP
+# COLLAPSED MOVES of a line with no more than this many epochs
+MOST_DENSE = 64
+# How many shifts are weighed at once, and how many Metropolis steps follow.
+TEETH, COLLAPSED_STEPS = 8, 48
+# The share of those that rescale Ψ, and what stands for its resolution in ln.
+RESCALING_SHARE, RESCALING_SIZE = 0.35, 0.25
+
+# COMMON MOVES
+# The share that are shifts. The sizes are even in ln: in lag steps, and in ln x for the rest.
+SHIFT_SHARE, SHIFTS, COMMON_RESCALINGS = 0.6, (log(0.2), log(1.5)), (log(0.02), log(0.2))
+
+# SURROGATE TRANSITIONS, where a chain has no others
+# Some have this length. Their share is that of the refusals, within these bounds.
+SHORT, SHORT_RATE = 0.05, (0.2, 0.45)
+
+# A SWEEP, of either kind
 ROUNDS = 3
-# Lines that pin each other move together only by many small turns. A round is cut into this many
-# for each unit of the surrogate's stiffness, up to a limit.
-TURNS_PER_STIFFNESS, MOST_TURNS = 0.3, 6
-# They are also rescaled together, by steps in ln x of a size that is even in ln over this range.
-COMMON_RESCALINGS = log(0.01), log(0.3)
 # More data hold the image more tightly, and make the exact check dearer. So a round has at least
 # one proposal for this many of the check's products.
 PRODUCTS = 8000
@@ -73,8 +70,11 @@ POINT_MOVES = 170
 # which they gather. What is left rescales the whole image.
 NEW_DEPTH, NEW_POINT = 0.08, 0.2
 BALANCED_POINT, PART, RESHARE, RESHARE_WIDTH, RESHARE_PLACE = 0.3, 0.42, 0.54, 0.64, 0.72
-REFINE, LEAP, SLIDE, SWELL = 0.73, 0.735, 0.76, 0.8
+REFINE, SLIDE, SWELL = 0.73, 0.76, 0.8
 NEW_LAW = 0.96
+# A leap takes the whole group anywhere. The share of leaps lies in this range, and rises by the
+# second figure times their chance of acceptance.
+LEAP_RATE, LEAPS_PER_CHANCE = (0.005, 0.08), 0.5
 # The least and the largest steps: of a pair's gap, in the law's scales; of its logit of areas; of
 # the centroid, in windows; and of ln scale.
 PARTINGS, RESHARINGS, SLIDES, SWELLINGS = (0.1, 3.0), (0.4, 5.0), (0.002, 0.2), (0.05, 1.5)
@@ -107,7 +107,7 @@ UNIT_IN_ERRORS = 1.3
 # The mass of a node that the data do not constrain.
 LEAST_MASS = 0.3
 
-# THE NOISE'S PARAMETERS
+# THE NOISE'S PARAMETERS, on the surrogate
 # A redraw has this many candidates. Their spread is each parameter's resolution times a factor
 # that is even in ln over this range.
 CANDIDATES, NARROWEST_CLOUD, WIDEST_CLOUD = 8, log(0.5), log(4.0)
@@ -136,16 +136,3 @@ EXPLAINED, STEEPEST = 0.7, 3.0
 # The likelihood's skewness grows with the channels that share the continuum. The slope is matched
 # over one pair of images for every two channels, up to this many.
 MOST_PAIRS = 16
-# Since x ≥ 0, an image can follow θ only along modes in which it spans more than this in χ².
-ROOM_TO_FOLLOW = 10.0
-
-# ITS ADAPTATION
-# The prior sizes of the power that all modes share and of each one's own, of a slope, and of a term
-# in θ. Those terms level off at this many standard deviations of the states.
-COMMON_POWER, OWN_POWER, SLOPE, IN_NOISE, NOISE_RANGE = 0.3, 0.15, 0.2, 0.2, 3.0
-# A mode's part in ln L is multiplied by no less and no more than this.
-POWERS = (0.3, 1.3)
-# A state whose excess is this many typical deviations from the median counts only as that far.
-WILD = 30.0
-# A state at which the surrogate is too low has this weight. The fit is made so many times in all.
-TOO_LOW, REWEIGHTINGS = 20.0, 4

@@ -1,49 +1,47 @@
 """Bringing the walkers to the posterior, and fitting the kernel to it. No draw is kept here.
 
-1. Approach: steps that trust the first surrogate. Far from its centre, the exact correction could
-   hold a walker where it starts.
-2. Rebuild the surrogate about the walkers' mean, and tune the sweep in corrected steps.
-3. Adapt the surrogate to the exact values seen so far, in windows that double in length.
+Light curves are sampled by Gibbs steps, which run in windows that double in length until one spans
+several autocorrelation times. The longer that time, the more often a step also jumps, with the
+continuum integrated out. One short line jumps by collapsed moves. Any other lines jump by common
+moves, and a line alone by surrogate transitions too.
+
+A map, and a line whose likelihood is linearised, are sampled by surrogate transitions alone. The
+first steps trust the surrogate, since far from its centre the exact correction could hold a walker
+where it starts. It is then rebuilt about the walkers' mean, and the sweep tuned in corrected steps.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from pixonbayes._plumbing.arrays import Array
-from pixonbayes.model.posterior import Line, Posterior
+from pixonbayes.model.dense import Dense
+from pixonbayes.model.given_continuum import is_plain
+from pixonbayes.model.lags import lag_statistics
+from pixonbayes.model.posterior import Line, Posterior, Walkers
 from pixonbayes.pixon_loop.noise_fit import best_noise
 from pixonbayes.sampling import tuning
-from pixonbayes.sampling.moves.shift import best_shift, chance_of_shift, shifted
-from pixonbayes.sampling.surrogate.adaptation import adapted
-from pixonbayes.sampling.surrogate.joint import Surrogate
-from pixonbayes.sampling.sweep import Sweep
-from pixonbayes.sampling.transition import Kernel, Step, Walkers
+from pixonbayes.sampling.collapsed import CollapsedMove
+from pixonbayes.sampling.common import CommonMove, all_moved, best_shift
+from pixonbayes.sampling.diagnostics import measure
+from pixonbayes.sampling.gibbs import Gibbs
+from pixonbayes.sampling.kernel import Kernel, Step, Transition
+from pixonbayes.sampling.moves.choice import move_for
+from pixonbayes.sampling.surrogate.sweep import Sweep
+from pixonbayes.sampling.surrogate.transition import SurrogateTransition
+
+Tuned = TypeVar("Tuned", Gibbs, SurrogateTransition)
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Walkers in the posterior, and the kernel that suits it.
-
-    `plain` is its surrogate as that was built, and `seen` the proposals to adapt it to.
-    """
+    """Walkers in the posterior, and the kernel that suits it. One line also has a `sweep`."""
 
     walkers: Walkers
     kernel: Kernel
-    plain: Surrogate
-    seen: tuple[Walkers, ...] = ()
-
-    @property
-    def adapts(self) -> bool:
-        """A linearised chain samples the surrogate itself. Trajectories serve too many modes."""
-        return self.kernel.exactness == 1 and not self.kernel.sweep.uses_trajectories
-
-    def after(self, step: Step) -> "Start":
-        # A shift ignores the surrogate, and ends where no adaptation could make it right.
-        wanted = self.adapts and step.power and len(self.seen) < tuning.REMEMBERED_STEPS
-        seen = (*self.seen, step.proposed) if wanted else self.seen
-        return replace(self, walkers=step.walkers, seen=seen)
+    sweep: Sweep | None
 
 
 def first_states(line: Line, psi: Array) -> Array:
@@ -56,94 +54,113 @@ def first_states(line: Line, psi: Array) -> Array:
 def warm_up(
     posterior: Posterior, states: Array, exactness: float, rng: np.random.Generator
 ) -> Start:
-    """Start a walker at each of `states`; `exactness` is as in `Kernel`."""
-    kernel, steps = _approach(posterior, states, rng)
-    start = _rebuild(replace(kernel, exactness=exactness), steps, rng)
-    return adapt(start, rng) if start.adapts else start
+    """Start a walker at each of `states`. Several lines need an `exactness` of 1."""
+    walkers, echo = posterior.complete(states, rng), posterior.lines[0].echo
+    if exactness == 1 and is_plain(echo):
+        return _by_gibbs(posterior, walkers, rng)
+    return _by_surrogate(posterior, walkers, exactness, rng)
+
+
+def _tune(
+    transition: Tuned, walkers: Walkers, count: int, rng: np.random.Generator
+) -> tuple[Tuned, list[Step]]:
+    steps = []
+    for number in range(count):
+        steps.append(step := transition.step(walkers, rng))
+        # The rate falls, so that a step size settles and does not end on one step's luck.
+        transition, walkers = transition.tuned(step, 1 / (1 + number / 5)), step.walkers
+    return transition, steps
+
+
+def _by_gibbs(posterior: Posterior, walkers: Walkers, rng: np.random.Generator) -> Start:
+    (echo, _), *several = posterior.lines
+    dense = not several and len(echo.line.time) <= tuning.MOST_DENSE and Dense.covers(echo)
+    jump = CollapsedMove(posterior) if dense else CommonMove(posterior)
+    gibbs, walkers = _approach(Gibbs.about(posterior, walkers), jump, walkers, rng)
+    kernel, sweep = Kernel(posterior, gibbs, [jump]), None
+    for count in tuning.WINDOWS:
+        walkers, visited = _gathered(walkers, _fits_well(walkers)), []
+        for _ in range(count):
+            walkers = kernel.step(walkers, rng).walkers
+            visited.append(posterior.states(walkers))
+        time = _autocorrelation_time(posterior, np.stack(visited, axis=1))
+        quick, slow = tuning.SLOW_FOR_SEVERAL if several else tuning.SLOW
+        rate = kernel.jump_rate + max(time - quick, 0) / (slow - quick)
+        kernel = replace(kernel, jump_rate=float(np.clip(rate, tuning.LEAST_JUMP_RATE, 1)))
+        last = count >= min(tuning.TIMES_IN_A_WINDOW * time, tuning.WINDOWS[-1])
+        if not several and (last or not dense):
+            sweep = Sweep.about(posterior, gibbs.moves[0], np.vstack(visited), rng)
+            kernel = replace(
+                kernel, jumps=[jump] if dense else [jump, SurrogateTransition(sweep, 1.0)]
+            )
+        if last:
+            break
+    repeats = min(int(np.ceil(time / tuning.LONGEST_TIME)), tuning.MOST_REPEATS)
+    return Start(walkers, replace(kernel, repeats=repeats), sweep)
 
 
 def _approach(
-    posterior: Posterior, states: Array, rng: np.random.Generator
-) -> tuple[Kernel, list[Step]]:
-    several = len(posterior.lines) > 1
+    gibbs: Gibbs, jump: Transition, walkers: Walkers, rng: np.random.Generator
+) -> tuple[Gibbs, Walkers]:
+    """Tune the moves, and jump after every step, which spreads the walkers over any modes."""
+    posterior = gibbs.posterior
     for _ in range(tuning.MOST_SEARCHES):
-        kernel = Kernel(Sweep.about(posterior, states, rng), several * tuning.TRUSTING_EXACTNESS)
-        walkers, steps = kernel.weigh(states, rng)[0], []
-        for count in range(tuning.TRUSTING_STEPS):
-            steps.append(step := kernel.step(walkers, rng))
-            # The rate falls, so that a step size settles and does not end on one step's luck.
-            kernel = replace(kernel, sweep=kernel.sweep.tuned(step.chances, 1 / (1 + count / 5)))
-            walkers = step.walkers
-        if not (several and (lag := best_shift(posterior, walkers.states))):
+        for number in range(tuning.APPROACH_STEPS):
+            step = gibbs.step(walkers, rng)
+            gibbs = gibbs.tuned(step, 1 / (1 + number / 5))
+            walkers = jump.step(step.walkers, rng).walkers
+        states = posterior.states(walkers)
+        if not (len(posterior.lines) > 1 and (lag := best_shift(posterior, states))):
             break
-        states = shifted(posterior, walkers.states, np.full(len(states), lag))[0]
-    return kernel, steps
+        moved = all_moved(posterior, states, "shifted", np.full(len(states), lag))[0]
+        walkers = posterior.complete(moved, rng)
+    if gibbs.moves[0].uses_trajectories:
+        gibbs, steps = _tune(gibbs.fitted_to(walkers), walkers, tuning.CORRECTED_STEPS, rng)
+        walkers = steps[-1].walkers
+    return gibbs, walkers
 
 
-def _rebuild(kernel: Kernel, steps: list[Step], rng: np.random.Generator) -> Start:
+def _autocorrelation_time(posterior: Posterior, states: Array) -> float:
+    """Return the longest, in steps, of any line's centroid or total response."""
+    lags = posterior.lines[0].echo.grid.lags
+    statistics = [lag_statistics(lags, psi) for psi in posterior.psis(states)]
+    draws = np.dstack([one[name] for one in statistics for name in ("centroid", "response")])
+    return float(np.fmin(draws[..., 0].size / measure(draws)[0].min(), states.shape[1]))
+
+
+def _by_surrogate(
+    posterior: Posterior, walkers: Walkers, exactness: float, rng: np.random.Generator
+) -> Start:
+    sweep = Sweep.about(posterior, move_for(posterior.lines[0]), walkers.coords, rng)
+    transition, steps = _tune(SurrogateTransition(sweep, 0.0), walkers, tuning.TRUSTING_STEPS, rng)
     walkers = steps[-1].walkers
     for rebuild in range(tuning.MOST_REBUILDS):
-        visited = np.vstack([step.walkers.states for step in steps[len(steps) // 3 :]])
-        sweep, steps = kernel.sweep.rebuilt(visited, rng), []
-        kernel = Kernel(sweep, kernel.exactness, shift_rate=_shift_rate(sweep.surrogate, visited))
-        kernel = replace(kernel, floor=_floor(kernel.excess(walkers)))
+        visited = np.vstack([posterior.states(step.walkers) for step in steps[len(steps) // 3 :]])
+        sweep, steps = Sweep.about(posterior, transition.sweep.move, visited, rng), []
+        transition = SurrogateTransition(sweep, exactness)
+        transition = replace(transition, floor=_floor(transition.excess(walkers)))
         for count in range(tuning.CORRECTED_STEPS):
-            steps.append(step := kernel.step(walkers, rng))
-            sweep, walkers = kernel.sweep.tuned(step.chances, 1 / (1 + count / 2)), step.walkers
+            steps.append(step := transition.step(walkers, rng))
+            transition, walkers = transition.tuned(step, 1 / (1 + count / 2)), step.walkers
             growth = np.exp(2 * (step.accepted.mean() - tuning.LEAST_ACCEPTED))
-            kernel = replace(kernel, sweep=sweep, length=min(1.0, kernel.length * float(growth)))
-        # A walker that has not been brought to the exact posterior joins another.
-        moves = np.sum([step.accepted for step in steps], axis=0)
-        arrived = (moves > 0) & ~_stranded(kernel, walkers)
-        walkers = walkers[np.where(arrived, np.arange(len(moves)), (moves * arrived).argmax())]
+            transition = replace(transition, length=min(1.0, transition.length * float(growth)))
+        # A walker that fits badly may yet be freed, unless the surrogate is at fault there.
+        excess, moves = transition.excess(walkers), np.sum([step.accepted for step in steps], 0)
+        usual = np.abs(excess - np.median(excess)) <= tuning.STRANDED / 2
+        walkers = _gathered(walkers, moves * (usual | _fits_well(walkers)))
         # Trajectories need a second round to find their mass, whatever is accepted.
-        if _accepted(steps) >= tuning.WELL_ACCEPTED and (rebuild or not sweep.uses_trajectories):
+        if _accepted(steps) >= tuning.WELL_ACCEPTED and (
+            rebuild or not sweep.move.uses_trajectories
+        ):
             break
-    rate = np.clip(1 - _accepted(steps), *tuning.TEMPERING_RATE) / len(sweep.moves) ** 0.75
-    kernel = replace(kernel, tempering_rate=kernel.exactness * float(rate))
-    return Start(walkers, kernel, sweep.surrogate, tuple(s.proposed for s in steps if s.power))
-
-
-def adapt(start: Start, rng: np.random.Generator, stuck: int | None = None) -> Start:
-    """Run the third phase. A walker that is known to be `stuck` gets a spare surrogate at once."""
-    refusals = np.zeros(len(start.walkers.states))
-    refusals[[] if stuck is None else stuck] = tuning.SPARE_AFTER
-    for window, count in enumerate(tuning.WINDOWS):
-        start, steps = _refitted(start), []
-        for _ in range(count):
-            if refusals.max() >= tuning.SPARE_AFTER:
-                start, refusals = _with_spare(start, int(refusals.argmax()), rng), 0 * refusals
-            steps.append(step := start.kernel.step(start.walkers, rng))
-            start, refusals = start.after(step), np.where(step.accepted, 0, refusals + 1)
-        if window and _accepted(steps) >= tuning.WELL_ACCEPTED:
-            break
-    return _refitted(start)
-
-
-def _refitted(start: Start) -> Start:
-    states = np.vstack([one.states for one in start.seen])
-    exact = np.hstack([one.log_likelihood for one in start.seen])
-    sweep = replace(start.kernel.sweep, surrogate=adapted(start.plain, states, exact))
-    return replace(start, kernel=replace(start.kernel, sweep=sweep))
-
-
-def _with_spare(start: Start, stuck: int, rng: np.random.Generator) -> Start:
-    """The walker lies where the surrogate is far too low, so build another there."""
-    kernel = start.kernel
-    if len(kernel.spares) == tuning.MOST_SPARES:
-        return start
-    spare = kernel.sweep.rebuilt(start.walkers.states[[stuck]], rng)
-    return replace(start, kernel=replace(kernel, spares=(*kernel.spares, spare)))
+    rate = exactness * float(np.clip(1 - _accepted(steps), *tuning.SHORT_RATE))
+    transition = replace(transition, short_rate=rate)
+    kernel = Kernel(posterior, transition, uncounted=transition.uncounted)
+    return Start(walkers, kernel, transition.sweep)
 
 
 def _accepted(steps: Sequence[Step]) -> float:
-    return float(np.mean([step.accepted for step in steps if step.power] or 0))
-
-
-def _shift_rate(surrogate: Surrogate, states: Array) -> float:
-    if surrogate.stiffness <= tuning.STIFF:
-        return 0.0
-    return min(tuning.SHIFTS * chance_of_shift(surrogate.posterior, states), tuning.MOST_SHIFTS)
+    return float(np.mean([step.accepted for step in steps]))
 
 
 def _floor(excess: Array) -> float:
@@ -152,8 +169,10 @@ def _floor(excess: Array) -> float:
     return float(middle - tuning.STRANDED / 2 - 3 * np.median(np.abs(excess - middle)))
 
 
-def _stranded(kernel: Kernel, walkers: Walkers) -> Array:
-    """Mark walkers that fit far worse than the rest, and that the surrogate cannot free."""
-    exact, excess = walkers.log_likelihood, kernel.excess(walkers)
-    poor = exact < np.median(exact) - tuning.STRANDED
-    return poor & (np.abs(excess - np.median(excess)) > tuning.STRANDED / 2)
+def _fits_well(walkers: Walkers) -> Array:
+    return walkers.log_likelihood >= np.median(walkers.log_likelihood) - tuning.STRANDED
+
+
+def _gathered(walkers: Walkers, merit: Array) -> Walkers:
+    """Put each walker that has no `merit` where the one with the most is."""
+    return walkers.picked(np.where(merit > 0, np.arange(len(merit)), merit.argmax()))

@@ -32,8 +32,9 @@ def quadratic_forms(
         for j in range(i + 1):
             for m in range(count):
                 matrix[i, j, m] = covariances[i, j, m] * unit[i] * unit[j]
-    beside, found = _tridiagonalise(matrix, vectors), np.empty((2, len(scales), len(gains), count))
+    beside, found = np.zeros((size, count)), np.empty((2, len(scales), len(gains), count))
     inverse, residual = np.empty(count), np.empty(count)
+    _tridiagonalise(matrix, vectors, beside, np.empty((size + 2, count)))
     for s in range(len(scales)):
         for g in range(len(gains)):
             # In units of the scale, every pivot is at least 1.
@@ -58,14 +59,13 @@ def quadratic_forms(
 
 
 @inner
-def _tridiagonalise(matrix: Array, vectors: Array) -> Array:
+def _tridiagonalise(matrix: Array, vectors: Array, beside: Array, work: Array) -> None:
     """Reflect the lower triangle of symmetric matrices, and `vectors` with them, in place.
 
-    The diagonal is left in `matrix`. Row i of the result joins rows i − 1 and i.
+    The diagonal is left in `matrix`. Row i of `beside` joins rows i − 1 and i.
     """
     size, count = vectors.shape[1:]
-    beside, pushed = np.zeros((size, count)), np.empty((size, count))
-    dot, weight = np.empty(count), np.empty(count)
+    pushed, dot, weight = work[:size], work[size], work[size + 1]
     for last in range(size - 1, 0, -1):
         normal = matrix[last]
         _dots(normal, normal, last, dot)
@@ -94,7 +94,6 @@ def _tridiagonalise(matrix: Array, vectors: Array) -> Array:
             for i in range(last):
                 for m in range(count):
                     vectors[k, i, m] -= weight[m] * dot[m] * normal[i, m]
-    return beside
 
 
 @inner

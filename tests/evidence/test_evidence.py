@@ -19,6 +19,7 @@ from scipy.integrate import quad
 from scipy.special import betaincinv, ndtri
 
 from pixonbayes.evidence import tempering
+from pixonbayes.evidence.bridge import bridge
 from pixonbayes.evidence.no_echo import no_echo_evidence
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.image.layers import Layers
@@ -26,8 +27,7 @@ from pixonbayes.model.image.layers import Layers
 
 def estimate(line, seed=0, start=0.3, tolerance=0.1):
     rng = np.random.default_rng(seed)
-    sweep = warmed_up([line], rng, height=start).kernel.sweep
-    return tempering.echo_evidence(sweep, rng, lambda _: tolerance)
+    return tempering.echo_evidence(warmed_up([line], rng, height=start), rng, lambda _: tolerance)
 
 
 def in_input_units(ln_z, line):
@@ -158,3 +158,25 @@ def test_a_best_fit_of_zero_does_not_spoil_the_estimate(brute):
 def test_work_stops_at_the_error_asked_for():
     rough, fine = (estimate(tiny_line(), tolerance=one).ln_z_error for one in (1.0, 0.12))
     assert fine < 0.12 < rough
+
+
+def test_a_bridge_finds_a_wider_normal_that_importance_sampling_misses():
+    """The second density is 5 times as wide in each of two axes, so r is 25."""
+    rng, found, plain = np.random.default_rng(0), [], []
+    for _ in range(200):
+        first, second = (
+            (1 - 1 / 25) * (rng.normal(0, spread, (8, 24, 2)) ** 2).sum(axis=-1) / 2
+            for spread in (1, 5)
+        )
+        estimates, shared = bridge(first, second)
+        own = np.exp(estimates).std(ddof=1) / np.exp(estimates).mean() / np.sqrt(8)
+        found.append(np.log(np.exp(estimates).mean() / 25) / np.hypot(own, shared))
+        plain.append(np.exp(first).mean())
+    assert abs(np.mean(found)) < 0.25
+    assert 0.8 < np.std(found) < 1.25
+    assert np.median(plain) < 25 / 2
+
+
+def test_a_bridge_across_a_gap_admits_an_error_as_wide_as_the_gap():
+    first, second = np.random.default_rng(0).normal([[[0]], [[60]]], 1, (2, 8, 10))
+    assert 20 < bridge(first, second)[1] < 30

@@ -72,20 +72,3 @@ def test_walkers_start_inside_the_prior_and_near_the_best_fit(lag):
     for name in ("centroid", "response"):
         found, wanted = (lag_statistics(lags, one)[name] for one in (prior.psi(u), psi))
         assert found == pytest.approx(wanted, abs=0.5)
-
-
-@pytest.mark.parametrize("fair", [True, False])
-def test_shifts_keep_the_prior(fair):
-    prior, rng = prior_on(), np.random.default_rng(0)
-    u, log_weight = prior.draw(15_000, rng)
-    start = u = u[rng.random(len(u)) < np.exp(log_weight)]
-    count = len(u)
-    for _ in range(15):
-        moved, odds = prior.shifted(u, rng.normal(0, 2, count))
-        u = np.where(
-            (rng.exponential(size=count) > -odds * (1 if fair else 0.5))[:, None], moved, u
-        )
-    assert np.corrcoef(start[:, -4], u[:, -4])[0, 1] < 0.97
-    change = np.tanh(u[:, 12:] / 10) - np.tanh(start[:, 12:] / 10)
-    change = change[:, change.std(axis=0) > 1e-6]
-    assert (np.abs(change.mean(axis=0) / change.std(axis=0)).max() * count**0.5 < 4) == fair

@@ -1,8 +1,7 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from reference import Dense, noise_from_cube, prior_tilt, tiny_line, warmed_up
+from reference import Dense, gathered_line, noise_from_cube, prior_tilt, tiny_line, warmed_up
+from scipy.special import softmax
 
 import pixonbayes as pb
 from pixonbayes.model.conditional import given
@@ -12,9 +11,9 @@ from pixonbayes.problem.kinds import PRIORS
 from pixonbayes.problem.problem import Problem
 from pixonbayes.problem.settings import Settings
 from pixonbayes.problem.shared_grid import on_shared_grid
-from pixonbayes.sampling import sampler, tuning
+from pixonbayes.sampling import common, sampler, tuning
 from pixonbayes.sampling.diagnostics import Diagnostics, with_differences
-from pixonbayes.sampling.moves import shift
+from pixonbayes.sampling.kernel import accepts
 
 
 def tiny_pair(**options):
@@ -72,24 +71,12 @@ def test_joint_likelihood_is_that_of_the_full_covariance(options):
     assert apart != pytest.approx(expected, abs=1e-4)
 
 
-def test_a_line_amid_the_others_has_the_joint_likelihood():
-    joint = tiny_pair()
-    psis, noises = some_states(joint, np.random.default_rng(1))
-    held = np.zeros(3, int)
-    echo = joint.echo.amid_others(1, [psi[:1] for psi in psis], [noise[:1] for noise in noises])
-    expected = dense_joint(
-        joint, [psis[0][held], psis[1]], [noises[0].values[held], noises[1].values]
-    )
-    found = given(echo, psis[1], noises[1]).log_likelihood
-    assert np.diff(found) == pytest.approx(np.diff(expected[0]), abs=1e-6)
-
-
 def test_log_probability_counts_the_continuum_once():
     """Summed over the lines, it is the marginal weight plus the density of what was drawn."""
     joint, rng = tiny_pair(continuum_model="pixon"), np.random.default_rng(0)
     noises = [line.echo.noise.draw(5, rng) for line in joint.lines]
     completed = joint.complete(joint.join(rng.normal(-2, 1, (2, 5, 8)), noises), rng)
-    assert completed.log_prob == pytest.approx(joint.log_prob(completed.coords))
+    assert joint.log_prob_of(completed) == pytest.approx(joint.log_prob(completed.coords))
 
 
 def features(psis, noises, xi):
@@ -118,16 +105,16 @@ def truth(count=150_000):
     return expected, weights**2 @ (values - expected) ** 2
 
 
-def worst_disagreement(truth, monkeypatch, seed=0, exactness=1.0, jointly=True):
+def worst_disagreement(truth, monkeypatch, seed=0, jointly=True):
     """Run a chain; return its largest distance from the brute-force means, in standard errors."""
-    changed = {"FIRST_CHECK": 10**6, "TRANSFERS": 30, "STIFF": 0, "WINDOWS": (10,), "ROUNDS": 2}
+    changed = {"FIRST_CHECK": 10**6, "TRANSFERS": 30, "LEAST_JUMP_RATE": 1, "WINDOWS": (10,)}
     for name, value in changed.items():
         monkeypatch.setattr(tuning, name, value)
     lines, rng = tiny_pair().lines, np.random.default_rng(seed)
     points = [
         chain.draws
         for group in ([lines] if jointly else [lines[:1], lines[1:]])
-        for chain in sampler.sample(warmed_up(group, rng, 100, exactness), 120, rng)
+        for chain in sampler.sample(warmed_up(group, rng, 100), 120, rng)
     ]
     by_chain = features(
         [point.psi for point in points],
@@ -150,26 +137,36 @@ def test_lines_sampled_apart_do_not(truth, monkeypatch):
     assert worst_disagreement(truth, monkeypatch, jointly=False) > 6
 
 
-def test_nor_does_a_chain_without_the_exact_correction(truth, monkeypatch):
-    assert worst_disagreement(truth, monkeypatch, exactness=0.0) > 6
+def test_nor_does_a_common_move_that_forgets_the_priors(truth, monkeypatch):
+    right = common.all_moved
+    monkeypatch.setattr(common, "all_moved", lambda *given: (right(*given)[0], 0.0))
+    assert worst_disagreement(truth, monkeypatch) > 6
 
 
+@pytest.mark.parametrize("line", [tiny_line, gathered_line])
 @pytest.mark.parametrize("fair", [True, False])
-def test_shifts_keep_the_priors(fair, monkeypatch):
-    joint, rng, count = tiny_pair(), np.random.default_rng(0), 6000
-    prior = replace(joint.lines[0].prior, compactness=0.0)
-    joint = Posterior([line._replace(prior=prior) for line in joint.lines])
-    if not fair:
-        shifted = shift.shifted
-        monkeypatch.setattr(shift, "shifted", lambda *a: (shifted(*a)[0], shifted(*a)[1] / 2))
-    noises = [line.echo.noise.draw(count, rng) for line in joint.lines]
-    start = moved = joint.join([prior.draw(count, rng)[0] for _ in noises], noises)
+def test_shifts_keep_the_priors(line, fair):
+    prior, rng, count = line().prior, np.random.default_rng(0), 6000
+    pool, log_weight = prior.draw(20 * count, rng)
+    start = u = pool[rng.choice(len(pool), count, p=softmax(log_weight))]
     for _ in range(20):
-        moved = shift.shift(joint, moved, rng)
-    assert (moved != start).any(axis=1).mean() > 0.1
-    after, before = (np.tanh(joint.split(one)[0] * prior.weights) for one in (moved, start))
-    change = np.hstack(after - before)
+        moved, odds = prior.shifted(u, rng.uniform(-2, 2, count))
+        u = np.where(accepts(odds if fair else odds / 2, rng)[:, None], moved, u)
+    assert (u != start).any(axis=1).mean() > 0.1
+    after, before = (np.tanh(np.hstack([one, one**2]) / 4) for one in (u, start))
+    change = (after - before)[:, (after != before).any(axis=0)]
     assert (np.abs(change.mean(axis=0) / change.std(axis=0)).max() * count**0.5 < 4) == fair
+
+
+@pytest.mark.parametrize("line", [tiny_line, gathered_line])
+def test_two_shifts_make_one(line):
+    """A comb of shifts is then the same from whichever tooth it is made."""
+    prior = line().prior
+    u, steps = prior.draw(50, np.random.default_rng(0))[0], np.ones(50)
+    halfway, first = prior.shifted(u, -steps)
+    (end, second), (direct, odds) = prior.shifted(halfway, 3 * steps), prior.shifted(u, 2 * steps)
+    assert end == pytest.approx(direct, abs=1e-6)
+    assert first + second == pytest.approx(odds, abs=1e-6)
 
 
 def test_the_search_finds_the_common_lag_from_afar():
@@ -182,7 +179,7 @@ def test_the_search_finds_the_common_lag_from_afar():
     joint, noises = Posterior(lines), [line.echo.noise.guess[None] for line in lines]
     for off in (-5, 0, 3):
         us = [np.where(lines[0].echo.grid.lags == lag + off, 0.0, -50.0)[None] for lag in (4, 6)]
-        assert shift.best_shift(joint, joint.join(us, noises)) == -off
+        assert common.best_shift(joint, joint.join(us, noises)) == -off
 
 
 def test_a_difference_that_has_not_mixed_fails_the_chain():

@@ -19,7 +19,7 @@ def test_the_move_keeps_a_known_distribution(power, right):
     weights = np.exp(log_weight - ((prior.image(pool) @ modes - aim) ** 2).sum(axis=1) / 2)
     weights /= weights.sum()
     start, gain = pool[rng.choice(len(pool), count, p=weights)], np.full((count, 2), power**0.5)
-    moved = PointMove.of(line.echo, prior, modes)(start, gain, gain * aim, 4.5, rng)[0]
+    moved = PointMove.of(line.echo, prior).on(modes)(start, gain, gain * aim, 4.5, rng)[0]
 
     def views(u):
         bounded = np.tanh(u / 2)
@@ -46,7 +46,8 @@ def features(psi, noise):
 
 @pytest.mark.parametrize("exactness", [1.0, 0.0])
 def test_the_chain_matches_brute_force_if_it_is_corrected(exactness, monkeypatch):
-    for name, value in {"FIRST_CHECK": 10**6, "POINT_MOVES": 40, "WINDOWS": (10,)}.items():
+    changed = {"FIRST_CHECK": 10**6, "POINT_MOVES": 40, "WINDOWS": (10,), "LEAST_JUMP_RATE": 1}
+    for name, value in changed.items():
         monkeypatch.setattr(tuning, name, value)
     line, rng = gathered_line(), np.random.default_rng(1)
     psi, noise = from_prior(line, 60_000, rng)

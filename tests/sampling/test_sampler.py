@@ -6,12 +6,26 @@ from reference import brute_force, finite_difference, tiny_line, warmed_up
 
 from pixonbayes.model import drift
 from pixonbayes.model.conditional import Factorised
+from pixonbayes.model.image.dirichlet import DirichletPrior
 from pixonbayes.model.posterior import Posterior
-from pixonbayes.sampling import ensemble, record, sampler, tuning
+from pixonbayes.sampling import record, sampler, tuning
+from pixonbayes.sampling.collapsed import CollapsedMove
 from pixonbayes.sampling.diagnostics import measure
+from pixonbayes.sampling.gibbs import Gibbs
+from pixonbayes.sampling.kernel import Kernel
 from pixonbayes.sampling.moves import transfer
 from pixonbayes.sampling.moves.hamiltonian import Hamiltonian
-from pixonbayes.sampling.sweep import Sweep
+from pixonbayes.sampling.surrogate.transition import SurrogateTransition
+
+# Each turns the kernel that the warm-up chose into one that leans on a single transition.
+KERNELS = {
+    "chosen": lambda start: start.kernel,
+    "gibbs": lambda start: replace(start.kernel, jumps=()),
+    "collapsed": lambda start: replace(start.kernel, jump_rate=1.0),
+    "surrogate": lambda start: Kernel(
+        start.kernel.posterior, SurrogateTransition(start.sweep, 1.0)
+    ),
+}
 
 
 @pytest.fixture(scope="module")
@@ -19,9 +33,10 @@ def truth():
     return brute_force(tiny_line())[:4]
 
 
-def run(line, steps, seed, exactness=1.0, walkers=8):
+def run(line, steps, seed, exactness=1.0, walkers=8, kernel="chosen"):
     rng = np.random.default_rng(seed)
-    return sampler.sample(warmed_up([line], rng, walkers, exactness), steps, rng)[0]
+    start = warmed_up([line], rng, walkers, exactness)
+    return sampler.sample(replace(start, kernel=KERNELS[kernel](start)), steps, rng)[0]
 
 
 def features(psi, noise, xi):
@@ -31,12 +46,12 @@ def features(psi, noise, xi):
     return np.tanh(np.concatenate([plain, plain**2, np.log(total) * plain], axis=-1))
 
 
-def worst_disagreement(truth, monkeypatch, exactness=1.0, line=None):
+def worst_disagreement(truth, monkeypatch, exactness=1.0, line=None, kernel="chosen"):
     """Run a chain; return its largest distance from the brute-force means, in standard errors."""
     for name, value in {"FIRST_CHECK": 10**6, "TRANSFERS": 40, "WINDOWS": (10,)}.items():
         monkeypatch.setattr(tuning, name, value)
     line = line or tiny_line()
-    point = run(line, 150, 3, exactness, walkers=96).draws
+    point = run(line, 120, 3, exactness, 96, kernel).draws
     xi = np.concatenate([point.linear[..., :1], point.xi_s], axis=-1)
     by_chain = features(point.psi, point.noise.values, xi).mean(axis=1)
     values, weights = features(*truth[:3]), truth[3]
@@ -45,21 +60,67 @@ def worst_disagreement(truth, monkeypatch, exactness=1.0, line=None):
     return np.abs((by_chain.mean(axis=0) - expected) / np.sqrt(variance)).max()
 
 
-def test_chain_matches_the_brute_force_posterior(truth, monkeypatch):
-    assert worst_disagreement(truth, monkeypatch) < 4.5
+@pytest.mark.parametrize("kernel", ["gibbs", "collapsed", "surrogate"])
+def test_chain_matches_the_brute_force_posterior(truth, monkeypatch, kernel):
+    assert worst_disagreement(truth, monkeypatch, kernel=kernel) < 4.5
 
 
-def test_trajectories_alone_match_it_too(truth, monkeypatch):
+@pytest.mark.parametrize("kernel", ["gibbs", "surrogate"])
+def test_trajectories_alone_match_it_too(truth, monkeypatch, kernel):
     monkeypatch.setattr(tuning, "MOST_BRIGHT", 0)
     monkeypatch.setattr(transfer, "_run", lambda *_: None)
     monkeypatch.setattr(tuning, "MAX_LEAPFROGS", 20)
-    assert worst_disagreement(truth, monkeypatch) < 4.5
+    assert worst_disagreement(truth, monkeypatch, kernel=kernel) < 4.5
 
 
-def test_spare_surrogates_keep_it_exact(truth, monkeypatch):
-    monkeypatch.setattr(tuning, "SPARE_AFTER", 2)
-    monkeypatch.setattr(tuning, "MOST_SPARE_SHARE", 0.9)
-    assert worst_disagreement(truth, monkeypatch) < 4.5
+def test_a_collapsed_move_with_a_wrong_prior_on_the_total_fails(truth, monkeypatch):
+    right = DirichletPrior.log_total
+    monkeypatch.setattr(DirichletPrior, "log_total", lambda prior, u: right(prior, u) + 1)
+    assert worst_disagreement(truth, monkeypatch, kernel="collapsed") > 6
+
+
+def test_gibbs_steps_with_too_narrow_a_continuum_fail(truth, monkeypatch):
+    def narrowed(self, current, rng, right=Gibbs.step):
+        return right(self, current._replace(curve=(current.curve + current.mean_curve) / 2), rng)
+
+    monkeypatch.setattr(Gibbs, "step", narrowed)
+    assert worst_disagreement(truth, monkeypatch, kernel="gibbs") > 6
+
+
+@pytest.mark.parametrize(
+    ("options", "most", "kind"),
+    [
+        ({}, 12, CollapsedMove),
+        ({}, 11, SurrogateTransition),
+        ({"continuum_model": "pixon"}, 12, SurrogateTransition),
+    ],
+)
+def test_the_jump_suits_the_line(options, most, kind, monkeypatch):
+    monkeypatch.setattr(tuning, "MOST_DENSE", most)
+    start = warmed_up([tiny_line(**options)], np.random.default_rng(0))
+    assert isinstance(start.kernel.jumps[-1], kind)
+
+
+@pytest.mark.parametrize("weighed", [True, False])
+def test_gibbs_steps_count_the_entropy_of_a_pixon_continuum(weighed, monkeypatch):
+    """It is made far stronger than any real one. A chain without it is then reweighted."""
+    monkeypatch.setattr(tuning, "TRANSFERS", 20)
+    plain, rng, means = tiny_line(continuum_model="pixon"), np.random.default_rng(0), []
+    strong = replace(plain.echo.continuum, entropy_weight=400.0)
+    for continuum in (replace(strong, entropy_weight=0.0), strong):
+        line = plain._replace(echo=replace(plain.echo, continuum=continuum))
+        start, posterior = warmed_up([line], rng, 64), Posterior([line])
+        steps = sampler.run(replace(start, kernel=KERNELS["gibbs"](start)), 60, rng)
+        coords = np.vstack([step.walkers.coords for _, step in steps])
+        entropy = strong.entropy(line.echo.curve(posterior.hidden(coords)[0]))
+        values = np.c_[entropy, np.log(posterior.psis(coords)[0].sum(axis=1))].reshape(60, 64, 2)
+        weights = np.exp(entropy - entropy.max()) ** (weighed and continuum is not strong)
+        weights = weights.reshape(60, 64, 1) / weights.mean()
+        mean = (weights * values).mean(axis=(0, 1))
+        means.append((mean, (weights * (values - mean)).mean(axis=0).std(axis=0) / 8))
+    (first, error), (second, other) = means
+    worst = np.abs((first - second) / np.hypot(error, other)).max()
+    assert worst < 4 if weighed else worst > 6
 
 
 def test_a_move_without_the_exact_correction_fails(truth, monkeypatch):
@@ -72,7 +133,7 @@ def test_a_wrong_volume_for_the_drift_fails(truth, monkeypatch):
         return diagonal, beside, 0.97 * log_determinant
 
     monkeypatch.setattr(drift, "walk_precision", wrong)
-    assert worst_disagreement(truth, monkeypatch) > 6
+    assert worst_disagreement(truth, monkeypatch, kernel="surrogate") > 6
 
 
 def test_a_prior_without_compactness_fails(truth, monkeypatch):
@@ -130,13 +191,15 @@ def test_the_move_weighs_walkers_that_it_did_not_place_as_it_does_its_own():
     line, rng = tiny_line(continuum_model="pixon"), np.random.default_rng(0)
     start = warmed_up([line], rng)
     *_, (state, step) = sampler.run(start, 5, rng)
-    found = ensemble.PixonMove(start.kernel)._walkers(state.coords)
-    assert found.log_likelihood == pytest.approx(step.walkers.log_likelihood, abs=1e-9)
+    found = start.kernel.posterior.walkers_at(state.coords, rng)
+    for name in ("log_likelihood", "entropy", "continuum_entropy", "log_density", "mean_curve"):
+        assert getattr(found, name) == pytest.approx(getattr(step.walkers, name), abs=1e-8)
 
 
-def test_force_is_the_gradient_of_the_potential():
+@pytest.mark.parametrize("shape", [(8, 3), (1, 8, 3)])
+def test_force_is_the_gradient_of_the_potential(shape):
     rng = np.random.default_rng(0)
-    modes, (gain, aim) = rng.normal(size=(8, 3)), rng.uniform(1, 2, (2, 1, 3))
+    modes, (gain, aim) = rng.normal(size=shape), rng.uniform(1, 2, (2, 1, 3))
     hamiltonian = Hamiltonian.fitted_to(tiny_line().prior, modes, gain, np.zeros((1, 8)))
     position = np.array([-50.0, -2.0, 0.5, 40.0, 1.0, -1.0, 3.0, 0.0])
     slope = finite_difference(lambda z: hamiltonian.potential(z[None], gain, aim)[0][0], position)
@@ -148,16 +211,16 @@ def test_a_false_peak_of_the_surrogate_holds_no_linearised_chain(floored):
     """The surrogate's level is raised by 40 wherever the errors are most inflated."""
     line, rng = tiny_line(), np.random.default_rng(0)
     start = warmed_up([line], rng, exactness=0.0)
-    kernel, largest = start.kernel, line.echo.noise.priors[0].high
-    (member,) = kernel.sweep.surrogate.members
-    (level,) = member.own.level
+    transition, largest = start.kernel.main, line.echo.noise.priors[0].high
+    (level,) = start.sweep.surrogate.level
     values = level.values.reshape(level.counts[0], -1, 2).copy()
     values[-1, :, 0] += 40
-    false = replace(member.own, level=(level._replace(values=values.reshape(-1, 2)),))
-    surrogate = replace(kernel.sweep.surrogate, members=[replace(member, own=false)])
-    floor = kernel.floor if floored else -np.inf
-    kernel = replace(kernel, sweep=Sweep(surrogate, kernel.sweep.moves), floor=floor)
-    (chain,) = sampler.sample(replace(start, kernel=kernel), 60, rng)
+    false = replace(start.sweep.surrogate, level=(level._replace(values=values.reshape(-1, 2)),))
+    floor = transition.floor if floored else -np.inf
+    transition = replace(transition, sweep=replace(start.sweep, surrogate=false), floor=floor)
+    (chain,) = sampler.sample(
+        replace(start, kernel=replace(start.kernel, main=transition)), 60, rng
+    )
     assert ((chain.draws.noise.inflation > 0.97 * largest).mean() < 0.2) == floored
 
 

@@ -153,6 +153,9 @@ class DirichletPrior(ImagePrior):
         image = np.bincount(nodes, psi) / np.bincount(nodes)
         return np.tile(np.log((image + 1e-3 * image.mean()) / n_layers), n_layers)
 
+    def log_total(self, u: Array) -> Array:
+        return np.log(np.exp(u).sum(axis=-1)) - self.shape.log_typical
+
     def rescaled(self, u: Array, step: Array) -> tuple[Array, Array]:
         moved = u + step[:, None]
         return moved, self.log_density(moved) - self.log_density(u)

@@ -254,12 +254,15 @@ class GatheredPrior(ImagePrior):
         to_coordinates(points, law)
         return points
 
+    def log_total(self, u: Array) -> Array:
+        return np.log(np.exp(u[..., : self.count]).sum(axis=-1))
+
     def rescaled(self, u: Array, step: Array) -> tuple[Array, Array]:
         moved = u + np.outer(step, np.arange(u.shape[1]) < self.count)
         return moved, self.log_density(moved) - self.log_density(u)
 
     def shifted(self, u: Array, steps: Array) -> tuple[Array, Array]:
-        """What leaves the window at one end comes in at the other."""
+        """The scales stay. What leaves the window at one end comes in at the other."""
         moved, jacobian = np.array(u, float, order="C"), np.empty(len(u))
         _shift(moved, self.law, steps * float(self.pixons.grid.step), jacobian)
         return moved, self.log_density(moved) - self.log_density(u) + jacobian
@@ -287,9 +290,13 @@ def _shift(rows: Array, law: Law, days: Array, jacobian: Array) -> None:
     for row in range(len(rows)):
         points = rows[row]
         to_points(points, law)
-        before = log_gathering(points, *laws_of(points, law))
+        before, reach = (
+            log_gathering(points, *laws_of(points, law)),
+            abs(points[CENTRE]) + law.floor,
+        )
         for k in range(count, 2 * count + 1):
             place = k if k < 2 * count else 3 * count
             points[place] = law.low + (points[place] + days[row] - law.low) % (law.high - law.low)
+        points[EARLY] += log(reach / (abs(points[CENTRE]) + law.floor)) / law.early_spread
         jacobian[row] = log_gathering(points, *laws_of(points, law)) - before
         to_coordinates(points, law)

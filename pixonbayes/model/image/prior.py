@@ -55,6 +55,10 @@ class ImagePrior(ABC):
         """Return one u whose ψ resembles `psi`."""
 
     @abstractmethod
+    def log_total(self, u: Array) -> Array:
+        """Return ln of x's total over its typical one. Its prior is normal, of `TOTAL_SPREAD`."""
+
+    @abstractmethod
     def rescaled(self, u: Array, step: Array) -> tuple[Array, Array]:
         """Multiply x by e^step. Also returns ln of the prior's part in a Metropolis ratio."""
 

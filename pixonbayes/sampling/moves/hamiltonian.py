@@ -1,4 +1,4 @@
-"""Hamiltonian trajectories of the image on the surrogate, for all walkers at once (Neal 2011).
+"""Hamiltonian trajectories of the image, for all walkers at once (Neal 2011).
 
 They suit an image with many bright nodes, all held tightly by the data. The steps are taken in z,
 where x = unit · softplus(z): a bright node moves linearly, as the likelihood prefers, and a faint
@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array, multiplier
+from pixonbayes._plumbing.arrays import Array, multiplier, times
 from pixonbayes.model.image.dirichlet import DirichletPrior
 from pixonbayes.sampling import tuning
 
@@ -59,9 +59,10 @@ class Hamiltonian:
     def fitted_to(
         cls, prior: DirichletPrior, modes: Array, gain: Array, log_images: Array
     ) -> "Hamiltonian":
-        """Choose the unit and the mass from typical draws, and the surrogate's `gain` at them."""
+        """Choose the unit and the mass from typical draws, and the `gain` at them."""
         images = np.exp(log_images)
-        gram = modes * (gain**2).mean(axis=0) @ modes.T
+        gram = modes * (gain**2).mean(axis=0) @ modes.swapaxes(-1, -2)
+        gram = gram.reshape(-1, *gram.shape[-2:]).mean(axis=0)
         mean = float(np.median(images.mean(axis=1)))
         sharpness = float(1 + np.diag(gram).mean() * (mean / tuning.UNIT_IN_ERRORS) ** 2)
         unit = mean / sharpness**0.5
@@ -86,10 +87,10 @@ class Hamiltonian:
     @cached_property
     def _products(self) -> list[Callable[[Array], Array]]:
         # Rounding in a trajectory costs no exactness: its end is judged in double precision.
-        return [multiplier(one) for one in (self.modes, self.modes.T, self.inverse_mass)]
+        return list(map(multiplier, (self.modes, self.modes.swapaxes(-1, -2), self.inverse_mass)))
 
     def _log_density(self, log_image: Array, gain: Array, aim: Array) -> Array:
-        residual = gain * (np.exp(log_image) @ self.modes) - aim
+        residual = gain * times(np.exp(log_image), self.modes) - aim
         return self.prior.log_density(log_image) - (residual**2).sum(axis=-1) / 2
 
     def _redraw_faint(

@@ -1,4 +1,4 @@
-"""What the sweep asks of a move of the image. Each kind of prior has one."""
+"""What a sweep asks of a move of the image. Each kind of prior has one."""
 
 from typing import Protocol, Self
 
@@ -10,7 +10,10 @@ from pixonbayes.sampling import tuning
 
 
 class ImageMove(Protocol):
-    """A reversible update of u under p(u) · exp(−|gain · (x @ modes) − aim|² / 2)."""
+    """A reversible update of u under p(u) · exp(−|gain · (x @ modes) − aim|² / 2).
+
+    Every argument has a row for each walker.
+    """
 
     @property
     def rounds(self) -> int:
@@ -19,8 +22,11 @@ class ImageMove(Protocol):
     @property
     def uses_trajectories(self) -> bool: ...
 
-    def fitted_to(self, modes: Array, gain: Array, u: Array) -> Self:
-        """Return the move on these `modes`, suited to typical draws of u and their gains."""
+    def on(self, modes: Array) -> Self:
+        """Return the move on `modes` of shape (n_nodes, n_modes), or with those of each walker."""
+
+    def fitted_to(self, gain: Array, u: Array) -> Self:
+        """Suit the move to typical draws of u, and their gains."""
 
     def tuned(self, chance: float, rate: float) -> Self:
         """Adapt to the `chance` that a call returned; `rate` scales the change."""
@@ -28,7 +34,7 @@ class ImageMove(Protocol):
     def __call__(
         self, u: Array, gain: Array, aim: Array, length: float, rng: np.random.Generator
     ) -> tuple[Array, float]:
-        """Take this `length` of a round. Also returns any trajectories' chance of acceptance."""
+        """Take this `length` of a round. Also returns the chance that it is tuned by."""
 
 
 def proposals_in_a_round(echo: Echo, least: int) -> int:

@@ -23,11 +23,11 @@ class NodeMove:
     hamiltonian: Hamiltonian | None = None
 
     @classmethod
-    def of(cls, echo: Echo, prior: DirichletPrior, modes: Array) -> "NodeMove":
+    def of(cls, echo: Echo, prior: DirichletPrior) -> "NodeMove":
         count, duration = proposals_in_a_round(echo, tuning.TRANSFERS), tuning.DURATION
         if echo.grid.n_channels > 1:
-            count, duration = tuning.TRANSFERS_PER_NODE * len(modes), tuning.MAP_DURATION
-        return cls(Transfers(prior, modes), count, Leapfrog(tuning.STEP_SIZE, duration))
+            count, duration = tuning.TRANSFERS_PER_NODE * len(prior.weights), tuning.MAP_DURATION
+        return cls(Transfers(prior, np.empty(0)), count, Leapfrog(tuning.STEP_SIZE, duration))
 
     @property
     def uses_trajectories(self) -> bool:
@@ -41,10 +41,17 @@ class NodeMove:
         wanted = tuning.ROUNDS_PER_SHARPNESS * self.hamiltonian.sharpness
         return int(np.clip(wanted, *tuning.TRAJECTORY_ROUNDS))
 
-    def fitted_to(self, modes: Array, gain: Array, u: Array) -> "NodeMove":
-        prior = self.transfers.prior
-        found = Hamiltonian.fitted_to(prior, modes, gain, u) if self.uses_trajectories else None
-        return replace(self, transfers=Transfers(prior, modes), hamiltonian=found)
+    def on(self, modes: Array) -> "NodeMove":
+        hamiltonian = self.hamiltonian and replace(self.hamiltonian, modes=modes)
+        return replace(
+            self, transfers=replace(self.transfers, modes=modes), hamiltonian=hamiltonian
+        )
+
+    def fitted_to(self, gain: Array, u: Array) -> "NodeMove":
+        if not self.uses_trajectories:
+            return self
+        prior, modes = self.transfers.prior, self.transfers.modes
+        return replace(self, hamiltonian=Hamiltonian.fitted_to(prior, modes, gain, u))
 
     def tuned(self, chance: float, rate: float) -> "NodeMove":
         if not self.hamiltonian:

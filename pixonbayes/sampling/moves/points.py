@@ -1,4 +1,4 @@
-"""The move of an image with the gathered prior: Metropolis steps of its points, on the surrogate.
+"""The move of an image with the gathered prior: Metropolis steps of its points.
 
 The data fix Ψ's strength, centroid and width far better than any one point, so most proposals
 keep those. With model = gain · (x @ modes) for a total response of 1, the density is
@@ -32,6 +32,7 @@ from pixonbayes.model.image.gathered import (
     log_law,
     quantile_of,
     rarity,
+    scales_of,
     to_coordinates,
     to_points,
     value_at,
@@ -43,34 +44,38 @@ from pixonbayes.sampling.moves.image import proposals_in_a_round
 
 @dataclass(frozen=True, eq=False)
 class PointMove:
-    """An `ImageMove`. `table` has the modes of a unit area, at each layer and node."""
+    """An `ImageMove`. Its `leap_rate` follows the chance that a leap is accepted."""
 
     prior: GatheredPrior
     count: int
-    table: Array
+    modes: Array
+    leap_rate: float = tuning.LEAP_RATE[1] / 2
     rounds: int = tuning.ROUNDS
     uses_trajectories: bool = False
 
     @classmethod
-    def of(cls, echo: Echo, prior: GatheredPrior, modes: Array) -> "PointMove":
-        return cls(prior, proposals_in_a_round(echo, tuning.POINT_MOVES), _table(prior, modes))
+    def of(cls, echo: Echo, prior: GatheredPrior) -> "PointMove":
+        return cls(prior, proposals_in_a_round(echo, tuning.POINT_MOVES), np.empty(0))
 
-    def fitted_to(self, modes: Array, gain: Array, u: Array) -> "PointMove":
-        return replace(self, table=_table(self.prior, modes))
+    def on(self, modes: Array) -> "PointMove":
+        return replace(self, modes=np.ascontiguousarray(modes, np.float32))
+
+    def fitted_to(self, gain: Array, u: Array) -> "PointMove":
+        return self
 
     def tuned(self, chance: float, rate: float) -> "PointMove":
-        return self
+        least, most = tuning.LEAP_RATE
+        wanted = min(least + tuning.LEAPS_PER_CHANCE * chance, most)
+        return replace(self, leap_rate=self.leap_rate + rate / 2 * (wanted - self.leap_rate))
 
     def __call__(
         self, u: Array, gain: Array, aim: Array, length: float, rng: np.random.Generator
     ) -> tuple[Array, float]:
         moved, gain, aim = (np.array(one, float, order="C") for one in (u, gain, aim))
-        _run(moved, gain, aim, self.table, self.prior.law, int(np.ceil(length * self.count)), rng)
-        return moved, 1.0
-
-
-def _table(prior: GatheredPrior, modes: Array) -> Array:
-    return (modes / prior.pixons.areas[:, None]).reshape(-1, prior.pixons.n_nodes, modes.shape[1])
+        pixons, count = self.prior.pixons, int(np.ceil(length * self.count))
+        shape = len(pixons.maps), pixons.n_nodes
+        tables = self.modes.reshape(-1, *shape, gain.shape[1]), pixons.areas.reshape(shape)
+        return moved, _run(moved, gain, aim, *tables, self.prior.law, count, self.leap_rate, rng)
 
 
 @inner
@@ -157,16 +162,18 @@ def _propose_group(
 ) -> float:
     """Change every point. Returns ln of the Metropolis ratio, but for the data."""
     count, window = len(points) // 3 - 1, law.high - law.low
-    if kind < tuning.LEAP:
+    if kind < tuning.REFINE:
         # Every point keeps its quantiles, whose prior does not depend on the last four.
         to_coordinates(points, law)
-        odds = -log_law(points, law) - points[SIZE] ** 2 / 2
-        if kind < tuning.REFINE:
-            points[SIZE] = rng.standard_normal()
-        else:
+        odds = (scales_of(points, law)[1] / law.widest) ** 2
+        if kind < 0:
             points[CENTRE] = law.low + window * rng.random()
+        else:
+            points[SIZE] = rng.standard_normal()
+        if kind < -0.5:
+            points[EARLY], points[SKEW] = rng.standard_normal(), rng.standard_normal()
         to_points(points, law)
-        return odds + log_law(points, law) + points[SIZE] ** 2 / 2
+        return odds - (scales_of(points, law)[1] / law.widest) ** 2
     odds = -log_density_of(of_lag, points, count, count) - log_law(points, law)
     slide, early, late = 0.0, 0.0, 0.0
     if kind < tuning.SLIDE:
@@ -195,8 +202,9 @@ def _propose_group(
 
 @inner
 def _add_point(
-    model: Array, table: Array, gain: Array, points: Array, k: int, sign: float, law: Law
-) -> bool:
+    model: Array, table: Array, areas: Array, gain: Array, points: Array, k: int, sign: float,
+    law: Law,
+) -> bool:  # fmt: skip
     """Add or take away a point's part in `model`. Returns whether it lies in the window."""
     count = len(points) // 3 - 1
     along, area = (points[count + k] - law.low) / (law.high - law.low), sign * points[k]
@@ -204,8 +212,10 @@ def _add_point(
         return False
     coarse, fine, finer = cell_of(points[2 * count + k], table.shape[0])
     first, second, later = cell_of(along, table.shape[1])
-    a, b = area * (1 - finer) * (1 - later), area * (1 - finer) * later
-    c, d = area * finer * (1 - later), area * finer * later
+    a = area * (1 - finer) * (1 - later) / areas[coarse, first]
+    b = area * (1 - finer) * later / areas[coarse, second]
+    c = area * finer * (1 - later) / areas[fine, first]
+    d = area * finer * later / areas[fine, second]
     for mode in range(len(model)):
         model[mode] += gain[mode] * (
             a * table[coarse, first, mode] + b * table[coarse, second, mode]
@@ -222,26 +232,31 @@ def _copy(target: Array, source: Array) -> None:
 
 @compiled
 def _run(
-    rows: Array, gains: Array, aims: Array, table: Array, law: Law, proposals: int,
-    rng: np.random.Generator,
-) -> None:  # fmt: skip
-    """While they move, `points` hold their shares of the total in place of ln areas."""
-    count = rows.shape[1] // 3 - 1
-    new, model, trial = np.empty(rows.shape[1]), np.empty(table.shape[2]), np.empty(table.shape[2])
+    rows: Array, gains: Array, aims: Array, tables: Array, areas: Array, law: Law,
+    proposals: int, leap_rate: float, rng: np.random.Generator,
+) -> float:  # fmt: skip
+    """Return the share of leaps that were accepted. A leap has a negative `kind`.
+
+    While they move, `points` hold their shares of the total in place of ln areas.
+    """
+    count, leapt = rows.shape[1] // 3 - 1, 0
+    new, model, trial = np.empty(rows.shape[1]), np.empty(aims.shape[1]), np.empty(aims.shape[1])
     for row in range(len(rows)):
         points, gain, aim, total = rows[row], gains[row], aims[row], 0.0
+        table = tables[row % len(tables)]
         to_points(points, law)
         model[:] = 0.0
         for k in range(count):
             total += exp(points[k])
         for k in range(count):
             points[k] = exp(points[k]) / total
-            _add_point(model, table, gain, points, k, 1.0, law)
+            _add_point(model, table, areas, gain, points, k, 1.0, law)
         square, overlap = _products(model, aim)
         log_total = log(total)
         of_lag, of_depth = laws_of(points, law)
         for _ in range(proposals):
-            kind, bound = rng.random(), -rng.standard_exponential()
+            kind, bound = rng.random() - leap_rate, -rng.standard_exponential()
+            kind /= 1 - leap_rate if kind > 0 else leap_rate
             _copy(new, points)
             if kind >= tuning.NEW_LAW:
                 step = _step(rng, *tuning.POINT_RESCALINGS)
@@ -256,12 +271,12 @@ def _run(
                     _copy(points, new)
                     of_lag, of_depth = laws_of(points, law)
                 continue
-            inside, whole = True, kind >= tuning.RESHARE_PLACE
+            inside, whole = True, not 0 <= kind < tuning.RESHARE_PLACE
             if whole:
                 odds = _propose_group(new, kind, of_lag, of_depth, law, rng)
                 inside, trial[:] = law.low <= new[CENTRE] <= law.high, 0.0
                 for k in range(count):
-                    inside = inside and _add_point(trial, table, gain, new, k, 1.0, law)
+                    inside = inside and _add_point(trial, table, areas, gain, new, k, 1.0, law)
             else:
                 pair = int(rng.random() * count * (count - 1))
                 j, k = (pair + 1 + pair // count) % count, pair % count
@@ -269,8 +284,8 @@ def _run(
                 _copy(trial, model)
                 for one in range(1 if kind < tuning.NEW_POINT else 2):
                     moved = j if one else k
-                    inside = inside and _add_point(trial, table, gain, new, moved, 1.0, law)
-                    _add_point(trial, table, gain, points, moved, -1.0, law)
+                    inside = inside and _add_point(trial, table, areas, gain, new, moved, 1.0, law)
+                    _add_point(trial, table, areas, gain, points, moved, -1.0, law)
             if not inside:
                 continue
             new_square, new_overlap = _products(trial, aim)
@@ -281,12 +296,13 @@ def _run(
                 _copy(points, new)
                 _copy(model, trial)
                 square, overlap = new_square, new_overlap
-                total, log_total = total * factor, log_total + step
+                total, log_total, leapt = total * factor, log_total + step, leapt + (kind < 0)
                 if whole:
                     of_lag, of_depth = laws_of(points, law)
         for k in range(count):
             points[k] = log(points[k]) + log_total
         to_coordinates(points, law)
+    return leapt / (leap_rate * proposals * len(rows))
 
 
 @inner

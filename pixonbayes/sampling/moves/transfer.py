@@ -1,6 +1,6 @@
 """Handing brightness from one node to another, near or far.
 
-Such a move costs one row of the surrogate, and crosses between separate peaks, which a
+Such a move costs one row of the modes, and crosses between separate peaks, which a
 trajectory does not. It works on y = x · (the area of Ψ that a unit of x gives), so that a transfer
 keeps the total response, which the data fix best. The density of ln y is
 
@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.arrays import Array, times
 from pixonbayes._plumbing.compiled import compiled, inner
 from pixonbayes.model.image.dirichlet import DirichletPrior, Shape, log_factor
 from pixonbayes.sampling import tuning
@@ -51,8 +51,9 @@ class Transfers:
         y = np.exp(log_y)
         blocks = np.add.reduceat(y, np.arange(0, y.shape[1], _BLOCK), axis=1)
         _run(
-            log_y, y, blocks, gain * (y @ modes) - aim, y @ moments, gain, aim,
-            modes, moments, prior.weights, prior.shape, prior.pixons.n_nodes, count, rng,
+            log_y, y, blocks, gain * times(y, modes) - aim, y @ moments, gain, np.array(aim),
+            modes.reshape(-1, *modes.shape[-2:]), moments, prior.weights, prior.shape,
+            prior.pixons.n_nodes, count, rng,
         )  # fmt: skip
         return log_y - log_area
 
@@ -157,13 +158,14 @@ def _rescale(
 @compiled
 def _run(
     log_ys: Array, ys: Array, all_blocks: Array, residuals: Array, all_sums: Array,
-    gains: Array, aims: Array, modes: Array, moments: Array, weights: Array, shape: Shape,
+    gains: Array, aims: Array, all_modes: Array, moments: Array, weights: Array, shape: Shape,
     n_nodes: int, count: int, rng: Generator,
 ) -> None:  # fmt: skip
     """Update the first five in place. `sums` is y @ moments, whose second entry is Σy."""
     for row in range(len(ys)):
         log_y, y, residual, sums = log_ys[row], ys[row], residuals[row], all_sums[row]
         blocks, gain, aim = all_blocks[row], gains[row], aims[row]
+        modes = all_modes[row % len(all_modes)]
         factor = log_factor(sums[0], sums[1], sums[2], sums[3], shape)
         for _ in range(count):
             kind, area, first, second = rng.random(), sums[1], rng.random(), rng.random()

@@ -27,14 +27,9 @@ class LookupTable(NamedTuple):
         rows = np.ascontiguousarray(values.reshape(counts.prod(), -1))
         return cls(np.array(list(knots)), padded, counts, rows)
 
-    @property
-    def points(self) -> Array:
-        """The parameters of `axes`, at each row of `values`."""
-        return lattice(list(map(np.resize, self.knots, self.counts)))
-
     def at(self, point: Array) -> Array:
         found = np.empty(self.values.shape[1])
-        look_up((self,), point, found)
+        look_up((self,), point, found, np.empty((2, 1 << len(point))))
         return found
 
     def plus(self, row: Array) -> "LookupTable":
@@ -52,13 +47,16 @@ def additive(tables: Sequence[LookupTable], centre: Array) -> tuple[LookupTable,
 
 
 @inner
-def look_up(tables: Sequence[LookupTable], point: Array, found: Array) -> None:
-    """Fill `found` with the sum of the tables, each interpolated linearly along every axis."""
+def look_up(tables: Sequence[LookupTable], point: Array, found: Array, corners: Array) -> None:
+    """Fill `found` with the sum of the tables, each interpolated linearly along every axis.
+
+    `corners` is work space, for the weight and the place of each corner of a cell.
+    """
+    weights, places = corners[0], corners[1]
     for column in range(len(found)):
         found[column] = 0.0
     for table in tables:
         # Each axis in turn splits every corner so far in two.
-        weights, places = np.empty(1 << len(table.axes)), np.empty(1 << len(table.axes), np.int64)
         weights[0], places[0], knots = 1.0, 0, table.knots
         for axis in range(len(table.axes)):
             cell, value, count = 0, point[table.axes[axis]], table.counts[axis]
@@ -70,7 +68,7 @@ def look_up(tables: Sequence[LookupTable], point: Array, found: Array) -> None:
                 weights[corner], places[corner] = weight * (1 - upper), place * count + cell
                 weights[twin], places[twin] = weight * upper, place * count + cell + 1
         values = table.values
-        for corner in range(len(weights)):
-            weight, place = weights[corner], places[corner]
+        for corner in range(1 << len(table.axes)):
+            weight, place = weights[corner], int(places[corner])
             for column in range(len(found)):
                 found[column] += weight * values[place, column]

@@ -1,4 +1,4 @@
-"""One line's surrogate.
+"""The surrogate of one line's likelihood, with the continuum integrated out.
 
 About one image x₀, the likelihood is nearly Gaussian in x, with a curvature that depends on the
 noise's parameters θ. One set of `modes` nearly diagonalises that curvature for every θ, since
@@ -31,14 +31,13 @@ _FLATTEST = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class LineSurrogate:
+class Surrogate:
     """`origin` is x₀ @ modes, and `shapes` tabulates (ln gain, misfit, volume slope).
 
     offset = size · misfit + volume slope / gain. The first part comes from the residuals, whose
     size can vary by orders of magnitude, and the second from the likelihood's normalisation. In
     this form no entry is huge, so none spoils the interpolation next to it. `level` also tabulates
     ln size. Each column of `changes` is the change of ψ that raises one mode alone by 1.
-    The first row of `adjustment` multiplies gain and offset, and the second is added to offset.
     """
 
     modes: Array
@@ -46,12 +45,11 @@ class LineSurrogate:
     shapes: tuple[LookupTable, ...]
     level: tuple[LookupTable, ...]
     changes: Array
-    adjustment: Array
 
     @classmethod
     def about(
         cls, echo: Echo, smoothing: Array, image: Array, noise: NoiseParameters, others: Array
-    ) -> "LineSurrogate":
+    ) -> "Surrogate":
         """Expand about `image`, but match the mean slope over `others`, if there are any."""
         central = expand(echo, smoothing @ image, noise)
         modes, changes = _modes(echo, smoothing, central)
@@ -62,15 +60,10 @@ class LineSurrogate:
         shapes = [_shape_table(echo, central, changes, skew, group) for group in groups]
         level = [level_table(echo, central.psi, noise, group) for group in groups]
         tables = additive(shapes, noise.values), additive(level, noise.values)
-        plain = np.outer([1.0, 0], np.ones(modes.shape[1]))
-        return cls(modes, image @ modes, *tables, changes, plain)._pinned(noise, pull)
+        return cls(modes, image @ modes, *tables, changes)._pinned(noise, pull)
 
-    def _pinned(self, centre: NoiseParameters, pull: Array) -> "LineSurrogate":
-        """Make the tables exact at the centre.
-
-        A move of several lines together costs the small difference of large terms, and would
-        magnify any error in them.
-        """
+    def _pinned(self, centre: NoiseParameters, pull: Array) -> "Surrogate":
+        """Make the tables exact at the centre."""
         (table, *others), count = self.shapes, len(self.origin)
         values = table.values.copy()
         pinned = replace(self, shapes=(table._replace(values=values), *others))
@@ -83,20 +76,12 @@ class LineSurrogate:
         values[:, 2 * count :] += lacking * curvature
         return pinned
 
-    @property
-    def tables(self) -> tuple[tuple[LookupTable, ...], tuple[LookupTable, ...], Array]:
-        """The first arguments of `read_tables`."""
-        return self.level, self.shapes, self.adjustment
-
     def read(self, noise: Array) -> tuple[Array, Array, Array]:
         """Return (level, gain, offset) for each row of θ."""
         level, found = np.empty(len(noise)), np.empty((len(noise), 3, len(self.origin)))
-        _read_rows(*self.tables, np.ascontiguousarray(noise), level, found.reshape(len(noise), -1))
+        rows = np.ascontiguousarray(noise), level, found.reshape(len(noise), -1)
+        _read_rows(self.level, self.shapes, *rows)
         return level, found[:, 0], found[:, 1]
-
-    def project(self, image: Array) -> Array:
-        """Return (x − x₀) @ modes."""
-        return image @ self.modes - self.origin
 
 
 def groups_of(noise: Noise) -> list[list[int]]:
@@ -109,28 +94,27 @@ def groups_of(noise: Noise) -> list[list[int]]:
 
 @inner
 def read_tables(
-    levels: Sequence[LookupTable], shapes: Sequence[LookupTable], adjustment: Array,
-    point: Array, found: Array,
+    levels: Sequence[LookupTable], shapes: Sequence[LookupTable], point: Array, found: Array,
+    corners: Array,
 ) -> float:  # fmt: skip
     """Return the level at one θ. The first two thirds of `found` become the gain and the offset."""
-    look_up(levels, point, found[:2])
+    look_up(levels, point, found[:2], corners)
     level, size, count = found[0], exp(found[1]), len(found) // 3
-    look_up(shapes, point, found)
+    look_up(shapes, point, found, corners)
     for mode in range(count):
-        gain = exp(found[mode])
-        offset = size * found[count + mode] + found[2 * count + mode] / gain
-        found[mode] = adjustment[0, mode] * gain
-        found[count + mode] = adjustment[0, mode] * offset + adjustment[1, mode]
+        found[mode] = gain = exp(found[mode])
+        found[count + mode] = size * found[count + mode] + found[2 * count + mode] / gain
     return level
 
 
 @compiled
 def _read_rows(
-    levels: Sequence[LookupTable], shapes: Sequence[LookupTable], adjustment: Array,
-    points: Array, level: Array, found: Array,
+    levels: Sequence[LookupTable], shapes: Sequence[LookupTable], points: Array, level: Array,
+    found: Array,
 ) -> None:  # fmt: skip
+    corners = np.empty((2, 1 << points.shape[1]))
     for row in range(len(points)):
-        level[row] = read_tables(levels, shapes, adjustment, points[row], found[row])
+        level[row] = read_tables(levels, shapes, points[row], found[row], corners)
 
 
 def _knots(prior: NoisePrior, centre: float, count: int) -> Array:
@@ -176,7 +160,7 @@ def _modes(echo: Echo, smoothing: Array, central: Expansion) -> tuple[Array, Arr
 def _shape_table(
     echo: Echo, central: Expansion, changes: Array, skew: Array, group: Sequence[int]
 ) -> LookupTable:
-    """Tabulate `LineSurrogate.shapes`."""
+    """Tabulate `Surrogate.shapes`."""
     priors, centre = echo.noise.priors, central.noise.values
     axes = {k: _knots(priors[k], centre[k], tuning.KNOTS[priors[k].name][0]) for k in group}
     n_points = echo.noise.n_points

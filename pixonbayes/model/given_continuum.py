@@ -1,0 +1,138 @@
+"""The likelihood of a light curve if the continuum c is known.
+
+The line is then linear in ψ, and what remains is white noise, the drift and the background:
+
+    flux = ψ D(c) + β @ background + drift + white noise,    β standard normal.
+
+The drift is Markov, so a Kalman filter whitens any column of values in one pass over the epochs
+(Kalman 1960). With the *columns* (background, D, flux) whitened, their Gram matrix is that of an
+ordinary least-squares problem, and eliminating the background from it integrates β out.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import exp, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes._plumbing.compiled import compiled, inner
+from pixonbayes.model.drift import Drift, walk_of
+from pixonbayes.model.echo import Echo
+from pixonbayes.solver.small import pivoted_factors
+
+
+def is_plain(echo: Echo) -> bool:
+    """Whether this module covers the line: one channel, with no process but the drift."""
+    return echo.grid.n_channels == 1 and echo.redundancy == 1 and set(echo.processes) <= {Drift}
+
+
+class Epochs(NamedTuple):
+    """Each epoch's stated `variance`, and the `gap` since the drift's last knot, in spans."""
+
+    variance: Array
+    typical_variance: float
+    gap: Array
+
+    @classmethod
+    def of(cls, echo: Echo) -> "Epochs":
+        time, noise = echo.line.time, echo.noise
+        knots = noise.processes[0].time[noise.processes[0].knot] if noise.processes else time
+        gap = np.diff(knots, prepend=knots[0]) / np.ptp(time)
+        return cls(echo.line.variance[0].copy(), noise.typical_variance.item(), gap)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenContinuum:
+    """One line, with a continuum for each row of `curve`. θ is (η), or η and the drift's two."""
+
+    echo: Echo
+    epochs: Epochs
+    curve: Array
+
+    @cached_property
+    def _columns(self) -> Array:
+        """Of shape (n_rows, n_epochs, n_columns). The flux has lost the prompt light's echo."""
+        echo, count = self.echo, len(self.echo.background)
+        columns = np.empty((len(self.curve), len(echo.line.time), count + echo.grid.n_lags + 1))
+        columns[..., :count], columns[..., -1] = echo.background.T, echo.line.flux[0]
+        columns[..., count:-1] = echo.lagged(self.curve).swapaxes(1, 2)
+        if echo.prompt:
+            columns[..., -1] -= columns[..., count:-1] @ echo.prompt.response()
+        return columns
+
+    def residual(self, psi: Array) -> Array:
+        """Return the columns (background, flux − ψ D), as `log_likelihood` takes them."""
+        count = len(self.echo.background)
+        echoed = self._columns[..., count:-1] @ psi[..., None]
+        return np.concatenate([self._columns[..., :count], self._columns[..., -1:] - echoed], -1)
+
+    def quadratic(self, noise: Array) -> tuple[Array, Array]:
+        """Return (root, aim) for each row of θ, with −2 ln L = |ψ @ root − aim|² + a constant."""
+        whitened, count = np.empty_like(self._columns), len(self.echo.background)
+        _whiten_rows(self.epochs, noise, self._columns, whitened)
+        gram = whitened.swapaxes(1, 2) @ whitened
+        gram[:, :count, :count] += np.eye(count)
+        factor = np.zeros_like(gram)
+        # With fewer epochs than lags the rank is low, which shortens every sum over the modes.
+        rank = pivoted_factors(gram, count, factor)
+        return factor[:, count:rank, count:-1].swapaxes(1, 2), factor[:, count:rank, -1]
+
+
+@inner
+def noise_levels(epochs: Epochs, noise: Array) -> tuple[float, float, float]:
+    """Return the extra white variance, and the drift's amplitude and its timescale in spans."""
+    amplitude, timescale = walk_of(noise[1], noise[2]) if len(noise) > 1 else (0.0, 1.0)
+    return (exp(2 * noise[0]) - 1) * epochs.typical_variance, amplitude, timescale
+
+
+@inner
+def _whiten(epochs: Epochs, noise: Array, columns: Array, whitened: Array, drift: Array) -> float:
+    """Turn each column into its innovations, of unit variance. Returns −Σ ln of their spreads.
+
+    `drift` is each column's estimate of the drift so far, and `doubt` the variance of that.
+    """
+    extra, amplitude, timescale = noise_levels(epochs, noise)
+    doubt, found, product = amplitude**2, 0.0, 1.0
+    for column in range(len(drift)):
+        drift[column] = 0.0
+    for epoch in range(len(columns)):
+        kept = exp(-epochs.gap[epoch] / timescale)
+        doubt = amplitude**2 + kept * kept * (doubt - amplitude**2)
+        weight = 1 / (doubt + epochs.variance[epoch] + extra)
+        scale, gain = sqrt(weight), doubt * weight
+        for column in range(len(drift)):
+            innovation = columns[epoch, column] - kept * drift[column]
+            drift[column] = kept * drift[column] + gain * innovation
+            whitened[epoch, column] = scale * innovation
+        doubt, product = doubt * (1 - gain), product * scale
+        # One logarithm serves many epochs, and so few cannot overflow.
+        if epoch % 16 == 15:
+            found, product = found + log(product), 1.0
+    return found + log(product)
+
+
+@inner
+def log_likelihood(
+    epochs: Epochs, noise: Array, columns: Array, whitened: Array, drift: Array, gram: Array
+) -> float:
+    """Return ln L, less a constant, from one row of `residual`. The last three are work space."""
+    found, last = _whiten(epochs, noise, columns, whitened, drift), len(gram) - 1
+    for i in range(last + 1):
+        for j in range(i + 1):
+            total = 1.0 if i == j < last else 0.0
+            for epoch in range(len(whitened)):
+                total += whitened[epoch, i] * whitened[epoch, j]
+            for k in range(j):
+                total -= gram[i, k] * gram[j, k] / gram[k, k]
+            gram[i, j] = total
+        found -= (log(gram[i, i]) if i < last else gram[i, i]) / 2
+    return found
+
+
+@compiled
+def _whiten_rows(epochs: Epochs, noise: Array, columns: Array, whitened: Array) -> None:
+    drift = np.empty(columns.shape[2])
+    for row in range(len(columns)):
+        _whiten(epochs, noise[row], columns[row], whitened[row], drift)

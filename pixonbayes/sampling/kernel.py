@@ -1,0 +1,58 @@
+"""One step of the chain: a fixed mixture of transitions, each of which keeps the posterior."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pixonbayes._plumbing.arrays import Array
+from pixonbayes.model.posterior import Posterior, Walkers
+
+
+class Step(NamedTuple):
+    """The new `walkers`, and the share of its proposals that each has `accepted`.
+
+    `chances` are what the lines' moves returned, to be tuned by.
+    """
+
+    walkers: Walkers
+    accepted: Array
+    chances: Sequence[float] = ()
+
+
+class Transition(Protocol):
+    def step(self, current: Walkers, rng: np.random.Generator) -> Step: ...
+
+
+def accepts(log_ratio: Array, rng: np.random.Generator) -> Array:
+    """Metropolis's rule. NaN is refused."""
+    return rng.standard_exponential(len(log_ratio)) > -log_ratio
+
+
+def _none_uncounted(walkers: Walkers) -> Array:
+    return np.zeros(len(walkers.coords))
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A step is so many `repeats` of the `main` transition, and `jumps` follow a share of them.
+
+    If the likelihood is linearised, `uncounted` gives the log weights of exact draws.
+    """
+
+    posterior: Posterior
+    main: Transition
+    jumps: Sequence[Transition] = ()
+    jump_rate: float = 0.0
+    repeats: int = 1
+    uncounted: Callable[[Walkers], Array] = _none_uncounted
+
+    def step(self, walkers: Walkers, rng: np.random.Generator) -> Step:
+        accepted = []
+        for _ in range(self.repeats):
+            walkers, share, _ = self.main.step(walkers, rng)
+            accepted.append(share)
+            for jump in self.jumps if rng.random() < self.jump_rate else ():
+                walkers = jump.step(walkers, rng).walkers
+        return Step(walkers, np.mean(accepted, axis=0))
