@@ -1,6 +1,6 @@
-"""Time and memory: whole commands, stages, long campaigns, maps and batches.
+"""Time and memory: fits, batches, joint fits, long campaigns, maps, surveys and reports.
 
-Given an earlier pixonbayes, it runs that on the same files.
+Given an earlier pixonbayes, it runs that on the same files, and compares processor time.
 Run it on an otherwise idle Linux or macOS machine.
 """
 
@@ -9,106 +9,127 @@ import shutil
 import sys
 import time
 from argparse import Namespace
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from harness import FIRST_SEASON, SPARSE, WINDOW, data_folder, parser, print_table, real_pair
-from programs import fit_command, ours, program, time_page
+from programs import Cost, converged, fit_command, ours, program, time_page
 
 import pixonbayes as pb
-from pixonbayes.simulation.shapes import SHAPES
 
 FILES = ("continuum.txt", "line.txt")
-SIMULATED = "the paper's case"
+FIRST_SEED = 300
+# The second kind's line echoes more that the continuum's own epochs never saw.
+SURVEYS: dict[str, dict[str, Any]] = {
+    "varying by 15%, imaged weekly": {"amplitude": 0.15},
+    "varying by 25%, imaged every 18 d": {
+        "amplitude": 0.25, "cadence": (18, 36), "timescale": 200, "responsivity": 1,
+    },
+}  # fmt: skip
 
 
-def table_of(curve: pb.LightCurve) -> np.ndarray:
-    return np.column_stack([curve.time, curve.flux, curve.error])
+class Runs(NamedTuple):
+    """One version's mean cost, and whether each fit converged."""
+
+    cost: Cost
+    converged: list[bool]
+
+    @property
+    def tally(self) -> str:
+        return f"{sum(self.converged)} of {len(self.converged)}"
 
 
-def write_cases(root: Path) -> dict[str, tuple[Path, tuple[float, float], float]]:
-    """Write each case as plain files that all programs read; return its folder, window and step."""
-    paper = pb.simulate("gaussian", seed=1)
+def write_curves(folder: Path, *curves: pb.LightCurve) -> list[Path]:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, curve in zip(FILES, curves, strict=True):
+        np.savetxt(folder / name, np.column_stack([curve.time, curve.flux, curve.error]))
+    return [folder / name for name in FILES]
+
+
+def seyferts(root: Path) -> dict[str, list[Path]]:
     season = [
         pb.read_light_curve(path).between(*FIRST_SEASON["time_range"])
         for path in real_pair("ngc5548")
     ]
-    sources = {
-        "Arp 151": (map(pb.read_light_curve, real_pair("arp151")), (0, 15), 0.5),
-        "NGC 5548, first season": (season, WINDOW, 1.0),
-        SIMULATED: ((paper.continuum, paper.line), WINDOW, 1.0),
+    return {
+        "Arp 151": list(real_pair("arp151")),
+        "NGC 5548, first season": write_curves(root / "season", *season),
     }
-    cases = {}
-    for number, (name, (curves, lags, step)) in enumerate(sources.items()):
-        folder = root / f"case-{number}"
-        for subfolder in ("data", "param"):
-            (folder / subfolder).mkdir(parents=True, exist_ok=True)
-        for file, curve in zip(FILES, curves, strict=True):
-            np.savetxt(folder / file, table_of(curve))
-        cases[name] = folder, lags, step
-    return cases
 
 
-def time_stages(folder: Path, **options: Any) -> dict[str, float]:
-    """Time each stage from Python, with the imports already done."""
-    seconds: dict[str, list[float]] = {}
-
-    def timed(stage: str, call: Any, *given: Any, **named: Any) -> Any:
-        start = time.perf_counter()
-        result = call(*given, **named)
-        seconds.setdefault(stage, []).append(time.perf_counter() - start)
-        return result
-
-    curves = [pb.read_light_curve(folder / name) for name in FILES]
-    for seed in range(3):
-        newton = options | {"optimiser": "newton"}
-        timed("best fit, `--optimiser newton`", pb.fit, *curves, sample=False, quiet=True, **newton)
-        best = timed("best fit", pb.fit, *curves, sample=False, quiet=True, **options)
-        result = timed("sampling", pb.sample, best, seed=seed, quiet=True)
-        timed("saving", result.save, folder / "stages", overwrite=True)
-    timed("figures", result.save_plots, folder / "stages")
-    return {stage: float(np.median(values)) for stage, values in seconds.items()}
-
-
-def take_turns(folder: Path, words: list[Any], given: Namespace) -> np.ndarray:
-    """Return costs of shape (version, seed, 3), for this version and any earlier one.
+def take_turns(root: Path, words: list[Any], given: Namespace, seeds: int) -> list[Runs]:
+    """Run a command with so many seeds, for this version and any earlier one.
 
     The versions alternate, so that a drift in the machine's speed falls on both alike.
     """
     pythons = [None, given.earlier] if given.earlier else [None]
-    costs = [
-        [fit_command(folder, *words, "--seed", seed, python=python) for python in pythons]
-        for seed in range(given.repeats)
+    runs = [
+        [
+            (fit_command(root, *words, "--seed", seed, python=one), converged(root))
+            for one in pythons
+        ]
+        for seed in range(seeds)
     ]
-    return np.swapaxes(costs, 0, 1)
+    return [
+        Runs(Cost(*np.mean([cost for cost, _ in own], axis=0)), [x for _, one in own for x in one])
+        for own in zip(*runs, strict=True)
+    ]
 
 
-def side_by_side(root: Path, command: str, given: Namespace) -> None:
-    """Time a command with its default options, without and with figures."""
-    cases = {name: folder for name, (folder, *_) in write_cases(root).items() if name != SIMULATED}
-    # A first run fills the caches of fonts, bytecode and compiled code.
-    for python in {None, given.earlier}:
-        fit_command(cases["Arp 151"], "fit", *FILES, python=python)
-    rows = []
-    for name, folder in cases.items():
-        for figures, flags in (("no", ["--no-plots"]), ("yes", [])):
-            costs = take_turns(folder, [command, *FILES, *flags], given)
-            times = costs[..., 0]
-            row = [name, figures, f"{costs[0, :, 1].max():.0f}"]
-            row += [f"{np.median(one):.1f} ({one.min():.1f}–{one.max():.1f})" for one in times]
-            rows.append(row + [f"{np.median(times[0]) / np.median(one):.2f}" for one in times[1:]])
-    earlier = ["earlier version (s)", "ratio"] if given.earlier else []
-    print_table([f"`{command}`", "figures", "peak MB", "seconds", *earlier], rows)
+def print_costs(first: str, runs: Mapping[str, list[Runs]]) -> None:
+    """Give each case's mean costs; and any earlier version's processor time, with the ratio."""
+    header, rows = [first, "converged", "peak MB", "seconds", "processor seconds"], []
+    for name, (now, *earlier) in runs.items():
+        cost = now.cost
+        row = [
+            name,
+            now.tally,
+            f"{cost.megabytes:.0f}",
+            f"{cost.seconds:.1f}",
+            f"{cost.processor:.1f}",
+        ]
+        for one in earlier:
+            row += [
+                one.tally,
+                f"{one.cost.processor:.1f}",
+                f"{cost.processor / one.cost.processor:.2f}",
+            ]
+        rows.append(row)
+    more = ["earlier: converged", "earlier: processor seconds", "ratio"] if earlier else []
+    print_table(header + more, rows)
 
 
 def fits(root: Path, given: Namespace) -> None:
-    side_by_side(root, "fit", given)
+    runs = {
+        name: take_turns(root, ["fit", *pair, "--no-plots"], given, given.repeats)
+        for name, pair in seyferts(root).items()
+    }
+    print_costs("`fit`", runs)
 
 
-def comparisons(root: Path, given: Namespace) -> None:
-    side_by_side(root, "compare", given)
+def figures(root: Path, given: Namespace) -> None:
+    pair = real_pair("arp151")
+    commands = {
+        "`fit`": ["fit"],
+        "`compare --no-plots`": ["compare", "--no-plots"],
+        "`compare`": ["compare"],
+    }
+    runs = {name: take_turns(root, [*one, *pair], given, 1) for name, one in commands.items()}
+    print_costs("Arp 151", runs)
+
+
+def batches(root: Path, given: Namespace) -> None:
+    """Fit quasars that have 30 spectra in six seasons, with errors of 7%."""
+    runs = {}
+    for seed, (name, options) in enumerate(SURVEYS.items(), start=FIRST_SEED):
+        survey = pb.simulate_survey(
+            given.objects, ["tail", "gaussian"], line_error=0.07, drift=0.2, seed=seed, **options
+        )
+        table = survey.save(root / f"survey-{seed}", overwrite=True)
+        runs[name] = take_turns(root, ["batch", table, "--no-plots"], given, 1)
+    print_costs(f"`batch` of {given.objects} quasars", runs)
 
 
 def checks(root: Path, given: Namespace) -> None:
@@ -128,102 +149,51 @@ def checks(root: Path, given: Namespace) -> None:
     )
 
 
-def stages(root: Path, given: Namespace) -> None:
-    print(f"--help: {np.median([ours(root, '--help')[0] for _ in range(given.repeats)]):.2f} s\n")
-    cases = write_cases(root)
-    columns = [time_stages(folder, lags=lags) for folder, lags, _ in cases.values()]
-    print_table(
-        ["seconds", *cases], ([row, *(f"{one[row]:.2f}" for one in columns)] for row in columns[0])
-    )
-
-
 def lengths(root: Path, given: Namespace) -> None:
-    """Time a campaign, one ten times as long, and a long real one, all without figures."""
+    """Time a campaign, one ten times as long, a long real one, and a continuum from space."""
+    options = {
+        "one simulated season of 250 d": {"span": 250},
+        "the same over 2,500 d": {"span": 2500},
+        "a continuum of 20,000 points": {"span": 250, "cadence": (0.0125, 2)},
+    }
     pairs = {}
-    for span in (250, 2500):
-        pb.simulate("gaussian", span=span, seed=1).save(root / str(span), overwrite=True)
-        pairs[f"{SIMULATED} over {span} d"] = [root / str(span) / name for name in FILES]
-    pairs["NGC 5548, 13 years"] = real_pair("ngc5548")
-    costs = {
-        name: np.median(take_turns(root, ["fit", *pair, "--lags", *WINDOW, "--no-plots"], given), 1)
+    for number, (name, own) in enumerate(options.items()):
+        made = pb.simulate("gaussian", seed=1, **own)
+        pairs[name] = write_curves(root / str(number), made.continuum, made.line)
+    pairs["NGC 5548, 13 years"] = list(real_pair("ngc5548"))
+    runs = {
+        name: take_turns(root, ["fit", *pair, "--lags", *WINDOW, "--no-plots"], given, 1)
         for name, pair in pairs.items()
     }
-    short, long, _ = costs.values()
-    costs["ten times the campaign, as a ratio"] = long / short
-    earlier = ["earlier version (s)", "its peak MB"] if given.earlier else []
-    print_table(
-        ["campaign", "seconds", "peak MB", *earlier],
-        (
-            [name, *(f"{value:.1f}" for value in cost[:, :2].ravel())]
-            for name, cost in costs.items()
-        ),
-    )
+    print_costs("`fit`", runs)
 
 
-def joint(root: Path, _: Namespace) -> None:
-    """Time three real campaigns, apart and jointly, on every core and without figures."""
-    data = data_folder()
+def joint(root: Path, given: Namespace) -> None:
+    data, swift = data_folder(), ("UVW2", "UVM2", "UVW1", "U", "B", "V")
     campaigns = {
         "MCG+08-11-011, five bands": [f"{data}/mcg08/ugriz.txt@{band}" for band in "guriz"],
-        "NGC 4151, six bands": [
-            f"{data}/ngc4151/swift.csv@{band}" for band in ("UVW2", "UVM2", "UVW1", "U", "B", "V")
-        ],
+        "NGC 4151, six bands": [f"{data}/ngc4151/swift.csv@{band}" for band in swift],
         "RM160, three lines": [
-            f"{data}/rm160/{name}.dat" for name in ("continuum", "ha", "hb", "mg2")
+            f"{data}/rm160/{one}.dat" for one in ("continuum", "ha", "hb", "mg2")
         ],
     }
-    rows = []
-    for name, files in campaigns.items():
-        apart, jointly = (
-            fit_command(root, "fit", *files, "--no-plots", *flags)[0] for flags in ([], ["--joint"])
-        )
-        rows.append([name, f"{apart:.0f}", f"{jointly:.0f}", f"{jointly / apart:.1f}"])
-    print_table(["campaign", "apart (s)", "jointly (s)", "ratio"], rows)
+    runs = {
+        name: take_turns(root, ["fit", *files, "--joint", "--no-plots"], given, given.joint_repeats)
+        for name, files in campaigns.items()
+    }
+    print_costs("`fit --joint`", runs)
 
 
-def large_maps(root: Path, _: Namespace) -> None:
-    """Time two maps of flawed spectra to convergence, with their figures."""
-    flaws = {"nightly_error": 0.02, "drift": 0.2, "bin_correlation": 0.5}
-    rows = []
+def large_maps(root: Path, given: Namespace) -> None:
+    """Time two maps of flawed spectra."""
+    flaws, runs = {"nightly_error": 0.02, "drift": 0.2, "bin_correlation": 0.5}, {}
     for epochs, bins, lags in ((43, 73, 31), (100, 70, 50)):
         campaign = {"span": 2 * epochs - 2, "cadence": (1, 2), "regular": True, "snr": 50}
-        pb.simulate("disc", lag=0.3 * lags, bins=bins, **campaign, **flaws).save(
-            root, overwrite=True
-        )
-        words = "fit2d", "continuum.txt", "spectra.txt", "--lags", 0, lags - 1, "--step", 1
-        rows.append([f"{epochs} × {bins} × {lags}", *map(round, fit_command(root, *words)[:2])])
-    print_table(["epochs × bins × lags", "seconds", "peak MB"], rows)
-
-
-def batches(root: Path, _: Namespace) -> None:
-    header, rows = "name,continuum,line", []
-    for seed in range(200):
-        shape = list(SHAPES)[seed % len(SHAPES)]
-        folder = root / "data" / str(seed)
-        pb.simulate(shape, span=180, seed=seed, **SPARSE).save(folder, overwrite=True)
-        rows.append(f"object-{seed},{folder}/continuum.txt,{folder}/line.txt")
-
-    def timed(name: str, these: list[str], *words: Any) -> float:
-        shutil.rmtree(folder := root / name, ignore_errors=True)
-        folder.mkdir()
-        (folder / "objects.csv").write_text("\n".join([header, *these]))
-        return ours(folder, "batch", "objects.csv", "--lags", *WINDOW, "--no-plots", *words)[0]
-
-    table = []
-    for words in (["--no-sample"], ["--step", "3"]):
-        one, two = (timed("whole", rows, *words, "--jobs", jobs) for jobs in (1, 2))
-        # Two commands that share nothing show how much the machine's second core can give.
-        with ThreadPoolExecutor(2) as pool:
-            halves = [
-                pool.submit(timed, f"half-{n}", rows[n::2], *words, "--jobs", 1) for n in (0, 1)
-            ]
-        apart = np.mean([half.result() for half in halves])
-        table.append(
-            [" ".join(words), f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}", f"{one / apart:.2f}"]
-        )
-    print_table(
-        ["200 objects", "one worker (s)", "two (s)", "speed-up", "as two separate halves"], table
-    )
+        made = pb.simulate("disc", lag=0.3 * lags, bins=bins, **campaign, **flaws)
+        made.save(root, overwrite=True)
+        words = ["fit2d", "continuum.txt", "spectra.txt", "--lags", 0, lags - 1, "--step", 1]
+        runs[f"{epochs} × {bins} × {lags}"] = take_turns(root, [*words, "--no-plots"], given, 1)
+    print_costs("`fit2d`: epochs × bins × lags", runs)
 
 
 def surveys(root: Path, _: Namespace) -> None:
@@ -272,13 +242,12 @@ def reports(root: Path, given: Namespace) -> None:
 
 PARTS = {
     "fit": fits,
-    "compare": comparisons,
-    "check": checks,
-    "length": lengths,
-    "stages": stages,
-    "joint": joint,
-    "map": large_maps,
     "batch": batches,
+    "joint": joint,
+    "length": lengths,
+    "map": large_maps,
+    "figures": figures,
+    "check": checks,
     "survey": surveys,
     "report": reports,
 }
@@ -287,9 +256,19 @@ PARTS = {
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    options.add_argument("--repeats", type=int, default=5, help="seeds for each time (default: 5)")
+    options.add_argument(
+        "--repeats", type=int, default=5, help="seeds for a short run (default: 5)"
+    )
+    options.add_argument(
+        "--joint-repeats", type=int, default=2, help="and a joint fit (default: 2)"
+    )
+    options.add_argument("--objects", type=int, default=25, help="in each batch (default: 25)")
     options.add_argument("--earlier", type=program, help="a Python with an earlier pixonbayes")
     given = options.parse_args()
+    # A first run fills the caches of bytecode and compiled code.
+    (root := given.out.resolve() / "benchmark").mkdir(parents=True, exist_ok=True)
+    for pair in seyferts(root).values():
+        take_turns(root, ["fit", *pair, "--no-plots"], given, 1)
     for part in given.parts:
         (root := given.out.resolve() / "benchmark" / part).mkdir(parents=True, exist_ok=True)
         PARTS[part](root, given)

@@ -1,9 +1,10 @@
 """Do the intervals of lag differences and of a disc's size hold, in a joint fit?
 
 Each campaign has three bands that are seen daily and drift a little, and a reference that is seen
-less often.
+less often. With `--convergence`, two bands and a noisy reference run with default options.
 """
 
+import time
 from itertools import combinations
 from typing import Any
 
@@ -46,6 +47,22 @@ def measure(seed: int, cadence: int, **changes: Any) -> dict[str, Any]:
     }
 
 
+def converge(seed: int) -> dict[str, Any]:
+    """The reference is seen every 4 d at S/N 33, and the bands daily at 100."""
+    made = pb.simulate(lag=2.0, wavelengths=WAVELENGTHS[:3], seed=seed, cadence=(4, 1), **CAMPAIGN)
+    precise, rng = made.continuum, np.random.default_rng(seed)
+    error = np.full(len(precise), precise.flux.mean() / 33)
+    flux = rng.normal(precise.flux, np.sqrt(error**2 - precise.error**2))
+    began = time.process_time()
+    results = pb.fit_many(
+        pb.LightCurve(precise.time, flux, error), made.lines, joint=True, jobs=1, quiet=True
+    )
+    return {
+        "seconds": time.process_time() - began,
+        **vars(results[next(iter(results))].diagnostics),
+    }
+
+
 def _judged(found: Any, true: float) -> tuple[bool, bool, float]:
     held68, held95 = found.lower68 < true < found.upper68, found.lower95 < true < found.upper95
     return held68, held95, found.median - true
@@ -57,7 +74,14 @@ def main() -> None:
     options.add_argument("--cadence", type=int, choices=STEPS, default=6, help="the reference's")
     options.add_argument("--max-steps", type=int, help="let the chains run longer")
     options.add_argument("--prior", help="in place of the default")
+    options.add_argument("--convergence", action="store_true", help="of eight harder fits")
     arguments = options.parse_args()
+    if arguments.convergence:
+        cases = [{"seed": seed} for seed in range(FIRST_SEED + 1000, FIRST_SEED + 1008)]
+        rows = resumable(converge, cases, arguments.out / "joint.jsonl", arguments.jobs)
+        names = ("seed", "converged", "steps", "seconds")
+        print_table(names, ([round(row[name]) for name in names] for row in rows))
+        return
     chosen = {"cadence": arguments.cadence, "prior": arguments.prior}
     chosen |= {"max_steps": arguments.max_steps} if arguments.max_steps else {}
     cases = [{"seed": seed, **chosen} for seed in range(FIRST_SEED, FIRST_SEED + arguments.count)]

@@ -60,11 +60,16 @@ def fit_command(folder: Path, *words: Any, python: Path | None = None) -> Cost:
     """Time a command that writes a fit, and say if that did not converge."""
     shutil.rmtree(folder / "run", ignore_errors=True)
     cost = ours(folder, *words, "--out", "run", "--quiet", python=python)
-    for summary in (folder / "run").rglob("summary.json"):
-        diagnostics = json.loads(summary.read_text()).get("diagnostics")
-        if diagnostics and not diagnostics["converged"]:
-            print(f"NOT CONVERGED: {summary} from {python or 'this version'} {words}")
+    if not all(converged(folder)):
+        print(f"NOT CONVERGED: {python or 'this version'} {' '.join(map(str, words))}")
     return cost
+
+
+def converged(folder: Path) -> list[bool]:
+    """Say that of each chain that the last `fit_command` wrote. Joint lines share one."""
+    summaries = [json.loads(one.read_text()) for one in (folder / "run").rglob("summary.json")]
+    chains = {json.dumps(one["diagnostics"]) for one in summaries if one.get("diagnostics")}
+    return [json.loads(one)["converged"] for one in chains]
 
 
 def time_page(chromium: Path, page: Path) -> dict[str, tuple[float, float]]:
