@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pixonbayes._plumbing import second_core
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.tasks import Failure, Task, attempt
+from pixonbayes._plumbing.tasks import Failure, Task, attempt, parted
 from pixonbayes._plumbing.workers import gather
 from pixonbayes.api import stages
 from pixonbayes.data.light_curve import LightCurve
@@ -37,6 +37,7 @@ def fit_jointly(
     failures: dict[str, str] = {}
     tasks: dict[str, Task] = {}
     for settings, lines in groups.values():
+        # Lines are joined by Gibbs steps, which have no linearised form.
         problems, failed = _pose(continuum, lines, replace(settings, likelihood="exact"))
         tasks |= {label: partial(_alone, problem) for label, problem in problems.items()}
         failures |= failed
@@ -66,15 +67,14 @@ def _pose(
         with stages.linear_algebra(continuum, line):
             return stages.pose(continuum, line, settings)
 
-    posed = {label: attempt(partial(pose, line)) for label, line in lines.items()}
-    failures = {label: one.reason for label, one in posed.items() if isinstance(one, Failure)}
-    if not (labels := [label for label in posed if label not in failures]):
+    posed, failures = parted({label: attempt(partial(pose, line)) for label, line in lines.items()})
+    if not posed:
         return {}, failures
-    with stages.linear_algebra(continuum, lines[labels[0]]):
-        shared = attempt(partial(on_shared_grid, [posed[label] for label in labels], settings))
+    with stages.linear_algebra(continuum, lines[next(iter(posed))]):
+        shared = attempt(partial(on_shared_grid, list(posed.values()), settings))
     if isinstance(shared, Failure):
-        return {}, failures | dict.fromkeys(labels, shared.reason)
-    return dict(zip(labels, shared, strict=True)), failures
+        return {}, failures | dict.fromkeys(posed, shared.reason)
+    return dict(zip(posed, shared, strict=True)), failures
 
 
 def _alone(problem: Problem) -> _Alone:

@@ -17,6 +17,8 @@ from pixonbayes.sampling.warm_up import Start, first_states, warm_up
 
 # A best fit, as a result holds it.
 Best = Mapping[str, Array]
+# The optimal map, and the best-fitting ψ.
+Optimal = tuple[PixonMap, Array]
 # A continuum is sparse if its visits lie this many times as far apart as a line's.
 _SPARSE = 1.25
 
@@ -34,32 +36,35 @@ class FixedMaps:
 
     @cached_property
     def posterior(self) -> Posterior:
-        pairs, joint = zip(self.problems, self.bests, strict=True), len(self.problems) > 1
-        return Posterior([Line(p.echo, image_prior(p, b, joint, self.prior)) for p, b in pairs])
+        pairs, joint = zip(self.problems, self._optima, strict=True), len(self.problems) > 1
+        return Posterior([Line(p.echo, image_prior(p, one, joint, self.prior)) for p, one in pairs])
 
     def warm_up(self, exactness: float, rng: np.random.Generator) -> Start:
         """Bring the walkers from the best fits to the posterior."""
-        psis = [psi for _, psi in map(_optimum, self.problems, self.bests)]
+        psis = [psi for _, psi in self._optima]
         states = np.hstack(list(map(first_states, self.posterior.lines, psis)))
         return warm_up(self.posterior, states, exactness, rng)
 
+    @cached_property
+    def _optima(self) -> list[Optimal]:
+        return list(map(optimal_map, self.problems, self.bests))
+
 
 def image_prior(
-    problem: Problem, best: Best, joint: bool, chosen: Hyperparameters | None = None
+    problem: Problem, optimal: Optimal, joint: bool, chosen: Hyperparameters | None = None
 ) -> ImagePrior:
-    """Return the prior on the map of `best`: that of the settings, unless another is `chosen`."""
-    (optimal, psi), spacing = _optimum(problem, best), cadence(problem.echo.line.time)
+    """Return the prior on an `optimal` map: that of the settings, unless another is `chosen`."""
+    (pixons, psi), spacing = optimal, cadence(problem.echo.line.time)
     # Against a sparse continuum, a line's own best fit can lie far from its joint lag.
     if joint and cadence(problem.continuum.time) >= _SPARSE * spacing:
         psi = np.ones_like(psi)
     chosen = chosen or KINDS[type(problem.line)].priors[str(problem.settings.prior)]
-    return chosen.on(optimal, problem.settings.refine, psi, spacing)
+    return chosen.on(pixons, problem.settings.refine, psi, spacing)
 
 
-def _optimum(problem: Problem, best: Best) -> tuple[PixonMap, Array]:
-    """Return the optimal map, and the best-fitting ψ."""
+def optimal_map(problem: Problem, best: Best) -> Optimal:
     grid, basis = problem.echo.grid, problem.settings.basis
-    optimal = PixonMap(grid, basis, best["pixon_width"], best["pixon_tilt"])
+    pixons = PixonMap(grid, basis, best["pixon_width"], best["pixon_tilt"])
     # Rounding undoes what the trip through the user's units did to the last digits.
     image = (best["pseudo_image"] / problem.psi_unit).astype(np.float32).astype(float)
-    return optimal, optimal.matrix @ image
+    return pixons, pixons.matrix @ image

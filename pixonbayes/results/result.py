@@ -19,7 +19,7 @@ from pixonbayes.model.lags import lag_statistics
 from pixonbayes.plots import chains, cross_correlation, telescopes
 from pixonbayes.plots import fit as fit_plots
 from pixonbayes.plots.look import About, Look, take_look
-from pixonbayes.problem.fixed_map import FixedMaps, image_prior
+from pixonbayes.problem.fixed_map import FixedMaps, image_prior, optimal_map
 from pixonbayes.problem.problem import Problem
 from pixonbayes.problem.settings import OPTIONS, Settings
 from pixonbayes.results.calibration import Calibration, tables_of
@@ -113,7 +113,7 @@ class Result(FitValues, Saved):
         self._sampled("psi")
         with threadpool_limits(1):
             problem = self._problem(self.settings)
-            prior = image_prior(problem, self.best, bool(self.joint))
+            prior = image_prior(problem, optimal_map(problem, self.best), bool(self.joint))
             psi = prior_psi(prior, np.random.default_rng(self.settings.seed)) * problem.psi_unit
         return {name: frozen(one) for name, one in lag_statistics(self.lags, psi[None]).items()}
 

@@ -57,8 +57,8 @@ SHORT, SHORT_RATE = 0.05, (0.2, 0.45)
 
 # A SWEEP, of either kind
 ROUNDS = 3
-# More data hold the image more tightly, and make the exact check dearer. So a round has at least
-# one proposal for this many of the check's products.
+# More data hold the image more tightly, and make the continuum's draw dearer. So a round has at
+# least one proposal for this many of that draw's products.
 PRODUCTS = 8000
 # In the evidence's tempering, a stage has this share of a sweep.
 STAGE_LENGTH = 0.5

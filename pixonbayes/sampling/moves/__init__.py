@@ -1,1 +1,1 @@
-"""The updates from which the sampler and the evidence are built, one in each file."""
+"""Updates of the pseudo-image under a Gaussian likelihood, one in each file."""

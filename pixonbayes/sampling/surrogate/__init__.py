@@ -1,1 +1,1 @@
-"""A cheap stand-in for the marginal likelihood. It only proposes; the exact one decides."""
+"""A cheap stand-in for the marginal likelihood of one line, and the transition that uses it."""
