@@ -127,7 +127,9 @@ def batches(root: Path, given: Namespace) -> None:
         survey = pb.simulate_survey(
             given.objects, ["tail", "gaussian"], line_error=0.07, drift=0.2, seed=seed, **options
         )
-        table = survey.save(root / f"survey-{seed}", overwrite=True)
+        table = survey.save(root / f"survey-{seed}", overwrite=True).with_name("batch.csv")
+        rows = [f"{one},{one}-continuum.txt,{one}-line.txt" for one in survey.curves]
+        table.write_text("\n".join(["name,continuum,line", *rows]))
         runs[name] = take_turns(root, ["batch", table, "--no-plots"], given, 1)
     print_costs(f"`batch` of {given.objects} quasars", runs)
 

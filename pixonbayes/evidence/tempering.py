@@ -32,8 +32,6 @@ _SURVIVAL = 0.7
 _EXACT_SURVIVAL = 0.2
 # Tempering of the surrogate ends early if the particles' median passes this quantile of the draws.
 _TOO_GOOD = 0.8
-# The steps of the chain that each bridge rests on.
-_BRIDGE_STEPS = 8
 
 
 def echo_evidence(
@@ -44,11 +42,8 @@ def echo_evidence(
     `tolerance` gives the error that is good enough at a given ln Z.
     """
     assert start.sweep, "several lines have no surrogate"
-    ln_z, draws, shared = np.empty(0), [start.walkers], np.empty(0)
+    ln_z, draws, shared = np.empty(0), start.recent, np.empty(0)
     while True:
-        del draws[:-1]
-        for _ in range(_BRIDGE_STEPS):
-            draws.append(start.kernel.step(draws[-1], rng).walkers)
         more, error, stages = _temper(start.sweep, draws, rng)
         ln_z, shared = np.append(ln_z, more), np.append(shared, error)
         found = Evidence.from_estimates(ln_z, start.kernel.posterior.lines[0].echo.line)
@@ -57,6 +52,7 @@ def echo_evidence(
         error = np.hypot(max(found.ln_z_error, least), np.linalg.norm(shared) / len(shared))
         if error < tolerance(found.ln_z) or len(ln_z) >= _MOST_POPULATIONS:
             return replace(found, ln_z_error=float(error))
+        draws = start.kernel.run(draws[-1], len(draws), rng)
 
 
 def _temper(

@@ -10,6 +10,7 @@ white noise's likelihood is raised to the power 1 / redundancy.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import expm1, log, prod
 from typing import Any, Protocol
 
 import numpy as np
@@ -41,11 +42,11 @@ class NoisePrior:
             return self.low + share * width
         return self.low - np.log1p(share * np.expm1(-self.slope * width)) / self.slope
 
-    def log_density(self, value: Array) -> Array:
+    @property
+    def volume(self) -> float:
+        """The integral of exp(−slope · (value − low))."""
         width = self.high - self.low
-        volume = -np.expm1(-self.slope * width) / self.slope if self.slope else width
-        inside = (self.low <= value) & (value <= self.high)
-        return np.where(inside, -self.slope * (value - self.low) - np.log(volume), -np.inf)
+        return -expm1(-self.slope * width) / self.slope if self.slope else width
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +144,10 @@ class Noise:
         )
 
     def log_prior(self, parameters: NoiseParameters) -> Array:
-        return np.sum([one.log_density(parameters.get(one.name)) for one in self.priors], axis=0)
+        (low, width, _, slope), volume = self.ranges, prod(one.volume for one in self.priors)
+        above = parameters.values - low
+        inside = ((above >= 0) & (above <= width)).all(axis=-1)
+        return np.where(inside, -above @ slope - log(volume), -np.inf)
 
     def extra_variance(self, parameters: NoiseParameters) -> Array:
         """Return the variance of each channel's extra scatter, of shape (..., n_channels, 1)."""

@@ -30,20 +30,32 @@ def accepts(log_ratio: Array, rng: np.random.Generator) -> Array:
     return rng.standard_exponential(len(log_ratio)) > -log_ratio
 
 
+@dataclass(frozen=True, eq=False)
+class Either:
+    """A `Transition` that is the `second` for this `share` of the steps, and else the `first`."""
+
+    first: Transition
+    second: Transition
+    share: float
+
+    def step(self, current: Walkers, rng: np.random.Generator) -> Step:
+        return (self.second if rng.random() < self.share else self.first).step(current, rng)
+
+
 def _none_uncounted(walkers: Walkers) -> Array:
     return np.zeros(len(walkers.coords))
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """A step is so many `repeats` of the `main` transition, and `jumps` follow a share of them.
+    """A step is so many `repeats` of the `main` transition, and a `jump` follows a share of them.
 
     If the likelihood is linearised, `uncounted` gives the log weights of exact draws.
     """
 
     posterior: Posterior
     main: Transition
-    jumps: Sequence[Transition] = ()
+    jump: Transition | None = None
     jump_rate: float = 0.0
     repeats: int = 1
     uncounted: Callable[[Walkers], Array] = _none_uncounted
@@ -53,6 +65,10 @@ class Kernel:
         for _ in range(self.repeats):
             walkers, share, _ = self.main.step(walkers, rng)
             accepted.append(share)
-            for jump in self.jumps if rng.random() < self.jump_rate else ():
-                walkers = jump.step(walkers, rng).walkers
+            if self.jump and rng.random() < self.jump_rate:
+                walkers = self.jump.step(walkers, rng).walkers
         return Step(walkers, np.mean(accepted, axis=0))
+
+    def run(self, walkers: Walkers, count: int, rng: np.random.Generator) -> list[Walkers]:
+        """Return the walkers after each of so many steps."""
+        return [walkers := self.step(walkers, rng).walkers for _ in range(count)]

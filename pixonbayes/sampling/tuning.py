@@ -25,8 +25,12 @@ WINDOWS, TIMES_IN_A_WINDOW = (16, 32, 64, 128), 2.5
 # Jumps follow this share of the Gibbs steps at least. The share rises by 1 over this range of
 # autocorrelation times. Common moves mend only one cause of slowness, so they wait longer.
 LEAST_JUMP_RATE, SLOW, SLOW_FOR_SEVERAL = 0.1, (2.0, 5.0), (5.0, 11.0)
+# The bounds on the share of surrogate transitions.
+SURROGATE_SHARE = 0.1, 0.7
 # A step is repeated until that time is no more than this, or up to so many times.
 LONGEST_TIME, MOST_REPEATS = 10.0, 3
+# The evidence rests on so many of the last steps.
+RECENT = 10
 # Steps that trust the first surrogate; and corrected ones, with how often those may run.
 TRUSTING_STEPS, CORRECTED_STEPS, MOST_REBUILDS = 12, 10, 3
 # They end once this share of their proposals is accepted. Below the second, sweeps shorten.

@@ -1,9 +1,10 @@
 """Bringing the walkers to the posterior, and fitting the kernel to it. No draw is kept here.
 
 Light curves are sampled by Gibbs steps, which run in windows that double in length until one spans
-several autocorrelation times. The longer that time, the more often a step also jumps, with the
-continuum integrated out. One short line jumps by collapsed moves. Any other lines jump by common
-moves, and a line alone by surrogate transitions too.
+several autocorrelation times. The longer that time, the more often a step also jumps: by a
+collapsed move for one short line, and else by a common move. For one longer line, a share of the
+steps are surrogate transitions instead. They cost less than Gibbs steps, which are left to free
+any walker that sticks where the surrogate is too low.
 
 A map, and a line whose likelihood is linearised, are sampled by surrogate transitions alone. The
 first steps trust the surrogate, since far from its centre the exact correction could hold a walker
@@ -27,7 +28,7 @@ from pixonbayes.sampling.collapsed import CollapsedMove
 from pixonbayes.sampling.common import CommonMove, all_moved, best_shift
 from pixonbayes.sampling.diagnostics import measure
 from pixonbayes.sampling.gibbs import Gibbs
-from pixonbayes.sampling.kernel import Kernel, Step, Transition
+from pixonbayes.sampling.kernel import Either, Kernel, Step, Transition
 from pixonbayes.sampling.moves.choice import move_for
 from pixonbayes.sampling.surrogate.sweep import Sweep
 from pixonbayes.sampling.surrogate.transition import SurrogateTransition
@@ -37,11 +38,18 @@ Tuned = TypeVar("Tuned", Gibbs, SurrogateTransition)
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Walkers in the posterior, and the kernel that suits it. One line also has a `sweep`."""
+    """Walkers in the posterior, and the kernel that suits it. One line also has a `sweep`.
 
-    walkers: Walkers
+    `recent` are the walkers of the warm-up's last steps.
+    """
+
+    recent: Sequence[Walkers]
     kernel: Kernel
     sweep: Sweep | None
+
+    @property
+    def walkers(self) -> Walkers:
+        return self.recent[-1]
 
 
 def first_states(line: Line, psi: Array) -> Array:
@@ -77,12 +85,10 @@ def _by_gibbs(posterior: Posterior, walkers: Walkers, rng: np.random.Generator) 
     dense = not several and len(echo.line.time) <= tuning.MOST_DENSE and Dense.covers(echo)
     jump = CollapsedMove(posterior) if dense else CommonMove(posterior)
     gibbs, walkers = _approach(Gibbs.about(posterior, walkers), jump, walkers, rng)
-    kernel, sweep = Kernel(posterior, gibbs, [jump]), None
+    kernel, sweep = Kernel(posterior, gibbs, jump), None
     for count in tuning.WINDOWS:
-        walkers, visited = _gathered(walkers, _fits_well(walkers)), []
-        for _ in range(count):
-            walkers = kernel.step(walkers, rng).walkers
-            visited.append(posterior.states(walkers))
+        recent = kernel.run(_gathered(walkers, _fits_well(walkers)), count, rng)
+        walkers, visited = recent[-1], list(map(posterior.states, recent))
         time = _autocorrelation_time(posterior, np.stack(visited, axis=1))
         quick, slow = tuning.SLOW_FOR_SEVERAL if several else tuning.SLOW
         rate = kernel.jump_rate + max(time - quick, 0) / (slow - quick)
@@ -90,13 +96,14 @@ def _by_gibbs(posterior: Posterior, walkers: Walkers, rng: np.random.Generator) 
         last = count >= min(tuning.TIMES_IN_A_WINDOW * time, tuning.WINDOWS[-1])
         if not several and (last or not dense):
             sweep = Sweep.about(posterior, gibbs.moves[0], np.vstack(visited), rng)
-            kernel = replace(
-                kernel, jumps=[jump] if dense else [jump, SurrogateTransition(sweep, 1.0)]
-            )
+        if sweep and not dense:
+            transition = SurrogateTransition(sweep, 1.0)
+            share = np.clip(transition.chance(recent), *tuning.SURROGATE_SHARE)
+            kernel = replace(kernel, main=Either(gibbs, transition, float(share)))
         if last:
             break
     repeats = min(int(np.ceil(time / tuning.LONGEST_TIME)), tuning.MOST_REPEATS)
-    return Start(walkers, replace(kernel, repeats=repeats), sweep)
+    return Start(recent[-tuning.RECENT :], replace(kernel, repeats=repeats), sweep)
 
 
 def _approach(
@@ -156,7 +163,7 @@ def _by_surrogate(
     rate = exactness * float(np.clip(1 - _accepted(steps), *tuning.SHORT_RATE))
     transition = replace(transition, short_rate=rate)
     kernel = Kernel(posterior, transition, uncounted=transition.uncounted)
-    return Start(walkers, kernel, transition.sweep)
+    return Start([*(one.walkers for one in steps[:-1]), walkers], kernel, transition.sweep)
 
 
 def _accepted(steps: Sequence[Step]) -> float:

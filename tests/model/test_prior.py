@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from reference import FINEST, finite_difference, tiny_line
-from scipy.integrate import quad
 from scipy.stats import dirichlet, lognorm
 
 from pixonbayes.model.grid import Grid
@@ -53,9 +52,10 @@ def test_weights_do_not_depend_on_the_step(name):
 
 
 def test_the_noise_has_no_density_outside_its_bounds():
-    for prior in tiny_line().echo.noise.priors:
-        density = prior.log_density(np.array([prior.low - 1e-9, prior.high + 1e-9]))
-        assert (density == -np.inf).all()
-        assert quad(lambda x, p=prior: np.exp(p.log_density(x)), prior.low, prior.high)[
-            0
-        ] == pytest.approx(1)
+    noise = tiny_line().echo.noise
+    low, width = noise.ranges[:2]
+    outside = noise.guess.values + np.vstack([np.diag(width + 1e-9), -np.diag(width + 1e-9)])
+    assert (noise.log_prior(noise.parameters(outside)) == -np.inf).all()
+    inside = low + width * (np.indices((200, 2, 2)).reshape(3, -1).T + 0.5) / (200, 2, 2)
+    mean = np.exp(noise.log_prior(noise.parameters(inside))).mean()
+    assert mean * width.prod() == pytest.approx(1, abs=1e-4)

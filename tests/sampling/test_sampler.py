@@ -10,6 +10,7 @@ from pixonbayes.model.image.dirichlet import DirichletPrior
 from pixonbayes.model.posterior import Posterior
 from pixonbayes.sampling import record, sampler, tuning
 from pixonbayes.sampling.collapsed import CollapsedMove
+from pixonbayes.sampling.common import CommonMove
 from pixonbayes.sampling.diagnostics import measure
 from pixonbayes.sampling.gibbs import Gibbs
 from pixonbayes.sampling.kernel import Kernel
@@ -20,7 +21,7 @@ from pixonbayes.sampling.surrogate.transition import SurrogateTransition
 # Each turns the kernel that the warm-up chose into one that leans on a single transition.
 KERNELS = {
     "chosen": lambda start: start.kernel,
-    "gibbs": lambda start: replace(start.kernel, jumps=()),
+    "gibbs": lambda start: replace(start.kernel, jump=None),
     "collapsed": lambda start: replace(start.kernel, jump_rate=1.0),
     "surrogate": lambda start: Kernel(
         start.kernel.posterior, SurrogateTransition(start.sweep, 1.0)
@@ -60,8 +61,11 @@ def worst_disagreement(truth, monkeypatch, exactness=1.0, line=None, kernel="cho
     return np.abs((by_chain.mean(axis=0) - expected) / np.sqrt(variance)).max()
 
 
-@pytest.mark.parametrize("kernel", ["gibbs", "collapsed", "surrogate"])
+@pytest.mark.parametrize("kernel", ["gibbs", "collapsed", "surrogate", "chosen"])
 def test_chain_matches_the_brute_force_posterior(truth, monkeypatch, kernel):
+    """The chosen kernel is that of a long line, with three kinds of transition."""
+    if kernel == "chosen":
+        monkeypatch.setattr(tuning, "MOST_DENSE", 0)
     assert worst_disagreement(truth, monkeypatch, kernel=kernel) < 4.5
 
 
@@ -91,14 +95,26 @@ def test_gibbs_steps_with_too_narrow_a_continuum_fail(truth, monkeypatch):
     ("options", "most", "kind"),
     [
         ({}, 12, CollapsedMove),
-        ({}, 11, SurrogateTransition),
-        ({"continuum_model": "pixon"}, 12, SurrogateTransition),
+        ({}, 11, CommonMove),
+        ({"continuum_model": "pixon"}, 12, CommonMove),
     ],
 )
 def test_the_jump_suits_the_line(options, most, kind, monkeypatch):
     monkeypatch.setattr(tuning, "MOST_DENSE", most)
     start = warmed_up([tiny_line(**options)], np.random.default_rng(0))
-    assert isinstance(start.kernel.jumps[-1], kind)
+    assert isinstance(start.kernel.jump, kind)
+
+
+def test_the_chance_of_a_surrogate_transition_is_foreseen():
+    rng = np.random.default_rng(0)
+    start = warmed_up([tiny_line()], rng, 64)
+    transition, draws = (
+        SurrogateTransition(start.sweep, 1.0),
+        start.kernel.run(start.walkers, 20, rng),
+    )
+    accepted = np.mean([transition.step(one, rng).accepted for one in draws])
+    assert accepted < 0.85
+    assert transition.chance(draws) == pytest.approx(accepted, abs=0.15)
 
 
 @pytest.mark.parametrize("weighed", [True, False])

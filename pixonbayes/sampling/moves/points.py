@@ -11,6 +11,7 @@ ln total that is a shear, whose Jacobian is 1.
 
 from dataclasses import dataclass, replace
 from math import exp, log, sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,9 +74,11 @@ class PointMove:
     ) -> tuple[Array, float]:
         moved, gain, aim = (np.array(one, float, order="C") for one in (u, gain, aim))
         pixons, count = self.prior.pixons, int(np.ceil(length * self.count))
-        shape = len(pixons.maps), pixons.n_nodes
-        tables = self.modes.reshape(-1, *shape, gain.shape[1]), pixons.areas.reshape(shape)
-        return moved, _run(moved, gain, aim, *tables, self.prior.law, count, self.leap_rate, rng)
+        modes = self.modes.reshape(-1, len(pixons.areas) * gain.shape[1])
+        units = 1 / pixons.areas.reshape(len(pixons.maps), -1)
+        return moved, _run(
+            moved, gain, aim, modes, units, self.prior.law, count, self.leap_rate, rng
+        )
 
 
 @inner
@@ -200,28 +203,72 @@ def _propose_group(
     return odds + log_density_of(new_lag, points, count, count) + log_law(points, law)
 
 
+class _Table(NamedTuple):
+    """One walker's modes, flat, and their `gain`. `units` is the x that has an area of 1."""
+
+    modes: Array
+    gain: Array
+    units: Array
+
+
 @inner
-def _add_point(
-    model: Array, table: Array, areas: Array, gain: Array, points: Array, k: int, sign: float,
-    law: Law,
-) -> bool:  # fmt: skip
-    """Add or take away a point's part in `model`. Returns whether it lies in the window."""
+def _corners(table: _Table, points: Array, k: int, law: Law) -> Any:
+    """Return where the modes of point k's two layers and two nodes begin, and its x on each."""
+    count, (n_layers, n_nodes), size = len(points) // 3 - 1, table.units.shape, len(table.gain)
+    coarse, fine, finer = cell_of(points[2 * count + k], n_layers)
+    first, second, later = cell_of(
+        min((points[count + k] - law.low) / (law.high - law.low), 1), n_nodes
+    )
+    upper, lower, units = points[k] * finer, points[k] * (1 - finer), table.units
+    return (
+        np.uint64((coarse * n_nodes + first) * size), np.uint64((coarse * n_nodes + second) * size),
+        np.uint64((fine * n_nodes + first) * size), np.uint64((fine * n_nodes + second) * size),
+        lower * (1 - later) * units[coarse, first], lower * later * units[coarse, second],
+        upper * (1 - later) * units[fine, first], upper * later * units[fine, second],
+    )  # fmt: skip
+
+
+@inner
+def _part(modes: Array, corners: Any, mode: Any) -> float:
+    a, b, c, d, on_a, on_b, on_c, on_d = corners
+    return (
+        on_a * modes[a + mode]
+        + on_b * modes[b + mode]
+        + on_c * modes[c + mode]
+        + on_d * modes[d + mode]
+    )
+
+
+@inner
+def _add_two(model: Array, table: _Table, first: Any, second: Any, sign: float) -> None:
+    """Add the part of one point's `_corners` to `model`, and `sign` times another's."""
+    modes, gain = table.modes, table.gain
+    for mode in range(np.uint64(len(model))):
+        model[mode] += gain[mode] * (_part(modes, first, mode) + sign * _part(modes, second, mode))
+
+
+@inner
+def _fill(model: Array, table: _Table, points: Array, law: Law) -> None:
     count = len(points) // 3 - 1
-    along, area = (points[count + k] - law.low) / (law.high - law.low), sign * points[k]
-    if not 0 <= along <= 1:
-        return False
-    coarse, fine, finer = cell_of(points[2 * count + k], table.shape[0])
-    first, second, later = cell_of(along, table.shape[1])
-    a = area * (1 - finer) * (1 - later) / areas[coarse, first]
-    b = area * (1 - finer) * later / areas[coarse, second]
-    c = area * finer * (1 - later) / areas[fine, first]
-    d = area * finer * later / areas[fine, second]
     for mode in range(len(model)):
-        model[mode] += gain[mode] * (
-            a * table[coarse, first, mode] + b * table[coarse, second, mode]
-            + c * table[fine, first, mode] + d * table[fine, second, mode]
-        )  # fmt: skip
-    return True
+        model[mode] = 0.0
+    for k in range(0, count, 2):
+        last = min(k + 1, count - 1)
+        _add_two(
+            model,
+            table,
+            _corners(table, points, k, law),
+            _corners(table, points, last, law),
+            last - k + 0.0,
+        )
+
+
+@inner
+def _inside(points: Array, law: Law) -> bool:
+    count, inside = len(points) // 3 - 1, law.low <= points[CENTRE] <= law.high
+    for k in range(count, 2 * count):
+        inside &= (law.low <= points[k]) & (points[k] <= law.high)
+    return inside
 
 
 @inner
@@ -232,7 +279,7 @@ def _copy(target: Array, source: Array) -> None:
 
 @compiled
 def _run(
-    rows: Array, gains: Array, aims: Array, tables: Array, areas: Array, law: Law,
+    rows: Array, gains: Array, aims: Array, modes: Array, units: Array, law: Law,
     proposals: int, leap_rate: float, rng: np.random.Generator,
 ) -> float:  # fmt: skip
     """Return the share of leaps that were accepted. A leap has a negative `kind`.
@@ -242,15 +289,14 @@ def _run(
     count, leapt = rows.shape[1] // 3 - 1, 0
     new, model, trial = np.empty(rows.shape[1]), np.empty(aims.shape[1]), np.empty(aims.shape[1])
     for row in range(len(rows)):
-        points, gain, aim, total = rows[row], gains[row], aims[row], 0.0
-        table = tables[row % len(tables)]
+        points, aim, total = rows[row], aims[row], 0.0
+        table = _Table(modes[row % len(modes)], gains[row], units)
         to_points(points, law)
-        model[:] = 0.0
         for k in range(count):
             total += exp(points[k])
         for k in range(count):
             points[k] = exp(points[k]) / total
-            _add_point(model, table, areas, gain, points, k, 1.0, law)
+        _fill(model, table, points, law)
         square, overlap = _products(model, aim)
         log_total = log(total)
         of_lag, of_depth = laws_of(points, law)
@@ -271,23 +317,26 @@ def _run(
                     _copy(points, new)
                     of_lag, of_depth = laws_of(points, law)
                 continue
-            inside, whole = True, not 0 <= kind < tuning.RESHARE_PLACE
+            whole, j, k = not 0 <= kind < tuning.RESHARE_PLACE, 0, 0
             if whole:
                 odds = _propose_group(new, kind, of_lag, of_depth, law, rng)
-                inside, trial[:] = law.low <= new[CENTRE] <= law.high, 0.0
-                for k in range(count):
-                    inside = inside and _add_point(trial, table, areas, gain, new, k, 1.0, law)
             else:
-                pair = int(rng.random() * count * (count - 1))
-                j, k = (pair + 1 + pair // count) % count, pair % count
+                j, k = int(rng.random() * (count - 1)), int(rng.random() * count)
+                j += j >= k
                 odds = _propose_pair(new, j, k, kind, of_lag, of_depth, law.concentration, rng)
+            if not _inside(new, law):
+                continue
+            if whole:
+                _fill(trial, table, new, law)
+            else:
                 _copy(trial, model)
                 for one in range(1 if kind < tuning.NEW_POINT else 2):
                     moved = j if one else k
-                    inside = inside and _add_point(trial, table, areas, gain, new, moved, 1.0, law)
-                    _add_point(trial, table, areas, gain, points, moved, -1.0, law)
-            if not inside:
-                continue
+                    after, before = (
+                        _corners(table, new, moved, law),
+                        _corners(table, points, moved, law),
+                    )
+                    _add_two(trial, table, after, before, -1.0)
             new_square, new_overlap = _products(trial, aim)
             factor = sqrt(square / new_square)
             step = log(factor)

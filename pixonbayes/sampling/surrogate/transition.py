@@ -4,6 +4,7 @@ A sweep that is reversible under prior × surrogate makes the proposal. It is ac
 ratio of the target to that density, which is where the exact likelihood and the entropy enter.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,6 +43,15 @@ class SurrogateTransition:
     def uncounted(self, walkers: Walkers) -> Array:
         """Return the log weight that would make each walker an exact draw."""
         return self._uncounted(self.excess(walkers))
+
+    def chance(self, draws: Sequence[Walkers]) -> float:
+        """Estimate the share of steps that would be accepted, from exact draws of the posterior.
+
+        With w = e^−excess, that is the mean of min(w, w′) over pairs of draws, over the mean of w.
+        """
+        excess = np.hstack(list(map(self.excess, draws)))
+        weights = np.exp(excess.min() - excess)
+        return float(np.minimum.outer(weights, weights).mean() / weights.mean())
 
     def step(self, current: Walkers, rng: np.random.Generator) -> Step:
         length = self.length * (tuning.SHORT if rng.random() < self.short_rate else 1)
