@@ -9,6 +9,7 @@ import dis
 import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -63,9 +64,7 @@ def _ingredients(
     match value:
         case FunctionType() if value.__module__.split(".")[0] == package and value not in seen:
             seen.add(value)
-            steps = list(_instructions(value.__code__))
-            names = tuple(one.argval for one in steps if one.opcode in dis.hasname)
-            read = (one.argval for one in steps if one.opname == "LOAD_GLOBAL")
+            names, read = _names_in(value.__code__)
             parts = [value.__code__, value.__defaults__, *map(value.__globals__.get, read)]
             parts += [cell.cell_contents for cell in value.__closure__ or ()]
         case ModuleType() if value.__name__.split(".")[0] == package and (value, names) not in seen:
@@ -86,6 +85,14 @@ def _ingredients(
     yield str(len(parts))
     for part in parts:
         yield from _ingredients(part, package, seen, names)
+
+
+@cache
+def _names_in(code: CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return all the names that the code uses, and those of the globals that it reads."""
+    steps = list(_instructions(code))
+    names = tuple(one.argval for one in steps if one.opcode in dis.hasname)
+    return names, tuple(one.argval for one in steps if one.opname == "LOAD_GLOBAL")
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
