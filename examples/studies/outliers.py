@@ -4,7 +4,7 @@ In both curves, 3% of the points are moved by ten errors, up or down. A real cam
 outliers, which are found with no point moved, count as neither wild nor good.
 """
 
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,6 @@ def set_aside(curves: list[pb.LightCurve], options: dict[str, Any]) -> list[np.n
     return [result.continuum.outlier, result.line.outlier]
 
 
-@cache
 def own_outliers(name: str) -> list[np.ndarray]:
     return set_aside(*campaign(name, 0))
 

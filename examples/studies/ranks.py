@@ -5,7 +5,6 @@ rank among the posterior's draws is uniform. Draws that are squeezed show what a
 """
 
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,6 @@ STEPS, BINS, SQUEEZE = 60, 8, 0.6
 NAMES = ("centroid", "width", "response", "inflation", "roughness")
 
 
-@cache
 def model() -> Line:
     made = pb.simulate(lag=12, span=120, cadence=(1.5, 2), snr=60, seed=1)
     best = pb.fit(made.continuum, made.line, lags=(0, 40), step=2, sample=False, quiet=True)
