@@ -41,8 +41,8 @@ class FixedMaps:
 
     def warm_up(self, exactness: float, rng: np.random.Generator) -> Start:
         """Bring the walkers from the best fits to the posterior."""
-        psis = [psi for _, psi in self._optima]
-        states = np.hstack(list(map(first_states, self.posterior.lines, psis)))
+        pairs, joint = zip(self.posterior.lines, self._optima, strict=True), len(self.problems) > 1
+        states = np.hstack([first_states(line, psi, joint) for line, (_, psi) in pairs])
         return warm_up(self.posterior, states, exactness, rng)
 
     @cached_property

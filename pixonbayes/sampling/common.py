@@ -42,15 +42,16 @@ def all_moved(posterior: Posterior, states: Array, kind: str, steps: Array) -> t
     return posterior.join(moved, noises), np.sum(odds, axis=0)
 
 
-def best_shift(posterior: Posterior, states: Array) -> int:
-    """Return the shift of these states that the posterior favours, or 0 if it is unclear.
+def best_shifts(posterior: Posterior, states: Array) -> Array:
+    """Return the shift of each state that the posterior favours, or 0 where that is unclear.
 
     Lines that agree with each other can sit together on a plateau, far from their best lags.
     """
-    furthest, scouts = posterior.lines[0].echo.grid.n_lags // 2, states[: tuning.SCOUTS]
+    furthest = posterior.lines[0].echo.grid.n_lags // 2
     steps = np.arange(-furthest, furthest + 1)
-    every = np.tile(scouts, (len(steps), 1))
-    moved, odds = all_moved(posterior, every, "shifted", steps.repeat(len(scouts)))
-    log_weight = (posterior.complete(moved, None).log_weight + odds).reshape(len(steps), -1)
-    gain = np.median(log_weight - log_weight[furthest], axis=1)
-    return int(steps[gain.argmax()]) if gain.max() > tuning.WORTHWHILE_SHIFT else 0
+    gain = np.empty((len(states), len(steps)))
+    for row, state in enumerate(states):
+        moved, odds = all_moved(posterior, np.tile(state, (len(steps), 1)), "shifted", steps)
+        gain[row] = posterior.complete(moved, None).log_weight + odds
+    worthwhile = gain.max(axis=1) - gain[:, furthest] > tuning.WORTHWHILE_SHIFT
+    return steps[gain.argmax(axis=1)] * worthwhile

@@ -15,11 +15,11 @@ FIRST_CHECK, CHECK_GROWTH = 60, 1.1
 # A line with no echo has a best fit of zero, which the prior all but excludes. Walkers start
 # from at least this total response, in the model's units.
 LEAST_START = 0.02
-# No draw of the posterior lies this far below the usual log likelihood.
+# No draw of the posterior lies this far below the walkers' upper quartile of ln L.
 STRANDED = 20.0
 # The first Gibbs steps. They are repeated, at most so many times in all, if a shift of every line
-# gains this much in ln p. Each shift is tried on this many walkers.
-APPROACH_STEPS, MOST_SEARCHES, WORTHWHILE_SHIFT, SCOUTS = 5, 4, 2.0, 3
+# gains this much in ln p.
+APPROACH_STEPS, MOST_SEARCHES, WORTHWHILE_SHIFT = 5, 4, 4.0
 # The steps in each window, and how many autocorrelation times make one the last.
 WINDOWS, TIMES_IN_A_WINDOW = (16, 32, 64, 128), 2.5
 # Jumps follow this share of the Gibbs steps at least. The share rises by 1 over this range of

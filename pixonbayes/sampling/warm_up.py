@@ -25,7 +25,7 @@ from pixonbayes.model.posterior import Line, Posterior, Walkers
 from pixonbayes.pixon_loop.noise_fit import best_noise
 from pixonbayes.sampling import tuning
 from pixonbayes.sampling.collapsed import CollapsedMove
-from pixonbayes.sampling.common import CommonMove, all_moved, best_shift
+from pixonbayes.sampling.common import CommonMove, all_moved, best_shifts
 from pixonbayes.sampling.diagnostics import measure
 from pixonbayes.sampling.gibbs import Gibbs
 from pixonbayes.sampling.kernel import Either, Kernel, Step, Transition
@@ -52,11 +52,18 @@ class Start:
         return self.recent[-1]
 
 
-def first_states(line: Line, psi: Array) -> Array:
-    """Return a state for each walker, near the best-fitting `psi`."""
-    psi = psi * max(1, tuning.LEAST_START / psi.sum())
+def first_states(line: Line, psi: Array, joint: bool = False) -> Array:
+    """Return a state for each walker, near the best-fitting `psi`.
+
+    Lines in a `joint` fit can agree on a false shape, which a sparse continuum hardly resists. So
+    there, every other walker starts from a narrow Ψ at the same centroid.
+    """
+    psi, pixels = psi * max(1, tuning.LEAST_START / psi.sum()), np.arange(len(psi))
+    narrow = np.exp(-((pixels - np.average(pixels, weights=psi)) ** 2) / 2)
+    starts = [psi, narrow * psi.sum() / narrow.sum()] if joint else [psi]
     noise = best_noise(line.echo, psi, line.echo.noise.guess)
-    return np.tile(np.append(line.prior.near(psi), noise.values), (tuning.WALKERS, 1))
+    states = [np.append(line.prior.near(one), noise.values) for one in starts]
+    return np.tile(states, (tuning.WALKERS // len(starts), 1))
 
 
 def warm_up(
@@ -117,10 +124,9 @@ def _approach(
             gibbs = gibbs.tuned(step, 1 / (1 + number / 5))
             walkers = jump.step(step.walkers, rng).walkers
         states = posterior.states(walkers)
-        if not (len(posterior.lines) > 1 and (lag := best_shift(posterior, states))):
+        if len(posterior.lines) == 1 or not (lags := best_shifts(posterior, states)).any():
             break
-        moved = all_moved(posterior, states, "shifted", np.full(len(states), lag))[0]
-        walkers = posterior.complete(moved, rng)
+        walkers = posterior.complete(all_moved(posterior, states, "shifted", lags)[0], rng)
     if gibbs.moves[0].uses_trajectories:
         gibbs, steps = _tune(gibbs.fitted_to(walkers), walkers, tuning.CORRECTED_STEPS, rng)
         walkers = steps[-1].walkers
@@ -177,7 +183,7 @@ def _floor(excess: Array) -> float:
 
 
 def _fits_well(walkers: Walkers) -> Array:
-    return walkers.log_likelihood >= np.median(walkers.log_likelihood) - tuning.STRANDED
+    return walkers.log_likelihood >= np.quantile(walkers.log_likelihood, 0.75) - tuning.STRANDED
 
 
 def _gathered(walkers: Walkers, merit: Array) -> Walkers:

@@ -179,7 +179,19 @@ def test_the_search_finds_the_common_lag_from_afar():
     joint, noises = Posterior(lines), [line.echo.noise.guess[None] for line in lines]
     for off in (-5, 0, 3):
         us = [np.where(lines[0].echo.grid.lags == lag + off, 0.0, -50.0)[None] for lag in (4, 6)]
-        assert common.best_shift(joint, joint.join(us, noises)) == -off
+        assert common.best_shifts(joint, joint.join(us, noises)).tolist() == [-off]
+
+
+@pytest.mark.slow
+def test_bands_escape_a_false_shape_that_their_best_fits_share():
+    """From their best fits alone, these three settle together on a broad Ψ that is 4.5 d late."""
+    size, waves = np.random.default_rng(8019).uniform(1.5, 3), np.array([3500, 4800, 6200, 7600])
+    campaign = {"span": 100, "snr": 100, "drift": 0.05, "cadence": (6, 1), "seed": 8019}
+    made = pb.simulate(lag=size, wavelengths=waves.tolist(), **campaign)
+    options = {"lags": (-3, 12), "max_steps": 20, "jobs": 1, "quiet": True}
+    fits = pb.fit_many(made.continuum, made.lines, joint=True, **options)
+    found = [fit.lag["centroid"].median for fit in fits.values()]
+    assert found == pytest.approx(size * ((waves[1:] / waves[0]) ** (4 / 3) - 1), abs=0.7)
 
 
 def test_a_difference_that_has_not_mixed_fails_the_chain():
