@@ -17,6 +17,7 @@ from pixonbayes._plumbing.messages import InputError, Notice
 from pixonbayes.analysis.first_match import Match, first_match, spread_of
 from pixonbayes.analysis.strangers import strangers
 from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.spectra import Spectra
 from pixonbayes.model.curves import Terms, set_aside
 from pixonbayes.model.telescopes import Telescopes
 from pixonbayes.pixon_loop import outliers
@@ -75,8 +76,11 @@ def telescopes_of(curve: object) -> list[str]:
     return names[np.argsort(-counts, kind="stable")].tolist()
 
 
-def check_reference(reference: str | None, names: list[str], source: str) -> None:
+def check_reference(reference: str | None, *curves: LightCurve | Spectra) -> None:
+    """Refuse a reference that none of the curves names."""
+    names = list(dict.fromkeys(name for curve in curves for name in telescopes_of(curve)))
     if reference is not None and reference not in names:
+        source = " and ".join(curve.name for curve in curves)
         known = f"Choose from {listing(names)}" if names else "Label the telescopes in a column"
         raise InputError(f"{source}: there is no telescope '{excerpt(reference)}'. {known}.")
 
@@ -158,7 +162,7 @@ def intercalibrate(curve: LightCurve, reference: str | None = None) -> Intercali
             f"{curve.name}: intercalibrating takes 2 to {MAX_TELESCOPES} telescopes, and this has "
             f"{max(len(names), 1)}. {remedy}."
         )
-    check_reference(reference, names, curve.name)
+    check_reference(reference, curve)
     chosen = names.index(reference or names[0])
     model, frame = _model(curve, np.array([names.index(one) for one in np.asarray(curve.labels)]))
     model, best, wild = _mode_without_outliers(model)

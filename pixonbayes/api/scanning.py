@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from pixonbayes._plumbing.arrays import frozen
 from pixonbayes._plumbing.messages import InputError, ranked
 from pixonbayes._plumbing.reporting import Reporter
+from pixonbayes.analysis.intercalibration import check_reference
 from pixonbayes.analysis.survey.likelihood import lag_cells, tabulate
 from pixonbayes.analysis.survey.line import Line
 from pixonbayes.api.options import ScanOptions
@@ -79,6 +80,7 @@ def scan_pair(
     strangers: Sequence[Stranger] | None = None,
 ) -> Scan:
     """Scan a line. Given `strangers`, even none, add the controls that a survey needs."""
+    check_reference(settings.reference, continuum, line)
     driving, line, calibration = prepare_pair(continuum, line, settings.of_a_fit())
     check_size(driving, line)
     driver, notices = driver_of(driving, calibration.get("continuum"), settings)

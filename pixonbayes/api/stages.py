@@ -14,7 +14,7 @@ from pixonbayes._plumbing.arrays import Array
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
 from pixonbayes.analysis.cross_correlation import plain_and_detrended
-from pixonbayes.analysis.intercalibration import check_reference, telescopes_of
+from pixonbayes.analysis.intercalibration import check_reference
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.evidence.estimate import Evidence
@@ -74,8 +74,7 @@ def linear_algebra(continuum: LightCurve, line: LightCurve | Spectra) -> Iterato
 
 def pose(continuum: LightCurve, line: LightCurve | Spectra, settings: Settings) -> Problem:
     """Choose the grid, and fit the continuum. A default window grows while Ψ reaches its end."""
-    names = list(dict.fromkeys([*telescopes_of(continuum), *telescopes_of(line)]))
-    check_reference(settings.reference, names, f"{continuum.name} and {line.name}")
+    check_reference(settings.reference, continuum, line)
     if isinstance(line, LightCurve):
         settings.check_mass_has_width()
     problem = Problem.build(continuum, line, settings)

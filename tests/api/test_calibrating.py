@@ -96,6 +96,7 @@ def test_a_file_for_each_telescope_even_of_one_epoch():
         (lambda: pb.calibrate(pb.simulate().continuum), "column `telescope`"),
         (lambda: pb.calibrate(MADE.line, reference="Z"), "Choose from A, B, C"),
         (lambda: pb.fit(MADE.continuum, MADE.line, reference="Z", **BEST), "Choose from A, B, C"),
+        (lambda: pb.scan(MADE.continuum, MADE.line, calibrate=True, reference="Z"), "from A, B, C"),
         (lambda: pb.fit(MADE.continuum, MADE.line, reference="B"), "Add --calibrate"),
     ],
 )
