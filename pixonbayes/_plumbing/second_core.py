@@ -1,11 +1,11 @@
 """A second thread for one fit. It gains only on work that is mostly in compiled loops."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Value = TypeVar("Value")
 
@@ -45,11 +45,3 @@ def is_busy() -> bool:
 def begin(task: Callable[[], Value]) -> Callable[[], Value]:
     """Return a function that gives the task's value. If a core is lent, the task starts now."""
     return thread.submit(task).result if (thread := _LENT.get()) else task
-
-
-def shared(work: Callable[[Any], Value], items: Sequence[Any]) -> list[Value]:
-    """Do the `work` on each item, and on the first half of them with any core that is lent."""
-    half = len(items) // 2
-    first = begin(lambda: list(map(work, items[:half])))
-    rest = list(map(work, items[half:]))
-    return first() + rest

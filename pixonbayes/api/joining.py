@@ -5,11 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from pixonbayes._plumbing import second_core
 from pixonbayes._plumbing.messages import InputError
 from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.tasks import Failure, Task, attempt, parted
-from pixonbayes._plumbing.workers import gather
+from pixonbayes._plumbing.tasks import Failure, attempt, parted
+from pixonbayes._plumbing.workers import gather, outcomes_of
 from pixonbayes.api import stages
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.problem.fixed_map import FixedMaps
@@ -33,31 +32,35 @@ class _Alone(NamedTuple):
 def fit_jointly(
     continuum: LightCurve, groups: Mapping[str, Group], jobs: int | None, reporter: Reporter
 ) -> tuple[dict[str, Result], dict[str, str]]:
-    """Return the results and the reasons for any failures. A line that fails leaves its group."""
-    failures: dict[str, str] = {}
-    tasks: dict[str, Task] = {}
-    for settings, lines in groups.values():
-        # Lines are joined by Gibbs steps, which have no linearised form.
-        problems, failed = _pose(continuum, lines, replace(settings, likelihood="exact"))
-        tasks |= {label: partial(_alone, problem) for label, problem in problems.items()}
-        failures |= failed
-    if not tasks:
-        raise InputError(next(iter(failures.values())))
-    alone, failed = gather(tasks, jobs, reporter, "lines")
-    failures |= failed
+    """Return the results and the reasons for any failures. Each group is fitted on one core.
 
-    members = {
-        name: own
-        for name, (_, lines) in groups.items()
-        if (own := {label: alone[label] for label in lines if label in alone})
-    }
-    if len(members) == 1:
-        with second_core.lent(jobs):
-            return _together(next(iter(members.values())), reporter), failures
-    tasks = {name: partial(_together, own, Reporter(quiet=True)) for name, own in members.items()}
-    sampled, failed = gather(tasks, jobs, reporter, "seasons")
-    failures |= {label: why for name, why in failed.items() for label in members[name]}
-    return {label: fit for own in sampled.values() for label, fit in own.items()}, failures
+    A line's own stages are too short to repay the start of a worker, and a step of the chain is
+    too short to share between threads.
+    """
+    quiet = Reporter(quiet=True)
+    of_groups, within = (reporter, quiet) if len(groups) > 1 else (quiet, reporter)
+    tasks = {name: partial(_fit_group, continuum, *group, within) for name, group in groups.items()}
+    done, lost = gather(tasks, jobs, of_groups, "seasons")
+    outcomes = {label: one for own in done.values() for label, one in own.items()}
+    outcomes |= {label: Failure(why) for name, why in lost.items() for label in groups[name][1]}
+    results, failures = parted(outcomes)
+    if not results:
+        raise InputError(next(iter(failures.values())))
+    return results, failures
+
+
+def _fit_group(
+    continuum: LightCurve, settings: Settings, lines: Mapping[str, LightCurve], reporter: Reporter
+) -> dict[str, Result | Failure]:
+    """Return each line's outcome. A line that fails alone is left out of the chain."""
+    # Lines are joined by Gibbs steps, which have no linearised form.
+    problems, failures = _pose(continuum, lines, replace(settings, likelihood="exact"))
+    tasks = [(label, partial(_alone, problem)) for label, problem in problems.items()]
+    with reporter.progress("fitting", "lines", len(tasks)) as advance:
+        alone, failed = parted(outcomes_of(tasks, len(tasks), 1, advance))
+    joined = attempt(partial(_together, alone, reporter)) if alone else {}
+    outcomes = dict.fromkeys(alone, joined) if isinstance(joined, Failure) else joined
+    return {label: Failure(why) for label, why in (failures | failed).items()} | outcomes
 
 
 def _pose(

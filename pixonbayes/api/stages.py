@@ -146,9 +146,7 @@ def sample_posterior(
         result = with_chain(resample_correlation(problem, best), problem, chain)
         return with_summed_line(result, _fit_summed_line(problem, best, reporter))
     judged = second_core.begin(partial(judge_echo, problem, start, best))
-    # Any second core is now busy.
-    with second_core.lent(1):
-        (chain,) = draw_chains(problem, start, reporter)
+    (chain,) = draw_chains(problem, start, reporter)
     return with_chain(judged(), problem, chain)
 
 

@@ -75,13 +75,9 @@ class JointEcho:
         return self.coupled[0].design.size + self.n_linear
 
     def batches(self, count: int) -> list[slice]:
-        """Split `count` rows into as many at a time as `given` can work on within the cache.
-
-        Several lines get two batches at least, so that a second core can take one.
-        """
+        """Split `count` rows into as many at a time as `given` can work on within the cache."""
         design, n_lines = self.coupled[0].design, len(self.echoes)
-        fitting = n_lines * _BATCH_VALUES // (design.size * design.width)
-        rows = max(1, min(fitting, count // min(n_lines, 2)))
+        rows = max(1, n_lines * _BATCH_VALUES // (design.size * design.width))
         return [slice(start, start + rows) for start in range(0, count, rows)]
 
     def hidden(self, line: int, field: Array, linear: Array) -> Hidden:

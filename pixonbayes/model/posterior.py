@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing import second_core
 from pixonbayes._plumbing.arrays import Array
 from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.image.prior import ImagePrior
@@ -138,7 +137,7 @@ class Posterior:
             solved, log_likelihood = echo.given([p[rows] for p in psis], [n[rows] for n in noises])
             return *solved.values(standard[rows]), solved.volume, log_likelihood
 
-        pieces = second_core.shared(solve, echo.batches(len(states)))
+        pieces = map(solve, echo.batches(len(states)))
         field, linear, volume, log_likelihood = map(np.concatenate, zip(*pieces, strict=True))
         own, curve, mean = self.lines[0].echo.curve(echo.hidden(0, field, linear)).swapaxes(0, 1)
         latent, shared = (

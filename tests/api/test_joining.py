@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pixonbayes as pb
+from pixonbayes.api import joining
 from pixonbayes.cli.main import main
 
 OPTIONS = {"lags": (0, 24), "step": 2, "max_steps": 40, "joint": True, "quiet": True, "jobs": 1}
@@ -23,12 +24,27 @@ def results(made):
     return pb.fit_many(made.continuum, lines, wavelengths=[*WAVELENGTHS, 5000], trend=1, **OPTIONS)
 
 
-def test_the_draws_do_not_depend_on_the_cores(made):
-    one, two = (
-        pb.fit_many(made.continuum, made.lines, **OPTIONS | {"jobs": jobs, "max_steps": 15})
-        for jobs in (1, 2)
-    )
-    assert np.array_equal(one["line-2"].draws["psi"], two["line-2"].draws["psi"])
+def test_the_draws_do_not_depend_on_the_cores():
+    made = pb.simulate(lag=[6, 12], span=480, gap=250, cadence=(3, 4), seed=1)
+    options = OPTIONS | {"seasons": True, "step": 3, "max_steps": 15}
+    one, two = (pb.fit_many(made.continuum, made.lines, **options | {"jobs": n}) for n in (1, 2))
+    assert len(one) == 4
+    assert all(np.array_equal(one[label].draws["psi"], two[label].draws["psi"]) for label in one)
+
+
+def test_a_chain_that_fails_takes_only_its_own_season(monkeypatch):
+    made = pb.simulate(lag=[6, 12], span=480, gap=250, cadence=(3, 4), seed=1)
+    together = joining._together
+
+    def all_but_the_first(lines, reporter):
+        return 1 / 0 if "line-1-season-01" in lines else together(lines, reporter)
+
+    monkeypatch.setattr(joining, "_together", all_but_the_first)
+    options = OPTIONS | {"seasons": True, "step": 3, "max_steps": 15}
+    found = pb.fit_many(made.continuum, made.lines, **options)
+    assert list(found) == ["line-1-season-02", "line-2-season-02"]
+    assert list(found.failures) == ["line-1-season-01", "line-2-season-01"]
+    assert all("ZeroDivisionError" in why for why in found.failures.values())
 
 
 def test_a_line_that_fails_leaves_the_rest_joined(results):

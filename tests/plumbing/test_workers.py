@@ -30,15 +30,13 @@ def test_a_failure_stops_nothing_else(jobs):
     assert failures == {"b": "ZeroDivisionError: division by zero"}
 
 
-@pytest.mark.parametrize(("jobs", "threads"), [(None, 2), (1, 1)])
-def test_a_lent_core_shares_work_and_keeps_its_order_and_its_errors(jobs, threads):
+@pytest.mark.parametrize("jobs", [None, 1])
+def test_a_lent_core_takes_a_task_and_returns_its_value_or_its_error(jobs):
     with second_core.lent(jobs):
-        found = second_core.shared(lambda n: (n, threading.get_ident()), range(5))
+        used, failing = second_core.begin(threading.get_ident), second_core.begin(lambda: 1 / 0)
+        assert (used() == threading.get_ident()) == (jobs == 1)
         with pytest.raises(ZeroDivisionError):
-            second_core.shared(lambda n: 1 / n, range(5))
-    numbers, used = zip(*found, strict=True)
-    assert numbers == (0, 1, 2, 3, 4)
-    assert len(set(used)) == threads
+            failing()
     assert second_core.begin(threading.get_ident)() == threading.get_ident()
 
 
