@@ -82,15 +82,16 @@ class ChainRecord:
         self._acceptance.append(step.accepted.mean())
 
     def has_settled(self) -> bool:
-        statistics = self._statistics(self._posterior.psis(self._kept.by_chain()))
-        return all(map(statistics_have_settled, statistics))
+        us, _ = self._posterior.split(self._kept.by_chain())
+        psis = (line.prior.psi(u) for line, u in zip(self._posterior.lines, us, strict=True))
+        return all(statistics_have_settled(self._statistics(psi)) for psi in psis)
 
     def chains(self) -> list[Chain]:
         """Return each line's part of the one chain. All bear its worst diagnostics."""
         posterior, rows, whole = self._posterior, self._kept.by_chain(), self._whole.by_chain()
         whole, psis = whole.reshape(-1, whole.shape[-1]), posterior.psis(rows)
         steps, acceptance = len(self._acceptance), float(np.mean(self._acceptance))
-        statistics = self._statistics(psis)
+        statistics = list(map(self._statistics, psis))
         pairs = zip(psis, statistics, strict=True)
         diagnostics = with_differences(
             Diagnostics.worst_of(
@@ -108,6 +109,6 @@ class ChainRecord:
             chains.append(Chain(draws, self._xi_index, few, diagnostics))
         return chains
 
-    def _statistics(self, psis: list[Array]) -> list[dict[str, Array]]:
+    def _statistics(self, psi: Array) -> dict[str, Array]:
         echo = self._posterior.lines[0].echo
-        return [lag_statistics(echo.grid.lags, echo.images(psi).sum(axis=-2)) for psi in psis]
+        return lag_statistics(echo.grid.lags, echo.images(psi).sum(axis=-2))
