@@ -39,8 +39,10 @@ def joint():
 
 @pytest.fixture(scope="module")
 def mapped():
-    made = pb.simulate("disc", bins=3, span=80, cadence=(2, 3), seed=1)
-    return pb.fit2d(made.continuum, made.line, lags=(0, 36), step=9, max_steps=20, quiet=True)
+    """A clear echo, so that short chains agree; and the likelihood that `posterior` always has."""
+    made = pb.simulate("disc", bins=8, lag=9, span=150, cadence=(2, 3), seed=1)
+    options = {"lags": (0, 24), "step": 3, "likelihood": "exact", "max_steps": 20}
+    return pb.fit2d(made.continuum, made.line, **options, quiet=True)
 
 
 def views(psi):
