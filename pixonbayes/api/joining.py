@@ -41,9 +41,9 @@ def fit_jointly(
     of_groups, within = (reporter, quiet) if len(groups) > 1 else (quiet, reporter)
     tasks = {name: partial(_fit_group, continuum, *group, within) for name, group in groups.items()}
     done, lost = gather(tasks, jobs, of_groups, "seasons")
-    outcomes = {label: one for own in done.values() for label, one in own.items()}
-    outcomes |= {label: Failure(why) for name, why in lost.items() for label in groups[name][1]}
-    results, failures = parted(outcomes)
+    results = {label: fit for fits, _ in done.values() for label, fit in fits.items()}
+    failures = {label: why for _, failed in done.values() for label, why in failed.items()}
+    failures |= {label: why for name, why in lost.items() for label in groups[name][1]}
     if not results:
         raise InputError(next(iter(failures.values())))
     return results, failures
@@ -51,16 +51,17 @@ def fit_jointly(
 
 def _fit_group(
     continuum: LightCurve, settings: Settings, lines: Mapping[str, LightCurve], reporter: Reporter
-) -> dict[str, Result | Failure]:
-    """Return each line's outcome. A line that fails alone is left out of the chain."""
+) -> tuple[dict[str, Result], dict[str, str]]:
+    """Return one group's results and failures. A line that fails alone is left out of the chain."""
     # Lines are joined by Gibbs steps, which have no linearised form.
     problems, failures = _pose(continuum, lines, replace(settings, likelihood="exact"))
     tasks = [(label, partial(_alone, problem)) for label, problem in problems.items()]
     with reporter.progress("fitting", "lines", len(tasks)) as advance:
         alone, failed = parted(outcomes_of(tasks, len(tasks), 1, advance))
     joined = attempt(partial(_together, alone, reporter)) if alone else {}
-    outcomes = dict.fromkeys(alone, joined) if isinstance(joined, Failure) else joined
-    return {label: Failure(why) for label, why in (failures | failed).items()} | outcomes
+    if isinstance(joined, Failure):
+        return {}, failures | failed | dict.fromkeys(alone, joined.reason)
+    return joined, failures | failed
 
 
 def _pose(

@@ -82,8 +82,7 @@ class ChainRecord:
         self._acceptance.append(step.accepted.mean())
 
     def has_settled(self) -> bool:
-        us, _ = self._posterior.split(self._kept.by_chain())
-        psis = (line.prior.psi(u) for line, u in zip(self._posterior.lines, us, strict=True))
+        psis = self._posterior.psis(self._kept.by_chain())
         return all(statistics_have_settled(self._statistics(psi)) for psi in psis)
 
     def chains(self) -> list[Chain]:
