@@ -54,8 +54,10 @@ def test_weights_do_not_depend_on_the_step(name):
 def test_the_noise_has_no_density_outside_its_bounds():
     noise = tiny_line().echo.noise
     low, width = noise.ranges[:2]
-    outside = noise.guess.values + np.vstack([np.diag(width + 1e-9), -np.diag(width + 1e-9)])
-    assert (noise.log_prior(noise.parameters(outside)) == -np.inf).all()
-    inside = low + width * (np.indices((200, 2, 2)).reshape(3, -1).T + 0.5) / (200, 2, 2)
-    mean = np.exp(noise.log_prior(noise.parameters(inside))).mean()
-    assert mean * width.prod() == pytest.approx(1, abs=1e-4)
+    for beyond in (low - 1e-9, low + width + 1e-9):
+        outside = np.where(np.eye(len(low)), beyond, noise.guess.values)
+        assert (noise.log_prior(noise.parameters(outside)) == -np.inf).all()
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    grid = np.indices([len(nodes)] * len(low)).reshape(len(low), -1).T
+    density = np.exp(noise.log_prior(noise.parameters(low + width * (nodes[grid] + 1) / 2)))
+    assert density @ (weights[grid] * width / 2).prod(axis=1) == pytest.approx(1)
