@@ -1,6 +1,6 @@
 """Lets `python -m pixonbayes` stand for the command."""
 
-from pixonbayes.cli.main import script
+from pixonbayes.cli import script
 
 if __name__ == "__main__":
     script()

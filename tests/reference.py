@@ -1,21 +1,24 @@
 """A small problem, and a plain dense version of the model that shares no code with the fast one."""
 
+from pathlib import Path
+
 import numpy as np
 from scipy.special import gammaincinv, ndtri, stdtr, stdtrit
 
 import pixonbayes as pb
-from pixonbayes.model.image.dirichlet import DirichletPrior
-from pixonbayes.model.image.gathered import Gathered
-from pixonbayes.model.image.layers import Layers
-from pixonbayes.model.image.pixons import PixonMap
-from pixonbayes.model.lags import lag_statistics
+from pixonbayes.features.fit.problem import Problem
+from pixonbayes.inference.sampling import warm_up
+from pixonbayes.inference.settings import Settings
+from pixonbayes.model.grid import lag_statistics
 from pixonbayes.model.posterior import Line, Posterior
-from pixonbayes.problem.problem import Problem
-from pixonbayes.problem.settings import Settings
-from pixonbayes.sampling import warm_up
+from pixonbayes.model.responses.dirichlet import DirichletPrior
+from pixonbayes.model.responses.gathered import Gathered
+from pixonbayes.model.responses.pixons import Layers, PixonMap
 
 LEVEL_VARIANCE = 25.0
 FINEST = 1.5
+# Results that each released format wrote.
+SAVED = Path(__file__).parent / "saved"
 QUICK = {"lags": (0, 45), "step": 3, "quiet": True}
 
 

@@ -12,8 +12,8 @@ import regimes
 from harness import parser, print_table, resumable, where
 
 import pixonbayes as pb
-from pixonbayes.api import checking
-from pixonbayes.problem.variants import Choice, choices
+from pixonbayes.features.check import call as checking
+from pixonbayes.features.check.variants import Choice, choices
 
 KINDS = {
     "sound, one season": (partial(regimes.echo, regimes.one_season, drift=regimes.DRIFT), 12),

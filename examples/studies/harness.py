@@ -14,12 +14,11 @@ from scipy.signal import find_peaks
 from tqdm import tqdm
 
 import pixonbayes as pb
-from pixonbayes._plumbing.messages import SEVERITIES
-from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes._plumbing.tasks import Failure
-from pixonbayes._plumbing.workers import run_all
-from pixonbayes.api import stages
-from pixonbayes.model.lags import lag_statistics
+from pixonbayes._runtime.messages import SEVERITIES
+from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.workers import Failure, run_all
+from pixonbayes.features.fit import stages
+from pixonbayes.model.grid import lag_statistics
 from pixonbayes.simulation.shapes import SHAPES, normal
 from pixonbayes.simulation.simulated import Simulation
 

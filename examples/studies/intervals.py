@@ -23,14 +23,13 @@ from harness import (
 from regimes import BANDS, REGIMES, UNRELATED
 
 import pixonbayes as pb
-from pixonbayes._plumbing.messages import SEVERITIES
-from pixonbayes._plumbing.reporting import Reporter
-from pixonbayes.api import stages
-from pixonbayes.model.lags import lag_statistics
-from pixonbayes.problem.fixed_map import FixedMaps
-from pixonbayes.problem.kinds import PRIORS
-from pixonbayes.problem.settings import Settings
-from pixonbayes.results.checks.verdict import DECISIVE
+from pixonbayes._runtime.messages import SEVERITIES
+from pixonbayes._runtime.progress import Reporter
+from pixonbayes.features.fit import stages
+from pixonbayes.features.fit.fixed_map import FixedMaps
+from pixonbayes.inference.settings import PRIORS, Settings
+from pixonbayes.model.grid import lag_statistics
+from pixonbayes.output.verdict import DECISIVE
 
 # The defaults were settled on seeds below 1,000.
 FIRST_SEED = 60_000

@@ -10,7 +10,7 @@ from harness import mean, parser, print_table, resumable, rms, where
 from scipy.ndimage import gaussian_filter
 
 import pixonbayes as pb
-from pixonbayes.analysis.widths.measures import FWHM_IN_SIGMAS, dispersion, fwhm
+from pixonbayes.features.widths.profiles import FWHM_IN_SIGMAS, dispersion, fwhm
 
 GEOMETRIES = ("disc", "inflow", "outflow")
 EMPTY_BINS = 8

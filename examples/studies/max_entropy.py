@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 
 from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.features.fit.problem import Problem
+from pixonbayes.inference.settings import Settings
 from pixonbayes.model.conditional import given
 from pixonbayes.model.expansion import Quadratic, expand
-from pixonbayes.problem.problem import Problem
-from pixonbayes.problem.settings import Settings
 
 _LOG_ALPHA = (np.log(1e1), np.log(1e8))
 

@@ -11,7 +11,7 @@ import numpy as np
 from harness import parser, print_table, real_pair
 
 import pixonbayes as pb
-from pixonbayes.model.lags import lag_statistics
+from pixonbayes.model.grid import lag_statistics
 
 
 def measure(result: pb.Result, marginal: bool, name: str, steps: int) -> list[object]:

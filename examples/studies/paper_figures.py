@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import pixonbayes as pb
 from pixonbayes.model.continuum import MODELS
-from pixonbayes.model.image.bases import PROFILES
+from pixonbayes.model.responses.pixons import PROFILES
 
 SEED = 2021
 FOUR_SHAPES = ("blended", "tail", "tail_gaussian", "tophats")

@@ -12,12 +12,11 @@ from harness import parser, print_table, resumable
 from scipy.stats import chisquare
 
 import pixonbayes as pb
-from pixonbayes.model.lags import lag_statistics
+from pixonbayes.features.fit.fixed_map import FixedMaps, prior_psi
+from pixonbayes.inference.sampling import sampler
+from pixonbayes.inference.sampling.warm_up import first_states, warm_up
+from pixonbayes.model.grid import lag_statistics
 from pixonbayes.model.posterior import Line, Posterior
-from pixonbayes.problem.fixed_map import FixedMaps
-from pixonbayes.sampling import sampler
-from pixonbayes.sampling.prior import prior_psi
-from pixonbayes.sampling.warm_up import first_states, warm_up
 
 STEPS, BINS, SQUEEZE = 60, 8, 0.6
 NAMES = ("centroid", "width", "response", "inflation", "roughness")

@@ -14,7 +14,7 @@ from harness import data_folder, mean, parser, print_table, resumable, where
 from scipy.optimize import minimize
 
 import pixonbayes as pb
-from pixonbayes.results.checks.verdict import DECISIVE
+from pixonbayes.output.verdict import DECISIVE
 
 SHAPES = ("gaussian", "tail", "clouds", ["gaussian", "tail", "clouds", "blended", "displaced"])
 FAINT = {"responsivity": 0.3, "line_error": 0.07}

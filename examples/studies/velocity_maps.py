@@ -10,7 +10,7 @@ from harness import add_vary, area, mean, parser, print_table, resumable, sample
 
 import pixonbayes as pb
 from pixonbayes.data.spectra import Spectra
-from pixonbayes.problem.kinds import KINDS
+from pixonbayes.inference.settings import KINDS
 from pixonbayes.simulation.geometries import GEOMETRIES
 
 CAMPAIGN = {"span": 150, "cadence": (1, 2), "snr": 100, "bins": 12}

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.limits import MIN_EPOCHS
 from pixonbayes.data.spectra import Series

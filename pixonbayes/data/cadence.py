@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 
 # Epochs closer than this many days are one visit, unless the whole campaign is that dense.
 _VISIT = 0.3

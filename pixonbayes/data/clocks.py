@@ -5,8 +5,8 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import Notice
 from pixonbayes.data.reading import GENERAL_FORMAT, Reading
 
 YEAR = 365.25

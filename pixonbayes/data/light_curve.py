@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pixonbayes._plumbing.arrays import Array, frozen
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.clocks import MJD, Sampled, rounding_doubts
 from pixonbayes.data.limits import MAX_EPOCHS, MIN_EPOCHS
 from pixonbayes.data.logarithms import kind_of, to_flux

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError, Notice
 
 # The AB magnitude of 1 mJy. A fixed zero point keeps the ratios between curves.
 MAGNITUDE_ZERO_POINT = 16.4

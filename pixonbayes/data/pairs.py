@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import cast
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.clocks import Sampled, explain_offset, on_clock_of, overlap
 from pixonbayes.data.light_curve import LightCurve, span_of
 from pixonbayes.data.spectra import Series

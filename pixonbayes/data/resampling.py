@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.limits import MAX_CELLS, MIN_EPOCHS
 
 # Bins are the same if they differ by less than this share of their width, as by rounding.

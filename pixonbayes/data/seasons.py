@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.data.clocks import YEAR, Sampled
 from pixonbayes.data.limits import MIN_EPOCHS
 

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pixonbayes._plumbing.arrays import Array, frozen
-from pixonbayes._plumbing.labels import listing
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.labels import listing
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.clocks import MJD, rounding_doubts
 from pixonbayes.data.light_curve import LightCurve, check_epochs, epochs_between
 from pixonbayes.data.limits import MIN_EPOCHS

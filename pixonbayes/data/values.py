@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError
 
 MJD_ZERO = np.datetime64("1858-11-17")
 

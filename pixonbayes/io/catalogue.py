@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.tasks import Failure, attempt
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.workers import Failure, attempt
 from pixonbayes.io.object_table import Entry, spelt
 
 # No logarithm is this large, and any luminosity is.

@@ -6,9 +6,9 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from pixonbayes._plumbing.folders import user_path
-from pixonbayes._plumbing.labels import excerpt, listing
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.folders import user_path
+from pixonbayes._runtime.labels import excerpt, listing
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.limits import MAX_FILE_BYTES
 
 ZIP_SIGNATURE = b"PK\x03\x04"

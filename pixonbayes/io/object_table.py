@@ -10,10 +10,10 @@ from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
 
-from pixonbayes._plumbing.folders import user_path
-from pixonbayes._plumbing.labels import excerpt, listing
-from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import Option
+from pixonbayes._runtime.folders import user_path
+from pixonbayes._runtime.labels import excerpt, listing
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import Option
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.reader import READING, read_light_curves

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.text.decoding import read_lines
 

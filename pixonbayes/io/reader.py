@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from pixonbayes._plumbing.options import Option
+from pixonbayes._runtime.options import Option
 from pixonbayes.data.light_curve import Epochs, LightCurve
 from pixonbayes.io.archives import WrongFormatError, archives_named, identify
 from pixonbayes.io.columns.groups import IN_MEMORY, telescope_labels

@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import Option
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import Option
 from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.reader import READING
 

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.limits import MAX_LIGHT_CURVE_LINES
 from pixonbayes.io.files import read_bytes
 from pixonbayes.io.formats.astropy_tables import parse_described_text, parse_fits, parse_votable

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import excerpt, listing
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import excerpt, listing
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.limits import MAX_ROWS
 from pixonbayes.data.reading import Reading
 from pixonbayes.data.resampling import on_one_grid

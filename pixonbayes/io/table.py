@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.clocks import MJD
 from pixonbayes.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from pixonbayes.io.cells import is_date, is_limit, parse_cell

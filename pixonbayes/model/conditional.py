@@ -17,11 +17,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.noise import NoiseParameters
-from pixonbayes.solver import banded
-from pixonbayes.solver.frontal import Factors
+from pixonbayes.model.solvers import banded
+from pixonbayes.model.solvers.frontal import Factors
 
 # Banded matrices are built for several walkers at once, up to this many values in all.
 _BATCH_VALUES = 150_000

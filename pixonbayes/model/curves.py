@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 
 # Scaled values are rounded far below any error bar, so that a change of units or of the zero
 # of time gives the very same numbers, and with them the very same chain.

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.compiled import compiled, inner
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.given_continuum import Epochs, is_plain, noise_levels
-from pixonbayes.solver.small import add_rows, eliminate
+from pixonbayes.model.solvers.small import add_rows, eliminate
 
 
 class Dense(NamedTuple):

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.compiled import compiled, inner
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes.model.curves import Interpolation
 from pixonbayes.model.noise import Noise, NoiseParameters
-from pixonbayes.solver.frontal import Factors, Fronts, add_products, add_scaled
+from pixonbayes.model.solvers.frontal import Factors, Fronts, add_products, add_scaled
 
 
 class SparseDesign:

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.compiled import inner
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.compiled import inner
 from pixonbayes.model.drw import walk_precision
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.noise import NoiseParameters, NoisePrior

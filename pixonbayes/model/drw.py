@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.model.curves import LEVEL_PRIOR
 
 # Repeated epochs are held this many damping times apart, which keeps the precision finite.

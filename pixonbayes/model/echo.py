@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes.model.continuum.gaussian import Continuum
+from pixonbayes._runtime.arrays import Array
+from pixonbayes.model.continuum import Continuum
 from pixonbayes.model.curves import LEVEL_PRIOR, Interpolation, ScaledCurves
 from pixonbayes.model.design import SparseDesign
 from pixonbayes.model.grid import Grid
 from pixonbayes.model.noise import Noise, NoiseParameters, NoisePrior, Process
 from pixonbayes.model.prompt import Prompt
-from pixonbayes.solver import banded
+from pixonbayes.model.solvers import banded
 
 
 def trend_columns(time: Array, epochs: Array, order: int) -> Array:

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.model.conditional import Conditional, given
 from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.noise import NoiseParameters
-from pixonbayes.solver import banded
+from pixonbayes.model.solvers import banded
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.compiled import compiled, inner
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes.model.drift import Drift, walk_of
 from pixonbayes.model.echo import Echo
-from pixonbayes.solver.small import pivoted_factors
+from pixonbayes.model.solvers.small import pivoted_factors
 
 
 def is_plain(echo: Echo) -> bool:

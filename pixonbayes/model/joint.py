@@ -12,9 +12,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.model.conditional import Factorised, NormalEquations, eliminate
-from pixonbayes.model.continuum.gaussian import Continuum
+from pixonbayes.model.continuum import Continuum
 from pixonbayes.model.design import SparseDesign
 from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.noise import NoiseParameters

@@ -7,7 +7,7 @@ the continuum could be bent to follow it.
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.noise import NoiseParameters, NoisePrior
 

@@ -15,8 +15,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.compiled import inner
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.compiled import inner
 from pixonbayes.model.curves import ScaledCurves
 
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.model.conditional import batches, given
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.noise import NoiseParameters

@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.model.echo import Echo, Hidden
-from pixonbayes.model.image.prior import ImagePrior
 from pixonbayes.model.joint import JointEcho
 from pixonbayes.model.noise import NoiseParameters
-from pixonbayes.solver import banded
+from pixonbayes.model.responses.image import ImagePrior
+from pixonbayes.model.solvers import banded
 
 
 class Line(NamedTuple):

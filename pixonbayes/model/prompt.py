@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.model.grid import Grid
 
 # The mean delays of the other kernels, as shares of the longest lag. Each is a gamma law of this

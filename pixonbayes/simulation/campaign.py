@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array, frozen
-from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import POSITIVE, OptionTable, check_names, option, options_of
+from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import POSITIVE, OptionTable, check_names, option, options_of
 from pixonbayes.data.clocks import YEAR
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.limits import MAX_EPOCHS, MAX_ROWS, MIN_EPOCHS

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import POSITIVE, OptionTable, option
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import POSITIVE, OptionTable, option
 from pixonbayes.simulation.gas import Signal
 from pixonbayes.simulation.variability import correlated
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import OptionTable, option
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import OptionTable, option
 from pixonbayes.simulation.responses import trapezium
 
 # A power is taken of at least this level, as a walk about 1 can stray below zero.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.data.cadence import cadence
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.simulation.gas import Signal

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import POSITIVE, Option
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import POSITIVE, Option
 from pixonbayes.simulation.geometries import GEOMETRIES, centres, velocity_delay_map
 from pixonbayes.simulation.shapes import NAMED_SHAPES, Shape, tabulated_shape
 

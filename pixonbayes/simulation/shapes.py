@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.folders import user_path
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.folders import user_path
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.limits import MAX_LIGHT_CURVE_LINES
 from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.sources import is_path

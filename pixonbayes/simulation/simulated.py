@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._plumbing import folders
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime import folders
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.simulation.flaws import Telescope

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._plumbing import folders
-from pixonbayes._plumbing.messages import InputError
-from pixonbayes._plumbing.options import OptionTable, check_names, option, options_of
+from pixonbayes._runtime import folders
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import OptionTable, check_names, option, options_of
 from pixonbayes.data.clocks import YEAR
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.limits import MIN_EPOCHS

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError
 
 # The walk's standard deviation, and its damping time in days.
 SIGMA, TIMESCALE = 0.15, 50.0

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import pixonbayes as pb
-from pixonbayes.cli.main import COMMANDS, main
-from pixonbayes.results.saved import Saved
+from pixonbayes.cli import COMMANDS, main
+from pixonbayes.output.result import Saved
 
 FIT = "fit data/continuum.txt data/line.txt --lags 0 45 --step 3"
 

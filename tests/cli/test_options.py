@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pixonbayes.cli.main import main
+from pixonbayes.cli import main
 
 REFERENCE = (Path(__file__).parents[2] / "docs" / "reference.md").read_text("utf-8")
 FITTING = ("fit", "fit2d", "compare", "batch", "demo", "from-pixon")

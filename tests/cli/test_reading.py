@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pixonbayes as pb
-from pixonbayes.cli.main import main
+from pixonbayes.cli import main
 
 QUICK = ["--lags", "0", "20", "--step", "2", "--no-sample", "--start-size", "8", "--no-plots"]
 

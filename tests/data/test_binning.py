@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from tables import codes
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.binning import binned
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra

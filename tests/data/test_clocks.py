@@ -4,7 +4,7 @@ from astropy.time import Time
 from numpy.testing import assert_allclose
 from tables import FLUX, JD, MJD, codes
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.clocks import on_clock_of
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.pairs import check_pair

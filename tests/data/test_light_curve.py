@@ -5,7 +5,7 @@ import pytest
 from astropy.table import MaskedColumn
 from astropy.time import Time
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.pairs import check_pair
 

@@ -4,7 +4,7 @@ import pytest
 from astropy.table import Table
 from tables import codes
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.io.spectra_reader import SPEED_OF_LIGHT, read_spectra
 

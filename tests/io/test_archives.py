@@ -8,7 +8,7 @@ from astropy.table import Table
 from numpy.testing import assert_allclose
 from tables import FLUX, JD, MAG, MJD, MJY, N, alternating, codes, dropped, said, table
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.reader import read_light_curve, read_light_curves
 
 ZTF = {

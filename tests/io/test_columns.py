@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from tables import FLUX, MAG, MJD, MJY, N, alternating, codes, dropped, said, table
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.reader import read_light_curve
 
 PLAIN = {"time": MJD, "flux": FLUX, "error": 0.1}

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from openpyxl import Workbook
 from tables import FLUX, MJD, N, codes, table
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io import files
 
 COLUMNS = {"mjd": MJD.tolist(), "flux": FLUX.tolist(), "error": [0.1] * N}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.reader import read_light_curve
 
 

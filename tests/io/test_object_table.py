@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
+from pixonbayes.inference.settings import OPTIONS
 from pixonbayes.io.object_table import read_object_table
-from pixonbayes.problem.settings import OPTIONS
 
 PLAIN = "name,continuum,line,lags\nMrk 50,c.txt,l.txt@2,0 60\n"
 

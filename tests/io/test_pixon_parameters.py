@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.pixon_parameters import read_pixon_parameters
 
 FILES = "fcont = data/c.txt\nfline = data/l.txt  # the line\n"

@@ -9,7 +9,7 @@ from astropy.time import Time
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io import files
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.io.spectra_reader import read_spectra

@@ -12,7 +12,7 @@ from astropy.time import Time
 from numpy.testing import assert_allclose
 from tables import FLUX, JD, MJD, N, codes, table
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.reader import read_light_curve
 

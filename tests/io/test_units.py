@@ -10,7 +10,7 @@ from astropy.time import Time
 from numpy.testing import assert_allclose
 from tables import FLUX, JD, MAG, MJD, MJY, N, codes, table
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.io.spectra_reader import read_spectra

@@ -4,10 +4,10 @@ from reference import LEVEL_VARIANCE, finite_difference, unband
 from scipy.stats import multivariate_normal
 
 import pixonbayes as pb
+from pixonbayes.inference.walk_fit import fit_walk
 from pixonbayes.model.continuum import MODELS, TimeGrid
 from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.drw import NoisyWalk, RandomWalk
-from pixonbayes.pixon_loop.walk_fit import fit_walk
 
 WALK = RandomWalk(sigma=1.3, timescale=40.0, scatter=0.05)
 TIMES = TimeGrid(start=-6.0, step=0.5, size=70)

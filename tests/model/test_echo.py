@@ -8,12 +8,12 @@ from reference import Dense, finite_difference, tiny_line
 
 import pixonbayes as pb
 from pixonbayes.data.spectra import Spectra
+from pixonbayes.features.fit.problem import Problem
+from pixonbayes.inference.settings import Settings
 from pixonbayes.model import conditional
 from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.expansion import expand
 from pixonbayes.model.posterior import Posterior
-from pixonbayes.problem.problem import Problem
-from pixonbayes.problem.settings import Settings
 
 NOISE = np.array([0.3, -0.5, -1.5])
 NOISE_OF_SPECTRA = np.append(NOISE, [-1.0, -2.0])

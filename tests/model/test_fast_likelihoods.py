@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pixonbayes as pb
+from pixonbayes.features.fit.problem import Problem
+from pixonbayes.inference.settings import Settings
 from pixonbayes.model.dense import Dense
 from pixonbayes.model.given_continuum import Epochs, GivenContinuum, is_plain, log_likelihood
-from pixonbayes.problem.problem import Problem
-from pixonbayes.problem.settings import Settings
-from pixonbayes.solver.small import pivoted_factors
+from pixonbayes.model.solvers.small import pivoted_factors
 
 OPTIONS = [{}, {"drift": "none"}, {"trend": 2}, {"continuum_model": "fixed"}]
 

@@ -4,10 +4,9 @@ from hypothesis import given, settings, strategies
 from reference import gathered_line, gathered_psi
 from scipy.stats import dirichlet, ks_2samp, lognorm, norm
 
-from pixonbayes.model.grid import Grid
-from pixonbayes.model.image.gathered import Gathered
-from pixonbayes.model.image.pixons import PixonMap
-from pixonbayes.model.lags import lag_statistics
+from pixonbayes.model.grid import Grid, lag_statistics
+from pixonbayes.model.responses.gathered import Gathered
+from pixonbayes.model.responses.pixons import PixonMap
 
 
 def prior_on(low=-10, high=40, refine=None, **constants):

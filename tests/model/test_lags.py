@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pixonbayes.model.lags import lag_statistics
+from pixonbayes.model.grid import lag_statistics
 
 
 def test_gaussian():

@@ -5,9 +5,14 @@ from hypothesis import strategies as st
 from reference import finite_difference
 
 from pixonbayes.model.grid import MAX_NODES, Grid
-from pixonbayes.model.image.bases import PROFILES, kernel, size_of
-from pixonbayes.model.image.entropy import entropy, entropy_with_gradient
-from pixonbayes.model.image.pixons import PixonMap
+from pixonbayes.model.responses.pixons import (
+    PROFILES,
+    PixonMap,
+    entropy,
+    entropy_with_gradient,
+    kernel,
+    size_of,
+)
 
 HALFWAY = {
     "paraboloid": 0.75,

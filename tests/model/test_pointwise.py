@@ -9,10 +9,10 @@ from reference import Dense, dense_left_out
 from scipy.stats import norm
 
 import pixonbayes as pb
+from pixonbayes.features.fit.problem import Problem
+from pixonbayes.inference.settings import Settings
 from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.pointwise import leave_one_out
-from pixonbayes.problem.problem import Problem
-from pixonbayes.problem.settings import Settings
 
 
 class Walk:

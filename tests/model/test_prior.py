@@ -5,10 +5,9 @@ import pytest
 from reference import FINEST, finite_difference, tiny_line
 from scipy.stats import dirichlet, lognorm
 
-from pixonbayes.model.grid import Grid
-from pixonbayes.model.image.pixons import PixonMap
-from pixonbayes.model.lags import lag_statistics
-from pixonbayes.problem.kinds import PRIORS
+from pixonbayes.inference.settings import PRIORS
+from pixonbayes.model.grid import Grid, lag_statistics
+from pixonbayes.model.responses.pixons import PixonMap
 
 IMAGE = np.array([0.2, 0.5, 0.1, 0.9, 0.05, 0.3, 0.01, 0.2])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from reference import Dense, finite_difference, noise_from_cube, tiny_line
 
-from pixonbayes.evidence.no_echo import no_echo_evidence
+from pixonbayes.inference.evidence import no_echo_evidence
 from pixonbayes.model.conditional import given
 from pixonbayes.model.expansion import expand
 from pixonbayes.model.grid import Grid

@@ -1,12 +1,12 @@
 import csv
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
+from reference import SAVED
 
 import pixonbayes as pb
 
-OLD = Path(__file__).parents[1] / "results" / "format_2"
+OLD = SAVED / "format_2"
 NAMES = ["a_b&c", "<i>", "50%", "[$x^2$ \\ #{~]", "Hβ Müller"]
 
 

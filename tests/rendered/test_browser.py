@@ -3,9 +3,9 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from pixonbayes.results.report import pages
-from pixonbayes.results.report.content import Content, Table
-from pixonbayes.results.report.sketch import Sketch
+from pixonbayes.output.report import pages
+from pixonbayes.output.report.content import Content, Table
+from pixonbayes.output.report.sketch import Sketch
 
 
 @pytest.fixture(scope="module")

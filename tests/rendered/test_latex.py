@@ -1,15 +1,15 @@
 import subprocess
 import unicodedata
-from pathlib import Path
 
 import pytest
+from reference import SAVED
 
 import pixonbayes as pb
-from pixonbayes.results.report import latex
-from pixonbayes.results.report.citations import _entries, cited
-from pixonbayes.results.report.content import Measured, Table
+from pixonbayes.output.report import latex
+from pixonbayes.output.report.content import Measured, Table
+from pixonbayes.output.report.pages import _entries, cited
 
-OLD = Path(__file__).parents[1] / "results"
+OLD = SAVED
 
 
 def run(folder, *command):

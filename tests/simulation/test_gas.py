@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pixonbayes as pb
-from pixonbayes.cli.main import main
+from pixonbayes.cli import main
 
 # Both curves at the same dense epochs, and all but free of noise.
 CLEAN = {"snr": 1e9, "cadence": (0.1, 0.1), "regular": True, "span": 120}

@@ -5,7 +5,7 @@ import pytest
 from reference import quick_pair
 
 import pixonbayes as pb
-from pixonbayes.cli.main import main
+from pixonbayes.cli import main
 from pixonbayes.io.spectra_reader import read_spectra
 from pixonbayes.simulation.geometries import velocity_delay_map
 from pixonbayes.simulation.shapes import SHAPES

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pixonbayes as pb
-from pixonbayes.cli.main import main
+from pixonbayes.cli import main
 
 DENSE = {"span": 900, "gap": 0, "cadence": (1, 3), "snr": 1e4, "line_error": 1e-4, "timescale": 60}
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import Notice
 from pixonbayes.io.columns.groups import Grouping
 from pixonbayes.io.columns.roles import Roles
 from pixonbayes.io.table import Column, Table

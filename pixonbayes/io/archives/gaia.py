@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.io.archives.fields import Fields
 from pixonbayes.io.archives.survey import Archive, Survey
 from pixonbayes.io.columns.roles import Roles

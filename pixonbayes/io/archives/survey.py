@@ -3,9 +3,9 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import listing
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import listing
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.archives.fields import Fields, key_of
 from pixonbayes.io.columns.groups import Grouping, how_to_pick
 from pixonbayes.io.columns.roles import Roles

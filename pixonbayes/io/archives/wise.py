@@ -5,7 +5,7 @@ Magnitudes are on the Vega system. Some flags are strings with one character for
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.io.archives.fields import Fields
 from pixonbayes.io.archives.survey import Archive, Survey
 from pixonbayes.io.columns.groups import Grouping

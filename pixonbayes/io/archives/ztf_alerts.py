@@ -6,7 +6,7 @@ ALeRCE's forced photometry that magnitude is headed mag.
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 from pixonbayes.io.archives.fields import Fields
 from pixonbayes.io.archives.survey import Archive, Survey
 from pixonbayes.io.archives.ztf import FILTERS

@@ -8,8 +8,8 @@ import re
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import Notice
 from pixonbayes.io.archives.fields import Fields
 from pixonbayes.io.archives.survey import Archive, Survey
 from pixonbayes.io.archives.ztf import FILTERS

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 
 # Standard errors at which an offset is real; high, because a file may have dozens of groups.
 _SIGNIFICANCE = 4.0

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.values import as_floats
 from pixonbayes.io.cells import time_of_day
 from pixonbayes.io.column_names import camel_words, role_of

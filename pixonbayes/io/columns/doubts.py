@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import excerpt, listing
-from pixonbayes._plumbing.messages import Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import excerpt, listing
+from pixonbayes._runtime.messages import Notice
 from pixonbayes.io.column_names import role_of, words
 from pixonbayes.io.columns.roles import Roles
 from pixonbayes.io.table import Column, Table

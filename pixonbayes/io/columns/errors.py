@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pixonbayes._plumbing.messages import Notice
+from pixonbayes._runtime.messages import Notice
 from pixonbayes.io.column_names import (
     INVERSE_VARIANCE,
     camel_words,

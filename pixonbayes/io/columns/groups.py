@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import excerpt, listing
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import excerpt, listing
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.io.column_names import role_of, words
 from pixonbayes.io.columns.calendar_dates import is_clock
 from pixonbayes.io.columns.roles import Roles

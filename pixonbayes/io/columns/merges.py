@@ -1,8 +1,8 @@
 """Whether the labelled groups of a table may be merged into one curve."""
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import excerpt, listing
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import excerpt, listing
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.columns.agreement import Agreement, measure_agreement
 from pixonbayes.io.columns.groups import EVERY_GROUP, IN_MEMORY, MAX_GROUPS, Grouping, how_to_pick

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
+from pixonbayes._runtime.arrays import Array
 
 # Nines, as catalogues write them: 9.99, 99, 99.9, 999.99, 9999 and so on, of either sign.
 _NINES = [

@@ -6,9 +6,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import excerpt, listing
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import excerpt, listing
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.logarithms import kind_of
 from pixonbayes.io.column_names import power_of_error, role_of, split_unit, words
 from pixonbayes.io.columns.errors import Errors, Match, are_two_sides, mean_of_sides

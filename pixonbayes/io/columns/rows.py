@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import listing
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import listing
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.limits import MIN_EPOCHS
 from pixonbayes.io.column_names import words
 from pixonbayes.io.columns.missing import is_missing

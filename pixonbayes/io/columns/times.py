@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.labels import excerpt, listing
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import excerpt, listing
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.clocks import JD, MJD, is_plausible, rounding_doubts
 from pixonbayes.io.column_names import is_julian, role_of, words
 from pixonbayes.io.columns.calendar_dates import calendar_days, times_of_day

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.clocks import JD, MJD
 from pixonbayes.io.formats.containers import table_from_container
 from pixonbayes.io.formats.extras import through_extra

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.clocks import MJD
 from pixonbayes.data.limits import MAX_COLUMNS
 from pixonbayes.data.values import are_dates, as_floats, resolution, unit_name

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError
 
 _LIBRARIES = {"astropy": "astropy", "parquet": "pyarrow", "xlsx": "openpyxl"}
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.clocks import JD, MJD, is_plausible
 from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.column_names import is_julian

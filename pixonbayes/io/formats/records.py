@@ -4,8 +4,8 @@ import json
 import re
 from typing import Any
 
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.formats.containers import table_from_container
 from pixonbayes.io.table import Table, check_size
 

@@ -6,8 +6,8 @@ from datetime import date
 from itertools import islice
 from typing import Any
 
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError, Notice
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.limits import MAX_COLUMNS
 from pixonbayes.io.files import ZIP_SIGNATURE, check_bytes
 from pixonbayes.io.formats.extras import through_extra

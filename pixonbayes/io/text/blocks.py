@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.text.dialects import comment_text
 
 _COUNTED_HEADING = re.compile(r"(.*\S)\s(\d{1,9})")

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from pixonbayes._plumbing.arrays import Array
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.cells import is_value, parse_cell
 from pixonbayes.io.text.delimited import parse_text_table
 from pixonbayes.io.text.dialects import comment_text, opening_comments

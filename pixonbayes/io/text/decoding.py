@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.limits import MAX_ROWS
 from pixonbayes.io.files import ZIP_SIGNATURE, read_bytes
 

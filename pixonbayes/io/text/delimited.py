@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.limits import MAX_COLUMNS
 from pixonbayes.io.cells import decimal_mark, is_value, parse_cell
 from pixonbayes.io.column_names import role_of, split_unit

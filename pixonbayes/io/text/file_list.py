@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from pixonbayes._plumbing.folders import user_path
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.folders import user_path
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.column_names import split_unit
 from pixonbayes.io.table import Column, Table, check_size
 from pixonbayes.io.text.dialects import (

@@ -4,7 +4,7 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.table import Column, Table, check_size
 
 

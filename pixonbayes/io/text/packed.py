@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.table import Table
 from pixonbayes.io.text.delimited import parse_text_table
 from pixonbayes.io.text.dialects import content_lines, opening_comments

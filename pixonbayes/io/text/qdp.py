@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from pixonbayes._plumbing.labels import excerpt
-from pixonbayes._plumbing.messages import InputError
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.table import Column, Table
 

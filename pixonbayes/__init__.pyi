@@ -1,0 +1,32 @@
+from ._runtime.messages import InputError as InputError
+from .data.light_curve import LightCurve as LightCurve
+from .data.spectra import Spectra as Spectra
+from .features.batch.call import batch as batch
+from .features.calibrate.call import calibrate as calibrate
+from .features.calibrate.result import Calibration as Calibration
+from .features.check.call import check as check
+from .features.check.result import Check as Check
+from .features.compare.call import compare_bases as compare_bases
+from .features.compare.result import Comparison as Comparison
+from .features.correlate.call import cross_correlate as cross_correlate
+from .features.correlate.result import CorrelationResult as CorrelationResult
+from .features.fit.call import fit as fit
+from .features.fit.call import sample as sample
+from .features.fit.result import Result as Result
+from .features.loading import load as load
+from .features.maps.call import fit2d as fit2d
+from .features.maps.result import MapResult as MapResult
+from .features.report.call import report as report
+from .features.several.call import fit_many as fit_many
+from .features.several.result import ResultSet as ResultSet
+from .features.survey.call import relation as relation
+from .features.survey.result import Relation as Relation
+from .features.survey.scan import scan as scan
+from .features.survey.scan_result import Scan as Scan
+from .features.widths.call import line_widths as line_widths
+from .io.reader import read_light_curve as read_light_curve
+from .output.intervals import Interval as Interval
+from .simulation.campaign import simulate as simulate
+from .simulation.survey import simulate_survey as simulate_survey
+
+__version__: str

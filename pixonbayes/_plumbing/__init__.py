@@ -1,1 +1,0 @@
-"""Plumbing that every part may use: arrays, messages, options, folders, workers and progress."""

@@ -1,0 +1,1 @@
+"""What any program needs: messages, options, folders, workers and progress."""

@@ -1,1 +1,0 @@
-"""What stands beside a fit, such as cross-correlation and intercalibration."""

@@ -1,1 +1,0 @@
-"""A whole survey: each object's likelihood over lag, and the relation that they share."""

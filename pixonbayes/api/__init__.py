@@ -1,1 +1,0 @@
-"""`fit` and its kin, each a short sequence of stages."""

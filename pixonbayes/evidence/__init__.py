@@ -1,1 +1,0 @@
-"""The marginal likelihood of the line, with an echo and without."""

@@ -1,0 +1,1 @@
+"""Each job of the package, whole, in a folder of its own."""

@@ -1,0 +1,1 @@
+"""Fitting every object in a table."""

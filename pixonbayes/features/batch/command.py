@@ -1,0 +1,76 @@
+"""`pixonbayes batch`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from pixonbayes._runtime.folders import user_path
+from pixonbayes._runtime.labels import excerpt, safe_name
+from pixonbayes._runtime.progress import Reporter
+from pixonbayes.features.batch.call import RESULTS, Row, batch, report_errors
+from pixonbayes.features.fit.printed import no_echo_among
+from pixonbayes.inference.settings import Settings
+from pixonbayes.output import command as flags
+from pixonbayes.output.text import aligned
+
+_ROWS_SHOWN = 20
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.epilog = (
+        "Without --out, results go to pixonbayes-batch-TABLE. A rerun into the same folder skips "
+        "what is finished and unchanged; --overwrite fits everything again."
+    )
+    parser.add_argument(
+        "table",
+        metavar="TABLE",
+        help="a CSV file with columns name, continuum, line and any option",
+    )
+    flags.add_jobs_option(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    flags.add_options(parser, Settings, "the fits, where a row does not say otherwise")
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    default = f"pixonbayes-batch-{safe_name(Path(arguments.table).stem)}"
+    out = user_path(default if arguments.out is None else arguments.out)
+    passed = ("jobs", "scheduler", "overwrite", "quiet", "plot_format")
+    options = {name: getattr(arguments, name) for name in passed}
+    options |= flags.reading(arguments) | flags.given(arguments, Settings)
+    rows = batch(arguments.table, out=out, plots=not arguments.no_plots, **options)
+    if arguments.quiet:
+        # Here --quiet hides progress only: a failure still says so.
+        report_errors(rows, Reporter(quiet=False))
+    print(_describe(rows), f"Saved in {out / RESULTS}", sep="\n")
+
+
+def _describe(rows: list[Row]) -> str:
+    table = [["name", "status", "centroid (d)", "68% interval", "ln B", "doubt", "warnings"]]
+    for row in rows[:_ROWS_SHOWN]:
+        median, low, high = (row.get(f"centroid_{key}") for key in ("median", "lower68", "upper68"))
+        lag = row.get("centroid_best_fit") if median is None else median
+        ln_b = row.get("ln_bayes_factor_echo")
+        table.append(
+            [
+                excerpt(row["name"]),
+                row["status"],
+                "" if lag is None else f"{lag:.2f}",
+                "" if low is None or high is None else f"{low:.2f} to {high:.2f}",
+                "" if ln_b is None else f"{ln_b:.1f}",
+                {True: "yes", False: "no", None: ""}[row.get("doubt")],
+                row.get("warnings") or "",
+            ]
+        )
+    more = [f"... and {len(rows) - _ROWS_SHOWN} more"] if len(rows) > _ROWS_SHOWN else []
+    failed = sum(row["status"] == "failed" for row in rows)
+    doubted = sum(bool(row.get("doubt")) for row in rows)
+    tally = f"{len(rows) - failed} fitted, {doubted} of them with a doubt; {failed} failed."
+    head = no_echo_among({excerpt(row["name"]): row.get("ln_bayes_factor_echo") for row in rows})
+    read = [
+        f"Read the {role} of {excerpt(row['name'])}: {row[f'{role}_read']}."
+        for row in rows[:_ROWS_SHOWN]
+        for role in ("continuum", "line")
+        if row.get(f"{role}_read")
+    ]
+    return "\n".join([*head, aligned(table), *more, "", *read, tally])

@@ -1,0 +1,1 @@
+"""Bringing several telescopes to one flux scale."""

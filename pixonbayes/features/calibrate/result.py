@@ -1,0 +1,195 @@
+"""The result of bringing one curve's telescopes to a common flux scale."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from decimal import Decimal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.labels import excerpt, listing
+from pixonbayes._runtime.messages import Notice, ranked
+from pixonbayes.data.clocks import JD, origin_name
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.features.calibrate import figures as telescopes
+from pixonbayes.features.calibrate.intercalibration import (
+    Correction,
+    Intercalibration,
+    corrected,
+    same_epochs,
+)
+from pixonbayes.features.fit import reported, shown
+from pixonbayes.output import csv as tables
+from pixonbayes.output.figures.look import About, Look
+from pixonbayes.output.report.content import Column, Content, Measured, Row, Table
+from pixonbayes.output.result import Saved
+from pixonbayes.output.storage.schema import Field, Record
+from pixonbayes.output.text import aligned, with_error
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLE = "calibration.csv"
+_TERMS = ("scale", "offset", "scatter")
+_COLUMNS = {"scatter": Column("Extra scatter")}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Calibration(Saved):
+    """Each telescope reports scale × the reference's flux + offset, with extra scatter.
+
+    Attributes:
+        observed: The curve as it was given, with each epoch's telescope in `labels`.
+        reference: The telescope whose units `curve` has.
+        corrections: By telescope, its `scale`, `offset` and `scatter`, each with its 1σ error as
+            in `scale_error`; its number of `epochs`; and whether it is `weakly_tied`.
+        outlier: True at the epochs of `curve` that lie too far from the rest to be noise.
+    """
+
+    observed: LightCurve
+    reference: str
+    corrections: Mapping[str, Correction]
+    outlier: Array
+
+    @classmethod
+    def of(cls, found: Intercalibration) -> "Calibration":
+        return cls(
+            observed=found.observed,
+            reference=found.reference,
+            corrections=found.corrections,
+            outlier=frozen(found.outlier),
+        )
+
+    @cached_property
+    def curve(self) -> LightCurve:
+        """The merged curve. Its errors hold the extra scatter, but not the corrections' errors."""
+        return corrected(self.observed, self.corrections)
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        notices = list(self.curve.notices)
+        if times := [f"{time:.10g}" for time in self.curve.time[self.outlier]]:
+            message = (
+                f"{self.observed.name} has outliers at {len(times)} of {len(self.curve)} epochs: "
+                f"{listing(times, 5)}. They had no say in the corrections; curve.csv marks them."
+            )
+            notices.append(Notice("outliers", message))
+        return ranked(notices)
+
+    def table(self) -> list[dict[str, Any]]:
+        """Return the rows of calibration.csv."""
+        return [
+            {"telescope": name, **asdict(one), "reference": name == self.reference}
+            for name, one in self.corrections.items()
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        """Return what summary.json holds."""
+        return {
+            "source": self.observed.name,
+            "reference": self.reference,
+            "time_origin": self.observed.time_origin,
+            "telescopes": {name: asdict(one) for name, one in self.corrections.items()},
+            "warnings": [notice.as_dict() for notice in self.warnings],
+        }
+
+    def plot_calibration(self, **look: Unpack[Look]) -> "Figure":
+        """Draw the curve before and after the corrections."""
+        sheet = self._sheet(look)
+        return telescopes.calibration(sheet, {"flux": self._change})
+
+    def __str__(self) -> str:
+        origin = self.observed.time_origin
+        if origin is None or origin == JD:
+            return self._described()
+        # The heading in curve.csv is fixed, and only full Julian dates speak for themselves.
+        return (
+            f"{self._described()}\nThe merged times are {origin_name(origin)}. To fit curve.csv "
+            "with a curve that counts days otherwise, give its time column that heading."
+        )
+
+    def _described(self) -> str:
+        rows = [["telescope", "epochs", "scale", "offset", "extra scatter", ""]]
+        for name, one in self.corrections.items():
+            remarks = {"reference": name == self.reference, "weakly tied": one.weakly_tied}
+            rows.append(
+                [
+                    excerpt(name),
+                    str(one.epochs),
+                    with_error(one.scale, one.scale_error),
+                    with_error(one.offset, one.offset_error),
+                    with_error(one.scatter, one.scatter_error),
+                    ", ".join(remark for remark, holds in remarks.items() if holds),
+                ]
+            )
+        reference = excerpt(self.reference)
+        head = f"{self.observed.name}: each reports scale x the flux of {reference} + offset."
+        return f"{head}\n{aligned(rows)}"
+
+    def __repr__(self) -> str:
+        count = len(self.corrections)
+        return f"<Calibration {self.observed.name}: {count} telescopes against {self.reference}>"
+
+    def _tables(self) -> dict[str, Mapping[str, Any]]:
+        curve = self.curve
+        merged = {
+            # A float would be cut to ten figures, which leaves a Julian date a minute out.
+            "time": [Decimal(repr(time)) for time in curve.time.tolist()],
+            "flux": curve.flux,
+            "error": curve.error,
+            "telescope": np.asarray(curve.labels),
+        }
+        # Programs that read this file may count on four columns, so it has no more than it needs.
+        if self.outlier.any():
+            merged["outlier"] = self.outlier.astype(int)
+        return {"curve.csv": merged, TABLE: tables.columns(self.table())}
+
+    def _content(self) -> Content:
+        name, unit = shown.name_of(self.observed), shown.unit_of(self.observed)
+        rows: list[Row] = [
+            {"name": label, "epochs": one.epochs}
+            | {key: Measured(getattr(one, key), getattr(one, f"{key}_error")) for key in _TERMS}
+            | {"reference": label == self.reference, "weakly_tied": one.weakly_tied}
+            for label, one in self.corrections.items()
+        ]
+        note = (
+            "Each telescope reports scale × the reference's flux + offset. Offset and extra "
+            f"scatter are in its own units{f' of {unit}' * bool(unit)}, and errors are 1σ."
+        )
+        return replace(
+            super()._content(),
+            title=f"The telescopes of {name}",
+            verdict=[f"{len(rows)} telescopes were brought to the scale of {self.reference}."],
+            tables={"telescopes": Table(f"The telescopes of {name}", rows, [note], _COLUMNS)},
+            read=reported.described([self.observed]),
+            methods=[
+                f"We intercalibrated the telescopes with pixonbayes {self._origin.version}, "
+                "fitting each one's scale, offset and extra scatter about one damped random walk "
+                "[@li2014]."
+            ],
+        )
+
+    def _figures(self) -> tuple[str, ...]:
+        return ("calibration",)
+
+    def _about(self) -> About:
+        return About(units={"flux": shown.unit_of(self.observed)})
+
+    @property
+    def _change(self) -> telescopes.Change:
+        before, after = self.observed, self.curve
+        outliers = self.outlier[same_epochs(after, before)], self.outlier
+        return telescopes.Change(shown.name_of(before), before, after, self.reference, *outliers)
+
+    @staticmethod
+    def _records() -> dict[str, Record]:
+        outlier = Field("outlier", since=3, before=lambda of: np.zeros(len(of["observed"]), bool))
+        return {"calibration": Record(Calibration, "observed", "reference", "corrections", outlier)}
+
+
+def tables_of(by_curve: Mapping[str, Calibration]) -> dict[str, Mapping[str, Any]]:
+    """Return the one table of the corrections in a fit, if it made any."""
+    rows = [{"curve": role, **row} for role, one in by_curve.items() for row in one.table()]
+    return {TABLE: tables.columns(rows)} if rows else {}

@@ -1,0 +1,1 @@
+"""Putting a fitted lag to a referee's tests."""

@@ -1,0 +1,1 @@
+"""Comparing models of one line by their evidence."""

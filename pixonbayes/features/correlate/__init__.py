@@ -1,0 +1,1 @@
+"""The interpolated cross-correlation."""

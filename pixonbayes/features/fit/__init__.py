@@ -1,0 +1,1 @@
+"""Fitting one line against one continuum."""

@@ -1,0 +1,120 @@
+"""The posterior as users get it, to evaluate or to give to a sampler of their own."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import Option
+from pixonbayes.features.fit.fixed_map import FixedMaps
+from pixonbayes.inference.sampling import sampler
+from pixonbayes.inference.sampling.warm_up import Start
+
+_COUNT = Option("a count", int, within=(1, 1e7))
+_SEED = Option("a seed", int, within=(0, np.inf))
+# Starting points lie this many steps of a chain apart. A chain gets this many tries for each.
+_THINNING, _TRIES = 6, 50
+
+
+class Posterior:
+    """The density that a fit samples, on its fixed pixon map and with the exact likelihood.
+
+    Attributes:
+        names, ndim: The coordinates. First come those of Ψ and of the noise, for each line. Unless
+            they are integrated out, the Gaussian ones follow, with the continuum's ξ once.
+    """
+
+    def __init__(self, maps: FixedMaps, labels: tuple[str, ...], marginal: bool) -> None:
+        self._maps, self._model, self._marginal = maps, maps.posterior, marginal
+        leads = [f"{label}:" for label in labels] or [""]
+        state, background, shared = [], [], []
+        for lead, (echo, prior) in zip(leads, self._model.lines, strict=True):
+            state += [lead + name for name in (*prior.names, *echo.noise.guess.names)]
+            background += _indexed(f"{lead}background", echo.n_linear - echo.n_levels)
+            shared += _indexed(f"{lead}drift", echo.noise.n_shared)
+        xi_q, xi_s = _indexed("xi_q", echo.n_levels), _indexed("xi_s", echo.continuum.n_latent)
+        self.names = state if marginal else [*state, *xi_q, *background, *shared, *xi_s]
+        self.ndim = len(self.names)
+
+    def log_prob(self, x: ArrayLike) -> Any:
+        """Return ln p, up to a constant, of one vector or of rows. It is −∞ outside the prior."""
+        rows = self._checked(x)
+        flat, model = rows.reshape(-1, self.ndim), self._model
+        found = np.full(len(flat), -np.inf)
+        with np.errstate(all="ignore"):
+            (inside,) = np.nonzero(np.isfinite(flat).all(axis=1))
+            inside = inside[np.isfinite(model.log_prior(flat[inside]))]
+            if len(inside):
+                density = model.log_marginal if self._marginal else model.log_prob
+                found[inside] = _computable(density, flat[inside])
+        return found.reshape(rows.shape[:-1]) if rows.ndim > 1 else float(found[0])
+
+    def start(self, n: int, seed: int = 0) -> Array:
+        """Return `n` distinct draws of the posterior, as rows, from a new chain."""
+        n, rng = _COUNT.checked("n", n), np.random.default_rng([_SEED.checked("seed", seed), 1])
+        draws: dict[bytes, Array] = {}
+        with threadpool_limits(1):
+            steps = sampler.run(self._warm, _THINNING * _TRIES * n, rng)
+            for count, (state, _) in enumerate(steps, start=1):
+                if count % _THINNING == 0:
+                    draws |= {row.tobytes(): row.copy() for row in state.coords[:, : self.ndim]}
+                if len(draws) >= n:
+                    return np.array(list(draws.values())[:n])
+        raise InputError("The chain hardly moves on this posterior. Mend the fit's warnings first.")
+
+    def psi(self, x: ArrayLike) -> Array:
+        """Return Ψ on the result's lags and in its units, as in its `draws["psi"]`.
+
+        For a joint fit there is an axis of lines before that of the lags.
+        """
+        return self.psi_map(x).sum(axis=-2)
+
+    def psi_map(self, x: ArrayLike) -> Array:
+        """Return Ψ with an axis of velocity bins before that of the lags."""
+        pairs = zip(self._maps.problems, self._model.psis(self._checked(x)), strict=True)
+        found = [problem.echo.images(psi) * problem.psi_unit for problem, psi in pairs]
+        return np.stack(found, axis=-3) if len(found) > 1 else found[0]
+
+    def move(self) -> Any:
+        """Return the fit's own move, for an `emcee.EnsembleSampler` on the full posterior."""
+        from pixonbayes.inference.sampling.move import PixonMove
+
+        if self._marginal:
+            raise InputError("The move draws ξ too. Take it from posterior(marginal=False).")
+        with threadpool_limits(1):
+            return PixonMove(self._warm.kernel)
+
+    def __repr__(self) -> str:
+        return f"<Posterior of {self.ndim} coordinates{', marginal' * self._marginal}>"
+
+    @cached_property
+    def _warm(self) -> Start:
+        return self._maps.warm_up(1.0, np.random.default_rng(self._maps.problems[0].settings.seed))
+
+    def _checked(self, x: ArrayLike) -> Array:
+        rows = np.asarray(x, float)
+        if rows.shape[-1:] != (self.ndim,):
+            raise InputError(
+                f"x has the shape {rows.shape}. Give {self.ndim} values, or rows of them."
+            )
+        return rows
+
+
+def _indexed(name: str, count: int) -> list[str]:
+    return [f"{name}[{k}]" for k in range(count)]
+
+
+def _computable(density: Callable[[Array], Array], rows: Array) -> Array:
+    """Give −∞ for a response so absurd that double precision cannot hold its likelihood."""
+    try:
+        found = density(rows)
+    except np.linalg.LinAlgError:
+        if len(rows) == 1:
+            return np.full(1, -np.inf)
+        return np.hstack([_computable(density, half) for half in np.array_split(rows, 2)])
+    return np.where(np.isfinite(found), found, -np.inf)

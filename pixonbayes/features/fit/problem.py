@@ -1,0 +1,258 @@
+"""From checked data and options to the model that is fitted, and its best fit."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes.data.binning import binned
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.pairs import paired
+from pixonbayes.data.spectra import Series, Spectra
+from pixonbayes.features.calibrate.intercalibration import (
+    Intercalibration,
+    corrected,
+    intercalibrate,
+    telescopes_of,
+)
+from pixonbayes.inference import outliers, window
+from pixonbayes.inference.pixon_loop.loop import Optimum, PixonLoop
+from pixonbayes.inference.pixon_loop.noise_fit import with_prompt
+from pixonbayes.inference.pixon_loop.optimisers import OPTIMISERS
+from pixonbayes.inference.pixon_loop.spectra import for_spectra
+from pixonbayes.inference.settings import KINDS, Settings
+from pixonbayes.inference.walk_fit import fit_walk, walk_distances
+from pixonbayes.model.continuum import MODELS, TimeGrid
+from pixonbayes.model.curves import ScaledCurves, Terms
+from pixonbayes.model.drw import RandomWalk
+from pixonbayes.model.echo import Echo
+from pixonbayes.model.grid import Grid
+from pixonbayes.model.pointwise import left_out
+from pixonbayes.model.responses.pixons import size_of
+
+if TYPE_CHECKING:
+    from pixonbayes.inference.settings import Settings
+
+
+def prepare_pair(
+    continuum: LightCurve, line: Series, settings: Settings
+) -> tuple[LightCurve, Series, dict[str, Intercalibration]]:
+    """Return both curves on one clock, cut and binned as asked, and any intercalibration."""
+    continuum, line = paired(continuum, line, settings.time_range)
+    continuum, of_continuum = prepare_curve(continuum, settings)
+    line, of_line = prepare_curve(line, settings)
+    found = {"continuum": of_continuum, "line": of_line}
+    calibration = {role: one for role, one in found.items() if one}
+    if settings.calibrate and not calibration:
+        message = (
+            f"Neither {continuum.name} nor {line.name} names several telescopes in the epochs "
+            "that were fitted, so nothing was intercalibrated."
+        )
+        notices = [*continuum.notices, Notice("not-calibrated", message)]
+        continuum = continuum._replace(notices=notices)
+    if len(line) < settings.trend + 5:
+        raise InputError(
+            f"{line.name}: {len(line)} epochs are too few for a trend of order "
+            f"{settings.trend}. Lower the order."
+        )
+    return continuum, line, calibration
+
+
+def prepare_curve(curve: Series, settings: Settings) -> tuple[Series, Intercalibration | None]:
+    """Bin one curve, and bring its telescopes to one scale, as far as `settings` ask."""
+    curve = binned(curve, settings.bin)
+    names = telescopes_of(curve)
+    if not (settings.calibrate and isinstance(curve, LightCurve) and len(names) > 1):
+        return curve, None
+    found = intercalibrate(curve, settings.reference if settings.reference in names else None)
+    return cast(Series, corrected(curve, found.corrections)), found
+
+
+def fit_alone(
+    data: LightCurve,
+    robust: bool,
+    terms: Terms | None,
+    flagged: Array | None = None,
+    best_walk: Callable[[ScaledCurves], RandomWalk] = fit_walk,
+) -> tuple[ScaledCurves, RandomWalk, Array]:
+    """Return the scaled curve, its walk, and its outliers, which are found unless `flagged`."""
+    fits: dict[bytes, tuple[ScaledCurves, RandomWalk]] = {}
+
+    def fit(aside: Array) -> tuple[ScaledCurves, RandomWalk]:
+        if aside.tobytes() not in fits:
+            curve = ScaledCurves.of(data.time, data.flux, data.error, data.time[0], aside, terms)
+            fits[aside.tobytes()] = curve, best_walk(curve)
+        return fits[aside.tobytes()]
+
+    def judge(aside: Array) -> outliers.Judge:
+        return partial(walk_distances, *fit(aside))
+
+    seen = np.ones((1, len(data)), bool)
+    if flagged is None:
+        flagged = (
+            outliers.flag_refitting(judge, seen) if robust else outliers.flag(judge(~seen), seen)
+        )
+    return *fit(flagged & robust), flagged
+
+
+# A map's draws, kept in memory and saved, grow with its pixels.
+MAX_PIXELS = 12_000
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The data within the time range, and the model built on them.
+
+    `total` is the line as one curve. The outlier masks have the shape of the scaled fluxes;
+    with `settings.robust` the points that they mark have been set aside. A curve that has
+    an entry in `calibration`, as "continuum" or "line", has been corrected by it.
+    """
+
+    settings: "Settings"
+    continuum: LightCurve
+    line: LightCurve | Spectra
+    total: LightCurve
+    scaled_continuum: ScaledCurves
+    continuum_outliers: Array
+    line_outliers: Array
+    walk: RandomWalk
+    echo: Echo
+    overlap: Array
+    calibration: Mapping[str, Intercalibration]
+
+    @classmethod
+    def build(
+        cls,
+        continuum: LightCurve,
+        line: LightCurve | Spectra,
+        settings: "Settings",
+        continuum_outliers: Array | None = None,
+    ) -> "Problem":
+        """Pose the problem. The continuum's outliers are found, unless a saved fit gives them."""
+        kind = KINDS[type(line)]
+        settings = settings._completed(kind)
+        continuum, line, calibration = prepare_pair(continuum, line, settings)
+        terms = {role: one.terms for role, one in calibration.items()}
+        total = line.total() if isinstance(line, Spectra) else line
+        lags = settings.lags or window.default_window(continuum, total, settings.prompt)
+        step = settings.step or window.default_step(lags, total)
+        span = max(continuum.time[-1], line.time[-1]) - min(continuum.time[0], line.time[0])
+        grid = Grid(*lags, window.count_lags(lags, step, span), line.flux.size // len(line))
+        if grid.size > MAX_PIXELS:
+            raise InputError(
+                f"{line.name}: {grid.n_channels} bins by {grid.n_lags} lags make {grid.size:,} "
+                f"pixels; the limit is {MAX_PIXELS:,}. Rebin in velocity, or give a longer step."
+            )
+        overlap = window.overlap(continuum, total, grid.lags)
+
+        driver, walk, flagged = fit_alone(
+            continuum, settings.robust, terms.get("continuum"), continuum_outliers
+        )
+        scaled = ScaledCurves.of(
+            line.time, line.flux, line.error, driver.origin, terms=terms.get("line")
+        )
+        times = TimeGrid.covering(driver.time, scaled.time, grid)
+        model = MODELS[settings.continuum_model](driver, walk, times)
+        shared = kind.shared_errors if settings.shared_errors == "auto" else ()
+        echo = Echo(scaled, model, grid, settings.trend, (*kind.drifts[settings.drift], *shared))
+        return cls(
+            settings=replace(settings, lags=lags, step=grid.step),
+            continuum=continuum,
+            line=line,
+            total=total,
+            scaled_continuum=driver,
+            continuum_outliers=flagged,
+            line_outliers=np.zeros(scaled.flux.shape, bool),
+            walk=walk,
+            echo=with_prompt(echo) if settings.prompt else echo,
+            overlap=overlap,
+            calibration=calibration,
+        )
+
+    @property
+    def psi_unit(self) -> float:
+        """Turns the model's ψ into Ψ in the input's units."""
+        return self.echo.line.spread / self.scaled_continuum.spread / self.echo.grid.step
+
+    def with_line_outliers(self, flagged: Array) -> "Problem":
+        echo = self.echo
+        if self.settings.robust:
+            line, found = self.line, self.calibration.get("line")
+            terms = found.terms if found else None
+            scaled = ScaledCurves.of(
+                line.time, line.flux, line.error, echo.line.origin, flagged, terms
+            )
+            return replace(self.with_echo(line=scaled), line_outliers=flagged)
+        return replace(self, line_outliers=flagged)
+
+    def with_echo(self, **changes: Any) -> "Problem":
+        """Change the model's data or its grid, to which any prompt light is fitted again."""
+        echo = replace(self.echo, **changes)
+        return replace(self, echo=with_prompt(echo) if echo.prompt else echo)
+
+    def with_redundancy(self, redundancy: float) -> "Problem":
+        if redundancy == self.echo.redundancy:
+            return self
+        return replace(self, echo=replace(self.echo, redundancy=redundancy))
+
+    @cached_property
+    def _loop(self) -> PixonLoop:
+        settings = self.settings
+        optimiser, kind = OPTIMISERS[settings.optimiser], KINDS[type(self.line)]
+        loop = PixonLoop(
+            self.echo,
+            settings.basis,
+            settings.map,
+            settings.sensitivity,
+            optimiser,
+            kind.pixon_cost,
+            kind.stall,
+        )
+        if isinstance(self.line, Spectra):
+            return for_spectra(loop, correlated=settings.shared_errors == "auto")
+        return loop
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        """The optimal map in the settings' basis."""
+        start = self.settings.start_size
+        return self._loop.run(start and start / self._days_per_width)
+
+    @property
+    def _days_per_width(self) -> float:
+        return float(size_of(self.settings.basis, np.array(self.echo.grid.step)))
+
+    def best_fit(self, basis: str) -> tuple["Problem", Optimum]:
+        """Find the optimal map in `basis`. The problem comes back with its choices recorded."""
+        if basis != self.settings.basis:
+            return replace(self, settings=replace(self.settings, basis=basis)).best_fit(basis)
+        optimum = self.optimum
+        settings = replace(self.settings, start_size=optimum.start_width * self._days_per_width)
+        flagged = self.line_outliers
+        if not settings.robust:
+            flagged = outliers.flag(self._distances, self.echo.line.seen)
+        problem = replace(self, settings=settings, line_outliers=flagged)
+        return problem.with_redundancy(self._loop.echo.redundancy), optimum
+
+    def without_line_outliers(self) -> "Problem":
+        """Set the line's outliers aside, fitting again without them as often as it takes."""
+        # A problem keeps its best fit, so none is fitted twice.
+        problems = {self.line_outliers.tobytes(): self}
+
+        def without(aside: Array) -> Problem:
+            return problems.setdefault(aside.tobytes(), self.with_line_outliers(aside))
+
+        seen = self.echo.line.seen
+        return without(outliers.flag_refitting(lambda aside: without(aside)._distances, seen))
+
+    def _distances(self, aside: Array) -> outliers.Distances:
+        """Judge each of the line's points by the best ψ and the others that are not set aside."""
+        best, echo = self.optimum.expansion, self._loop.echo
+        echo = replace(echo, line=echo.line.without(aside))
+        (residual,), (uncertainty,) = left_out(echo, best.psi[None], best.noise[None])
+        further = uncertainty + echo.noise.extra_variance(best.noise)
+        return outliers.Distances.of(residual, echo.line.stated, further)

@@ -1,0 +1,384 @@
+"""The result of fitting one line against one continuum."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, Unpack
+from warnings import warn
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError, Notice, codes_of, ranked
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.spectra import Spectra
+from pixonbayes.features.calibrate import figures as telescopes
+from pixonbayes.features.calibrate.result import Calibration, tables_of
+from pixonbayes.features.correlate import figures as cross_correlation
+from pixonbayes.features.correlate import values as correlation
+from pixonbayes.features.correlate.figures import correlation as shown_correlation
+from pixonbayes.features.fit import cautions, methods, predictive, reported, shown
+from pixonbayes.features.fit import figures as fit_plots
+from pixonbayes.features.fit.doubts import bearing_on, doubts
+from pixonbayes.features.fit.fixed_map import FixedMaps, image_prior, optimal_map, prior_psi
+from pixonbayes.features.fit.posterior import Posterior
+from pixonbayes.features.fit.printed import describe
+from pixonbayes.features.fit.problem import Problem
+from pixonbayes.features.fit.quantities import MAIN, choose
+from pixonbayes.features.fit.values import FitValues, curves_of
+from pixonbayes.inference.diagnostics import Diagnostics
+from pixonbayes.inference.settings import OPTIONS, Settings
+from pixonbayes.model.grid import lag_statistics
+from pixonbayes.output.arviz import Groups, groups_of, to_arviz
+from pixonbayes.output.figures import chains
+from pixonbayes.output.figures.look import About, Look, take_look
+from pixonbayes.output.intervals import Interval, quantiles
+from pixonbayes.output.report.content import Cell, Content
+from pixonbayes.output.report.sketch import Sketch
+from pixonbayes.output.result import Saved
+from pixonbayes.output.storage.netcdf import write_draws
+from pixonbayes.output.storage.schema import Field, Record
+from pixonbayes.output.storage.state import Node
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+FIELDS = (
+    "settings",
+    "lags",
+    "best",
+    "draws",
+    "continuum",
+    "line",
+    "overlap",
+    "cross_correlation",
+    "diagnostics",
+    Field("ln_bayes_factor_echo", since=2),
+    Field("ln_bayes_factor_echo_error", since=2),
+    Field("ln_bayes_factor_with_trend", since=3),
+    Field("calibration", since=2, before=lambda _: {}),
+    Field("joint", since=2, before=()),
+    Field("averaged_bases", since=3, before=()),
+    Field("coordinates", "_coordinates"),
+    Field("notices", "_notices"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(FitValues, Saved):
+    """A transfer function Ψ, in line flux per continuum flux per day, in the observed frame.
+
+    Attributes:
+        settings: The options used, with those chosen from the data filled in.
+        lags: The lag grid in days, of shape (n_lags,).
+        best: The best fit: `psi`, `background` (Legendre coefficients), `line_scatter`,
+            `continuum_scatter`, `sigma_d`, `tau_d`, `pixon_size` (δ in days) and `n_pixon`.
+        draws: Posterior draws of shape (chain, draw, ...), or nothing without sampling: `psi`,
+            the lag statistics, `response`, `background`, `line_scatter`, `xi_q`, `xi_s`,
+            `pseudo_image` and the log posterior `lp`. If the line may drift, this and `best`
+            also hold `drift_amplitude` and `drift_timescale`; with prompt light, `prompt` and
+            `prompt_delay`.
+        continuum, line: Each light curve with its model, bands and residuals.
+        overlap: At each lag, the share of line epochs whose continuum was observed.
+        cross_correlation: The coefficient `r` on `lags`, `r_max`, and the `centroid` or the
+            `failure` to find one; the FR/RSS centroid `draws`, and their `failed_share`; the
+            `peak` and its `peak_draws`. With a trend, also `detrended_centroid` and so on.
+        diagnostics: Whether the chain converged; None without sampling.
+        ln_bayes_factor_echo, ln_bayes_factor_echo_error: ln B for an echo against none, and its
+            standard error; None if there was no test, as without sampling.
+        ln_bayes_factor_with_trend: ln B with a linear trend in both models. It is worked out only
+            for an established echo that might not survive one, and is otherwise None.
+        calibration: The `Calibration` of the "continuum" and of the "line", where one was made.
+        joint: The labels of the fits that were sampled as one, this among them; else empty.
+        averaged_bases: The bases whose draws are mixed, in a comparison's `average`; else empty.
+    """
+
+    calibration: Mapping[str, Calibration]
+
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Every doubt about the lag, and then every note."""
+        return ranked([*bearing_on(self, self._notices), *self._doubts()])
+
+    @cached_property
+    def prior_draws(self) -> Mapping[str, Array]:
+        """The lag statistics and `response` under the prior alone, each of shape (1, draw)."""
+        self._sampled("psi")
+        with threadpool_limits(1):
+            problem = self._problem(self.settings)
+            prior = image_prior(problem, optimal_map(problem, self.best), bool(self.joint))
+            psi = prior_psi(prior, np.random.default_rng(self.settings.seed)) * problem.psi_unit
+        return {name: frozen(one) for name, one in lag_statistics(self.lags, psi[None]).items()}
+
+    def summary(self) -> dict[str, Any]:
+        """Return what summary.json holds."""
+        curves = {"continuum": self.continuum, "line": self._fitted}
+        summary = {
+            "settings": asdict(self.settings),
+            "sources": {name: curve.name for name, curve in curves.items()},
+            "reading": {
+                name: one.reading and one.reading.as_dict() for name, one in curves.items()
+            },
+            "n_pixon": self.n_pixon,
+            "chi2": self.chi2,
+            "n_points": {name: int(np.isfinite(one.error).sum()) for name, one in curves.items()},
+            "lag": {name: lag.as_dict() for name, lag in self.lag.items()},
+            "width_is_upper_limit": self._unresolved,
+            "response": self.response.as_dict(),
+            "prompt": self.prompt and self.prompt.as_dict(),
+            "line_scatter": self._interval("line_scatter").as_dict(),
+            "drift": {k: v.as_dict() for k, v in self.drift.items()} if self.drift else None,
+            "ln_bayes_factor_echo": self.ln_bayes_factor_echo,
+            "ln_bayes_factor_echo_error": self.ln_bayes_factor_echo_error,
+            "ln_bayes_factor_with_trend": self.ln_bayes_factor_with_trend,
+            "continuum": {
+                name: float(self.best[name]) for name in ("sigma_d", "tau_d", "continuum_scatter")
+            },
+            "cross_correlation": correlation.summary(self.cross_correlation),
+            "detrended_cross_correlation": correlation.summary(self._detrended_correlation),
+            "r_max": correlation.r_max(self.cross_correlation),
+            "outliers": {
+                name: curve.time[np.nonzero(curve.outlier)[0]].tolist()
+                for name, curve in curves.items()
+            },
+            "diagnostics": asdict(self.diagnostics)
+            if self.diagnostics
+            else dict.fromkeys(f.name for f in fields(Diagnostics)),
+            "warnings": [notice.as_dict() for notice in self.warnings],
+        }
+        if self.calibration:
+            summary["calibration"] = {role: one.summary() for role, one in self.calibration.items()}
+        if self.rest_frame_lag:
+            summary["rest_frame_lag"] = {k: v.as_dict() for k, v in self.rest_frame_lag.items()}
+        if self.virial_product:
+            summary["virial_product"] = self.virial_product.as_dict()
+        if self._mass:
+            summary["mass"] = self._mass.as_dict()
+        return summary
+
+    def mass(
+        self,
+        line_width: Sequence[float] | None = None,
+        virial_factor: Sequence[float] | None = None,
+        *,
+        redshift: float | None = None,
+    ) -> Interval:
+        """Return the black hole's mass f c τ ΔV² / G in solar masses, with no refit.
+
+        Its interval holds the errors of all three. What is not given is taken from the fit.
+
+        Args:
+            line_width: ΔV in the rest frame and its error, in km/s. A map has its own: the
+                dispersion of its rms profile.
+            virial_factor: f for that kind of width, and its error. docs/masses.md lists some.
+            redshift: For the rest-frame centroid τ. If there is none, 0 is taken, with a warning.
+        """
+        given = {"line_width": line_width, "virial_factor": virial_factor, "redshift": redshift}
+        result = self._revised({name: one for name, one in given.items() if one is not None})
+        if not (mass := result._mass):
+            raise InputError("A mass needs a virial factor. Give virial_factor=(f, error).")
+        if result.settings.redshift is None:
+            warn("This result has no redshift, so its mass is for z = 0. Give one.", stacklevel=2)
+        return mass
+
+    def to_arviz(self, *, pointwise: bool = True) -> Any:
+        """Return the draws as ArviZ holds them: a DataTree in 1.x, an InferenceData in 0.x.
+
+        Args:
+            pointwise: Add `log_likelihood` and `posterior_predictive`, which takes a while the
+                first time. Results in format 1 have neither.
+        """
+        self._sampled("psi")
+        groups = groups_of(self)
+        if pointwise and "noise" in self.draws:
+            groups |= {
+                name: {**groups.get(name, {}), **one} for name, one in self._pointwise.items()
+            }
+        return to_arviz(groups)
+
+    def posterior(self, marginal: bool = False) -> Posterior:
+        """Return the density that was sampled, to evaluate or to give to another sampler.
+
+        Args:
+            marginal: Integrate out the continuum's ξ, the background and the drift.
+        """
+        self._sampled("psi")
+        if self.joint:
+            raise InputError(
+                f"{self.line.name} was fitted with other lines. Call posterior() on their set."
+            )
+        with threadpool_limits(1):
+            return Posterior(FixedMaps([self._problem(self.settings)], [self.best]), (), marginal)
+
+    def plot_overview(self, **look: Unpack[Look]) -> "Figure":
+        """Draw both light curves with the model and residuals, and Ψ."""
+        sheet = self._sheet(look)
+        curves = shown.curve(self.continuum), shown.curve(self.line)
+        centroids = [self.prior_draws, self.draws] if self.draws else []
+        return fit_plots.overview(
+            sheet,
+            *curves,
+            shown.transfer(self, sheet.stretch),
+            [one["centroid"].ravel() / sheet.stretch for one in centroids],
+            self.settings.robust,
+        )
+
+    def plot_bands(
+        self, *, truth: tuple[Array, Array] | None = None, **look: Unpack[Look]
+    ) -> "Figure":
+        """Draw Ψ with its bands above the pixon size; `truth` is (lags, Ψ) to compare with."""
+        sheet = self._sheet(look)
+        pair = None if truth is None else shown.truth(truth, sheet.stretch)
+        return fit_plots.bands(
+            sheet, shown.transfer(self, sheet.stretch), self.best.pixon_size / sheet.stretch, pair
+        )
+
+    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> "Figure":
+        """Draw joint posteriors of names in `draws`, with an index where needed: "psi[12]".
+
+        Keywords that other figures do not take go to `corner.corner`, such as `truths` or `color`.
+        """
+        sheet = self._sheet(take_look(keywords))
+        chosen = choose(self, MAIN if quantities is None else quantities, sheet.stretch)
+        return chains.corner(sheet, chosen, keywords)
+
+    def plot_trace(self, **look: Unpack[Look]) -> "Figure":
+        """Draw each chain's path, to judge mixing by eye."""
+        sheet = self._sheet(look)
+        drift = [f"drift_{name}" for name in self.drift or ()]
+        return chains.trace(sheet, choose(self, [*MAIN, *drift], sheet.stretch))
+
+    def plot_cross_correlation(self, **look: Unpack[Look]) -> "Figure":
+        """Draw the interpolated cross-correlation, and the lags of its realisations."""
+        sheet = self._sheet(look)
+        others = {"With both curves detrended": self._detrended_correlation}
+        found = shown_correlation(self.cross_correlation, others, sheet.stretch)
+        return cross_correlation.cross_correlation(sheet, found)
+
+    def plot_calibration(self, **look: Unpack[Look]) -> "Figure":
+        """Draw each intercalibrated curve before and after its corrections."""
+        sheet = self._sheet(look)
+        if not self.calibration:
+            raise InputError("This fit intercalibrated no telescopes. Fit with calibrate=True.")
+        changes = {role: one._change for role, one in self.calibration.items()}
+        return telescopes.calibration(sheet, changes)
+
+    def __str__(self) -> str:
+        corrections = (one._described() for one in self.calibration.values())
+        return "\n\n".join([describe(self, self._rows(), self.warnings), *corrections])
+
+    def __repr__(self) -> str:
+        lag = self.lag["centroid"]
+        bounds = f"68%: {lag.lower68:.4g} to {lag.upper68:.4g}" if self.draws else "best fit"
+        codes = codes_of(self.warnings, ", ")
+        return (
+            f"<{type(self).__name__} {self.line.name}: centroid {lag.value:.4g} d ({bounds})"
+            f"{codes and '; warnings: '}{codes}>"
+        )
+
+    def _inputs(self) -> tuple[LightCurve, LightCurve | Spectra]:
+        """The data again, as the fit took them."""
+        continuum, line = (
+            self.calibration[role].observed
+            if role in self.calibration
+            else LightCurve(one.time, one.flux, one.error, labels=one.labels, name=one.name)
+            for role, one in (("continuum", self.continuum), ("line", self.line))
+        )
+        return continuum, line
+
+    def _revised(self, changes: Mapping[str, Any]) -> Self:
+        own = {name: one for name, one in changes.items() if name in OPTIONS}
+        super()._revised({name: changes[name] for name in changes.keys() - own})
+        revised = self._replaced(settings=replace(self.settings, **own))
+        if revised._line_width is None:
+            revised.settings.check_mass_has_width()
+        return revised
+
+    def _content(self) -> Content:
+        tables = {"lags": reported.table(reported.title(self), [self._row()])}
+        tables |= {
+            f"{role}_telescopes": one._content().main for role, one in self.calibration.items()
+        }
+        return replace(
+            super()._content(),
+            title=reported.title(self),
+            verdict=reported.verdict(self),
+            tables=tables,
+            sketch=Sketch.of(shown.transfer(self, 1)),
+            read=reported.described(curves_of([self])),
+            methods=[*self._methods([self]), *methods.of_mass(self)],
+        )
+
+    def _row(self) -> dict[str, Cell]:
+        return reported.row(self, self.warnings)
+
+    def _methods(self, fits: Sequence["Result"]) -> list[str]:
+        """Describe how these fits, this among them, were made."""
+        calibrated = sorted({role for fit in fits for role in fit.calibration})
+        return methods.of_fits(fits, self._origin.version, calibrated)
+
+    def _doubts(self) -> Iterator[Notice]:
+        return doubts(self)
+
+    def _problem(self, settings: Settings) -> Problem:
+        """The model again, with the same outliers."""
+        outliers = self._fitted.outlier.reshape(len(self.line.time), -1).T
+        problem = Problem.build(*self._inputs(), settings, self.continuum.outlier[None])
+        return problem.with_line_outliers(outliers)
+
+    @cached_property
+    def _pointwise(self) -> Groups:
+        return predictive.groups(self, self._problem)
+
+    def _rows(self) -> dict[str, Interval]:
+        """The rows of the printed table."""
+        rows = {f"{name} (d)": lag for name, lag in self.lag.items()}
+        rows |= {f"rest-frame {name} (d)": lag for name, lag in (self.rest_frame_lag or {}).items()}
+        assumed = ", z = 0" if self.settings.redshift is None else ""
+        optional = {
+            "response": self.response,
+            "prompt": self.prompt,
+            "its delay (d)": self.prompt and self._interval("prompt_delay"),
+            "cross-correlation (d)": self._iccf_centroid,
+            "the same, detrended (d)": correlation.centroid(self._detrended_correlation),
+            f"virial product (Msun{assumed})": self.virial_product,
+            f"mass (Msun{assumed})": self._mass,
+        }
+        return rows | {name: row for name, row in optional.items() if row}
+
+    def _references(self) -> list[str]:
+        """The printed line that names the reference telescopes, if there are any."""
+        named = [f"{excerpt(one.reference)} for the {k}" for k, one in self.calibration.items()]
+        return [f"The reference telescope is {' and '.join(named)}."] if named else []
+
+    def _tables(self) -> dict[str, Mapping[str, Any]]:
+        columns = {
+            "lag": self.lags,
+            "best_fit": self.best_fit,
+            "pixon_size": self.best.pixon_size,
+        }
+        bands = quantiles(self.draws["psi"]) if self.draws else {}
+        return {"transfer_function.csv": columns | bands, **tables_of(self.calibration)}
+
+    def _figures(self) -> tuple[str, ...]:
+        names = ("overview", "bands", "corner", "trace") if self.draws else ("overview", "bands")
+        held = {"cross_correlation": "r" in self.cross_correlation, "calibration": self.calibration}
+        return (*names, *(name for name in held if held[name]))
+
+    def _about(self) -> About:
+        lines = (
+            *cautions.no_echo(self.ln_bayes_factor_echo),
+            *cautions.unconverged(self.diagnostics),
+        )
+        return shown.about([self], lines)
+
+    def _write_apart(self, folder: Path) -> dict[int, Node]:
+        return {id(self.draws): write_draws(folder, groups_of(self))} if self.draws else {}
+
+    @staticmethod
+    def _records() -> dict[str, Record]:
+        return {"fit": Record(Result, *FIELDS), **Calibration._records()}

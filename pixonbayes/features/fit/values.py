@@ -1,0 +1,314 @@
+"""The numbers of one fit. Its checks, printing and figures all work on these."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes.data.reading import Reading
+from pixonbayes.features.correlate import values as correlation
+from pixonbayes.inference.diagnostics import Diagnostics
+from pixonbayes.inference.settings import Settings
+from pixonbayes.model.grid import LAG_STATISTICS, lag_statistics
+from pixonbayes.output.intervals import Band, Interval, band
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BestFit(Mapping[str, Array]):
+    """The best fit in the input's units: by attribute, or as a mapping of those that apply.
+
+    Attributes:
+        psi: Ψ, of shape (n_lags,).
+        background: The line's Legendre coefficients, of shape (trend + 1,).
+        line_scatter, continuum_scatter: The extra scatter of each curve.
+        sigma_d, tau_d: The continuum's random walk: its amplitude, and its timescale in days.
+        pixon_size: δ in days at each lag.
+        n_pixon: The number of pixons.
+        pixon_width, pixon_tilt: The pixon map as the model holds it, to sample on it later.
+        pseudo_image: What the pixons smooth into Ψ.
+        drift_amplitude, drift_timescale: If the line may drift on its own, the share of its
+            standard deviation by which it does, and the timescale in days.
+        prompt, prompt_delay: With `prompt`, the line flux per continuum flux that is no echo, and
+            its mean delay in days.
+        psi_map, background_map, pixon_size_map: For spectra, the same for each bin.
+        pixon_velocity_size_map: For spectra, the pixons' size in km/s.
+        uneven_drift: For spectra that may drift, the share of a bin's standard deviation by which
+            each of three walks moves flux across the profile.
+        nightly_error, nightly_scales: For spectra with shared errors, the share of the flux by
+            which an epoch's calibration typically errs, and the factor found for each epoch.
+        redundancy: For the same, how many neighbouring bins count as one.
+    """
+
+    psi: Array
+    background: Array
+    line_scatter: Array
+    continuum_scatter: Array
+    sigma_d: Array
+    tau_d: Array
+    pixon_size: Array
+    n_pixon: Array
+    pixon_width: Array
+    pixon_tilt: Array
+    pseudo_image: Array
+    drift_amplitude: Array | None = None
+    drift_timescale: Array | None = None
+    prompt: Array | None = None
+    prompt_delay: Array | None = None
+    psi_map: Array | None = None
+    background_map: Array | None = None
+    pixon_size_map: Array | None = None
+    pixon_velocity_size_map: Array | None = None
+    uneven_drift: Array | None = None
+    nightly_error: Array | None = None
+    nightly_scales: Array | None = None
+    redundancy: Array | None = None
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "BestFit":
+        """Take read-only copies of numbers and arrays."""
+        return cls(**{name: frozen(one) for name, one in values.items()})
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in list(self):
+            raise KeyError(name)
+        return getattr(self, name)
+
+    def __iter__(self) -> Iterator[str]:
+        return (one.name for one in fields(self) if getattr(self, one.name) is not None)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}: shape {one.shape}" if one.ndim else f"{name}: {one:.4g}"
+            for name, one in self.items()
+        )
+        return f"<BestFit {', '.join(shown)}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reconstruction:
+    """Data and model in the input's units. For spectra, fluxes have a last axis of bins.
+
+    Attributes:
+        name: The source of the data.
+        time, flux, error: The data as fitted, of shape (n_epochs,). Masked errors are infinite.
+        total_error: The errors with the best-fitting extra scatter added.
+        predicted: The best fit at the epochs.
+        outlier: True where a point lies too far from the rest to be noise.
+        model_time, model: The best fit on an even grid.
+        bands: On `model_time`: median, lower68, upper68, lower95 and upper95; empty unless sampled.
+        drift, drift_bands: On `model_time`, the part of `model` that is the line's own drift, and
+            its bands; None and empty if the model has none.
+        prompt: On `model_time`, the part of `model` that is prompt light; None if it has none.
+        labels: Each epoch's telescope; None if unknown.
+        reading: Which columns and rows of the source were read; None for data given as a curve.
+    """
+
+    name: str
+    time: Array
+    flux: Array
+    error: Array
+    total_error: Array
+    predicted: Array
+    outlier: Array
+    model_time: Array
+    model: Array
+    bands: Mapping[str, Array]
+    drift_bands: Mapping[str, Array]
+    drift: Array | None = None
+    labels: Array | None = None
+    reading: Reading | None = None
+    prompt: Array | None = None
+
+    @property
+    def residuals(self) -> Array:
+        """Data less best fit, in units of `total_error`; zero where masked."""
+        return (self.flux - self.predicted) / self.total_error
+
+    @property
+    def _prompt_at_epochs(self) -> Array:
+        """Zero if the model has no prompt light."""
+        if self.prompt is None:
+            return np.zeros(len(self.time))
+        return np.interp(self.time, self.model_time, self.prompt)
+
+    def __repr__(self) -> str:
+        bins = f" of {self.flux.shape[1]} bins" if self.flux.ndim > 1 else ""
+        bands = "with" if self.bands else "without"
+        return f"<Reconstruction {self.name}: {len(self.time)} epochs{bins}, {bands} bands>"
+
+
+# c · day · (km/s)² / G, in solar masses (IAU 2015 nominal GM).
+_UNIT = 299_792_458 * 86_400 * 1e6 / 1.3271244e20
+# Each draw of the lag meets this many of the width and of the factor.
+_PAIRINGS = 16
+
+# A value with its 1σ error; or the data's own value, followed by those of its resamplings.
+Width = tuple[float, float] | Array
+
+
+def virial_mass(
+    best: float, draws: Array | None, width: Width, factor: tuple[float, float], seed: int
+) -> Interval:
+    """Return it in solar masses, for the `best` lag and its `draws` in days, and ΔV in km/s.
+
+    A width's error is normal. The `factor` is positive and is calibrated in its logarithm, so it
+    is log-normal, with its value as the median and error / value as the spread of ln f.
+    """
+    own = _UNIT * factor[0] * best * width[0] ** 2
+    if draws is None:
+        return Interval.of(own, None)
+    rng, shape = np.random.default_rng(seed), (*draws.shape, _PAIRINGS)
+    widths = rng.normal(*width, shape) if isinstance(width, tuple) else rng.choice(width[1:], shape)
+    factors = factor[0] * rng.lognormal(0, factor[1] / factor[0], shape)
+    return Interval.of(
+        own, (_UNIT * draws[..., None] * widths**2 * factors).reshape(len(draws), -1)
+    )
+
+
+# Ψ is not resolved if its width could be under this many lag steps, or this share of its median.
+_FINEST_STEPS, _FINEST_SHARE = 0.75, 0.35
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitValues:
+    """`Result` describes the fields, and adds all that is done with them."""
+
+    settings: Settings
+    lags: Array
+    best: BestFit
+    draws: Mapping[str, Array]
+    continuum: Reconstruction
+    line: Reconstruction
+    overlap: Array
+    cross_correlation: Mapping[str, Array]
+    diagnostics: Diagnostics | None
+    ln_bayes_factor_echo: float | None = None
+    ln_bayes_factor_echo_error: float | None = None
+    ln_bayes_factor_with_trend: float | None = None
+    joint: tuple[str, ...] = ()
+    averaged_bases: tuple[str, ...] = ()
+    _coordinates: Mapping[str, Array]
+    _notices: Sequence[Notice]
+
+    @property
+    def best_fit(self) -> Array:
+        """Ψ on the optimal pixon map, of shape (n_lags,)."""
+        return self.best.psi
+
+    @property
+    def median(self) -> Array:
+        """The posterior median of Ψ, of shape (n_lags,)."""
+        return np.median(self._sampled("psi"), axis=(0, 1))
+
+    @property
+    def n_pixon(self) -> float:
+        return float(self.best.n_pixon)
+
+    @property
+    def chi2(self) -> float:
+        """χ² of the line about the best fit, with the extra scatter in its errors."""
+        return float((self._fitted.residuals**2).sum(where=self._counted))
+
+    @cached_property
+    def lag(self) -> dict[str, Interval]:
+        """The centroid, half_response, peak and width, in days."""
+        return {name: self._interval(name) for name in LAG_STATISTICS}
+
+    @property
+    def rest_frame_lag(self) -> dict[str, Interval] | None:
+        """`lag` divided by 1 + z, if a redshift was given."""
+        if self.settings.redshift is None:
+            return None
+        return {
+            name: lag.scaled(1 / (1 + self.settings.redshift)) for name, lag in self.lag.items()
+        }
+
+    @property
+    def response(self) -> Interval:
+        """∫Ψ dτ, in line flux per continuum flux."""
+        return self._interval("response")
+
+    @property
+    def prompt(self) -> Interval | None:
+        """The prompt light, in line flux per continuum flux, if the model has any."""
+        return self._interval("prompt") if self.settings.prompt else None
+
+    @property
+    def drift(self) -> dict[str, Interval] | None:
+        """The line's own slow variation, if the model has any.
+
+        Its `amplitude` is a share of the line's standard deviation, and its `timescale` is in days.
+        """
+        if "drift_amplitude" not in (self.draws or self.best):
+            return None
+        return {name: self._interval(f"drift_{name}") for name in ("amplitude", "timescale")}
+
+    @property
+    def virial_product(self) -> Interval | None:
+        """c τ ΔV² / G in solar masses, from the rest-frame centroid and the line's width."""
+        return self._virial((1, 0))
+
+    def band(self, level: float = 0.68) -> Band:
+        """Return the (lower, upper) bounds that hold Ψ at each lag with probability `level`."""
+        return band(self._sampled("psi"), level)
+
+    @property
+    def _unresolved(self) -> bool:
+        """Whether the width's interval reaches so low that only its upper end is a measurement."""
+        width = self.lag["width"]
+        finest = max(_FINEST_STEPS * (self.lags[1] - self.lags[0]), _FINEST_SHARE * width.value)
+        return width.lower95 is not None and bool(width.lower95 < finest)
+
+    @property
+    def _fitted(self) -> Reconstruction:
+        """The data that entered the line's likelihood."""
+        return self.line
+
+    @property
+    def _counted(self) -> Array:
+        """Marks the points that are neither masked nor set aside."""
+        return np.isfinite(self._fitted.error) & ~(self._fitted.outlier & self.settings.robust)
+
+    @property
+    def _iccf_centroid(self) -> Interval | None:
+        return correlation.centroid(self.cross_correlation)
+
+    @property
+    def _detrended_correlation(self) -> Mapping[str, Array]:
+        return correlation.detrended(self.cross_correlation)
+
+    @property
+    def _line_width(self) -> Width | None:
+        return self.settings.line_width
+
+    @property
+    def _mass(self) -> Interval | None:
+        return self._virial(self.settings.virial_factor)
+
+    def _virial(self, factor: tuple[float, float] | None) -> Interval | None:
+        if factor is None or (width := self._line_width) is None:
+            return None
+        best, draws = self.lag["centroid"].best_fit, self.draws.get("centroid")
+        mass = virial_mass(best, draws, width, factor, self.settings.seed)
+        return mass.scaled(1 / (1 + (self.settings.redshift or 0)))
+
+    def _sampled(self, name: str) -> Array:
+        if not self.draws:
+            raise InputError("This result has a best fit only. Pass it to pixonbayes.sample first.")
+        return self.draws[name]
+
+    def _interval(self, name: str) -> Interval:
+        best = {**self.best, **lag_statistics(self.lags, self.best_fit)}
+        return Interval.of(best.get(name, np.nan), self.draws.get(name))
+
+
+def curves_of(fits: Iterable[FitValues]) -> list[Reconstruction]:
+    """Return each fit's continuum, and its line or its spectra."""
+    return [curve for fit in fits for curve in (fit.continuum, fit._fitted)]

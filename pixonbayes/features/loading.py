@@ -1,0 +1,109 @@
+"""The kinds of result, and loading any of them. docs/reference.md describes the files."""
+
+import json
+from contextlib import suppress
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pixonbayes._runtime import folders
+from pixonbayes._runtime.messages import InputError
+from pixonbayes.features.calibrate.result import Calibration
+from pixonbayes.features.compare.result import Comparison
+from pixonbayes.features.correlate.result import CorrelationResult
+from pixonbayes.features.fit.result import Result
+from pixonbayes.features.fit.unsigned_draws import check_draws
+from pixonbayes.features.maps.result import MapResult
+from pixonbayes.features.several.result import ResultSet
+from pixonbayes.features.survey.result import Relation
+from pixonbayes.features.survey.scan_result import Scan
+from pixonbayes.output.result import Origin, Saved
+from pixonbayes.output.storage import schema
+from pixonbayes.output.storage.folder import inside
+from pixonbayes.output.storage.netcdf import read_draws
+from pixonbayes.output.storage.state import STATE, Node, State
+
+KINDS: tuple[type[Saved], ...] = (
+    Result,
+    MapResult,
+    ResultSet,
+    Comparison,
+    Calibration,
+    CorrelationResult,
+    Scan,
+    Relation,
+)
+RECORDS = schema.RECORDS | {name: one for kind in KINDS for name, one in kind._records().items()}
+# In a result's folder, images with these names belong to the result.
+FIGURE_NAMES = sorted(
+    {name.removeprefix("plot_") for kind in KINDS for name in dir(kind) if name.startswith("plot_")}
+)
+
+
+class _Unreadable(InputError):
+    """Says in full why a folder's result cannot be loaded."""
+
+
+def load(folder: str | PathLike[str]) -> Any:
+    """Return the result that was saved in `folder`, of whatever kind.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate(lag=10, span=120, cadence=(1, 2))
+        >>> best = pb.fit(made.continuum, made.line, lags=(0, 30), step=2, sample=False, quiet=True)
+        >>> folder = best.save("run")
+        >>> pb.load(folder).summary() == best.summary()
+        True
+    """
+    folder = folders.user_path(folder)
+    try:
+        return _read(folder)
+    except _Unreadable as error:
+        for hidden in folders.left_behind(folder):
+            with suppress(_Unreadable):
+                _read(hidden)
+                raise InputError(
+                    f"{folder}: a save was cut short here. A whole result is in {hidden}: "
+                    "load that, and save it elsewhere."
+                ) from error
+        raise InputError(str(error)) from error.__cause__
+
+
+def _read(folder: Path) -> Saved:
+    try:
+        if not (folder / STATE).is_file():
+            raise _Unreadable(
+                f"{folder} holds no saved result ({STATE} is missing). Give a fit's own folder."
+            )
+        state = State.read(folder)
+        if state.version > schema.FORMAT_VERSION:
+            raise _Unreadable(
+                f"{folder} has format version {state.version}, and this release "
+                f"reads up to {schema.FORMAT_VERSION}. Upgrade pixonbayes."
+            )
+        result = state.result(RECORDS, partial(_fetch, folder, state.version))
+        if not (folder / result._SUMMARY).is_file():
+            raise FileNotFoundError("its summary is missing")
+        summary = json.loads((folder / result._SUMMARY).read_bytes())
+        if state.version == 1 and isinstance(result, Result) and result.diagnostics:
+            check_draws(result, summary)
+        return result._from(Origin(state.description["pixonbayes_version"], folder.absolute()))
+    except (_Unreadable, ImportError):
+        raise
+    except PermissionError as error:
+        raise _Unreadable(
+            f"{folder}: the saved result cannot be read ({error}). Check its permissions."
+        ) from error
+    # On damaged bytes, zipfile, NumPy and HDF5 between them raise nearly every kind of error.
+    except Exception as error:
+        raise _Unreadable(
+            f"{folder}: the saved result is damaged ({error}). Restore it or fit again."
+        ) from error
+
+
+def _fetch(folder: Path, version: int, node: Node) -> Any:
+    """Return a part of a result that has a subfolder or a file of its own."""
+    if "folder" in node:
+        return _read(inside(folder, node["folder"]))
+    return read_draws(inside(folder, node["netcdf"]), node["sha256"] if version > 1 else None)

@@ -1,0 +1,158 @@
+"""A page and tables for whatever a folder holds: one result, or a batch of them."""
+
+import csv
+import json
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Any, Unpack
+from urllib.parse import quote
+
+from pixonbayes._runtime.folders import user_path
+from pixonbayes._runtime.labels import csv_text
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.workers import Failure, run_all
+from pixonbayes.features.batch.call import RESULTS
+from pixonbayes.features.batch.resuming import RECORD
+from pixonbayes.features.fit import reported
+from pixonbayes.features.loading import load
+from pixonbayes.output.report import pages, writing
+from pixonbayes.output.report.content import Content, Row
+from pixonbayes.output.report.writing import Revisions
+from pixonbayes.output.storage.signed import PAGE
+from pixonbayes.output.storage.state import STATE
+
+
+def report(
+    folder: str | PathLike[str],
+    *,
+    out: str | PathLike[str] | None = None,
+    plots: bool = True,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    quiet: bool = False,
+    **changes: Unpack[Revisions],
+) -> Path:
+    """Write report.html, table.tex and table.ecsv for a saved result or a batch; return the page.
+
+    A batch's page lists its objects, and each of them gets a page in a subfolder.
+
+    Args:
+        folder: The folder of any saved result, or of a batch.
+        out: Where the files go; by default, that folder.
+        plots, overwrite, jobs: As for `Result.report`.
+        quiet: Show no progress.
+        **changes: As for `Result.report`, such as `virial_factor`.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate(lag=10, span=120, cadence=(1, 2))
+        >>> best = pb.fit(made.continuum, made.line, lags=(0, 30), step=2, sample=False, quiet=True)
+        >>> pb.report(best.save("run"), plots=False).name
+        'report.html'
+    """
+    folder = user_path(folder)
+    out = folder if out is None else user_path(out)
+    if (folder / STATE).exists() or not (folder / RESULTS).exists():
+        return load(folder).report(out, plots=plots, overwrite=overwrite, jobs=jobs, **changes)
+    errors, places = _objects(folder)
+    writing.check_free(out, overwrite)
+    for place in places.values():
+        writing.check_free(out / place, overwrite, [PAGE])
+    tasks = [
+        (name, partial(_object, folder / place, name, plots, writing.given(changes)))
+        for name, place in places.items()
+    ]
+    done: dict[str, _Object] = {}
+    with (
+        Reporter(quiet).progress("pages", "objects", len(tasks)) as advance,
+        closing(run_all(tasks, len(tasks), jobs)) as finished,
+    ):
+        for name, outcome in finished:
+            if isinstance(outcome, Failure):
+                errors[name] = outcome.reason
+            else:
+                writing.put(out / places[name] / PAGE, outcome.page)
+                done[name] = replace(outcome, page="")
+            advance()
+    if not done:
+        raise InputError(
+            f"No object in {folder} can be reported. {next(iter(errors.values()), '')}"
+        )
+    masses = [one.content.main.rows[0]["mass"] for one in done.values()]
+    if changes.get("virial_factor") and not any(masses):
+        raise InputError(
+            "A mass needs the line's width too, and no object has one. Add --line-width."
+        )
+    content = _batch(folder.absolute().name, done, errors)
+    listed = [
+        pages.Listed(quote(f"{places[name]}/{PAGE}"), done[name].content.sketch)
+        if name in done
+        else pages.Listed(error=error)
+        for name, error in errors.items()
+    ]
+    return writing.write(out, pages.batch_page(content, listed), [content.main])
+
+
+@dataclass(frozen=True)
+class _Object:
+    content: Content
+    page: str
+
+
+def _objects(folder: Path) -> tuple[dict[str, str], dict[str, str]]:
+    """Return each object's error, in the table's order, and the subfolders of those fitted."""
+    saved = {}
+    for record in folder.glob(f"*/{RECORD}"):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            name = json.loads(record.read_bytes())["name"]
+            saved[csv_text(name)] = name, record.parent.name
+    errors, places = {}, {}
+    try:
+        with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
+            for row in csv.DictReader(file):
+                name, place = saved.get(row["name"], (row["name"], None))
+                errors[name] = row["error"] or "its folder is missing. Run the batch again."
+                if place and row["status"] == "ok":
+                    places[name] = place
+    except (OSError, ValueError, KeyError, csv.Error) as error:
+        raise InputError(
+            f"{folder / RESULTS} is not a batch's table ({error!r}). Run the batch again."
+        ) from error
+    return errors, places
+
+
+def _object(folder: Path, name: str, plots: bool, changes: Mapping[str, Any]) -> _Object:
+    """Make an object's page. It has the first figure alone, or a survey would take hours."""
+    result = load(folder)
+    if not (changes.get("line_width") or result.settings.line_width):
+        changes = {key: one for key, one in changes.items() if key != "virial_factor"}
+    content = result._revised(changes)._checked_content()
+    key, main = next(iter(content.tables.items()))
+    tables = {**content.tables, key: replace(main, rows=[{**main.rows[0], "name": name}])}
+    figures = dict(islice(content.figures.items(), 1))
+    content = replace(content, title=name, tables=tables, figures=figures)
+    return _Object(replace(content, figures={}), pages.page(content, plots, back=f"../{PAGE}"))
+
+
+def _batch(title: str, done: Mapping[str, _Object], errors: Mapping[str, str]) -> Content:
+    failures = {name: error for name, error in errors.items() if name not in done}
+    rows: list[Row] = [
+        done[name].content.main.rows[0] if name in done else {"name": name, "doubts": "fit-failed"}
+        for name in errors
+    ]
+    first, *others = (one.content.methods for one in done.values())
+    shared = [sentence for sentence in first if all(sentence in other for other in others)]
+    if any(list(one) != shared for one in (first, *others)):
+        shared.append("What differs between the objects is on their own pages.")
+    return Content(
+        title=title,
+        verdict=reported.verdict_among([row for row in rows if row["name"] in done], failures),
+        tables={"lags": reported.table("Lags", rows)},
+        methods=shared,
+    )

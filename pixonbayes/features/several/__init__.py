@@ -1,0 +1,1 @@
+"""Several lines or seasons, fitted apart or jointly."""

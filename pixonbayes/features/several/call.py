@@ -1,0 +1,152 @@
+"""Fitting several lines against one continuum, whole or season by season."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from pixonbayes._runtime.labels import short_label
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import Option
+from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.workers import gather
+from pixonbayes.data.clocks import on_clock_of
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.pairs import check_pair, paired
+from pixonbayes.data.seasons import find_seasons
+from pixonbayes.features.fit.call import fit
+from pixonbayes.features.several.joint import fit_jointly
+from pixonbayes.features.several.result import ResultSet
+from pixonbayes.inference.options import FitOptions, takes_settings
+from pixonbayes.inference.settings import Settings
+from pixonbayes.io.reader import read_light_curves
+
+_WAVELENGTH = Option("wavelength", float, within=(1e-30, 1e30))
+
+
+@takes_settings
+def fit_many(
+    continuum: Any,
+    lines: Sequence[Any] | Mapping[str, Any],
+    *,
+    seasons: bool = False,
+    joint: bool = False,
+    wavelengths: Sequence[float] | None = None,
+    jobs: int | None = None,
+    format: str | None = None,
+    keep_flagged: bool = False,
+    quiet: bool = False,
+    **options: Unpack[FitOptions],
+) -> ResultSet:
+    """Fit each line against the one continuum. A fit that fails is recorded, and the rest go on.
+
+    Args:
+        continuum: A `LightCurve`, or anything that `read_light_curve` reads.
+        lines: A list of the same, or a mapping from labels to them.
+        seasons: Fit each observing season apart.
+        joint: Sample the lines over one continuum, for the differences of their lags.
+        wavelengths: The continuum's wavelength and then each line's, in any one unit.
+        jobs: How many processes to use; one for each core by default. Results do not depend on it.
+        format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
+        quiet: Print no progress or warnings; the result still lists its warnings.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate(lag=[6, 12], span=120, cadence=(1, 2))
+        >>> options = {"lags": (0, 30), "step": 2, "sample": False, "quiet": True}
+        >>> results = pb.fit_many(made.continuum, made.lines, jobs=1, **options)
+        >>> results["line-1"].lag["centroid"].value < results["line-2"].lag["centroid"].value
+        True
+    """
+    settings, reporter = Settings.of(options), Reporter(quiet)
+    driver, curves = _read(
+        continuum, lines, format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
+    )
+    by_name = _wavelengths(wavelengths, list(curves))
+    if joint and not settings.sample:
+        raise InputError("Lines are joined only in sampling. Leave out --joint or --no-sample.")
+    for line in curves.values():
+        check_pair(driver, line)
+    # Lines that are fitted jointly need the same seasons.
+    shared = _periods(driver, _merged(curves), settings, seasons, reporter) if joint else None
+    groups: dict[str, tuple[Settings, dict[str, LightCurve]]] = {}
+    tasks, owners = {}, {}
+    for name, line in curves.items():
+        periods = shared or _periods(driver, line, settings, seasons, reporter)
+        for season, chosen in periods.items():
+            label = "-".join(filter(None, [name if len(curves) > 1 or not season else "", season]))
+            tasks[label] = partial(fit, driver, line, quiet=True, **asdict(chosen))
+            groups.setdefault(season, (chosen, {}))[1][label] = line
+            owners[label] = name
+    if joint:
+        fits, failures = fit_jointly(driver, groups, jobs, reporter)
+        fits = {label: fits[label] for label in owners if label in fits}
+    else:
+        fits, failures = gather(tasks, jobs, reporter, "fits")
+    results = ResultSet(
+        fits=fits, lines=owners, failures=failures, wavelengths=by_name, by_season=seasons
+    )
+    reporter.warn(results._warnings_to_print())
+    return results
+
+
+def _read(continuum: Any, lines: Any, **reading: Any) -> tuple[LightCurve, dict[str, LightCurve]]:
+    """Read the continuum, and the lines on its clock. Name each by its @NAME or else its file."""
+    if isinstance(lines, Mapping):
+        sources = list(lines.values())
+    else:
+        sources = list(lines) if isinstance(lines, list | tuple) else [lines]
+    driver, *curves = read_light_curves([continuum, *sources], **reading)
+    labels = (
+        map(str, lines) if isinstance(lines, Mapping) else (short_label(one.name) for one in curves)
+    )
+    named = list(zip(labels, curves, strict=True))
+    if not named:
+        raise InputError("lines is empty. Give at least one light curve.")
+    labelled: dict[str, LightCurve] = {}
+    for position, (label, curve) in enumerate(named, start=1):
+        while label == "continuum" or label in labelled:
+            label += f"-{position}"
+        labelled[label] = on_clock_of(driver, curve)
+    return driver, labelled
+
+
+def _merged(curves: Mapping[str, LightCurve]) -> LightCurve:
+    """Return the epochs of all the curves, as one curve whose fluxes mean nothing."""
+    time = np.sort(np.concatenate([curve.time for curve in curves.values()]))
+    return LightCurve(time, np.arange(len(time)), np.ones(len(time)), name=", ".join(curves))
+
+
+def _wavelengths(wavelengths: Sequence[float] | None, labels: list[str]) -> dict[str, float]:
+    if wavelengths is None:
+        return {}
+    if len(wavelengths) != len(labels) + 1:
+        raise InputError(
+            f"wavelengths has {len(wavelengths)} values for {len(labels)} lines. Give "
+            f"{len(labels) + 1}: the continuum's first, then each line's."
+        )
+    values = [_WAVELENGTH.checked("wavelengths", value) for value in wavelengths]
+    return dict(zip(["continuum", *labels], values, strict=True))
+
+
+def _periods(
+    continuum: LightCurve, line: LightCurve, settings: Settings, seasons: bool, reporter: Reporter
+) -> dict[str, Settings]:
+    """Return the settings of each fit of this line, by the name of its season if it has one."""
+    if not seasons:
+        return {"": settings}
+    continuum, line = paired(continuum, line, settings.time_range)
+    ranges = find_seasons(continuum, line)
+    if not ranges:
+        raise InputError(
+            f"{line.name}: no season has enough epochs of both curves. Fit all seasons as one."
+        )
+    inside = sum(((line.time >= start) & (line.time <= stop)).sum() for start, stop in ranges)
+    if left_out := len(line) - inside:
+        reporter.say(f"{line.name}: {left_out} epochs are in seasons too sparse to fit; left out.")
+    return {
+        f"season-{number:02d}": replace(settings, time_range=times)
+        for number, times in enumerate(ranges, start=1)
+    }

@@ -1,0 +1,1 @@
+"""Scans of single objects, and the relation through a whole survey."""

@@ -1,0 +1,339 @@
+"""Fitting a relation between lag and another quantity, to every object of a survey."""
+
+import hashlib
+import math
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pixonbayes._runtime import folders
+from pixonbayes._runtime.arrays import frozen
+from pixonbayes._runtime.labels import excerpt, listing
+from pixonbayes._runtime.messages import InputError, Notice, codes_of, ranked
+from pixonbayes._runtime.options import OptionTable, option
+from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.workers import Failure, Task, attempt, parted
+from pixonbayes.data.clocks import overlap
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.pairs import paired
+from pixonbayes.features.batch import resuming
+from pixonbayes.features.batch.resuming import Drawing, Rendered, Slot
+from pixonbayes.features.fit.doubts import bearing_on_lag
+from pixonbayes.features.loading import load
+from pixonbayes.features.survey import doubts as checks
+from pixonbayes.features.survey import inference
+from pixonbayes.features.survey.inference import object_rows
+from pixonbayes.features.survey.likelihood import Likelihood
+from pixonbayes.features.survey.population import Population
+from pixonbayes.features.survey.result import Relation
+from pixonbayes.features.survey.scan import SCAN_OPTIONS, ScanSettings, Stranger, scan_pair
+from pixonbayes.features.survey.scan_result import Scan
+from pixonbayes.inference.options import ScanOptions
+from pixonbayes.inference.settings import OPTIONS, as_in_a_fit
+from pixonbayes.io.archives import archives_named
+from pixonbayes.io.catalogue import Catalogued, read_catalogue
+from pixonbayes.io.object_table import Entry, read_object_table
+from pixonbayes.io.reader import READING
+from pixonbayes.output import csv as tables
+from pixonbayes.output.verdict import DECISIVE
+
+# A batch's table may set any option of a fit. Those that a scan lacks have no effect on it.
+COLUMNS = OPTIONS | SCAN_OPTIONS
+# Another object's line keeps its dates if this share of its span is within this object's.
+_SAME_SEASONS = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class _Pair:
+    name: str
+    continuum: LightCurve
+    line: LightCurve
+    settings: ScanSettings
+
+    @classmethod
+    def read(cls, entry: Entry, defaults: Mapping[str, Any]) -> "_Pair":
+        options = {**defaults, **entry.options(COLUMNS)}
+        settings = ScanSettings.among(options)
+        continuum, line = entry.curves(options)
+        return cls(entry.name, *paired(continuum, line, settings.time_range), settings)
+
+    @property
+    def place(self) -> tuple[int, bytes]:
+        """Orders pairs at random, but with campaigns of about one length together."""
+        return round(math.log(np.ptp(self.line.time))), hashlib.sha256(self.name.encode()).digest()
+
+    def is_unrelated_to(self, other: "_Pair") -> bool:
+        """Rows that share a curve, such as two lines of one quasar, are not."""
+        curves = (self.continuum, other.continuum), (self.line, other.line)
+        return not any(np.array_equal(ours.flux, theirs.flux) for ours, theirs in curves)
+
+    def lent_to(self, other: "_Pair") -> Stranger:
+        line = self.line
+        if overlap(other.line, line) < _SAME_SEASONS * np.ptp(line.time):
+            line = line._replace(time=line.time - line.time[0] + other.line.time[0])
+        return line, self.settings
+
+
+def scan_all(
+    entries: Sequence[Entry],
+    defaults: Mapping[str, Any],
+    mismatches: int,
+    folder: Path,
+    reporter: Reporter,
+    jobs: int | None,
+    scheduler: str | None,
+) -> dict[str, Scan | Failure]:
+    """Return each object's scan by name. One that is in `folder` and unchanged is kept."""
+    folders.check_writable(folder)
+    folders.clear_scratch(folder)
+    read = {entry.name: attempt(partial(_Pair.read, entry, defaults)) for entry in entries}
+    places = dict(zip(read, resuming.folder_names(list(read)), strict=True))
+    # Each pair borrows from the next in a ring, so a new row changes only its neighbours' scans.
+    ring = sorted((one for one in read.values() if isinstance(one, _Pair)), key=lambda p: p.place)
+
+    def plan(index: int) -> tuple[Slot, Task | None]:
+        pair, following = (
+            ring[index],
+            (ring[k - len(ring)] for k in range(index, index + len(ring))),
+        )
+        others = islice(filter(pair.is_unrelated_to, following), mismatches)
+        strangers = [other.lent_to(pair) for other in others]
+        marks = [resuming.fingerprint([pair.continuum, pair.line], pair.settings)]
+        marks += [resuming.fingerprint([line], settings) for line, settings in strangers]
+        slot = Slot(pair.name, folder / places[pair.name], " ".join(marks))
+        if slot.is_finished() and not isinstance(attempt(partial(load, slot.folder)), Failure):
+            return slot, None
+        slot.check_free()
+        return slot, partial(_scan, pair, strangers)
+
+    plans = {pair.name: partial(plan, index) for index, pair in enumerate(ring)}
+    return read | resuming.work_through(
+        plans, lambda saved, _: load(saved), reporter, "scanning", jobs, scheduler
+    )
+
+
+def _scan(pair: _Pair, strangers: Sequence[Stranger]) -> Rendered:
+    with threadpool_limits(1):
+        found = scan_pair(pair.continuum, pair.line, pair.settings, strangers)
+    return resuming.render(found, Drawing())
+
+
+_FEWEST = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class RelationSettings(OptionTable):
+    """The checked options of a relation, apart from those of its scans."""
+
+    pivot: float | None = option(
+        None, "where the intercept holds (default: the column's median)", float, ("X",)
+    )  # fmt: skip
+    slope: float | None = option(None, "hold the slope at this", float, ("X",))
+    against_error: str | None = option(
+        None, "column of its 1σ errors (default: COLUMN_error, COLUMN_err or e_COLUMN, if there)",
+        str, ("COLUMN",),
+    )  # fmt: skip
+    mismatches: int = option(
+        4, "surveys with mismatched pairs, to test the verdict on", int, ("N",), within=(0, 100)
+    )
+    max_steps: int = option(
+        20_000, "steps after which an unconverged chain stops", int, ("N",), within=(10, 10**6)
+    )
+    seed: int = as_in_a_fit("seed")
+
+
+def relation(
+    table: str | PathLike[str],
+    *,
+    against: str,
+    pivot: float | None = None,
+    slope: float | None = None,
+    against_error: str | None = None,
+    mismatches: int = 4,
+    max_steps: int = 20_000,
+    seed: int = 0,
+    scans: str | PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = False,
+    columns: Sequence[str | int] | None = None,
+    magnitudes: bool | None = None,
+    format: str | None = None,
+    keep_flagged: bool = False,
+    **options: Unpack[ScanOptions],
+) -> Relation:
+    """Fit log₁₀(rest-frame lag) = intercept + slope × (column − pivot), to every object's scan.
+
+    Objects count whether or not they are detected alone. One that fails is named and left out.
+
+    Args:
+        table: A table as for `batch`, with the columns redshift and `against`.
+        against: The column to fit against, such as the logarithm of the luminosity.
+        pivot: Its value at which the intercept holds; by default its median.
+        slope: Hold the slope at this, as for a sample of one luminosity.
+        against_error: The column of its 1σ errors; by default one that is named for it.
+        mismatches: How many surveys with mismatched pairs the verdict is tested on.
+        max_steps, seed: As for `fit`.
+        scans: A folder in which to keep each object's scan. A rerun keeps those that are unchanged.
+        jobs, scheduler: As for `batch`. Results do not depend on them.
+        quiet: Print no progress or warnings; the result still lists its warnings.
+        columns, magnitudes, format, keep_flagged: As for `read_light_curve`.
+        **options: As for `scan`. They are defaults, which a row's cells override.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> table = pb.simulate_survey(12, slope=0.5, line_error=0.01).save("quasars")
+        >>> options = {"mismatches": 1, "jobs": 1, "quiet": True}
+        >>> found = pb.relation(table, against="log_luminosity", pivot=44, **options)
+        >>> found.established and found.slope.lower95 < 0.5 < found.slope.upper95
+        True
+    """
+    settings = RelationSettings(
+        pivot=pivot,
+        slope=slope,
+        against_error=against_error,
+        mismatches=mismatches,
+        max_steps=max_steps,
+        seed=seed,
+    )
+    archives_named(format)  # A misspelt name should not fail once for each object.
+    defaults = asdict(ScanSettings.of(options))
+    reading = dict(zip(READING, (columns, magnitudes, format, keep_flagged), strict=True))
+    wanted = [against, against_error, "redshift" * (defaults["redshift"] is None)]
+    path, reporter = folders.user_path(table), Reporter(quiet)
+    entries = read_object_table(path, COLUMNS, [str(name) for name in wanted if name])
+    error_column, catalogue = read_catalogue(entries, against, against_error, defaults["redshift"])
+    _check_enough(path, against, catalogue, slope)
+    with tempfile.TemporaryDirectory(prefix="pixonbayes-") as scratch:
+        folder = folders.user_path(scratch if scans is None else scans)
+        found = scan_all(entries, defaults | reading, mismatches, folder, reporter, jobs, scheduler)
+    catalogue |= {name: one for name, one in found.items() if isinstance(one, Failure)}
+    _check_enough(path, against, catalogue, slope)
+    reporter.say("Sampling the relation, and weighing the evidence for it.")
+    used = asdict(settings) | {"against_error": error_column} | defaults
+    with threadpool_limits(1):
+        result = _fit(entries, catalogue, found, against, settings, used)
+    reporter.warn(result.warnings)
+    return result
+
+
+def _check_enough(
+    path: Path, against: str, catalogue: Mapping[str, Catalogued | Failure], slope: float | None
+) -> None:
+    rows, failures = parted(catalogue)
+    x = [one.x for one in rows.values()]
+    if len(x) < _FEWEST:
+        why = next(iter(failures.values()), "")
+        raise InputError(
+            f"{path}: {len(x)} of {len(catalogue)} objects can be used, and a relation needs "
+            f"{_FEWEST}. {why or 'Add more rows.'}"
+        )
+    if slope is None and not np.ptp(x):
+        raise InputError(
+            f"{path}: {excerpt(against)} is {x[0]:g} in every row, so there is no slope to find. "
+            "Hold it, as with --slope 0.5."
+        )
+
+
+def _fit(
+    entries: Sequence[Entry],
+    catalogue: Mapping[str, Catalogued | Failure],
+    found: Mapping[str, Scan | Failure],
+    against: str,
+    settings: RelationSettings,
+    used: Mapping[str, Any],
+) -> Relation:
+    rows, failures = parted(catalogue)
+    # In the order of their names, so that the order of the table changes nothing.
+    scans = {name: one for name in sorted(rows) if isinstance(one := found[name], Scan)}
+    redshift, x, x_error = np.array([rows[name] for name in scans]).T
+    pivot = float(np.median(x)) if settings.pivot is None else settings.pivot
+
+    def population_of(likelihoods: Sequence[Likelihood]) -> Population:
+        return Population.of(likelihoods, redshift, x, x_error, pivot, settings.slope)
+
+    def control(mismatch: int | None) -> Population:
+        return population_of([one._control(mismatch) for one in scans.values()])
+
+    own, null, *others = np.random.default_rng(settings.seed).spawn(2 + settings.mismatches)
+    no_echoes = inference.no_echoes(control(None), null)
+    likelihoods = [one.likelihood for one in scans.values()]
+    population = population_of(likelihoods)
+    fitted = inference.infer(population, no_echoes, settings.max_steps, DECISIVE, own)
+    pairings = max(len(one.mismatched) for one in scans.values())
+    mismatched = tuple(
+        inference.evidence_of(control(k), rng).ln_z - no_echoes.ln_z
+        for k, rng in enumerate(others[:pairings])
+    )
+    draws = {
+        k: frozen(v) for k, v in fitted.draws.items() if k != "slope" or settings.slope is None
+    }
+    described = dict(
+        zip(scans, object_rows(likelihoods, redshift, population, fitted), strict=True)
+    )
+    lags = (1 + redshift) * [row["lag_given_relation_median"] for row in described.values()]
+    of_input = {
+        name: bearing_on_lag(lag, np.inf, one.notices)
+        for (name, one), lag in zip(scans.items(), lags, strict=True)
+    }
+    notices = [
+        *checks.of_relation(fitted, mismatched, list(scans)),
+        *checks.of_column(against, x, pivot, draws.get("slope")),
+        *checks.of_objects(of_input, failures),
+        *_ignored(entries),
+    ]
+    found_rows = {
+        name: rows[name]._asdict() | described[name] | {"warnings": codes_of(of_input[name])}
+        for name in scans
+    }
+    return Relation(
+        against=against,
+        pivot=pivot,
+        settings=dict(used) | {"pivot": pivot},
+        draws=draws,
+        mode=fitted.mode,
+        diagnostics=fitted.diagnostics,
+        evidence=fitted.evidence,
+        mismatched=mismatched,
+        objects=_objects(entries, found_rows, failures),
+        x=frozen(x),
+        log_lags=frozen(population.log_lags),
+        profiles=frozen(population.profiles(inference.thinned(fitted.draws))),
+        notices=ranked(notices),
+    )
+
+
+def _objects(
+    entries: Sequence[Entry], found: Mapping[str, dict[str, Any]], failures: Mapping[str, str]
+) -> tuple[dict[str, Any], ...]:
+    """Return the rows of objects.csv."""
+    rows = [
+        {
+            "name": name,
+            "status": "ok" if name in found else "failed",
+            "error": failures.get(name, ""),
+        }
+        | found.get(name, {})
+        for name in (entry.name for entry in entries)
+    ]
+    others = [{k: cell for k, cell in one.catalogue.items() if k != "redshift"} for one in entries]
+    return tuple(tables.rows(tables.with_catalogue(tables.columns(rows), others)))
+
+
+def _ignored(entries: Sequence[Entry]) -> Iterator[Notice]:
+    given = dict.fromkeys(name.removeprefix("no_") for entry in entries for name in entry.cells)
+    if idle := [
+        name for name in given if name not in ("continuum", "line", *SCAN_OPTIONS, *READING)
+    ]:
+        message = (
+            f"These columns set options of a fit, which a scan does not have: {listing(idle)}."
+        )
+        yield Notice("options-ignored", message)

@@ -1,0 +1,112 @@
+"""The figures of one object's scan, and of a survey's relation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pixonbayes._runtime.arrays import Array, cell_edges
+from pixonbayes.output.figures.pieces import Entries, hatch
+from pixonbayes.output.figures.sheet import Sheet
+from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen
+from pixonbayes.output.figures.values import Bands
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Blue favours an echo and red disfavours it, about a white that says nothing.
+_SIGNED = "RdBu"
+# Gaps hide a lag if under this share of the line's epochs echo an observed continuum.
+_THIN = 0.35
+# The objects are summed in this many columns; the colours end at this share of them, or this ln L.
+_COLUMNS, _SATURATED, _LEAST_RANGE = 30, 0.98, 2.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PowerLaw:
+    """Rest-frame lags in days, `along` the column. The intrinsic `scatter` is in dex."""
+
+    along: Array
+    median: Array
+    bands: Bands
+    scatter: float
+
+
+@dataclass(frozen=True, eq=False)
+class Objects:
+    """Each one's `profiles` of ln L on `log_lags`. `detected` has rows of x, lag and its bounds."""
+
+    x: Array
+    log_lags: Array
+    profiles: Array
+    detected: Array
+
+
+def scan(
+    sheet: Sheet, lags: Array, responsivities: Array, table: Array, by_lag: Array, overlap: Array
+) -> Figure:
+    """Draw ln L over lag and responsivity, and below it its mean over responsivity."""
+    panels = sheet.panels(PAGE * 0.8, 4.8, (3, 2))
+    across, up = (10 ** cell_edges(np.log10(one)) for one in (lags, responsivities))
+    reach = max(table.max(), _LEAST_RANGE)
+    _colour(panels[0], across, up, table.T, reach, "ln L − ln L of no echo")
+    panels[0].set(xscale="log", ylabel="Responsivity")
+    entries: Entries = {}
+    for axes in panels[1:]:
+        entries["Mean over responsivity"] = axes.plot(lags, by_lag, color=pen())[0]
+        axes.axhline(0, color=GREY, lw=0.6)
+        top = max(by_lag.max(), 1)
+        axes.set(ylim=(max(by_lag.min(), -reach - 3) - top / 10, 1.15 * top), ylabel="Δ ln L")
+    for axes in panels:
+        entries |= hatch(axes, across, overlap < _THIN, "Gaps hide the continuum")
+    panels[-1].xaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    sheet.label(panels[-1].xaxis, "lag", "Lag")
+    if entries:
+        sheet.legend(entries, 2)
+    return sheet.finish()
+
+
+def relation(sheet: Sheet, against: str, law: PowerLaw, objects: Objects) -> Figure:
+    """Draw the power law over the objects' ln L, summed in columns."""
+    (axes,) = sheet.panels(COLUMN * 1.3, 4.9)
+    across = np.linspace(law.along[0], law.along[-1], (_COLUMNS if np.ptp(objects.x) else 1) + 1)
+    low, high = np.median(objects.log_lags[:, 0]), np.median(objects.log_lags[:, -1])
+    heights = np.linspace(low - 0.1, high + 0.1, 120)
+    summed = np.zeros((len(heights), len(across) - 1))
+    for x, lags, profile in zip(objects.x, objects.log_lags, objects.profiles, strict=True):
+        summed[:, np.searchsorted(across, x) - 1] += np.interp(heights, lags, profile)
+    reach = max(float(np.quantile(summed, _SATURATED)), _LEAST_RANGE)
+    words = "ln L against no echo, summed in each column"
+    _colour(axes, across, 10 ** cell_edges(heights), summed, reach, words, alpha=0.6)
+    entries: Entries = {"Median relation": axes.plot(law.along, law.median, color=ACCENT)[0]}
+    for level, alpha in ((68, 0.45), (95, 0.2)):
+        entries[f"{level}% credible band"] = axes.fill_between(
+            law.along, *law.bands[level], color="#e69f00", alpha=alpha, lw=0
+        )
+    for sign in (-1, 1):
+        lags = law.median * 10 ** (sign * law.scatter)
+        entries["Intrinsic scatter"] = axes.plot(law.along, lags, color=ACCENT, ls=":", lw=1)[0]
+    if len(objects.detected):
+        x, lag, lower, upper = objects.detected.T
+        size = 3 if len(x) < 150 else 1
+        entries["Detected alone, with 68%"] = axes.errorbar(
+            x, lag, [lag - lower, upper - lag], fmt="o", ms=size, lw=size / 5, color=ink()
+        )
+    axes.set(xlim=across[[0, -1]], ylim=10 ** heights[[0, -1]])
+    axes.set_xlabel(against, parse_math=False)
+    sheet.label(axes.yaxis, "lag", "Lag")
+    sheet.legend(entries, 3)
+    return sheet.finish()
+
+
+def _colour(
+    axes: Axes, across: Array, up: Array, values: Array, reach: float, words: str, **style: Any
+) -> None:
+    style |= {"cmap": _SIGNED, "vmin": -reach, "vmax": reach, "rasterized": True}
+    mesh = axes.pcolormesh(across, up, values, **style)
+    axes.figure.colorbar(mesh, ax=axes, label=words, extend="both", pad=0.02)
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")

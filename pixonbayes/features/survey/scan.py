@@ -1,0 +1,221 @@
+"""Scanning one object's lags, with no sampling."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.messages import InputError, Notice, ranked
+from pixonbayes._runtime.options import OptionTable, option, options_of
+from pixonbayes._runtime.progress import Reporter
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.features.calibrate.intercalibration import Intercalibration, check_reference
+from pixonbayes.features.fit.problem import fit_alone, prepare_curve, prepare_pair
+from pixonbayes.features.survey.echoes import Driver
+from pixonbayes.features.survey.likelihood import lag_cells, tabulate
+from pixonbayes.features.survey.line import MOST_EPOCHS, Line, rough_walk
+from pixonbayes.features.survey.scan_result import Scan
+from pixonbayes.inference import window
+from pixonbayes.inference.options import ScanOptions
+from pixonbayes.inference.settings import Settings, as_in_a_fit
+from pixonbayes.inference.walk_fit import quick_walk
+from pixonbayes.io.reader import read_light_curves
+from pixonbayes.model.curves import Terms
+
+# The line's epochs, times those of the longer curve. Each lag needs arrays of this size.
+_MOST_PAIRS = 20_000_000
+_MEAN = (1e-300, np.inf)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanSettings(OptionTable):
+    """The checked options of one scan."""
+
+    time_range: tuple[float, float] | None = as_in_a_fit("time_range")
+    bin: float | None = as_in_a_fit("bin")
+    trend: int = as_in_a_fit("trend")
+    drift: str = as_in_a_fit("drift")
+    robust: bool = option(True, "set outliers aside", bool)
+    calibrate: bool = as_in_a_fit("calibrate")
+    reference: str | None = as_in_a_fit("reference")
+    redshift: float | None = as_in_a_fit("redshift")
+    continuum_mean: float | None = option(
+        None, "the quasar's own mean continuum flux (default: the curve's mean)", float, ("FLUX",),
+        within=_MEAN,
+    )  # fmt: skip
+    line_mean: float | None = option(
+        None, "the broad line's mean flux (default: the curve's mean)", float, ("FLUX",),
+        within=_MEAN,
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.of_a_fit()
+
+    def of_a_fit(self) -> Settings:
+        return Settings.among(vars(self))
+
+
+SCAN_OPTIONS = options_of(ScanSettings)
+
+
+def driver_of(
+    curve: LightCurve, calibration: Intercalibration | None, settings: ScanSettings
+) -> tuple[Driver, list[Notice]]:
+    terms = _terms(calibration)
+    scaled, walk, wild = fit_alone(curve, settings.robust, terms, best_walk=quick_walk)
+    mean = settings.continuum_mean or _mean(curve, ~wild[0], "continuum")
+    return Driver(scaled, walk, mean / scaled.spread), _notices(curve, wild[0], settings)
+
+
+def line_of(
+    curve: LightCurve, calibration: Intercalibration | None, settings: ScanSettings
+) -> tuple[Line, list[Notice]]:
+    """Outliers are judged with no echo, so that they favour no lag and no continuum."""
+    terms = _terms(calibration)
+    scaled, walk, wild = fit_alone(curve, settings.robust, terms, best_walk=rough_walk)
+    level = (settings.line_mean or _mean(curve, ~wild[0], "line")) / scaled.spread
+    notices = _notices(curve, wild[0], settings)
+    if len(curve) > MOST_EPOCHS:
+        message = (
+            f"{curve.name}: its {len(curve)} epochs were averaged in at most {MOST_EPOCHS} bins, "
+            "and the model with them. A fit may give a more precise lag."
+        )
+        notices.append(Notice("epochs-binned", message))
+    model = Line(
+        scaled,
+        wild[0] & settings.robust,
+        walk.scatter,
+        level,
+        settings.trend,
+        settings.drift != "none",
+    )
+    return model, notices
+
+
+def check_size(continuum: LightCurve, line: LightCurve) -> None:
+    if len(line) * max(len(line), len(continuum)) > _MOST_PAIRS:
+        raise InputError(
+            f"{line.name}: {len(line):,} epochs against {len(continuum):,} of the continuum are "
+            "too many for a scan. Use --bin, or give a time range."
+        )
+
+
+def _terms(calibration: Intercalibration | None) -> Terms | None:
+    return calibration.terms if calibration else None
+
+
+def _mean(curve: LightCurve, kept: Array, role: str) -> float:
+    """Return the mean flux, unless it is too near zero to be that of a whole source."""
+    flux, noise = curve.flux[kept], np.median(curve.error[kept])
+    varies = np.sqrt(max(flux.var() - np.mean(curve.error[kept] ** 2), 0))
+    if flux.mean() <= max(varies, 3 * noise / np.sqrt(len(flux))):
+        raise InputError(
+            f"{curve.name}: the mean flux, {flux.mean():.3g}, is small beside the spread of "
+            f"{flux.std():.3g}, as in difference fluxes. A responsivity needs the true mean: "
+            f"give it as {role}_mean."
+        )
+    return float(flux.mean())
+
+
+def _notices(curve: LightCurve, wild: Array, settings: ScanSettings) -> list[Notice]:
+    if not wild.any():
+        return list(curve.notices)
+    action = "They were set aside." if settings.robust else "They were kept."
+    message = f"{curve.name} has outliers at {wild.sum()} of {len(curve)} epochs. {action}"
+    return [*curve.notices, Notice("outliers", message)]
+
+
+# Another object's line, on this one's clock, with that object's options.
+Stranger = tuple[LightCurve, ScanSettings]
+
+
+def scan(
+    continuum: Any,
+    line: Any,
+    *,
+    format: str | None = None,
+    keep_flagged: bool = False,
+    quiet: bool = False,
+    **options: Unpack[ScanOptions],
+) -> Scan:
+    """Tabulate ln L over lag and responsivity, against no echo, for a compact response.
+
+    Responsivity is the line's fractional change over the continuum's, so it needs both mean fluxes.
+    A host's light makes it larger, and leaves the lag alone. Difference fluxes are refused unless
+    their true means are given.
+
+    Args:
+        continuum, line: Each a `LightCurve`, or anything that `read_light_curve` reads.
+        format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
+        quiet: Print no warnings; the result still lists them.
+        **options: `time_range`, `bin`, `trend`, `drift`, `calibrate`, `reference` and `redshift`
+            are as in `fit`. `robust` is on. `continuum_mean` and `line_mean` stand in for the
+            curves' own mean fluxes.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate(lag=10, span=120, cadence=(1, 3))
+        >>> found = pb.scan(made.continuum, made.line)
+        >>> 9 < found.lag.median < 12 and found.ln_bayes_factor_echo > 3
+        True
+    """
+    settings = ScanSettings.of(options)
+    continuum, line = read_light_curves(
+        [continuum, line], format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
+    )
+    with threadpool_limits(1):
+        found = scan_pair(continuum, line, settings)
+    Reporter(quiet).warn(found.warnings)
+    return found
+
+
+def _stranger(continuum: LightCurve, line: LightCurve, settings: ScanSettings) -> Line:
+    """Prepare another object's line as its own scan does."""
+    line, found = prepare_curve(line, settings.of_a_fit())
+    check_size(continuum, line)
+    return line_of(line, found, settings)[0]
+
+
+def scan_pair(
+    continuum: LightCurve,
+    line: LightCurve,
+    settings: ScanSettings,
+    strangers: Sequence[Stranger] | None = None,
+) -> Scan:
+    """Scan a line. Given `strangers`, even none, add the controls that a survey needs."""
+    check_reference(settings.reference, continuum, line)
+    driving, line, calibration = prepare_pair(continuum, line, settings.of_a_fit())
+    check_size(driving, line)
+    driver, notices = driver_of(driving, calibration.get("continuum"), settings)
+    own, more = line_of(line, calibration.get("line"), settings)
+    cells = lag_cells(driver, own)
+    try:
+        likelihood = tabulate(driver, own, cells)
+        unrelated = None
+        if strangers is not None:
+            unrelated = frozen(tabulate(replace(driver, observed=False), own, cells).cells)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"{line.name}: its likelihood cannot be computed. Check for errors that are far too "
+            "small, and for mean fluxes in other units than the curves'."
+        ) from None
+    mismatched = np.zeros((len(strangers or ()), *likelihood.cells.shape), np.float32)
+    for table, (other, its) in zip(mismatched, strangers or (), strict=True):
+        # If it fails, its own row says why. Here it counts neither for an echo nor against one.
+        with suppress(InputError, np.linalg.LinAlgError):
+            table[:] = tabulate(driver, _stranger(driving, other, its), cells).cells
+    lags = 10**likelihood.log_lags
+    return Scan(
+        name=line.name,
+        likelihood=likelihood,
+        overlap=frozen(window.shares_seen(driving, line, lags)),
+        mismatched=frozen(mismatched),
+        unrelated=unrelated,
+        settings=settings,
+        notices=ranked([*notices, *more]),
+    )

@@ -1,0 +1,161 @@
+"""The result of scanning one object."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.messages import Notice, ranked
+from pixonbayes.features.fit import cautions, reported
+from pixonbayes.features.fit.doubts import bearing_on_lag
+from pixonbayes.features.survey import figures as plots
+from pixonbayes.features.survey import methods as survey
+from pixonbayes.features.survey.doubts import MOST_UNSEEN
+from pixonbayes.features.survey.inference import MARGIN, Alone, alone, interval_of
+from pixonbayes.features.survey.likelihood import Likelihood
+from pixonbayes.features.survey.scan import SCAN_OPTIONS, ScanSettings
+from pixonbayes.output.figures.look import About, Look
+from pixonbayes.output.intervals import Interval
+from pixonbayes.output.report.content import Content, Measured
+from pixonbayes.output.result import Saved
+from pixonbayes.output.storage.schema import Record
+from pixonbayes.output.text import aligned, codes, interval_table
+from pixonbayes.output.verdict import echo_in_doubt, no_echo
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Scan(Saved):
+    """One object's likelihood over lag and responsivity. Lags are in days, in the observed frame.
+
+    Attributes:
+        name: The line's name.
+        overlap: At each lag, the share of the line's epochs that echo an observed continuum.
+        mismatched: Within a survey, coarse tables of other objects' lines against this continuum.
+        unrelated: Within a survey, one of this line against a like continuum that nobody saw.
+        settings: The options used.
+    """
+
+    name: str
+    likelihood: Likelihood
+    overlap: Array
+    mismatched: Array
+    unrelated: Array | None
+    settings: ScanSettings
+    notices: tuple[Notice, ...]
+
+    @property
+    def lags(self) -> Array:
+        return 10**self.likelihood.log_lags
+
+    @property
+    def responsivities(self) -> Array:
+        return 10**self.likelihood.log_responsivities
+
+    @property
+    def ln_likelihood(self) -> Array:
+        """ln L less that of no echo, of shape (n_lags, n_responsivities).
+
+        L is the mean over three widths of the response.
+        """
+        return self.likelihood.over_widths()
+
+    @property
+    def lag(self) -> Interval:
+        """The response's mean lag if there is an echo, under a prior even in its logarithm."""
+        return interval_of(self._alone.lag)
+
+    @property
+    def responsivity(self) -> Interval:
+        return interval_of(self._alone.responsivity)
+
+    @property
+    def ln_bayes_factor_echo(self) -> float:
+        return self._alone.ln_bayes_factor
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        lag, lower, upper = self._alone.lag.quantiles([0.5, 0.16, 0.84])
+        notices = bearing_on_lag(lag, (upper - lower) / 2, self.notices)
+        notices += no_echo(self.ln_bayes_factor_echo)
+        logs, probability = self._alone.lag
+        outside = probability[(logs < logs[0] + MARGIN) | (logs > logs[-1] - MARGIN)].sum()
+        if outside > MOST_UNSEEN and not echo_in_doubt(self.ln_bayes_factor_echo):
+            message = "The lag may be too short for the cadence, or too long for the campaign."
+            notices.append(Notice("window-edge", f"{message} Quote it as a limit."))
+        return ranked(notices)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what summary.json holds."""
+        return {
+            "line": self.name,
+            "lag": self.lag.as_dict(),
+            "responsivity": self.responsivity.as_dict(),
+            "ln_bayes_factor_echo": self.ln_bayes_factor_echo,
+            "settings": asdict(self.settings),
+            "warnings": [notice.as_dict() for notice in self.warnings],
+        }
+
+    def plot_scan(self, **look: Unpack[Look]) -> "Figure":
+        """Draw the likelihood, and the lags at which gaps hide the continuum and aliases arise."""
+        sheet = self._sheet(look)
+        axes = self.lags / sheet.stretch, self.responsivities
+        return plots.scan(sheet, *axes, self.ln_likelihood, self._alone.by_lag, self.overlap)
+
+    def __str__(self) -> str:
+        rows = {"lag (d)": self.lag, "responsivity": self.responsivity}
+        return (
+            f"{self.name}: ln B = {self.ln_bayes_factor_echo:.1f} for an echo.\n"
+            f"{aligned(interval_table('If it echoes', rows, sampled=True))}\n"
+            f"Warnings: {codes(self.warnings)}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Scan {self.name}: ln B {self.ln_bayes_factor_echo:.1f}>"
+
+    @cached_property
+    def _alone(self) -> Alone:
+        return alone(self.likelihood)
+
+    def _control(self, mismatch: int | None) -> Likelihood:
+        """Return that mismatched likelihood, or else the unrelated one. One that lacks is flat."""
+        values = (
+            self.unrelated if mismatch is None else dict(enumerate(self.mismatched)).get(mismatch)
+        )
+        flat = np.zeros_like(self.likelihood.cells)
+        return Likelihood(self.likelihood.first, 1, flat if values is None else values)
+
+    def _tables(self) -> dict[str, Mapping[str, Any]]:
+        columns = {"lag": self.lags, "ln_likelihood": self._alone.by_lag, "overlap": self.overlap}
+        return {"scan.csv": columns}
+
+    def _content(self) -> Content:
+        own = super()._content()
+        found = Measured(self.ln_bayes_factor_echo, 0)
+        return replace(
+            own,
+            title=f"A scan of {self.name}",
+            verdict=reported.echo(found, sampled=True),
+            tables={"lags": reported.table(self.name, own.main.rows)},
+            methods=[*survey.of_scans(asdict(self.settings), self._origin.version)],
+        )
+
+    def _figures(self) -> tuple[str, ...]:
+        return ("scan",)
+
+    def _about(self) -> About:
+        return About(list(cautions.no_echo(self.ln_bayes_factor_echo)), {}, self.settings.redshift)
+
+    @staticmethod
+    def _records() -> dict[str, Record]:
+        fields = "name", "likelihood", "overlap", "mismatched", "unrelated", "settings", "notices"
+        return {
+            "scan": Record(Scan, *fields),
+            "scan settings": Record(ScanSettings, *SCAN_OPTIONS),
+            "likelihood": Record(Likelihood, "first", "parts", "values"),
+        }

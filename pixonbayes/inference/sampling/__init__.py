@@ -1,0 +1,1 @@
+"""Drawing from the posterior of a pixon image: the transitions, the warm-up and the chain."""

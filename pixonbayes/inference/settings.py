@@ -1,0 +1,188 @@
+"""The options of a fit: one table that serves the Python calls, the commands and batch files."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import POSITIVE, OptionTable, option, options_of
+from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.data.spectra import Spectra
+from pixonbayes.inference.pixon_loop.loop import POOLING
+from pixonbayes.inference.pixon_loop.optimisers import OPTIMISERS
+from pixonbayes.inference.sampling.sampler import LIKELIHOODS
+from pixonbayes.model.continuum import MODELS
+from pixonbayes.model.drift import DRIFTS, UNEVEN_DRIFTS
+from pixonbayes.model.echo import Echo
+from pixonbayes.model.nightly import NightlyError
+from pixonbayes.model.noise import Process
+from pixonbayes.model.responses.dirichlet import Dirichlet
+from pixonbayes.model.responses.gathered import Gathered
+from pixonbayes.model.responses.image import Hyperparameters
+from pixonbayes.model.responses.pixons import PROFILES
+
+PRIORS: dict[str, Hyperparameters] = {
+    "gathered": Gathered(),
+    "compact": Dirichlet(empty_share=0.6, falloff=0.35, compactness=2.5),
+    "pixon": Dirichlet(empty_share=0.2),
+    "flat": Dirichlet(by_pixel=True),
+}
+# A map's many faint pixons all feel a falloff with lag, which would bias its centroid by 1σ.
+# With more weight, their sum would be too sure of itself, and so would the centroid.
+_MAP_PRIORS = {name: PRIORS[name] for name in ("pixon", "flat")} | {
+    "compact": Dirichlet(pixon_weight=0.075, empty_share=0.6, compactness=2.0)
+}
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Defaults for `likelihood`, `refine` and `prior`, and a pixon's cost in χ² in the loop.
+
+    `drifts` and `shared_errors` are the processes that those options add to the noise.
+    `stall` is as in `PixonLoop`, and `prompt` says whether that option is allowed.
+    """
+
+    likelihood: str
+    refine: float | None
+    prior: str
+    pixon_cost: float
+    priors: Mapping[str, Hyperparameters]
+    drifts: Mapping[str, tuple[Callable[[Echo], Process], ...]]
+    shared_errors: tuple[Callable[[Echo], Process], ...] = ()
+    stall: float = 0.0
+    prompt: bool = False
+
+
+KINDS: dict[type, Kind] = {
+    # Akaike's cost of 2 would often pick a noisy answer.
+    LightCurve: Kind(
+        likelihood="exact",
+        refine=None,
+        prior="gathered",
+        pixon_cost=7.0,
+        priors=PRIORS,
+        drifts=DRIFTS,
+        prompt=True,
+    ),
+    # Most of a map's pixons are empty. The exact likelihood rejects too many of its proposals.
+    Spectra: Kind(
+        likelihood="linearised",
+        refine=0.5,
+        prior="compact",
+        pixon_cost=2.0,
+        priors=_MAP_PRIORS,
+        drifts={name: (*even, *UNEVEN_DRIFTS[name]) for name, even in DRIFTS.items()},
+        shared_errors=(NightlyError,),
+        # Among so many pixels, the rule nearly always finds a few more to narrow.
+        stall=1.0,
+    ),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(OptionTable):
+    """The checked options of one fit. In a result, those chosen from the data are filled in."""
+
+    lags: tuple[float, float] | None = option(
+        None, "lag window in days; LOW may be negative (default: from the data)",
+        float, ("LOW", "HIGH"), ascending=True,
+    )  # fmt: skip
+    step: float | None = option(
+        None, "largest lag step (default: from the data)", float, ("DAYS",), within=POSITIVE
+    )
+    time_range: tuple[float, float] | None = option(
+        None, "use only these epochs", float, ("FROM", "TO"), ascending=True
+    )
+    bin: float | None = option(
+        None, "average each curve's epochs in bins this long", float, ("DAYS",), within=POSITIVE
+    )
+    basis: str = option("gaussian", "shape of a pixon", str, choices=PROFILES)
+    continuum_model: str = option("drw", "model of the continuum", str, choices=MODELS)
+    trend: int = option(0, "order of the background polynomial", int, ("N",), within=(0, 10))
+    drift: str = option("auto", "the line's own slow variation", str, choices=DRIFTS)
+    prompt: bool = option(
+        False, "the line also holds a share of the continuum, as a broad band does", bool
+    )
+    shared_errors: str = option(
+        "auto", "errors that the bins of a spectrum share", str, choices=("auto", "none")
+    )
+    robust: bool = option(False, "set outliers aside and fit again", bool)
+    calibrate: bool = option(False, "fit each telescope's scale, offset and extra scatter", bool)
+    reference: str | None = option(
+        None, "telescope whose units are kept (default: the one with most epochs)", str, ("NAME",)
+    )
+    redshift: float | None = option(
+        None, "also report rest-frame lags", float, ("Z",), within=(-0.01, 20)
+    )
+    line_width: tuple[float, float] | None = option(
+        None, "rest-frame line width and its error in km/s, for the virial product",
+        float, ("WIDTH", "ERROR"), within=(0, 1e5),
+    )  # fmt: skip
+    virial_factor: tuple[float, float] | None = option(
+        None, "virial factor for that kind of width, and its error, for the mass",
+        float, ("F", "ERROR"), within=(0, 1e3),
+    )  # fmt: skip
+    map: str = option("pooled", "how pixon sizes adapt", str, choices=POOLING)
+    start_size: float | None = option(
+        None, "pixon size from which the loop starts (default: the best of a ladder)",
+        float, ("DAYS",), within=POSITIVE,
+    )  # fmt: skip
+    sensitivity: float = option(
+        3.0, "threshold of the shrink rule; larger is smoother", float, ("SIGMA",), within=(0, 100)
+    )
+    optimiser: str = option("tnc", "minimiser in the pixon loop", str, choices=OPTIMISERS)
+    sample: bool = option(True, "sample the posterior, for bands and intervals", bool)
+    refine: float | None = option(
+        None, "sample one layer of pixons, at X times the optimal sizes (default: several)",
+        float, ("X",), within=(0.01, 10),
+    )  # fmt: skip
+    prior: str | None = option(
+        None, "prior on the pseudo-image; by default gathered, or compact for a map",
+        str, choices=PRIORS,
+    )  # fmt: skip
+    likelihood: str | None = option(
+        None, "what is sampled; by default exact for a light curve and linearised for a map",
+        str, choices=LIKELIHOODS,
+    )  # fmt: skip
+    max_steps: int = option(
+        4000, "steps after which an unconverged chain stops", int, ("N",), within=(10, math.inf)
+    )
+    seed: int = option(0, "random seed", int, ("N",), within=(0, math.inf))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reference is not None and not self.calibrate:
+            raise InputError("reference names the telescope to calibrate to. Add --calibrate.")
+        if self.prompt and self.lags and not self.lags[0] <= 0 < self.lags[1]:
+            raise InputError("prompt light has a lag of zero. Give lags that hold it, as in 0 60.")
+        for name, noun in (("line_width", "width"), ("virial_factor", "factor")):
+            if (pair := getattr(self, name)) and not pair[1] < pair[0]:
+                raise InputError(
+                    f"{name} has an error as large as the {noun}. Give the {noun} first."
+                )
+
+    def check_mass_has_width(self) -> None:
+        """Spectra give a width of their own, but a light curve does not."""
+        if self.virial_factor and not self.line_width:
+            raise InputError("A mass needs the line's width too. Add --line-width WIDTH ERROR.")
+
+    def _completed(self, kind: Kind) -> "Settings":
+        """Fill in the defaults of one kind of data, and refuse what does not go with it."""
+        if self.prior and self.prior not in kind.priors:
+            raise InputError(
+                f"The prior {self.prior} is for light curves. For a map, choose from "
+                f"{', '.join(sorted(kind.priors))}."
+            )
+        if self.prompt and not kind.prompt:
+            raise InputError("prompt is for light curves. Subtract the continuum from the spectra.")
+        names = "likelihood", "refine", "prior"
+        return replace(self, **{k: getattr(self, k) or getattr(kind, k) for k in names})
+
+
+OPTIONS = options_of(Settings)
+
+
+def as_in_a_fit(name: str) -> Any:
+    """Declare a field of another table of options, with a fit's meaning and default."""
+    return field(default=getattr(Settings, name), metadata={"option": OPTIONS[name]})

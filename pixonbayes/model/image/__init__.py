@@ -1,1 +1,0 @@
-"""From a pseudo-image to Ψ: the pixons, the entropy, and the priors on the image."""

@@ -1,0 +1,1 @@
+"""The kinds of response: what turns a few coordinates into Ψ, and their priors."""

@@ -1,0 +1,1 @@
+"""Banded, frontal and small dense linear algebra. It knows nothing of quasars."""

@@ -1,0 +1,1 @@
+"""The style and the pieces that all figures share."""

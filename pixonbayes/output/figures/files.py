@@ -1,0 +1,75 @@
+"""Writing figures into a result's folder."""
+
+import os
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pixonbayes._runtime.folders import staged_file
+from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.options import Option
+from pixonbayes._runtime.workers import Failure, Label, run_all
+from pixonbayes.output.figures.style import setting
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = Option("the figures' kind of file", str, choices=("png", "pdf", "svg"))
+_CREATOR = "pixonbayes, from a saved result"
+
+
+def render(figure: "Figure", format: str) -> bytes:
+    content = BytesIO()
+    figure.savefig(
+        content, format=format, dpi=setting("savefig.dpi"), metadata={"Creator": _CREATOR}
+    )
+    return content.getvalue()
+
+
+def rendered_beside(image: Path) -> list[Path]:
+    """List the files that `render` made of the same figure, and none that a user saved."""
+    paths = (image.with_suffix(f".{format}") for format in FORMAT.choices)
+    return [path for path in paths if path.is_file() and _CREATOR.encode() in path.read_bytes()]
+
+
+Plot = Callable[[], Any]
+
+
+def save_figures(plots: Mapping[Path, Plot], jobs: int | None = 1) -> list[Path]:
+    """Draw each figure in the format that its file's suffix names. A failure stops no other."""
+    failures = []
+    # Only this process writes, so a worker that is stopped leaves nothing behind.
+    with closing(drawn([(k, plot, k.suffix[1:]) for k, plot in plots.items()], jobs)) as finished:
+        for path, image in finished:
+            if isinstance(image, Failure):
+                failures.append(f"{path} could not be drawn. {image.reason}")
+                continue
+            with staged_file(path) as scratch:
+                scratch.write_bytes(image)
+    if failures:
+        raise InputError(failures[0])
+    return list(plots)
+
+
+def drawn(
+    plots: Sequence[tuple[Label, Plot, str]], jobs: int | None
+) -> Generator[tuple[Label, Any], None, None]:
+    """Take each figure's label, call and format. Yield the label, with its bytes or `Failure`."""
+    from matplotlib import rcParams
+
+    style = {name: rcParams[name] for name in rcParams if name != "backend"}
+    draw = partial(_image, style, os.getpid())
+    return run_all(
+        [(k, partial(draw, plot, format)) for k, plot, format in plots], len(plots), jobs
+    )
+
+
+def _image(style: dict[Any, Any], parent: int, plot: Plot, format: str) -> bytes:
+    from matplotlib import rcParams
+
+    if os.getpid() != parent:
+        rcParams.update(style)
+    return render(plot(), format)

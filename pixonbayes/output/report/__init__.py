@@ -1,0 +1,1 @@
+"""A result's content as tables and as a page."""

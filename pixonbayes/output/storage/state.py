@@ -1,0 +1,145 @@
+"""The file state.npz: arrays, and under the key `state` a description of the result in JSON.
+
+The description is a tree of JSON's own values and of these nodes:
+
+    {"class": NAME, "fields": {...}}       a record of the schema
+    {"mapping": {...}}                     a dictionary
+    {"array": KEY}                         an array in this file
+    {"folder": NAME}                       a result in a subfolder
+    {"netcdf": NAME, "sha256": DIGEST}     the draws in a file beside this one
+
+Bringing the description of an older result up to the present format, a version at a time.
+
+A step rewrites one record's fields as JSON, and never imports a class, which may change under it.
+Fields that were only added need no step: the schema gives their earlier values.
+"""
+
+import io
+import json
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes.output.storage import schema
+from pixonbayes.output.storage.schema import Record
+
+Fields = dict[str, Any]
+
+
+def _from_1(record: str, fields: Fields) -> Fields:
+    """Format 1 used the classes' private names, and held the best fit as a bare mapping."""
+    if record not in ("fit", "map"):
+        return fields
+    for_spectra = ("psi_map", "background_map", "pixon_size_map", "pixon_velocity_size_map")
+    best = dict.fromkeys(for_spectra) | fields["best"]["mapping"]
+    renamed = {name.removeprefix("_"): value for name, value in fields.items()}
+    return renamed | {"best": {"class": "best", "fields": best}}
+
+
+# By the version that each step reads.
+_STEPS: dict[int, Callable[[str, Fields], Fields]] = {1: _from_1}
+
+
+def migrate(record: str, fields: Fields, version: int) -> Fields:
+    """Return the fields of a record that was saved in `version`, as the present format has them."""
+    for older in range(version, schema.FORMAT_VERSION):
+        if older in _STEPS:
+            fields = _STEPS[older](record, fields)
+    return fields
+
+
+STATE = "state.npz"
+
+Node = dict[str, Any]
+Records = Mapping[str, Record]
+
+
+def write_state(
+    folder: Path,
+    result: Any,
+    records: Records,
+    header: Mapping[str, Any],
+    elsewhere: Mapping[int, Node],
+) -> None:
+    """Write `result`. `elsewhere` gives the node of each value in another file, by its `id`."""
+    arrays: dict[str, Any] = {}
+    names = {record.kind: name for name, record in records.items()}
+
+    def encode(value: Any) -> Any:
+        if id(value) in elsewhere:
+            return elsewhere[id(value)]
+        if name := names.get(type(value)):
+            saved = records[name].fields.items()
+            fields = {field.name: encode(getattr(value, attribute)) for attribute, field in saved}
+            return {"class": name, "fields": fields}
+        match value:
+            case np.ndarray() if not value.dtype.hasobject:
+                arrays[key := f"array{len(arrays)}"] = value
+                return {"array": key}
+            case np.generic():
+                return value.item()
+            case dict():
+                return {"mapping": {key: encode(one) for key, one in value.items()}}
+            case list() | tuple():
+                return [encode(one) for one in value]
+            case None | str() | int() | float():
+                return value
+        raise TypeError(f"The saved format has no place for this {type(value).__name__}.")
+
+    description = json.dumps({**header, "result": encode(result)}).encode()
+    np.savez(folder / STATE, state=np.frombuffer(description, np.uint8), **arrays)
+
+
+@dataclass(frozen=True)
+class State:
+    """The contents of a state.npz, of any version."""
+
+    description: Node
+    arrays: Mapping[str, Array]
+
+    @classmethod
+    def read(cls, folder: Path) -> "State":
+        # Only a member that is read to its end has its checksum tested, and NumPy may stop short.
+        with zipfile.ZipFile(folder / STATE) as archive:
+            arrays = {
+                name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
+                for name in archive.namelist()
+            }
+        return cls(json.loads(arrays.pop("state").tobytes()), arrays)
+
+    @property
+    def version(self) -> int:
+        return self.description["format_version"]
+
+    def result(self, records: Records, fetch: Callable[[Node], Any]) -> Any:
+        """Build the result. `fetch` returns the value of a node that names another file."""
+
+        def decode(node: Any) -> Any:
+            match node:
+                case {"class": name, "fields": fields}:
+                    return build(name, migrate(name, fields, self.version))
+                case {"mapping": items}:
+                    return {key: decode(one) for key, one in items.items()}
+                case {"array": key}:
+                    return frozen(self.arrays[key])
+                case dict():
+                    return fetch(node)
+                case list():
+                    return tuple(map(decode, node))
+            return node
+
+        def build(name: str, saved: Node) -> Any:
+            fields = records[name].fields
+            held = {key: one for key, one in fields.items() if one.since <= self.version}
+            values = {key: decode(saved[one.name]) for key, one in held.items()}
+            for key, one in fields.items():
+                if key not in held:
+                    values[key] = one.before(values) if callable(one.before) else one.before
+            return records[name].kind(**values)
+
+        return decode(self.description["result"])

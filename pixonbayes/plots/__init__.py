@@ -1,1 +1,0 @@
-"""Figures drawn from plain values. Matplotlib loads only when one is drawn."""

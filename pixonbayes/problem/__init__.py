@@ -1,1 +1,0 @@
-"""From checked data and options to the model that is fitted."""

@@ -1,1 +1,0 @@
-"""Results as other programs take them: tables, and ArviZ's groups."""

@@ -1,1 +1,0 @@
-"""The numbers that figures show, as `plots` takes them, and the figures' files."""

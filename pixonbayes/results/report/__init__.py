@@ -1,1 +1,0 @@
-"""A result as a paper needs it: tables for Astropy and LaTeX, and a page with its methods."""

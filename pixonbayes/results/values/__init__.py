@@ -1,1 +1,0 @@
-"""The immutable values that results are made of, with their statistics."""

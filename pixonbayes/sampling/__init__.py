@@ -1,1 +1,0 @@
-"""Drawing from the posterior: the surrogate, the moves, warm-up and diagnostics."""

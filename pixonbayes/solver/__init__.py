@@ -1,1 +1,0 @@
-"""Banded and frontal linear algebra, which knows nothing of quasars."""

@@ -1,0 +1,180 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.special import logsumexp
+
+import pixonbayes as pb
+from pixonbayes.features.survey import line as lines
+from pixonbayes.features.survey.likelihood import WIDTHS, lag_cells, tabulate
+from pixonbayes.features.survey.pencil import quadratic_forms
+from pixonbayes.features.survey.scan import ScanSettings, driver_of, line_of
+from pixonbayes.model.curves import LEVEL_PRIOR
+from pixonbayes.model.drift import ROUGHNESS, TIMESCALE
+
+
+@pytest.fixture(scope="module")
+def quasar():
+    options = {"luminosities": (44.3, 44.3), "echoing": 1, "cadence": (14, 60), "drift": 0.3}
+    continuum, line = pb.simulate_survey(1, **options, seed=3).curves["q1"]
+    return continuum, pb.LightCurve(line.time, line.flux, np.full(len(line), 0.035))
+
+
+@pytest.fixture(scope="module")
+def scanned(quasar):
+    return pb.scan(*quasar, quiet=True)
+
+
+def models(continuum, line, **options):
+    chosen = ScanSettings(**options)
+    return driver_of(continuum, None, chosen)[0], line_of(line, None, chosen)[0]
+
+
+def dense_echo(driver, time, lag, width):
+    """Condition one joint normal on the continuum, with the log-normal in 60 equal parts."""
+    law = stats.lognorm(np.sqrt(np.log1p(width**2)))
+    delays = law.ppf((np.arange(60_000) + 0.5) / 60_000).reshape(60, -1).mean(axis=1)
+    curve, walk = driver.curve, driver.walk
+    every = np.concatenate([curve.time, (time[:, None] - delays * lag / delays.mean()).ravel()])
+    prior = walk.sigma**2 * np.exp(-np.abs(every[:, None] - every) / walk.timescale)
+    prior += LEVEL_PRIOR**2
+    size, mean = len(curve.time), np.kron(np.eye(len(time)), np.full(60, 1 / 60))
+    observed = prior[:size, :size] + np.diag(curve.variance[0] + walk.scatter**2)
+    cross = mean @ prior[size:, :size]
+    own = mean @ prior[size:, size:] @ mean.T
+    return cross @ np.linalg.solve(observed, curve.flux[0]), own - cross @ np.linalg.solve(
+        observed, cross.T
+    )
+
+
+def dense_ln_l(line, mean, covariance):
+    """Average the line's density over its noise's prior, by a Cholesky factor at each point."""
+    curve, unit = line.curve, stats.qmc.Sobol(3, seed=0).random(4096)
+    typical, time = np.median(curve.variance), curve.time
+    etas = np.linspace(lines.LEAST_INFLATION, np.log1p(9 / typical) / 2, 2000)
+    below = np.cumsum(np.exp(np.minimum(3 * etas, -etas)))
+    eta = np.interp(unit[:, 0], below / below[-1], etas)[:, None, None]
+    roughness, timescale = (
+        (low * (high / low) ** share)[:, None, None]
+        for (low, high), share in zip((ROUGHNESS, TIMESCALE), unit.T[1:], strict=True)
+    )
+    apart = np.abs(time[:, None] - time) / np.ptp(time)
+    total = roughness**2 * timescale * np.exp(-apart / timescale) + covariance + 1e4
+    total += np.diag(curve.variance[0]) + np.expm1(2 * eta) * typical * np.eye(len(time))
+    factor = np.linalg.cholesky(total)
+    white = np.linalg.solve(factor, (curve.flux[0] - mean)[None, :, None])
+    return logsumexp(
+        -(white**2).sum(axis=(1, 2)) / 2 - np.log(factor.diagonal(0, 1, 2)).sum(axis=1)
+    )
+
+
+def test_a_scan_agrees_with_a_dense_computation(quasar, scanned):
+    driver, line = models(*quasar)
+    time = line.curve.time + line.curve.origin - driver.curve.origin
+    ratio = (
+        quasar[1].flux.mean() / quasar[1].flux.std() * quasar[0].flux.std() / quasar[0].flux.mean()
+    )
+    alone, found, wanted = dense_ln_l(line, 0, 0), [], []
+    for lag, width in ((10, 1), (90, 0), (105, 2), (400, 1)):
+        row = np.abs(np.log(scanned.lags / lag)).argmin()
+        mean, covariance = dense_echo(driver, time, scanned.lags[row], WIDTHS[width])
+        for responsivity in (0.25, 0.7):
+            column = np.abs(np.log(scanned.responsivities / responsivity)).argmin()
+            gain = scanned.responsivities[column] * ratio
+            wanted.append(dense_ln_l(line, gain * mean, gain**2 * covariance) - alone)
+            found.append(scanned.likelihood.values[row, width, column])
+    assert np.ptp(wanted) > 3
+    np.testing.assert_allclose(found, wanted, atol=0.05)
+
+
+@settings(max_examples=15)
+@given(st.integers(1, 40), st.integers(0, 40), st.floats(-3, 6), st.integers(0, 99))
+def test_the_tridiagonal_route_gives_the_normal_density(size, rank, log_gain, seed):
+    rng = np.random.default_rng(seed)
+    root, (data, mean) = rng.normal(size=(size, rank)), rng.normal(size=(2, size))
+    base, gain = rng.uniform(0.5, 9, size), 10.0 ** min(log_gain, 6 if rank > size + 5 else 2)
+    covariance = (root @ root.T)[..., None].copy()
+    found = quadratic_forms(data, mean[:, None].copy(), covariance, np.r_[gain], base, np.r_[0.7])
+    chi2, excess = found.ravel()
+    total = np.diag(0.49 * base) + gain**2 * root @ root.T
+    residual = data - gain * mean
+    wanted = residual @ np.linalg.solve(total, residual) + np.linalg.slogdet(total)[1]
+    assert chi2 + np.log(excess) + np.log(0.49 * base).sum() == pytest.approx(wanted, rel=1e-7)
+
+
+def test_an_unobserved_continuum_is_the_limit_of_one_observed_long_ago(quasar):
+    driver, line = models(*quasar)
+    time, lags = line.curve.time, np.array([30.0, 900.0])
+    unseen = replace(driver, observed=False).echoes(time, line.rows, lags, 0.5)
+    distant = driver.echoes(time + 1e6, line.rows, lags, 0.5)
+    for ours, theirs in zip(unseen, distant, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-6)
+    assert np.abs(driver.echoes(time, line.rows, lags, 0.5)[0]).max() > 1
+
+
+def test_units_change_nothing_and_a_host_only_the_responsivity(quasar, scanned):
+    continuum, line = quasar
+    other = pb.LightCurve(line.time, 1e-15 * line.flux, 1e-15 * line.error)
+    np.testing.assert_allclose(
+        pb.scan(continuum, other, quiet=True).ln_likelihood, scanned.ln_likelihood, atol=1e-5
+    )
+    host = pb.LightCurve(continuum.time, continuum.flux + continuum.flux.mean(), continuum.error)
+    diluted = pb.scan(host, line, quiet=True)
+    assert diluted.responsivity.median / scanned.responsivity.median == pytest.approx(2, rel=0.1)
+    assert diluted.lag.median == pytest.approx(scanned.lag.median, rel=0.1)
+
+
+@pytest.mark.parametrize("role", ["continuum", "line"])
+def test_difference_fluxes_need_their_mean(quasar, scanned, role):
+    curves = dict(zip(("continuum", "line"), quasar, strict=True))
+    whole = curves[role]
+    curves[role] = pb.LightCurve(whole.time, whole.flux - 0.98 * whole.flux.mean(), whole.error)
+    with pytest.raises(pb.InputError, match=f"difference fluxes.*{role}_mean"):
+        pb.scan(**curves)
+    given = pb.scan(**curves, **{f"{role}_mean": whole.flux.mean()}, quiet=True)
+    np.testing.assert_allclose(given.ln_likelihood, scanned.ln_likelihood, atol=1e-3)
+
+
+def test_a_line_that_is_all_errors_says_nothing(quasar):
+    continuum, line = quasar
+    drowned = pb.LightCurve(line.time, line.flux + 100, 1e3 * line.error)
+    found = pb.scan(continuum, drowned, line_mean=1, quiet=True)
+    assert np.abs(found.ln_likelihood).max() < 0.05
+
+
+def test_a_wild_point_is_set_aside(quasar):
+    continuum, line = quasar
+    wild = pb.LightCurve(line.time, line.flux + 0.9 * (np.arange(len(line)) == 7), line.error)
+    robust, plain = (pb.scan(continuum, wild, robust=on, quiet=True) for on in (True, False))
+    assert "outliers" in [notice.code for notice in robust.warnings]
+    aside = models(continuum, wild)[1].aside
+    assert aside[7]
+    without = pb.scan(continuum, line._subset(~aside), robust=False, quiet=True)
+    assert robust.ln_bayes_factor_echo == pytest.approx(without.ln_bayes_factor_echo, abs=0.1)
+    assert plain.ln_bayes_factor_echo < without.ln_bayes_factor_echo - 0.5
+
+
+def test_a_dense_campaign_gets_a_finer_table_and_binning_keeps_its_lag(monkeypatch):
+    made = pb.simulate(lag=10, span=120, cadence=(1, 3), seed=2)
+    found = pb.scan(made.continuum, made.line, quiet=True)
+    assert found.lag.upper68 / found.lag.lower68 < 1.1
+    assert found.lag.median == pytest.approx(10, rel=0.1)
+    assert found.responsivity.median == pytest.approx(1, rel=0.15)
+    monkeypatch.setattr(lines, "MOST_EPOCHS", 20)
+    driver, line = models(made.continuum, made.line)
+    assert len(line.rows) < 20
+    binned = replace(found, likelihood=tabulate(driver, line, lag_cells(driver, line)))
+    assert binned.lag.median == pytest.approx(found.lag.median, rel=0.05)
+
+
+def test_an_unrelated_line_has_no_echo_and_a_scan_survives_saving(quasar, tmp_path):
+    continuum, line = quasar
+    found = pb.scan(continuum, pb.LightCurve(line.time, 2 - line.flux, line.error), quiet=True)
+    assert found.warnings[0].code == "no-echo"
+    loaded = pb.load(found.save(tmp_path / "scan"))
+    assert loaded.summary() == found.summary()
+    np.testing.assert_array_equal(loaded.ln_likelihood, found.ln_likelihood)
+    assert "Gaps hide the continuum" in [t.get_text() for t in loaded.plot_scan().legends[0].texts]
