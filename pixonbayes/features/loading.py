@@ -18,10 +18,11 @@ from pixonbayes.features.maps.result import MapResult
 from pixonbayes.features.several.result import ResultSet
 from pixonbayes.features.survey.result import Relation
 from pixonbayes.features.survey.scan_result import Scan
-from pixonbayes.output.result import Origin, Saved
+from pixonbayes.output.result import Saved
 from pixonbayes.output.storage import schema
 from pixonbayes.output.storage.folder import inside
 from pixonbayes.output.storage.netcdf import read_draws
+from pixonbayes.output.storage.saved import Origin
 from pixonbayes.output.storage.state import STATE, Node, State
 
 KINDS: tuple[type[Saved], ...] = (

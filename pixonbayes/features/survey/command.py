@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pixonbayes._runtime.labels import safe_name
 from pixonbayes.features.survey.call import RelationSettings, relation
-from pixonbayes.features.survey.scan import ScanSettings
+from pixonbayes.features.survey.settings import ScanSettings
 from pixonbayes.output import command as flags
 from pixonbayes.output.command import deliver, output_folder
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,7 +10,6 @@ from threadpoolctl import threadpool_limits
 
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError, Notice, ranked
-from pixonbayes._runtime.options import OptionTable, option, options_of
 from pixonbayes._runtime.progress import Reporter
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.calibrate.intercalibration import Intercalibration, check_reference
@@ -19,48 +18,15 @@ from pixonbayes.features.survey.echoes import Driver
 from pixonbayes.features.survey.likelihood import lag_cells, tabulate
 from pixonbayes.features.survey.line import MOST_EPOCHS, Line, rough_walk
 from pixonbayes.features.survey.scan_result import Scan
+from pixonbayes.features.survey.settings import ScanSettings
 from pixonbayes.inference import window
 from pixonbayes.inference.options import ScanOptions
-from pixonbayes.inference.settings import Settings, as_in_a_fit
 from pixonbayes.inference.walk_fit import quick_walk
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.curves import Terms
 
 # The line's epochs, times those of the longer curve. Each lag needs arrays of this size.
 _MOST_PAIRS = 20_000_000
-_MEAN = (1e-300, np.inf)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ScanSettings(OptionTable):
-    """The checked options of one scan."""
-
-    time_range: tuple[float, float] | None = as_in_a_fit("time_range")
-    bin: float | None = as_in_a_fit("bin")
-    trend: int = as_in_a_fit("trend")
-    drift: str = as_in_a_fit("drift")
-    robust: bool = option(True, "set outliers aside", bool)
-    calibrate: bool = as_in_a_fit("calibrate")
-    reference: str | None = as_in_a_fit("reference")
-    redshift: float | None = as_in_a_fit("redshift")
-    continuum_mean: float | None = option(
-        None, "the quasar's own mean continuum flux (default: the curve's mean)", float, ("FLUX",),
-        within=_MEAN,
-    )  # fmt: skip
-    line_mean: float | None = option(
-        None, "the broad line's mean flux (default: the curve's mean)", float, ("FLUX",),
-        within=_MEAN,
-    )  # fmt: skip
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.of_a_fit()
-
-    def of_a_fit(self) -> Settings:
-        return Settings.among(vars(self))
-
-
-SCAN_OPTIONS = options_of(ScanSettings)
 
 
 def driver_of(

@@ -16,7 +16,7 @@ from pixonbayes.features.survey import methods as survey
 from pixonbayes.features.survey.doubts import MOST_UNSEEN
 from pixonbayes.features.survey.inference import MARGIN, Alone, alone, interval_of
 from pixonbayes.features.survey.likelihood import Likelihood
-from pixonbayes.features.survey.scan import SCAN_OPTIONS, ScanSettings
+from pixonbayes.features.survey.settings import SCAN_OPTIONS, ScanSettings
 from pixonbayes.output.figures.look import About, Look
 from pixonbayes.output.intervals import Interval
 from pixonbayes.output.report.content import Content, Measured

@@ -11,7 +11,8 @@ import pixonbayes as pb
 from pixonbayes.features.survey import line as lines
 from pixonbayes.features.survey.likelihood import WIDTHS, lag_cells, tabulate
 from pixonbayes.features.survey.pencil import quadratic_forms
-from pixonbayes.features.survey.scan import ScanSettings, driver_of, line_of
+from pixonbayes.features.survey.scan import driver_of, line_of
+from pixonbayes.features.survey.settings import ScanSettings
 from pixonbayes.model.curves import LEVEL_PRIOR
 from pixonbayes.model.drift import ROUGHNESS, TIMESCALE
 

@@ -1,0 +1,42 @@
+"""The options of a scan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pixonbayes._runtime.options import OptionTable, option, options_of
+from pixonbayes.inference.settings import Settings, as_in_a_fit
+
+_MEAN = (1e-300, np.inf)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanSettings(OptionTable):
+    """The checked options of one scan."""
+
+    time_range: tuple[float, float] | None = as_in_a_fit("time_range")
+    bin: float | None = as_in_a_fit("bin")
+    trend: int = as_in_a_fit("trend")
+    drift: str = as_in_a_fit("drift")
+    robust: bool = option(True, "set outliers aside", bool)
+    calibrate: bool = as_in_a_fit("calibrate")
+    reference: str | None = as_in_a_fit("reference")
+    redshift: float | None = as_in_a_fit("redshift")
+    continuum_mean: float | None = option(
+        None, "the quasar's own mean continuum flux (default: the curve's mean)", float, ("FLUX",),
+        within=_MEAN,
+    )  # fmt: skip
+    line_mean: float | None = option(
+        None, "the broad line's mean flux (default: the curve's mean)", float, ("FLUX",),
+        within=_MEAN,
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.of_a_fit()
+
+    def of_a_fit(self) -> Settings:
+        return Settings.among(vars(self))
+
+
+SCAN_OPTIONS = options_of(ScanSettings)
