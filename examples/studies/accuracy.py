@@ -8,7 +8,7 @@ from harness import WINDOW, area, mean, parser, print_table, resumable, where
 from threadpoolctl import threadpool_limits
 
 import pixonbayes as pb
-from pixonbayes.simulation.shapes import SHAPES
+from pixonbayes.simulation.responses import SHAPES
 
 METHODS: dict[str, dict[str, Any] | None] = {
     "default": {},

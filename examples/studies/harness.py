@@ -19,7 +19,7 @@ from pixonbayes._runtime.progress import Reporter
 from pixonbayes._runtime.workers import Failure, run_all
 from pixonbayes.features.fit import stages
 from pixonbayes.model.grid import lag_statistics
-from pixonbayes.simulation.shapes import SHAPES, normal
+from pixonbayes.simulation.responses import SHAPES, normal
 from pixonbayes.simulation.simulated import Simulation
 
 WINDOW = (0, 60)

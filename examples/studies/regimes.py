@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import pixonbayes as pb
-from pixonbayes.simulation.shapes import clouds
+from pixonbayes.simulation.responses import clouds
 from pixonbayes.simulation.simulated import Simulation
 
 Options = dict[str, Any]

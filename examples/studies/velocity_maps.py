@@ -11,7 +11,7 @@ from harness import add_vary, area, mean, parser, print_table, resumable, sample
 import pixonbayes as pb
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.settings import KINDS
-from pixonbayes.simulation.geometries import GEOMETRIES
+from pixonbayes.simulation.responses import GEOMETRIES
 
 CAMPAIGN = {"span": 150, "cadence": (1, 2), "snr": 100, "bins": 12}
 FLAWED = {"nightly_error": (0.01, 0.03), "drift": (0.1, 0.4), "bin_correlation": (0.3, 0.6)}

@@ -10,14 +10,20 @@ from numpy.typing import ArrayLike
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.clocks import MJD, Sampled, rounding_doubts
-from pixonbayes.data.limits import MAX_EPOCHS, MIN_EPOCHS
-from pixonbayes.data.logarithms import kind_of, to_flux
-from pixonbayes.data.reading import Reading
-from pixonbayes.data.values import are_dates, as_floats, resolution, unit_name, unit_of
+from pixonbayes.data.reading import MAX_EPOCHS, MIN_EPOCHS, Reading
+from pixonbayes.data.values import (
+    are_dates,
+    as_floats,
+    kind_of,
+    resolution,
+    to_flux,
+    unit_name,
+    unit_of,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Epochs:
+class RawCurve:
     """What a `LightCurve` is made of, unchecked: it may be too little for one."""
 
     time: Array
@@ -35,7 +41,7 @@ class Epochs:
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class LightCurve(Epochs):
+class LightCurve(RawCurve):
     """Fluxes with 1σ errors, sorted by time.
 
     Args:

@@ -1,7 +1,16 @@
-"""The record of how a source was read, which every fit prints and saves."""
+"""The limits on what is read, and the record of how a source was read."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
+
+MAX_FILE_BYTES = 64_000_000
+MAX_ROWS = 1_000_000
+MAX_LIGHT_CURVE_LINES = 200_000
+MAX_CELLS = 20_000_000
+MAX_COLUMNS = 1_000
+MAX_EPOCHS = 100_000
+MIN_EPOCHS = 5
+
 
 GENERAL_FORMAT = "table"
 

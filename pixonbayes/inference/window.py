@@ -4,7 +4,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError
-from pixonbayes.data.cadence import cadence
+from pixonbayes.data.epochs import cadence
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.correlate.iccf import cross_correlate
 from pixonbayes.model.grid import Grid

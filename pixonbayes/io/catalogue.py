@@ -10,7 +10,7 @@ import numpy as np
 from pixonbayes._runtime.labels import excerpt
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.workers import Failure, attempt
-from pixonbayes.io.object_table import Entry, spelt
+from pixonbayes.io.object_table import ObjectRow, spelt
 
 # No logarithm is this large, and any luminosity is.
 _LARGEST = 1e7
@@ -26,7 +26,7 @@ class Catalogued(NamedTuple):
 
 
 def read_catalogue(
-    entries: Sequence[Entry], against: str, errors: str | None, redshift: float | None
+    entries: Sequence[ObjectRow], against: str, errors: str | None, redshift: float | None
 ) -> tuple[str | None, dict[str, Catalogued | Failure]]:
     """Return the column of errors that was used, if any, and each row's values by its name."""
     usual = [spelt(name) for name in (f"{against}_error", f"{against}_err", f"e_{against}")]
@@ -52,7 +52,7 @@ def read_catalogue(
     return errors, rows
 
 
-def _row(entry: Entry, against: str, errors: str | None, default: float | None) -> Catalogued:
+def _row(entry: ObjectRow, against: str, errors: str | None, default: float | None) -> Catalogued:
     redshift, x = entry.number("redshift"), entry.number(against)
     redshift = default if redshift is None else redshift
     if redshift is None or x is None:

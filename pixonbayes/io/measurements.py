@@ -1,18 +1,17 @@
 """From a table to its usable fluxes: the checks that light curves and spectra both go through."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError, Notice
-from pixonbayes.data.limits import MIN_EPOCHS
-from pixonbayes.data.logarithms import kind_of, to_flux
-from pixonbayes.data.reading import Reading
-from pixonbayes.io.archives.survey import Survey
-from pixonbayes.io.columns import doubts
+from pixonbayes.data.reading import MIN_EPOCHS, Reading
+from pixonbayes.data.values import kind_of, to_flux
+from pixonbayes.io.archives.fields import ArchiveReading
 from pixonbayes.io.columns.errors import standard_error
 from pixonbayes.io.columns.groups import (
     EVERY_GROUP,
@@ -25,8 +24,8 @@ from pixonbayes.io.columns.merges import check_distinct
 from pixonbayes.io.columns.roles import Roles, find_column, given_roles, guess_roles, kind_of_values
 from pixonbayes.io.columns.rows import Usable, usable_rows
 from pixonbayes.io.columns.times import Times
-from pixonbayes.io.table import Table
-from pixonbayes.io.units import ratio
+from pixonbayes.io.headings import is_flux_unit, ratio, role_of, words
+from pixonbayes.io.table import RawColumn, RawTable
 
 
 class Measurements(NamedTuple):
@@ -49,9 +48,9 @@ class Measurements(NamedTuple):
 
 
 def measure(
-    table: Table,
+    table: RawTable,
     selectors: list[str],
-    survey: Survey | None = None,
+    survey: ArchiveReading | None = None,
     columns: Sequence[str | int] | None = None,
     magnitudes: bool | None = None,
     *,
@@ -65,7 +64,7 @@ def measure(
     selected = select_rows(table, groupings, labels)
     among = [one.among(selected) for one in groupings]
     check_distinct(among, table.name, insist=EVERY_GROUP in labels)
-    flags = doubts.flag_columns(table, roles)
+    flags = flag_columns(table, roles)
     flags = [column for column in flags if not (survey and survey.knows(column))]
 
     sigma, reformed = standard_error(table, roles.error, roles.flux)
@@ -77,10 +76,10 @@ def measure(
     notices = [*table.notices, *roles.notices, *alike, *reformed, *usable.notices, *converted]
     if roles.magnitudes is None and len(flux) >= MIN_EPOCHS:
         if kind == "flux" and magnitudes is None:
-            notices += doubts.doubt_flux(table, roles, flux, error)
+            notices += doubt_flux(table, roles, flux, error)
         elif kind == "magnitudes" != kind_of_values(roles.flux):
-            notices += doubts.doubt_magnitudes(table, roles, usable.flux, usable.error)
-    notices += doubts.doubt_flags(table, flags, usable.rows)
+            notices += doubt_magnitudes(table, roles, usable.flux, usable.error)
+    notices += doubt_flags(table, flags, usable.rows)
     reading = Reading(
         time=usable.times.title,
         flux=table.title(roles.flux),
@@ -98,8 +97,8 @@ def measure(
 
 
 def _choose_columns(
-    table: Table,
-    survey: Survey | None,
+    table: RawTable,
+    survey: ArchiveReading | None,
     columns: Sequence[str | int] | None,
     selectors: list[str],
     magnitudes: bool | None,
@@ -136,7 +135,7 @@ def _kind(roles: Roles, magnitudes: bool | None) -> str:
 
 
 def _linear(
-    table: Table, roles: Roles, usable: Usable, kind: str
+    table: RawTable, roles: Roles, usable: Usable, kind: str
 ) -> tuple[Array, Array, list[Notice]]:
     """Return flux and error in one linear unit, and what was done or could not be."""
     flux, error, notices = usable.flux, usable.error, []
@@ -146,11 +145,103 @@ def _linear(
         flux, error, notice = to_flux(flux, error, kind, units, table.name, sure=sure)
         notices.append(notice)
         if units[1] and kind_of(units[1]) != kind and units[0] != units[1]:
-            notices.append(doubts.doubt_error_unit(table, roles))
+            notices.append(doubt_error_unit(table, roles))
     elif units[1] == "%" or (all(units) and units[0] != units[1]):
         if units[0] and (factor := ratio(units[1], units[0])):
             error = error * factor
         else:
-            notices.append(doubts.doubt_error_unit(table, roles))
+            notices.append(doubt_error_unit(table, roles))
     scale = np.broadcast_to(roles.scale, table.n_rows)[usable.rows]
     return flux * scale, error * np.abs(scale), notices
+
+
+# Apparent, absolute and instrumental magnitudes of active nuclei are of this size.
+_MAGNITUDE_SIZES = (8.0, 30.0)
+# Relative to that size: 0.4 mag of variability, and errors of 0.15 mag, at 16th magnitude. Few
+# campaigns in flux vary so little. A column that is named as flux must vary less still.
+_MAGNITUDE_SPREAD = 0.025
+_NAMED_FLUX_SPREAD = 0.01
+_MAGNITUDE_ERROR = 0.01
+# Magnitudes: no active nucleus varies by so much about its mean, or is measured so badly.
+_UNLIKE_MAGNITUDES = (1.5, 0.5)
+_REMEDY = (
+    "If they are magnitudes, head their column 'mag', or use --magnitudes if every file has them."
+)
+
+
+def doubt_flux(table: RawTable, roles: Roles, values: Array, error: Array) -> list[Notice]:
+    """Return the signs that values which were read as linear flux are not."""
+    flux, doubt = roles.flux, ""
+    if is_flux_unit(flux.unit):
+        return []
+    is_named = role_of(flux.name) == "flux" and flux.name.lower() != "y"
+    level = float(np.median(values))
+    spread = float(np.subtract(*np.percentile(values, [84, 16]))) / 2
+    low, high = _MAGNITUDE_SIZES
+    around = words(" ".join([*table.preamble, roles.error.name, roles.error.unit]))
+    if re.match(r"(log|lg|ln)(10)?([^a-z]|[fl]|$)", flux.name, re.IGNORECASE):
+        doubt = (
+            f"column {table.title(flux)} is named as a logarithm, but was read as linear flux. If "
+            "it is in dex, add [dex] to its name."
+        )
+    elif (
+        low < abs(level) < high
+        and spread < abs(level) * (_NAMED_FLUX_SPREAD if is_named else _MAGNITUDE_SPREAD)
+        and np.median(error) < abs(level) * _MAGNITUDE_ERROR
+    ):
+        doubt = (
+            f"values near {level:.3g} that vary by {100 * spread / abs(level):.1g}% look like "
+            f"magnitudes, but were read as fluxes. {_REMEDY}"
+        )
+    elif not is_named and {"dm", "mag", "mags", "magerr", "magnitude", "magnitudes"} & set(around):
+        doubt = f"the file mentions magnitudes, but the values were read as fluxes. {_REMEDY}"
+    return [Notice("units-unclear", f"{table.name}: {doubt}")] if doubt else []
+
+
+def doubt_magnitudes(table: RawTable, roles: Roles, values: Array, error: Array) -> list[Notice]:
+    """Return a notice if --magnitudes, which serves every file, seems to have met fluxes."""
+    flux = roles.flux
+    is_named = is_flux_unit(flux.unit) or (role_of(flux.name) == "flux" and flux.name != "y")
+    spread, typical_error = _UNLIKE_MAGNITUDES
+    if not (is_named or np.std(values) > spread or np.median(error) > typical_error):
+        return []
+    message = (
+        f"{table.name}: column {table.title(flux)} looks like flux, but --magnitudes applies to "
+        "every file. If it is flux, leave that out, and head the other files' magnitudes 'mag'."
+    )
+    return [Notice("units-unclear", message)]
+
+
+def doubt_error_unit(table: RawTable, roles: Roles) -> Notice:
+    """Return the notice for an error whose unit cannot be converted to that of its flux."""
+    message = (
+        f"{table.name}: the flux's unit is '{excerpt(roles.flux.unit)}' and the error's is "
+        f"'{excerpt(roles.error.unit)}', but both were read as they stand. Give them in one unit."
+    )
+    return Notice("units-unclear", message)
+
+
+def flag_columns(table: RawTable, roles: Roles) -> list[RawColumn]:
+    """Return the columns that seem to be masks or flags."""
+    return [
+        column
+        for column in table.columns
+        if (role_of(column.name) == "flag" or column.is_boolean)
+        and column not in (roles.time, roles.flux, roles.error)
+    ]
+
+
+def doubt_flags(table: RawTable, flags: list[RawColumn], rows: Array) -> list[Notice]:
+    """Return a notice if any of these flags tells the kept rows apart, or is set for them all."""
+    marking = [
+        table.title(column)
+        for column in flags
+        if column.is_set[rows].any() or len(set(column.labels()[rows])) > 1
+    ]
+    if not marking:
+        return []
+    message = (
+        f"{table.name}: the mask or flag in column {listing(marking)} was not applied, as its "
+        "meaning is not known. Remove the bad rows, or name the file's archive with --format."
+    )
+    return [Notice("flags-ignored", message)]

@@ -1,4 +1,4 @@
-"""Reading the table of a batch: one object a row, with its files and options."""
+"""The table of a batch or a relation: one object a row, with its files and options."""
 
 import csv
 import math
@@ -16,9 +16,8 @@ from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import Option
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.cells import parse_cell
+from pixonbayes.io.files import read_lines
 from pixonbayes.io.reader import READING, read_light_curves
-from pixonbayes.io.row_options import LAG_ENDS, options_in
-from pixonbayes.io.text.decoding import read_lines
 
 _FILES = ("continuum", "line")
 _SYNONYMS = {"object": "name", "id": "name"}
@@ -34,7 +33,7 @@ _PLAIN_NUMBER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})?(\.[0-9]*)?([eE][-+]?[0-9
 
 
 @dataclass(frozen=True)
-class Entry:
+class ObjectRow:
     """One row. Its cells are interpreted only on request, so that a bad one spoils no other row.
 
     `cells` holds the files and options that are filled in, and `others` every other column.
@@ -94,7 +93,7 @@ class Entry:
 
 def read_object_table(
     path: Path, known: Mapping[str, Option], wanted: Collection[str] = ()
-) -> list[Entry]:
+) -> list[ObjectRow]:
     """Return the rows, with distinct names.
 
     `known` holds the options that a column may set, and `wanted` columns that must be there.
@@ -113,7 +112,7 @@ def read_object_table(
         filled = {column: cell for column, cell in zip(headings, cells, strict=False) if cell}
         name, surplus = filled.pop("name", ""), filled.pop("", "")
         own = {written: filled.pop(column, "") for column, written in others.items()}
-        entries.append(Entry(name, path, number, filled, surplus, own))
+        entries.append(ObjectRow(name, path, number, filled, surplus, own))
     if not entries:
         raise InputError(f"{path} has a header but no objects. Add a row for each.")
     return _named(entries)
@@ -189,7 +188,7 @@ def _copied(text: str) -> Any:
     return int(text) if text.lstrip("+-").isdecimal() else number
 
 
-def _named(entries: list[Entry]) -> list[Entry]:
+def _named(entries: list[ObjectRow]) -> list[ObjectRow]:
     """Refuse a repeated name, and name the other rows after their lines' files."""
     taken: dict[str, int] = {}
     for entry in entries:
@@ -200,7 +199,7 @@ def _named(entries: list[Entry]) -> list[Entry]:
             )
     repeats: Counter[str] = Counter()
 
-    def invented(entry: Entry) -> str:
+    def invented(entry: ObjectRow) -> str:
         name = stem = re.sub(r"\.[A-Za-z]\w*(?=@|$)", "", entry.cells.get("line", "")) or "unnamed"
         while name in taken:
             repeats[stem] += 1
@@ -209,3 +208,71 @@ def _named(entries: list[Entry]) -> list[Entry]:
         return name
 
     return [entry if entry.name else replace(entry, name=invented(entry)) for entry in entries]
+
+
+LAG_ENDS = ("lag_low", "lag_high")
+_TRUTHS = dict.fromkeys(["true", "yes", "t", "y", "1", "1.0"], True) | dict.fromkeys(
+    ["false", "no", "f", "n", "0", "0.0"], False
+)
+
+
+def options_in(cells: Mapping[str, str], known: Mapping[str, Option]) -> dict[str, Any]:
+    """Return the checked options that these cells set, with those for the reader."""
+    texts = {key: text for key, text in cells.items() if not _is_blank(key, text, known.get(key))}
+    if ends := [texts.pop(column) for column in LAG_ENDS if column in texts]:
+        if len(ends) < 2 or "lags" in texts:
+            raise InputError("give both lag_low and lag_high, or else lags alone.")
+        texts["lags"] = " ".join(ends)
+    options: dict[str, Any] = {}
+    for column, text in texts.items():
+        name = column.removeprefix("no_")
+        if name in options:
+            raise InputError(f"{name} and no_{name} are both given. Leave one empty.")
+        if name == "columns":
+            options[name] = _parts(text)
+        elif name == "format":
+            options[name] = excerpt(text)
+        elif name in READING or known[name].kind is bool:
+            if text.lower() not in _TRUTHS:
+                raise InputError(f"{column} cannot be '{excerpt(text)}'. Give true or false.")
+            options[name] = _TRUTHS[text.lower()] == (name == column)
+        else:
+            options[name] = known[name].checked(name, _value(text, known[name]))
+    return options
+
+
+def _is_blank(column: str, text: str, option: Option | None) -> bool:
+    """Programs write NA, NaN or None for an empty cell, but an option may have the choice none."""
+    if option and text.lower() in option.choices:
+        if text == "None":
+            raise InputError(
+                f"{column} is None, which could mean no value. Write none, or nothing."
+            )
+        return False
+    number = parse_cell(text)
+    return number is not None and math.isnan(number)
+
+
+def _parts(text: str) -> list[str]:
+    """Divide "0 60", "(0, 60)" or "0,60". Beside spaces, a comma within a number is decimal."""
+    text = text.strip("()[] ")
+    return re.split(r"\s*[,;]?\s+" if " " in text else "[,;]", text)
+
+
+def _value(text: str, option: Option) -> Any:
+    """Return what a cell means; text that means nothing is left for the option to refuse."""
+    if option.kind is str:
+        return excerpt(text).lower().replace("_", "-") if option.choices else text
+    if len(option.values) > 1:
+        return [_number(part) for part in _parts(text)]
+    return _number(text)
+
+
+def _number(text: str) -> Any:
+    number = parse_cell(text)
+    if number is None:
+        return excerpt(text)
+    if not number.is_integer():
+        return number
+    # A long seed would lose digits as a float; pandas writes 3 as 3.0 in a column with gaps.
+    return int(text) if text.isdecimal() else int(number)

@@ -11,7 +11,7 @@ from typing import Any
 from pixonbayes._runtime.labels import excerpt
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.cells import parse_cell
-from pixonbayes.io.text.decoding import read_lines
+from pixonbayes.io.files import read_lines
 
 _BASES = (
     "paraboloid",

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from pixonbayes._runtime.options import Option
-from pixonbayes.data.light_curve import Epochs, LightCurve
+from pixonbayes.data.light_curve import LightCurve, RawCurve
 from pixonbayes.io.archives import WrongFormatError, archives_named, identify
 from pixonbayes.io.columns.groups import IN_MEMORY, telescope_labels
 from pixonbayes.io.columns.merges import check_merges
@@ -94,7 +94,7 @@ def read_epochs(
     format: str | None,
     keep_flagged: bool,
     calibrate: bool,
-) -> Epochs:
+) -> RawCurve:
     """Read as `read_light_curve` does, without asking for enough epochs."""
     archives = archives_named(format)
     keep_flagged = _KEEP_FLAGGED.checked("keep_flagged", keep_flagged)
@@ -108,7 +108,7 @@ def read_epochs(
     notices = check_merges((time, found.flux, found.error), compared, name, selectors)
     # The blocks of a packed file are its curves, not telescopes.
     telescopes = telescope_labels(groupings[1:] if table.packed else groupings)
-    return Epochs(
+    return RawCurve(
         time,
         found.flux,
         found.error,

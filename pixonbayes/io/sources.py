@@ -5,20 +5,20 @@ from pathlib import Path
 from typing import Any
 
 from pixonbayes._runtime.messages import InputError
-from pixonbayes.data.limits import MAX_LIGHT_CURVE_LINES
-from pixonbayes.io.files import read_bytes
-from pixonbayes.io.formats.astropy_tables import parse_described_text, parse_fits, parse_votable
+from pixonbayes.data.reading import MAX_LIGHT_CURVE_LINES
+from pixonbayes.io.files import decode_lines, read_bytes
+from pixonbayes.io.formats.astropy_tables import (
+    parse_described_text,
+    parse_fits,
+    parse_ipac,
+    parse_votable,
+)
 from pixonbayes.io.formats.containers import table_from_container
-from pixonbayes.io.formats.parquet import parse_parquet
+from pixonbayes.io.formats.delimited import parse_text_table
+from pixonbayes.io.formats.optional import parse_parquet, parse_spreadsheet
+from pixonbayes.io.formats.programs import brains_shape, parse_packed, parse_qdp
 from pixonbayes.io.formats.records import parse_json
-from pixonbayes.io.formats.spreadsheets import parse_spreadsheet
-from pixonbayes.io.table import Table
-from pixonbayes.io.text.brains import brains_shape
-from pixonbayes.io.text.decoding import decode_lines
-from pixonbayes.io.text.delimited import parse_text_table
-from pixonbayes.io.text.ipac import parse_ipac
-from pixonbayes.io.text.packed import parse_packed
-from pixonbayes.io.text.qdp import parse_qdp
+from pixonbayes.io.table import RawTable
 
 
 def is_path(source: Any) -> bool:
@@ -42,7 +42,7 @@ def located(source: Any, in_memory: str) -> tuple[Any, str, list[str]]:
     return name, name, []
 
 
-def load_table(source: Any, name: str) -> Table:
+def load_table(source: Any, name: str) -> RawTable:
     """Return the table of light curves in a file or a container."""
     if isinstance(source, tuple):
         if len(source) != 3:
@@ -56,7 +56,7 @@ def load_table(source: Any, name: str) -> Table:
     )
 
 
-def parse_container(content: bytes, name: str, max_lines: int) -> Table | None:
+def parse_container(content: bytes, name: str, max_lines: int) -> RawTable | None:
     """Return the table in a file that is not read line by line, or None for any other file."""
     return (
         parse_fits(content, name)
@@ -67,7 +67,7 @@ def parse_container(content: bytes, name: str, max_lines: int) -> Table | None:
     )
 
 
-def parse_lines(lines: list[str], name: str) -> Table:
+def parse_lines(lines: list[str], name: str) -> RawTable:
     """Return the table in the lines of a text file."""
     if brains_shape(lines):
         raise InputError(f"{name} holds spectra in BRAINS's format, not a light curve. Use fit2d.")

@@ -1,5 +1,8 @@
-"""Reading a series of spectra from a file, a table or arrays."""
+"""Reading a series of spectra from a file, a list of files, a table or arrays."""
 
+import os
+import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,24 +10,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError, Notice
-from pixonbayes.data.limits import MAX_ROWS
-from pixonbayes.data.reading import Reading
-from pixonbayes.data.resampling import on_one_grid
-from pixonbayes.data.spectra import Spectra
+from pixonbayes.data.reading import MAX_ROWS, Reading
+from pixonbayes.data.spectra import Spectra, on_one_grid
 from pixonbayes.data.values import as_floats, unit_name, unit_of
 from pixonbayes.io.columns.groups import IN_MEMORY, Grouping
 from pixonbayes.io.columns.merges import check_merges
-from pixonbayes.io.files import read_bytes
+from pixonbayes.io.files import decode_lines, read_bytes
 from pixonbayes.io.formats.containers import table_from_container
+from pixonbayes.io.formats.dialects import (
+    SPACES,
+    content_lines,
+    count_values,
+    find_header,
+    split_line,
+)
+from pixonbayes.io.formats.programs import parse_brains
+from pixonbayes.io.headings import ratio, split_unit
 from pixonbayes.io.measurements import measure
 from pixonbayes.io.sources import is_path, load_table, located, parse_container, parse_lines
-from pixonbayes.io.table import Column, Table
-from pixonbayes.io.text.brains import parse_brains
-from pixonbayes.io.text.decoding import decode_lines
-from pixonbayes.io.text.file_list import parse_file_list
-from pixonbayes.io.units import ratio
+from pixonbayes.io.table import RawColumn, RawTable, check_size
 
 SPEED_OF_LIGHT = 299_792.458  # km/s
 _AXES = ("velocity", "wavelength")
@@ -131,7 +138,7 @@ def _from_file(path: str, selectors: list[str], name: str) -> _Unchecked:
     return _from_long_table(table, selectors)
 
 
-def _from_long_table(table: Table, selectors: list[str]) -> _Unchecked:
+def _from_long_table(table: RawTable, selectors: list[str]) -> _Unchecked:
     """Read the rows as those of a light curve are read, and arrange them by epoch and bin."""
     column, table = _take_axis(table)
     # Blank lines divide the epochs here, and not telescopes.
@@ -181,7 +188,7 @@ def _from_long_table(table: Table, selectors: list[str]) -> _Unchecked:
     )
 
 
-def _take_axis(table: Table) -> tuple[Column, Table]:
+def _take_axis(table: RawTable) -> tuple[RawColumn, RawTable]:
     """Return the column of velocities or wavelengths, and the table without it or its kin."""
     table = _with_headings(table)
     axes = [one for one in table.columns if one.is_numeric and one.role in _AXES]
@@ -196,7 +203,7 @@ def _take_axis(table: Table) -> tuple[Column, Table]:
     return best[0], replace(table, columns=tuple(one for one in table.columns if one not in axes))
 
 
-def _with_headings(table: Table) -> Table:
+def _with_headings(table: RawTable) -> RawTable:
     """Name the columns of spectra without a header, where their values leave no doubt."""
     bare = [column for column in table.columns if not column.name]
     if table.files is not None and len(bare) >= 3:
@@ -220,7 +227,7 @@ def _with_headings(table: Table) -> Table:
     )
 
 
-def _axis_name(column: Column) -> str:
+def _axis_name(column: RawColumn) -> str:
     """Only a velocity runs to a hundred or more on both sides of zero."""
     low, high = np.fmin.reduce(column.numbers), np.fmax.reduce(column.numbers)
     return "velocity" if min(-low, high) >= 100 else "wavelength"
@@ -249,3 +256,82 @@ def _velocity(
             f"{known.min():g} to {known.max():g}. Check --line-centre, its unit, and --redshift."
         )
     return SPEED_OF_LIGHT * (wavelength / centre - 1)
+
+
+_FILE_NAME = re.compile(r".*\w\.[A-Za-z]\w{0,4}")
+
+
+def parse_file_list(
+    lines: list[str], source: Path, name: str, load: Callable[[Path, str], RawTable]
+) -> RawTable | None:
+    """Return the listed files as one table, with the list's columns first; None for other text."""
+    content = content_lines(lines)
+    delimiter = next((one for one in "\t;," if content and one in content[-1][1]), SPACES)
+    folder = user_path(source).parent
+    last = [split_line(line, delimiter) for _, line in content[-2:]]
+    # A long table may name its files too, but each of them on many rows.
+    named = [
+        index for index, pair in enumerate(zip(*last, strict=False)) if _are_files(pair, folder)
+    ]
+    if len(last) < 2 or not named or not 0 < count_values(last[-1]) < 4:
+        return None
+    split = {number: split_line(line, delimiter) for number, line in content}
+    rows = {number: cells for number, cells in split.items() if count_values(cells)}
+    width = len(last[-1])
+    for number in (number for number, cells in rows.items() if len(cells) != width):
+        raise InputError(f"{name}, line {number}: give one file and its date, as on the last line.")
+    files = [cells[named[0]] for cells in rows.values()]
+    nights, count = [], 0
+    for file in files:
+        nights.append(load(folder / file, f"{name}: {excerpt(file, 200)}"))
+        check_size(count := count + nights[-1].n_rows, len(nights[-1].columns), name)
+        if _headings(nights[-1]) != _headings(nights[0]):
+            raise InputError(
+                f"{name}: {excerpt(files[0], 200)} and {excerpt(file, 200)} differ in their "
+                "columns or units. Give every night the same."
+            )
+    above = lines[: min(rows) - 1]
+    headings = find_header(above, delimiter, range(width, width + 1), numbered=False, least=1)[1]
+    sizes = [night.n_rows for night in nights]
+    listed = [
+        RawColumn.from_cells(*split_unit(heading), cells)
+        for heading, *cells in zip(headings or [""] * width, *rows.values(), strict=True)
+    ]
+    del listed[named[0]]
+    if not any(column.role == "time" for column in listed):
+        first = next(n for n, column in enumerate(listed) if column.is_numeric)
+        listed[first] = replace(listed[first], name="time")
+    each_row = np.repeat(np.arange(len(nights)), sizes)
+    # Whatever else the list holds must not be taken for part of a spectrum.
+    kept = [one for one in listed if one.role in ("time", "site", "object") or not one.is_numeric]
+    joined = zip(*(night.columns for night in nights), strict=True)
+    places = [np.arange(one.n_rows) + 1 if one.lines is None else one.lines for one in nights]
+    return RawTable(
+        name,
+        (*(_joined([column], each_row) for column in kept), *map(_joined, map(list, joined))),
+        lines=np.concatenate(places),
+        files=np.array(files, dtype=object)[each_row],
+    )
+
+
+def _are_files(cells: tuple[str, ...], folder: Path) -> bool:
+    # Unlike Path.is_file, os.path answers False for a name that the system rejects.
+    return len(set(cells)) > 1 and all(
+        os.path.isfile(folder / cell) or _FILE_NAME.fullmatch(cell)  # noqa: PTH113
+        for cell in cells
+    )
+
+
+def _headings(table: RawTable) -> list[tuple[str, str]]:
+    return [(column.name.lower(), column.unit) for column in table.columns]
+
+
+def _joined(parts: list[RawColumn], rows: np.ndarray | slice = slice(None)) -> RawColumn:
+    """Return these rows of the columns, laid end to end."""
+    numbers, is_text, cells = (
+        np.concatenate(one)[rows]
+        for one in zip(
+            *((part.numbers, part.is_text, part.labels()) for part in parts), strict=True
+        )
+    )
+    return replace(parts[0], numbers=numbers, is_text=is_text, cells=cells.tolist())

@@ -10,9 +10,9 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.clocks import MJD
-from pixonbayes.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
+from pixonbayes.data.reading import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from pixonbayes.io.cells import is_date, is_limit, parse_cell
-from pixonbayes.io.column_names import role_of
+from pixonbayes.io.headings import role_of
 
 # Characters. Longer text is a remark or an image, and no number or label.
 LONGEST_CELL = 200
@@ -20,7 +20,7 @@ _TRUE = ("true", "t", "yes", "y")
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class RawColumn:
     """One column. `name` and `unit` are empty if unknown."""
 
     name: str
@@ -32,7 +32,7 @@ class Column:
     resolution: float = 0.0  # the step to which single precision rounded the numbers
 
     @classmethod
-    def from_cells(cls, name: str, unit: str, cells: Sequence[str]) -> "Column":
+    def from_cells(cls, name: str, unit: str, cells: Sequence[str]) -> "RawColumn":
         parsed = [parse_cell(cell) for cell in cells]
         is_text = np.array([number is None for number in parsed], dtype=bool)
         numbers = np.array(parsed, dtype=float)
@@ -43,10 +43,10 @@ class Column:
     @classmethod
     def from_numbers(
         cls, name: str, unit: str, numbers: Array, origin: float | None = None
-    ) -> "Column":
+    ) -> "RawColumn":
         return cls(name, unit, numbers, np.zeros(len(numbers), dtype=bool), origin=origin)
 
-    def in_days(self, step: float, start: Array | float, origin: float | None) -> "Column":
+    def in_days(self, step: float, start: Array | float, origin: float | None) -> "RawColumn":
         """Return the times `start` + `step` × numbers, which are days from `origin`."""
         days, resolution = start + step * self.numbers, abs(step) * self.resolution
         return replace(self, unit="d", numbers=days, origin=origin, resolution=resolution)
@@ -96,11 +96,11 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class RawTable:
     """Columns of equal length, and where each row came from."""
 
     name: str
-    columns: tuple[Column, ...]
+    columns: tuple[RawColumn, ...]
     lines: Array | None = None  # each row's line in a text file
     files: Array | None = None  # each row's file, in a table that joins several
     blocks: Array | None = None  # each row's label, in a file laid out in blocks
@@ -117,11 +117,11 @@ class Table:
         place = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
         return place if self.files is None else f"{place} of {excerpt(self.files[row], 200)}"
 
-    def title(self, column: Column) -> str:
+    def title(self, column: RawColumn) -> str:
         """Return a column's name, or else its position from 1."""
         return excerpt(column.name) or str(self.columns.index(column) + 1)
 
-    def numbers(self, column: Column, among: Array | bool = True) -> Array:
+    def numbers(self, column: RawColumn, among: Array | bool = True) -> Array:
         """Return a column's numbers, with NaN for missing cells. Text `among` them is an error."""
         if (text := column.is_text & among).any():
             row = int(text.argmax())

@@ -11,15 +11,15 @@ from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import POSITIVE, OptionTable, check_names, option, options_of
 from pixonbayes.data.clocks import YEAR
+from pixonbayes.data.epochs import paired
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.limits import MAX_EPOCHS, MAX_ROWS, MIN_EPOCHS
-from pixonbayes.data.pairs import paired
+from pixonbayes.data.reading import MAX_EPOCHS, MAX_ROWS, MIN_EPOCHS
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.simulation.flaws import Flaws, Telescope
 from pixonbayes.simulation.gas import Gas, Signal
 from pixonbayes.simulation.mock_lines import Variability, true_spread
-from pixonbayes.simulation.responses import Response, fine_lags, trapezium, wanted_lags
+from pixonbayes.simulation.responses import TrueResponse, fine_lags, trapezium, wanted_lags
 from pixonbayes.simulation.simulated import Simulation, SimulationSet
 from pixonbayes.simulation.variability import SIGMA, SPECTRA, TIMESCALE, vary
 
@@ -139,7 +139,7 @@ def simulate(
                 "lines, and no other option but a seed."
             )
         return _without_echo(real, streams.flux)
-    response, centroids = Response.of(shape, campaign.bins), wanted_lags(lag, wavelengths)
+    response, centroids = TrueResponse.of(shape, campaign.bins), wanted_lags(lag, wavelengths)
     if gas.width is not None:
         response = response.narrowed(gas.width)
     several = wavelengths is not None or np.iterable(lag)
@@ -190,7 +190,7 @@ def _observe(
     campaign: Campaign,
     gas: Gas,
     flaws: Flaws,
-    lines: dict[str, Response],
+    lines: dict[str, TrueResponse],
     epochs: list[Array],
     real: Sequence[LightCurve | None],
     streams: Streams,

@@ -7,7 +7,7 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.data.cadence import cadence
+from pixonbayes.data.epochs import cadence
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.simulation.gas import Signal
 from pixonbayes.simulation.responses import trapezium

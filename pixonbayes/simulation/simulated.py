@@ -21,7 +21,7 @@ _TRUTH = "truth.json"
 # The true Ψ is written at about this many lags.
 _LAGS_WRITTEN = 600
 
-Table = dict[str, Array]
+FileColumns = dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Simulation:
             folders.user_path(folder), self._tables(name, "truth"), self._numbers(), overwrite
         )
 
-    def _tables(self, line_name: str, truth_name: str) -> dict[str, Table]:
+    def _tables(self, line_name: str, truth_name: str) -> dict[str, FileColumns]:
         every = max(1, len(self.lags) // _LAGS_WRITTEN)
         truth = {"lag": self.lags[::every], "psi": self.psi[..., ::every]}
         if isinstance(self.line, Spectra):
@@ -108,14 +108,14 @@ class SimulationSet:
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write continuum.txt, NAME.txt and NAME-truth.csv for each line, and truth.json."""
-        tables: dict[str, Table] = {}
+        tables: dict[str, FileColumns] = {}
         for name, echo in self.echoes.items():
             tables |= echo._tables(name, f"{name}-truth")
         numbers = {name: echo._numbers() for name, echo in self.echoes.items()}
         return save_tables(folders.user_path(folder), tables, numbers, overwrite)
 
 
-def table_of(series: LightCurve | Spectra) -> Table:
+def table_of(series: LightCurve | Spectra) -> FileColumns:
     measured = {"flux": series.flux, "error": series.error}
     if isinstance(series, Spectra):
         return {"time": series.time[:, None], "velocity": series.velocity} | measured
@@ -123,7 +123,9 @@ def table_of(series: LightCurve | Spectra) -> Table:
     return {"time": series.time} | measured | labels
 
 
-def save_tables(folder: Path, tables: dict[str, Table], numbers: Any, overwrite: bool) -> Path:
+def save_tables(
+    folder: Path, tables: dict[str, FileColumns], numbers: Any, overwrite: bool
+) -> Path:
     with folders.scratch_folder(folder) as scratch:
         for name, table in tables.items():
             columns = [one.ravel() for one in np.broadcast_arrays(*table.values())]

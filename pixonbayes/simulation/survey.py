@@ -12,12 +12,12 @@ from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import OptionTable, check_names, option, options_of
 from pixonbayes.data.clocks import YEAR
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.limits import MIN_EPOCHS
+from pixonbayes.data.reading import MIN_EPOCHS
 from pixonbayes.simulation.campaign import Campaign, Streams
 from pixonbayes.simulation.flaws import Flaws
 from pixonbayes.simulation.gas import Gas, Signal
-from pixonbayes.simulation.responses import Response, centroid, fine_lags, trapezium
-from pixonbayes.simulation.simulated import Table, save_tables, table_of
+from pixonbayes.simulation.responses import TrueResponse, centroid, fine_lags, trapezium
+from pixonbayes.simulation.simulated import FileColumns, save_tables, table_of
 from pixonbayes.simulation.variability import SIGMA, vary
 
 TABLE = "objects.csv"
@@ -83,8 +83,8 @@ class SimulatedSurvey:
 
     population: Population
     curves: dict[str, tuple[LightCurve, LightCurve]]
-    catalogue: Table
-    truth: Table
+    catalogue: FileColumns
+    truth: FileColumns
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the light curves, truth.csv, truth.json and objects.csv; return the last's path."""
@@ -160,7 +160,7 @@ def simulate_survey(objects: int = 100, shape: Any = "gaussian", **options: Any)
 
 def _unit_response(shape: Any, gas: Gas) -> Signal:
     """Return the running integral of a response that has been stretched to a centroid of 1."""
-    response = Response.of(shape, 2)
+    response = TrueResponse.of(shape, 2)
     if response.velocity is not None or response.reach[0] < 0:
         raise InputError("A survey takes a shape that is not a map, and has no negative lags.")
     if gas.width is not None:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from tables import codes
 
 from pixonbayes._runtime.messages import InputError
-from pixonbayes.data.binning import binned
+from pixonbayes.data.epochs import binned
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 

@@ -6,8 +6,8 @@ from tables import FLUX, JD, MJD, codes
 
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.clocks import on_clock_of
+from pixonbayes.data.epochs import check_pair
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.pairs import check_pair
 from pixonbayes.data.reading import Reading
 from pixonbayes.data.spectra import Spectra
 

@@ -6,8 +6,8 @@ from astropy.table import MaskedColumn
 from astropy.time import Time
 
 from pixonbayes._runtime.messages import InputError
+from pixonbayes.data.epochs import check_pair
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.pairs import check_pair
 
 TIME = 55000.0 + np.arange(6)
 FLUX = np.array([1.0, 3, 2, 5, 4, 6])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from pixonbayes.data.epochs import find_seasons
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.seasons import find_seasons
 from pixonbayes.io.reader import read_light_curve
 
 

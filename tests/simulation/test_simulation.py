@@ -7,8 +7,7 @@ from reference import quick_pair
 import pixonbayes as pb
 from pixonbayes.cli import main
 from pixonbayes.io.spectra_reader import read_spectra
-from pixonbayes.simulation.geometries import velocity_delay_map
-from pixonbayes.simulation.shapes import SHAPES
+from pixonbayes.simulation.responses import SHAPES, velocity_delay_map
 from pixonbayes.simulation.variability import vary
 
 

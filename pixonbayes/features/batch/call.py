@@ -34,7 +34,7 @@ from pixonbayes.features.loading import load
 from pixonbayes.inference.options import FitOptions, takes_settings
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.io.archives import archives_named
-from pixonbayes.io.object_table import Entry, read_object_table
+from pixonbayes.io.object_table import ObjectRow, read_object_table
 from pixonbayes.io.reader import READING
 from pixonbayes.output import csv as tables
 from pixonbayes.output.figures.files import FORMAT, rendered_beside, save_figures
@@ -153,7 +153,7 @@ def _is_results_table(path: Path) -> bool:
 
 
 def _plan(
-    entry: Entry, folder: Path, defaults: dict[str, Any], drawing: Drawing, overwrite: bool
+    entry: ObjectRow, folder: Path, defaults: dict[str, Any], drawing: Drawing, overwrite: bool
 ) -> tuple[Slot, Task | None]:
     """Read an object's input, and return its place with the work that it still needs."""
     options = defaults | entry.options(OPTIONS)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.data.cadence import cadence
+from pixonbayes.data.epochs import cadence
 from pixonbayes.data.light_curve import LightCurve
 
 # The prior spread of ln scale. Apertures and filters differ by about the first; the second leaves

@@ -8,8 +8,8 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt
+from pixonbayes.data.epochs import find_seasons
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.seasons import find_seasons
 from pixonbayes.data.spectra import MIN_BINS, Spectra
 from pixonbayes.features.calibrate.intercalibration import telescopes_of
 from pixonbayes.inference.settings import KINDS, Settings

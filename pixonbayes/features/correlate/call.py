@@ -9,8 +9,7 @@ import numpy as np
 from pixonbayes._runtime.arrays import frozen
 from pixonbayes._runtime.options import OptionTable, option
 from pixonbayes._runtime.progress import Reporter
-from pixonbayes.data.binning import binned
-from pixonbayes.data.pairs import paired
+from pixonbayes.data.epochs import binned, paired
 from pixonbayes.features.correlate import iccf
 from pixonbayes.features.correlate.result import CorrelationResult
 from pixonbayes.inference.settings import as_in_a_fit

@@ -22,7 +22,7 @@ from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.limits import MIN_EPOCHS
+from pixonbayes.data.reading import MIN_EPOCHS
 
 # Days within which two times are the same.
 SAME_TIME = 1e-7

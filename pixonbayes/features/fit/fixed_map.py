@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.data.cadence import cadence
+from pixonbayes.data.epochs import cadence
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.inference.sampling.warm_up import Start, first_states, warm_up
 from pixonbayes.inference.settings import KINDS

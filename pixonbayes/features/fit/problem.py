@@ -9,9 +9,8 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, Notice
-from pixonbayes.data.binning import binned
+from pixonbayes.data.epochs import binned, paired
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.pairs import paired
 from pixonbayes.data.spectra import Series, Spectra
 from pixonbayes.features.calibrate.intercalibration import (
     Intercalibration,

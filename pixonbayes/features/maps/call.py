@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, Unpack, cast
 
 from pixonbayes._runtime.progress import Reporter
-from pixonbayes.data.pairs import paired
+from pixonbayes.data.epochs import paired
 from pixonbayes.features.fit.call import run
 from pixonbayes.features.maps.result import MapResult
 from pixonbayes.features.widths.profiles import Profiles

@@ -13,9 +13,8 @@ from pixonbayes._runtime.options import Option
 from pixonbayes._runtime.progress import Reporter
 from pixonbayes._runtime.workers import gather
 from pixonbayes.data.clocks import on_clock_of
+from pixonbayes.data.epochs import check_pair, find_seasons, paired
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.pairs import check_pair, paired
-from pixonbayes.data.seasons import find_seasons
 from pixonbayes.features.fit.call import fit
 from pixonbayes.features.several.joint import fit_jointly
 from pixonbayes.features.several.result import ResultSet

@@ -9,8 +9,7 @@ from pixonbayes.output.command import output_folder
 from pixonbayes.simulation.campaign import Campaign, simulate
 from pixonbayes.simulation.flaws import Flaws
 from pixonbayes.simulation.gas import Gas
-from pixonbayes.simulation.geometries import GEOMETRIES
-from pixonbayes.simulation.shapes import NAMED_SHAPES
+from pixonbayes.simulation.responses import GEOMETRIES, NAMED_SHAPES
 from pixonbayes.simulation.simulated import SimulationSet
 from pixonbayes.simulation.survey import CAMPAIGN, Population, simulate_survey
 

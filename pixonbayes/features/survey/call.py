@@ -22,8 +22,8 @@ from pixonbayes._runtime.options import OptionTable, option
 from pixonbayes._runtime.progress import Reporter
 from pixonbayes._runtime.workers import Failure, Task, attempt, parted
 from pixonbayes.data.clocks import overlap
+from pixonbayes.data.epochs import paired
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.pairs import paired
 from pixonbayes.features.batch import resuming
 from pixonbayes.features.batch.resuming import Drawing, Rendered, Slot
 from pixonbayes.features.fit.doubts import bearing_on_lag
@@ -41,7 +41,7 @@ from pixonbayes.inference.options import ScanOptions
 from pixonbayes.inference.settings import OPTIONS, as_in_a_fit
 from pixonbayes.io.archives import archives_named
 from pixonbayes.io.catalogue import Catalogued, read_catalogue
-from pixonbayes.io.object_table import Entry, read_object_table
+from pixonbayes.io.object_table import ObjectRow, read_object_table
 from pixonbayes.io.reader import READING
 from pixonbayes.output import csv as tables
 from pixonbayes.output.verdict import DECISIVE
@@ -60,7 +60,7 @@ class _Pair:
     settings: ScanSettings
 
     @classmethod
-    def read(cls, entry: Entry, defaults: Mapping[str, Any]) -> "_Pair":
+    def read(cls, entry: ObjectRow, defaults: Mapping[str, Any]) -> "_Pair":
         options = {**defaults, **entry.options(COLUMNS)}
         settings = ScanSettings.among(options)
         continuum, line = entry.curves(options)
@@ -84,7 +84,7 @@ class _Pair:
 
 
 def scan_all(
-    entries: Sequence[Entry],
+    entries: Sequence[ObjectRow],
     defaults: Mapping[str, Any],
     mismatches: int,
     folder: Path,
@@ -245,7 +245,7 @@ def _check_enough(
 
 
 def _fit(
-    entries: Sequence[Entry],
+    entries: Sequence[ObjectRow],
     catalogue: Mapping[str, Catalogued | Failure],
     found: Mapping[str, Scan | Failure],
     against: str,
@@ -313,7 +313,7 @@ def _fit(
 
 
 def _objects(
-    entries: Sequence[Entry], found: Mapping[str, dict[str, Any]], failures: Mapping[str, str]
+    entries: Sequence[ObjectRow], found: Mapping[str, dict[str, Any]], failures: Mapping[str, str]
 ) -> tuple[dict[str, Any], ...]:
     """Return the rows of objects.csv."""
     rows = [
@@ -329,7 +329,7 @@ def _objects(
     return tuple(tables.rows(tables.with_catalogue(tables.columns(rows), others)))
 
 
-def _ignored(entries: Sequence[Entry]) -> Iterator[Notice]:
+def _ignored(entries: Sequence[ObjectRow]) -> Iterator[Notice]:
     given = dict.fromkeys(name.removeprefix("no_") for entry in entries for name in entry.cells)
     if idle := [
         name for name in given if name not in ("continuum", "line", *SCAN_OPTIONS, *READING)

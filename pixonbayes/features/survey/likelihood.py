@@ -11,7 +11,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.data.cadence import cadence
+from pixonbayes.data.epochs import cadence
 from pixonbayes.features.survey.echoes import Driver
 from pixonbayes.features.survey.line import Line
 

@@ -9,28 +9,21 @@ from pixonbayes.io.archives import (
     asas_sn,
     atlas,
     gaia,
-    merged,
     pan_starrs,
-    pypetal,
+    programs,
     rubin,
     swift,
-    uvot,
     wise,
     ztf,
-    ztf_alerts,
-    ztf_forced,
 )
-from pixonbayes.io.archives.fields import Fields, key_of
-from pixonbayes.io.archives.survey import Archive, Survey
-from pixonbayes.io.table import Table
+from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields, key_of
+from pixonbayes.io.table import RawTable
 
 # The first that recognises a table reads it.
 ARCHIVES = [
-    module.ARCHIVE
-    for module in (
-        ztf_forced, ztf_alerts, ztf, atlas, asas_sn, gaia, pan_starrs, rubin, wise, uvot, swift,
-        pypetal, merged,
-    )
+    ztf.FORCED, ztf.ALERTS, ztf.RELEASES, atlas.ARCHIVE, asas_sn.ARCHIVE, gaia.ARCHIVE,
+    pan_starrs.ARCHIVE, rubin.ARCHIVE, wise.ARCHIVE, swift.UVOT, swift.XRT, programs.PYPETAL,
+    programs.MERGED,
 ]  # fmt: skip
 FORMATS = [*sorted(archive.name for archive in ARCHIVES), GENERAL_FORMAT]
 
@@ -50,7 +43,9 @@ def archives_named(name: str | None) -> list[Archive] | None:
     return found
 
 
-def identify(table: Table, named: list[Archive] | None) -> tuple[Table, str, Survey | None]:
+def identify(
+    table: RawTable, named: list[Archive] | None
+) -> tuple[RawTable, str, ArchiveReading | None]:
     """Return the table, the name of its archive, and what that archive says of it, if any."""
     for archive in ARCHIVES if named is None else named:
         fields = Fields(_with_headings(table, archive) if named else table)
@@ -65,7 +60,7 @@ def identify(table: Table, named: list[Archive] | None) -> tuple[Table, str, Sur
     return table, GENERAL_FORMAT, None
 
 
-def _with_headings(table: Table, archive: Archive) -> Table:
+def _with_headings(table: RawTable, archive: Archive) -> RawTable:
     """Name the columns of a file that has lost its header, if their number is right."""
     if any(column.name for column in table.columns) or len(archive.order) != len(table.columns):
         return table

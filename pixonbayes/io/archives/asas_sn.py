@@ -8,8 +8,7 @@ import re
 
 import numpy as np
 
-from pixonbayes.io.archives.fields import Fields
-from pixonbayes.io.archives.survey import Archive, Survey
+from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields
 
 _TIMES = ("hjd", "jd", "mjd")
 _CAMERAS = ("camera", "cam")
@@ -21,7 +20,7 @@ def _recognises(fields: Fields) -> bool:
     return fields.has("asas_sn_id") or fields.has("limit", "fwhm", "mag", "flux") or has_cameras
 
 
-def _read(fields: Fields) -> Survey:
+def _read(fields: Fields) -> ArchiveReading:
     flux_errors, magnitude_errors = ("flux_err", "flux_error"), ("mag_err", "mag_error")
     failed = np.isclose(fields.numbers(*flux_errors), _PLACEHOLDER)
     limits = fields.numbers(*magnitude_errors) > 99
@@ -31,7 +30,7 @@ def _read(fields: Fields) -> Survey:
             _TIMES, flux, flux_errors, "mJy", scale=np.where(failed, np.nan, 1.0)
         )
     curves += fields.curve(_TIMES, "mag", magnitude_errors, "mag", limits=limits)
-    return Survey(
+    return ArchiveReading(
         curves,
         fields.bands("filter", "phot_filter", "band")
         + fields.telescopes(*_CAMERAS)

@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pixonbayes.io.archives.fields import Fields
-from pixonbayes.io.archives.survey import Archive, Survey
+from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields
 from pixonbayes.io.columns.groups import Grouping
 
 _ORDER = "MJD m dm uJy duJy F err chi/N RA Dec x y maj min phi apfit mag5sig Sky Obs"
@@ -33,7 +32,7 @@ def _recognises(fields: Fields) -> bool:
     return fields.has("uJy", "duJy") and (bool(bands & {"c", "o"}) or (bands == {""} and is_spelt))
 
 
-def _read(fields: Fields) -> Survey:
+def _read(fields: Fields) -> ArchiveReading:
     time = fields.numbers("MJD")
     steps = [f"{date}" for date in _NEW_REFERENCES if np.any(time < date) and np.any(time > date)]
     message = (
@@ -58,7 +57,7 @@ def _read(fields: Fields) -> Survey:
         f"duJy of {_MAX_ERROR} or more": fields.numbers("duJy") >= _MAX_ERROR,
         f"mag5sig under {_MIN_DEPTH}": fields.numbers("mag5sig") < _MIN_DEPTH,
     }
-    return Survey(curves, groupings, flagged)
+    return ArchiveReading(curves, groupings, flagged)
 
 
 ARCHIVE = Archive("atlas", "MJD, uJy and duJy", _recognises, _read, order=tuple(_ORDER.split()))

@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.io.archives.fields import Fields
-from pixonbayes.io.archives.survey import Archive, Survey
+from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields
 from pixonbayes.io.columns.roles import Roles
 
 _ORIGIN = 2_455_197.5
@@ -29,13 +28,13 @@ def _recognises(fields: Fields) -> bool:
     return any(map(fields.has, marks)) or any(fields.has(*one[1:3]) for one in _SIDE_BY_SIDE)
 
 
-def _read(fields: Fields) -> Survey:
+def _read(fields: Fields) -> ArchiveReading:
     curves = _curves(fields, "", "time", "flux", "flux_error", "mag")
     for names in _SIDE_BY_SIDE:
         curves += _curves(fields, *names)
     # These describe the processing, and Gaia's own rejections already take account of them.
     fields.pass_over("other_flags", "g_other_flags", "bp_other_flags", "rp_other_flags")
-    return Survey(
+    return ArchiveReading(
         curves,
         fields.bands("band") + fields.objects("source_id", "Source"),
         _rejections(fields, "rejected_by_photometry", "rejected_by_variability"),

@@ -6,8 +6,7 @@ obsTime is an MJD, fluxes are in Jy, and −999 stands for no value.
 import numpy as np
 
 from pixonbayes.data.clocks import MJD
-from pixonbayes.io.archives.fields import Fields
-from pixonbayes.io.archives.survey import Archive, Survey
+from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields
 
 _FILTERS = {str(number): band for number, band in enumerate("grizy", start=1)}
 # The share of the PSF that must fall on sound pixels.
@@ -22,7 +21,7 @@ def _recognises(fields: Fields) -> bool:
     return fields.has("obsTime") and any(map(fields.has, marks))
 
 
-def _read(fields: Fields) -> Survey:
+def _read(fields: Fields) -> ArchiveReading:
     curves = []
     for flux in ("psfFlux", "FpsfFlux", "apFlux", "FapFlux", "kronFlux", "FkronFlux"):
         curves += fields.curve(["obsTime"], flux, [f"{flux}Err"], "Jy", origin=MJD)
@@ -30,7 +29,7 @@ def _read(fields: Fields) -> Survey:
     coverage = fields.numbers("psfQfPerfect", "FpsfQfPerfect")
     # These describe how the measurement was made and used.
     fields.pass_over("infoFlag2", "FinfoFlag2", "infoFlag3", "FinfoFlag3")
-    return Survey(
+    return ArchiveReading(
         curves,
         fields.bands("filterID", "filter", "filterType", aliases=_FILTERS)
         + fields.objects("objID"),

@@ -7,8 +7,7 @@ of the host. That is psfDiffFlux in a table of forced sources, and psfFlux where
 import re
 
 from pixonbayes.data.clocks import MJD
-from pixonbayes.io.archives.fields import Fields, key_of
-from pixonbayes.io.archives.survey import Archive, Survey
+from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields, key_of
 
 _TIMES = ("midpointMjdTai", "expMidptMJD", "midPointTai")
 # Each flux, with the flag that says that its measurement failed.
@@ -40,7 +39,7 @@ def _recognises(fields: Fields) -> bool:
     return any(map(fields.has, (*_TIMES, "diaObjectId", "psfDiffFlux")))
 
 
-def _read(fields: Fields) -> Survey:
+def _read(fields: Fields) -> ArchiveReading:
     curves = []
     for flux, flag in _FLUXES.items():
         failed = {flag: fields.is_set(flag)}
@@ -50,7 +49,7 @@ def _read(fields: Fields) -> Survey:
     names = (column.name for column in fields.table.columns)
     fields.pass_over(*(name for name in names if _ORDINARY.fullmatch(key_of(name))))
     withdrawn = fields.numbers("timeWithdrawnMjdTai", "time_withdrawn") > 0
-    return Survey(
+    return ArchiveReading(
         curves,
         fields.bands("band_name", "band", "filterName") + fields.objects("diaObjectId", "objectId"),
         {flag: fields.is_set(flag) for flag in _FLAGS} | {"being withdrawn": withdrawn},

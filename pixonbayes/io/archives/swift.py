@@ -1,7 +1,10 @@
-"""Swift XRT's light curves, from the UK Swift Science Data Centre: QDP, or its tables as CSV.
+"""Swift's light curves, from the XRT and from UVOT.
 
-Each block is one mode of the detector, or its upper limits, which have errors of zero. Times are
-seconds from a start, T0, that a comment may give, unless they are headed MJD.
+The XRT's come from the UK Swift Science Data Centre, as QDP or CSV. Each block is one mode of the
+detector, or its upper limits, which have errors of zero. Times are seconds from a start, T0, that a
+comment may give, unless they are headed MJD.
+
+UVOT's come from HEASoft's uvotmaghist and uvotsource, where MET is the middle of each exposure.
 """
 
 import re
@@ -11,12 +14,11 @@ from dataclasses import replace
 import numpy as np
 
 from pixonbayes.data.clocks import MJD
-from pixonbayes.io.archives.fields import Fields
-from pixonbayes.io.archives.survey import Archive, Survey
+from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields
 from pixonbayes.io.columns.groups import Grouping
 from pixonbayes.io.columns.roles import with_mean_error
-from pixonbayes.io.table import Column
-from pixonbayes.io.text.qdp import BLOCK
+from pixonbayes.io.formats.programs import BLOCK
+from pixonbayes.io.table import RawColumn
 
 _MODE = re.compile(r"\b(WTSLEW|WT|PC)(?![A-Za-z])")
 _BAND = re.compile(r"\b(hard|soft|ratio)\b(?!.*\b(hard|soft|ratio)\b)", re.IGNORECASE)
@@ -27,18 +29,18 @@ _MET_ZERO = 51910.0
 _START = re.compile(r"T0\b.{0,40}?MET ?= ?(\d+(?:\.\d+)?)")
 
 
-def _recognises(fields: Fields) -> bool:
+def _is_xrt(fields: Fields) -> bool:
     return fields.has(BLOCK) or fields.has("RatePos", "RateNeg")
 
 
-def _read(fields: Fields) -> Survey:
+def _read_xrt(fields: Fields) -> ArchiveReading:
     blocks = fields.text(BLOCK)
     limits = np.array(["limit" in block.lower() for block in blocks])
     limits |= (fields.numbers("RatePos", "RateErr") == 0) & (fields.numbers("Rate") > 0)
     times = ["MJD", "JD", "Time", "MET", "T"]
     curves = fields.curve(times, "Rate", ["RatePos", "RateErr"], "", limits=limits)
     if not curves:
-        return Survey([], [])
+        return ArchiveReading([], [])
     (curve,) = curves
     if lower := fields.get("RateNeg"):
         curve = with_mean_error(fields.table, curve, curve.error, lower)
@@ -54,10 +56,10 @@ def _read(fields: Fields) -> Survey:
     if any(blocks):
         modes = [found[1] if (found := _MODE.search(block)) else block for block in blocks]
         groupings.append(Grouping(np.array(modes, dtype=object), "site"))
-    return Survey([curve], groupings)
+    return ArchiveReading([curve], groupings)
 
 
-def _clock(time: Column, comments: Sequence[str]) -> tuple[Column, str]:
+def _clock(time: RawColumn, comments: Sequence[str]) -> tuple[RawColumn, str]:
     """Return times that are not headed MJD with their unit and origin, and those in words."""
     first, last = np.fmin.reduce(time.numbers), np.fmax.reduce(time.numbers)
     if not time.unit and _MISSION[0] < first and last < _MISSION[1]:
@@ -72,15 +74,48 @@ def _clock(time: Column, comments: Sequence[str]) -> tuple[Column, str]:
     return from_mission_time(time, zero), f"{meaning}, and converted to MJD"
 
 
-def from_mission_time(time: Column, zero: float = 0.0) -> Column:
+def from_mission_time(time: RawColumn, zero: float = 0.0) -> RawColumn:
     """Return MJD, for seconds from the mission elapsed time `zero`."""
     return time.in_days(1 / 86400, _MET_ZERO + zero / 86400, MJD)
 
 
-ARCHIVE = Archive(
+XRT = Archive(
     "swift",
     "QDP's READ command, or Time, Rate, RatePos and RateNeg",
-    _recognises,
-    _read,
+    _is_xrt,
+    _read_xrt,
     ("qdp", "swift-qdp", "swift-xrt", "xrt"),
 )
+
+
+_UNITS = {
+    "AB_FLUX_AA": "erg/s/cm2/Angstrom",
+    "FLUX_AA": "erg/s/cm2/Angstrom",
+    "AB_FLUX_HZ": "mJy",
+    "FLUX_HZ": "mJy",
+    "CORR_RATE": "count/s",
+    "AB_MAG": "mag",
+    "MAG": "mag",
+}
+
+
+def _is_uvot(fields: Fields) -> bool:
+    return fields.has("MET") and any(fields.has(name) for name in _UNITS if name != "MAG")
+
+
+def _read_uvot(fields: Fields) -> ArchiveReading:
+    curves = [
+        curve._replace(time=from_mission_time(curve.time))
+        for flux, unit in _UNITS.items()
+        for curve in fields.curve(["MET"], flux, [f"{flux}_ERR", f"{flux}_ERR_STAT"], unit)
+    ]
+    fields.pass_over("SYS_ERR")  # Whether the errors include that of the zero point.
+    # SSS_FACTOR is −99.9 for a source on one of the detector's patches of low sensitivity.
+    flagged = {
+        "SATURATED": fields.is_set("SATURATED"),
+        "SSS_FACTOR": fields.numbers("SSS_FACTOR") < 0,
+    }
+    return ArchiveReading(curves, fields.bands("FILTER"), flagged)
+
+
+UVOT = Archive("swift-uvot", "MET, AB_FLUX_AA and AB_FLUX_AA_ERR", _is_uvot, _read_uvot, ("uvot",))

@@ -6,8 +6,7 @@ Magnitudes are on the Vega system. Some flags are strings with one character for
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.io.archives.fields import Fields
-from pixonbayes.io.archives.survey import Archive, Survey
+from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields
 from pixonbayes.io.columns.groups import Grouping
 
 # The AB magnitude less the Vega magnitude, in W1 to W4.
@@ -22,7 +21,7 @@ def _recognises(fields: Fields) -> bool:
     return any(fields.has(f"w{band}mpro{end}") for band in "1234" for end in ("", "_ep"))
 
 
-def _read(fields: Fields) -> Survey:
+def _read(fields: Fields) -> ArchiveReading:
     curves = []
     for index, offset in enumerate(_TO_AB):
         band = f"w{index + 1}"
@@ -48,7 +47,7 @@ def _read(fields: Fields) -> Survey:
     objects, strays = _objects(fields)
     frames = {name: fields.numbers(name) == 0 for name in ("qual_frame", "qi_fact")}
     others = {"saa_sep": fields.numbers("saa_sep") <= 0, "a position off the source": strays}
-    return Survey(curves, objects, frames | others)
+    return ArchiveReading(curves, objects, frames | others)
 
 
 def _character(fields: Fields, name: str, index: int) -> Array:

@@ -8,17 +8,17 @@ from functools import lru_cache
 import numpy as np
 
 from pixonbayes._runtime.messages import Notice
-from pixonbayes.io.column_names import (
+from pixonbayes.io.cells import is_missing
+from pixonbayes.io.headings import (
     INVERSE_VARIANCE,
     camel_words,
     is_weight,
     power_of_error,
+    ratio,
     role_of,
     words,
 )
-from pixonbayes.io.columns.missing import is_missing
-from pixonbayes.io.table import Column, Table
-from pixonbayes.io.units import ratio
+from pixonbayes.io.table import RawColumn, RawTable
 
 _MARK = re.compile(
     r"err(or)?s?|uncert[a-z]*|unc$|1?sig(ma)?|std(dev)?|^sd$|σ|±|^e$"
@@ -33,7 +33,7 @@ _LOWER = {"lo", "low", "down", "lower", "minus", "neg", "m", "n", "l", "min"}
 _NEUTRAL = {"stat", "sys", "syst", "tot", "total", "std", "standard", "phot", "obs", "meas"}
 
 
-class Match(IntEnum):
+class NameMatch(IntEnum):
     """How surely an error's name ties it to a flux; the lowest is the surest."""
 
     OWN = 0  # flux_err for flux
@@ -46,37 +46,37 @@ class Match(IntEnum):
 class Errors:
     """A table's columns of errors, and the best claim that any column has on each."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: RawTable) -> None:
         self._table = table
         numeric = [column for column in table.columns if column.is_numeric]
         others = {column.name for column in numeric if role_of(column.name) != "error"}
         self._claims = {
-            column: min((_match(column.name, other) for other in others), default=Match.NONE)
+            column: min((_match(column.name, other) for other in others), default=NameMatch.NONE)
             for column in numeric
             if role_of(column.name) == "error"
         }
 
-    def of(self, flux: Column | None) -> tuple[Match, list[Column]]:
+    def of(self, flux: RawColumn | None) -> tuple[NameMatch, list[RawColumn]]:
         """Return how well the likeliest errors of `flux` match it, and those columns."""
         matches = {}
         for error, claim in self._claims.items():
             match = _match(error.name, flux.name if flux else "")
-            is_taken = error is flux or claim < min(match, Match.GENERIC)
-            matches[error] = Match.NONE if is_taken else match
+            is_taken = error is flux or claim < min(match, NameMatch.GENERIC)
+            matches[error] = NameMatch.NONE if is_taken else match
         # A variance serves only where no standard error does, as it may be the source's own.
         plain = {error: one for error, one in matches.items() if power_of_error(error.name) == 1}
-        if min(plain.values(), default=Match.NONE) <= max(
-            min(matches.values(), default=Match.NONE), Match.GENERIC
+        if min(plain.values(), default=NameMatch.NONE) <= max(
+            min(matches.values(), default=NameMatch.NONE), NameMatch.GENERIC
         ):
             matches = plain
-        best = min(matches.values(), default=Match.NONE)
-        found = [error for error, match in matches.items() if match == best != Match.NONE]
+        best = min(matches.values(), default=NameMatch.NONE)
+        found = [error for error, match in matches.items() if match == best != NameMatch.NONE]
         if len(found) > 1 and flux is not None:
             found = _by_position(self._table, flux, found)
         return best, found
 
 
-def are_two_sides(errors: list[Column]) -> bool:
+def are_two_sides(errors: list[RawColumn]) -> bool:
     """Tell whether these are the upper and the lower error of one value."""
     if len(errors) != 2:
         return False
@@ -86,16 +86,18 @@ def are_two_sides(errors: list[Column]) -> bool:
     return by_case or {_side(first), _side(second)} == {1, -1}
 
 
-def mean_of_sides(first: Column, second: Column, name: str) -> Column:
+def mean_of_sides(first: RawColumn, second: RawColumn, name: str) -> RawColumn:
     """Return the mean size of two errors, whatever their signs."""
     mean = (np.abs(first.numbers) + np.abs(second.numbers)) / 2
     # A placeholder such as −99 must not turn into a large error.
     mean = np.where((first.numbers < 0) & (first.numbers == second.numbers), first.numbers, mean)
     cells = np.where(first.is_text, first.labels(), second.labels()).tolist()
-    return Column(name, first.unit, mean, first.is_text | second.is_text, cells)
+    return RawColumn(name, first.unit, mean, first.is_text | second.is_text, cells)
 
 
-def standard_error(table: Table, error: Column, flux: Column) -> tuple[Column, list[Notice]]:
+def standard_error(
+    table: RawTable, error: RawColumn, flux: RawColumn
+) -> tuple[RawColumn, list[Notice]]:
     """Return σ from a column that its name says is σ, σ², 1/σ² or flux/σ, and what was done."""
     power, title = power_of_error(error.name), table.title(error)
     is_ratio = _SIGNAL_TO_NOISE.fullmatch("".join(words(error.name)))
@@ -144,27 +146,27 @@ def _side(name: str) -> int:
     return -1 if parts & _LOWER or name.startswith("-") or name.endswith("-") else 0
 
 
-def _match(error: str, flux: str) -> Match:
+def _match(error: str, flux: str) -> NameMatch:
     own, whole = _own_words(flux)
     parts = _parts(error)
     if whole and "".join(parts) == whole:
-        return Match.OWN
+        return NameMatch.OWN
     stem = [part for part in parts if part in own or part not in _UPPER | _LOWER | _NEUTRAL]
     if whole and "".join(stem) == whole:
-        return Match.OWN
+        return NameMatch.OWN
     if stem and all(part in own or (len(part) > 2 and part in whole) for part in stem):
-        return Match.PARTIAL
+        return NameMatch.PARTIAL
     if whole and len(stem) == 1 and len(stem[0]) == 1 and whole[0] == stem[0]:
-        return Match.PARTIAL if role_of(whole) in ("flux", "magnitude") else Match.FOREIGN
+        return NameMatch.PARTIAL if role_of(whole) in ("flux", "magnitude") else NameMatch.FOREIGN
     if all(part.isdigit() for part in stem):
-        return Match.GENERIC
+        return NameMatch.GENERIC
     role, flux_role = role_of(" ".join(stem)), role_of(flux)
     if role in ("flux", "magnitude") and len(stem) == 1 and stem != ["y"]:
-        return Match.GENERIC if flux_role in (role, "", "velocity") else Match.FOREIGN
-    return Match.NONE if role in ("time", "other", "flag") else Match.FOREIGN
+        return NameMatch.GENERIC if flux_role in (role, "", "velocity") else NameMatch.FOREIGN
+    return NameMatch.NONE if role in ("time", "other", "flag") else NameMatch.FOREIGN
 
 
-def _by_position(table: Table, flux: Column, errors: list[Column]) -> list[Column]:
+def _by_position(table: RawTable, flux: RawColumn, errors: list[RawColumn]) -> list[RawColumn]:
     """Return the errors that follow the flux at once, where each flux is so followed by its own."""
     following = []
     for column in table.columns[table.columns.index(flux) + 1 :]:

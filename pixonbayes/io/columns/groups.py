@@ -10,10 +10,10 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError, Notice
-from pixonbayes.io.column_names import role_of, words
-from pixonbayes.io.columns.calendar_dates import is_clock
 from pixonbayes.io.columns.roles import Roles
-from pixonbayes.io.table import Column, Table
+from pixonbayes.io.columns.times import is_clock
+from pixonbayes.io.headings import role_of, words
+from pixonbayes.io.table import RawColumn, RawTable
 
 EVERY_GROUP = "all"
 # The names of sources that are not files, and so cannot take an @.
@@ -73,7 +73,7 @@ class Grouping(NamedTuple):
         return self.role != "flag" and all(_BAND_OR_LINE.fullmatch(name) for name in self.names)
 
 
-def find_groupings(table: Table, roles: Roles, known: list[Grouping] | None) -> list[Grouping]:
+def find_groupings(table: RawTable, roles: Roles, known: list[Grouping] | None) -> list[Grouping]:
     """Return the ways in which the rows are labelled, bands first. An archive's are `known`."""
     unused = [c for c in table.columns if c not in (roles.time, roles.flux, roles.error)]
     if known is not None:
@@ -95,7 +95,7 @@ def find_groupings(table: Table, roles: Roles, known: list[Grouping] | None) -> 
     return sorted(found, key=lambda group: not group.may_be_bands)
 
 
-def _grouping(table: Table, column: Column) -> Grouping | None:
+def _grouping(table: RawTable, column: RawColumn) -> Grouping | None:
     role = "flag" if column.is_boolean else column.role
     if words(column.name) == ["name"] or (role and words(column.name) == ["id"]):
         role = "identity"
@@ -111,7 +111,7 @@ def _grouping(table: Table, column: Column) -> Grouping | None:
     return Grouping(labels, role, column.name, distinct=role in _OBJECT_ROLES)
 
 
-def _lie_apart(table: Table, labels: Array) -> bool:
+def _lie_apart(table: RawTable, labels: Array) -> bool:
     """Tell whether each group keeps to one place on the sky, and not all to the same."""
     named = {column.name.lower(): column.numbers for column in table.columns}
     if not {"ra", "dec"} <= set(named):
@@ -171,7 +171,7 @@ def telescope_labels(groupings: list[Grouping]) -> Array | None:
     return np.array([" ".join(parts).strip() or "unlabelled" for parts in rows])
 
 
-def select_rows(table: Table, groupings: list[Grouping], selectors: list[str]) -> Array:
+def select_rows(table: RawTable, groupings: list[Grouping], selectors: list[str]) -> Array:
     """Return the mask of the rows that match every selector."""
     if table.packed and not selectors and len(names := groupings[0].names) > 1:
         raise InputError(

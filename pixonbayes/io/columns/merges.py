@@ -1,14 +1,35 @@
-"""Whether the labelled groups of a table may be merged into one curve."""
+"""Whether labelled groups of rows, such as those of several telescopes, are one light curve."""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.io.columns.agreement import Agreement, measure_agreement
 from pixonbayes.io.columns.groups import EVERY_GROUP, IN_MEMORY, MAX_GROUPS, Grouping, how_to_pick
 
 # Offsets of twice the variability leave a merged curve that is mostly offsets.
 _SEVERE = 2.0
+# Standard errors at which an offset is real; high, because a file may have dozens of groups.
+_SIGNIFICANCE = 4.0
+# Scatter about the other groups, in units of what noise and sampling explain, that is real.
+_EXCESS_SCATTER = 3.0
+_MIN_FOR_SCATTER = 8
+# For a normal distribution: σ over the median absolute deviation, and the standard error of
+# the median over that of the mean.
+_MAD_TO_SIGMA = 1.483
+_MEDIAN_EFFICIENCY = 1.253
+
+
+class Agreement(NamedTuple):
+    """How the groups compare with the largest one."""
+
+    reference: str
+    discordant: list[str]  # groups that are offset from the others, or vary differently
+    untested: list[str]  # groups with no epochs near those of the others
+    severity: float  # r.m.s. offset, in units of the variability that is left without it
 
 
 def check_distinct(groupings: list[Grouping], name: str, *, insist: bool) -> None:
@@ -80,3 +101,79 @@ def _check_merge(
         )
         return [Notice("bands-merged", message)]
     return []
+
+
+def measure_agreement(time: Array, flux: Array, error: Array, labels: Array) -> Agreement:
+    """Compare each group, largest first, with the curve that the earlier ones trace."""
+    names = dict.fromkeys(labels)
+    order = np.argsort(time, kind="stable")
+    scale = np.abs(flux).max() or 1.0
+    time, flux, error, labels = (
+        time[order],
+        flux[order] / scale,
+        error[order] / scale,
+        labels[order],
+    )
+    members = {label: labels == label for label in names}
+    reference, *others = sorted(members, key=lambda label: -members[label].sum())
+
+    pool = members[reference].copy()
+    offsets = np.zeros(len(time))
+    discordant, untested = [], []
+    for label in others:
+        group = members[label]
+        aligned = (flux - offsets)[pool]
+        near = group & _is_covered(time, time[pool])
+        if near.any():
+            residual = flux[near] - np.interp(time[near], time[pool], aligned)
+            noise = np.hypot(np.median(error[near]), np.median(error[pool]))
+            expected = max(noise, _interpolation_scatter(time[pool], aligned))
+            offset, scattered = _compare(residual, expected, np.median(error[near]))
+        else:
+            offset, scattered = _jump(flux[group], aligned), False
+            untested.append(label)
+        if offset or scattered:
+            discordant.append(label)
+        offsets[group] = offset
+        pool |= group
+
+    variability = max(np.std(flux - offsets), np.median(error))
+    severity = float(np.sqrt(np.mean(offsets**2)) / variability)
+    return Agreement(reference, discordant, untested, severity)
+
+
+def _is_covered(time: Array, known: Array) -> Array:
+    """Return the mask of times at which the curve sampled at `known` can be interpolated."""
+    after = np.searchsorted(known, time).clip(0, len(known) - 1)
+    before = (after - 1).clip(0)
+    distance = np.minimum(np.abs(known[after] - time), np.abs(time - known[before]))
+    usual_step = 2 * np.ptp(known) / len(known)
+    return (time >= known[0]) & (time <= known[-1]) & (distance <= usual_step)
+
+
+def _interpolation_scatter(time: Array, flux: Array) -> float:
+    """Return how well every second epoch predicts those in between."""
+    if len(time) < 3:
+        return 0.0
+    residual = flux[1::2] - np.interp(time[1::2], time[::2], flux[::2])
+    return _MAD_TO_SIGMA * float(np.median(np.abs(residual)))
+
+
+def _compare(residual: Array, expected: float, error: float) -> tuple[float, bool]:
+    """Return a group's offset, zero unless it is real and matters, and whether it scatters."""
+    offset = float(np.median(residual))
+    scatter = _MAD_TO_SIGMA * float(np.median(np.abs(residual - offset)))
+    standard_error = _MEDIAN_EFFICIENCY * max(scatter, expected) / np.sqrt(len(residual))
+    is_real = abs(offset) > max(_SIGNIFICANCE * standard_error, error)
+    scattered = len(residual) >= _MIN_FOR_SCATTER and scatter > _EXCESS_SCATTER * expected
+    return offset if is_real else 0.0, scattered
+
+
+def _jump(flux: Array, others: Array) -> float:
+    """Return the step between groups at different times, if a quasar could not have made it.
+
+    That takes a change of level by over a factor of three, and ten times the variability.
+    """
+    level, other_level = float(np.median(flux)), float(np.median(others))
+    allowed = max(2 * min(abs(level), abs(other_level)), 10 * flux.std(), 10 * others.std())
+    return level - other_level if abs(level - other_level) > allowed else 0.0

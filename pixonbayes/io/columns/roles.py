@@ -9,12 +9,11 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError, Notice
-from pixonbayes.data.logarithms import kind_of
-from pixonbayes.io.column_names import power_of_error, role_of, split_unit, words
-from pixonbayes.io.columns.errors import Errors, Match, are_two_sides, mean_of_sides
+from pixonbayes.data.values import kind_of
+from pixonbayes.io.columns.errors import Errors, NameMatch, are_two_sides, mean_of_sides
 from pixonbayes.io.columns.times import time_column
-from pixonbayes.io.table import Column, Table
-from pixonbayes.io.units import is_flux_unit
+from pixonbayes.io.headings import is_flux_unit, power_of_error, role_of, split_unit, words
+from pixonbayes.io.table import RawColumn, RawTable
 
 # Names that can only mean the object's own flux, unlike "counts" or "comp_flux".
 _SURELY_FLUX = re.compile(r"(psf|ap|aper|cal)?(flux|fnu|flam)?(density)?([munµμ]?jy)?")
@@ -32,10 +31,10 @@ class Roles(NamedTuple):
         negative_masks: Whether a negative error masks its row, as in spectra.
     """
 
-    time: Column
-    flux: Column
-    error: Column
-    label: Column | None = None
+    time: RawColumn
+    flux: RawColumn
+    error: RawColumn
+    label: RawColumn | None = None
     notices: tuple[Notice, ...] = ()
     magnitudes: bool | None = None
     scale: Array | float = 1.0
@@ -45,7 +44,7 @@ class Roles(NamedTuple):
     negative_masks: bool = False
 
 
-def given_roles(table: Table, keys: Sequence[str | int]) -> Roles:
+def given_roles(table: RawTable, keys: Sequence[str | int]) -> Roles:
     """Return the columns that the user named, or numbered from 1."""
     if isinstance(keys, str) or len(keys) not in (3, 4):
         raise InputError(
@@ -65,7 +64,7 @@ def given_roles(table: Table, keys: Sequence[str | int]) -> Roles:
     return Roles(columns[0], columns[1], columns[2], columns[3] if len(columns) == 4 else None)
 
 
-def find_column(table: Table, name: str) -> Column | None:
+def find_column(table: RawTable, name: str) -> RawColumn | None:
     """Return the one column of this name; letter case matters only where it must."""
     name = split_unit(name)[0]
     for fold in (str, str.casefold):
@@ -75,7 +74,7 @@ def find_column(table: Table, name: str) -> Column | None:
     return None
 
 
-def guess_roles(table: Table, flux: Column | None, magnitudes: bool | None) -> Roles:
+def guess_roles(table: RawTable, flux: RawColumn | None, magnitudes: bool | None) -> Roles:
     """Return the columns by their names, and by their order where names do not tell.
 
     `flux` is the flux column if the user has picked it from a table with several.
@@ -91,7 +90,7 @@ def guess_roles(table: Table, flux: Column | None, magnitudes: bool | None) -> R
     if len(spare) < open_roles:
         role = ("time", "flux", "error")[named.index(None)] if not spare else "time, flux or error"
         _refuse(table, f"no column of numbers is left for the {role}")
-    is_stray = match == Match.FOREIGN and flux and _next_to(table, flux) not in errors
+    is_stray = match == NameMatch.FOREIGN and flux and _next_to(table, flux) not in errors
     if len(spare) > open_roles and (
         is_stray or (open_roles and (any(named) or _starts_with_two_clocks(spare)))
     ):
@@ -103,8 +102,8 @@ def guess_roles(table: Table, flux: Column | None, magnitudes: bool | None) -> R
         _check_unused_header(table)
     if open_roles == 3 and len(spare) > 3 and _mirrors(spare[3], error):
         errors = [error, spare[3]]
-    by_position = match == Match.FOREIGN or (
-        match == Match.GENERIC and not is_picked and not _is_known(flux)
+    by_position = match == NameMatch.FOREIGN or (
+        match == NameMatch.GENERIC and not is_picked and not _is_known(flux)
     )
     roles = Roles(time, flux, error)
     if (open_roles or by_position) and (len(spare) > open_roles or any(c.name for c in spare)):
@@ -117,7 +116,7 @@ def guess_roles(table: Table, flux: Column | None, magnitudes: bool | None) -> R
     return with_mean_error(table, roles, *errors) if len(errors) == 2 else roles
 
 
-def with_mean_error(table: Table, roles: Roles, first: Column, second: Column) -> Roles:
+def with_mean_error(table: RawTable, roles: Roles, first: RawColumn, second: RawColumn) -> Roles:
     """Return `roles` with the mean of an upper and a lower error, and a note of that."""
     titles = f"{table.title(first)} and {table.title(second)}"
     message = f"{table.name}: the asymmetric errors in columns {titles} were averaged."
@@ -127,7 +126,7 @@ def with_mean_error(table: Table, roles: Roles, first: Column, second: Column) -
     )
 
 
-def kind_of_values(column: Column) -> str:
+def kind_of_values(column: RawColumn) -> str:
     """Return "magnitudes", "dex" or "flux", as a column's unit or else its name says."""
     if (kind := kind_of(column.unit)) != "flux" or is_flux_unit(column.unit):
         return kind
@@ -136,32 +135,32 @@ def kind_of_values(column: Column) -> str:
     return "magnitudes" if role_of(column.name) == "magnitude" else "flux"
 
 
-def _with_role(table: Table, *roles: str) -> list[Column]:
+def _with_role(table: RawTable, *roles: str) -> list[RawColumn]:
     return [c for c in table.columns if c.role in roles and c.is_numeric]
 
 
-def _is_known(column: Column) -> bool:
+def _is_known(column: RawColumn) -> bool:
     """Tell whether a name means a brightness. A bare y is as often a place on the detector."""
     return role_of(column.name) in ("flux", "magnitude") and "y" not in words(column.name)
 
 
-def _flux_column(table: Table, magnitudes: bool | None) -> Column | None:
+def _flux_column(table: RawTable, magnitudes: bool | None) -> RawColumn | None:
     """Return the flux. An unknown name can make the choice unclear, but never beats a known one."""
     possible = _with_role(table, "flux", "magnitude", "", "velocity")
     possible += [one for one in _with_role(table, "error") if power_of_error(one.name) == 2]
     errors = dict(zip(possible, map(Errors(table).of, possible), strict=True))
     known = [column for column in possible if _is_known(column)]
 
-    def has_own_error(column: Column) -> bool:
+    def has_own_error(column: RawColumn) -> bool:
         # Whatever stands before an error is a measurement too: Hbeta in "MJD Hbeta err", or V.
         match, found = errors[column]
-        return match == Match.OWN or _next_to(table, column) in found
+        return match == NameMatch.OWN or _next_to(table, column) in found
 
     unknown = [column for column in possible if column not in known and has_own_error(column)]
     if not known:
         candidates = unknown or _with_role(table, "flux", "magnitude")
     else:
-        known = [column for column in known if errors[column][0] <= Match.GENERIC] or known
+        known = [column for column in known if errors[column][0] <= NameMatch.GENERIC] or known
         candidates = _preferred(table, known, magnitudes, errors)
         if not any(column.name.lower() in ("flux", "mag") for column in candidates):
             taken = [error for column in candidates for error in errors[column][1]]
@@ -175,14 +174,14 @@ def _flux_column(table: Table, magnitudes: bool | None) -> Column | None:
 
 
 def _preferred(
-    table: Table,
-    known: list[Column],
+    table: RawTable,
+    known: list[RawColumn],
     magnitudes: bool | None,
-    errors: Mapping[Column, tuple[Match, list[Column]]],
-) -> list[Column]:
+    errors: Mapping[RawColumn, tuple[NameMatch, list[RawColumn]]],
+) -> list[RawColumn]:
     """Return the best of the known names: a plain one, and flux before its own magnitude."""
 
-    def plainest(columns: list[Column]) -> list[Column]:
+    def plainest(columns: list[RawColumn]) -> list[RawColumn]:
         return [column for column in columns if column.name.lower() in ("flux", "mag")] or columns
 
     in_magnitudes = plainest([column for column in known if kind_of_values(column) == "magnitudes"])
@@ -198,24 +197,24 @@ def _preferred(
     return in_flux + in_magnitudes
 
 
-def _mirrors(lower: Column, upper: Column) -> bool:
+def _mirrors(lower: RawColumn, upper: RawColumn) -> bool:
     """Tell whether two unnamed columns are errors written as +0.3 -0.2."""
     signed = all(cell.startswith("+") for cell in upper.labels())
     return signed and bool(np.all(lower.numbers < 0))
 
 
-def _next_to(table: Table, column: Column) -> Column | None:
+def _next_to(table: RawTable, column: RawColumn) -> RawColumn | None:
     following = table.columns[table.columns.index(column) + 1 :]
     return following[0] if following else None
 
 
-def _starts_with_two_clocks(columns: list[Column]) -> bool:
+def _starts_with_two_clocks(columns: list[RawColumn]) -> bool:
     """Tell whether a row number, a date or a year seems to stand before the real time."""
     first, second = (np.diff(column.numbers) for column in columns[:2])
     return bool(max(np.sum(first == 0), np.sum(second >= 0)) > 0.9 * len(first))
 
 
-def _check_unused_header(table: Table) -> None:
+def _check_unused_header(table: RawTable) -> None:
     """Refuse to go by order if a line that did not fit as a header lists another order."""
     for line in table.preamble:
         roles = [role_of(word).replace("magnitude", "flux") for word in line.lstrip("#").split()]
@@ -225,11 +224,11 @@ def _check_unused_header(table: Table) -> None:
             _refuse(table, f"the header '{excerpt(line)}' does not have one name for each column")
 
 
-def _names(columns: list[Column]) -> str:
+def _names(columns: list[RawColumn]) -> str:
     return listing([column.name for column in columns])
 
 
-def _refuse(table: Table, cause: str) -> NoReturn:
+def _refuse(table: RawTable, cause: str) -> NoReturn:
     titles = listing([table.title(column) for column in table.columns])
     raise InputError(
         f"{table.name}: {cause}. Its columns are {titles}. Choose three with "

@@ -8,12 +8,12 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import listing
 from pixonbayes._runtime.messages import InputError, Notice
-from pixonbayes.data.limits import MIN_EPOCHS
-from pixonbayes.io.column_names import words
-from pixonbayes.io.columns.missing import is_missing
+from pixonbayes.data.reading import MIN_EPOCHS
+from pixonbayes.io.cells import is_missing
 from pixonbayes.io.columns.roles import Roles
 from pixonbayes.io.columns.times import Times, read_times
-from pixonbayes.io.table import Table
+from pixonbayes.io.headings import words
+from pixonbayes.io.table import RawTable
 
 _LIMIT_SIGNS = ("<", ">", "<=", ">=", "≤", "≥")
 _LIMIT_COLUMN = re.compile(r"(is)?((upper|up|lower)?lim(it)?(flag)?|ul|nondet(ection)?)")
@@ -29,7 +29,7 @@ class Usable(NamedTuple):
     notices: list[Notice]
 
 
-def usable_rows(table: Table, roles: Roles, selected: Array, *, keep_flagged: bool) -> Usable:
+def usable_rows(table: RawTable, roles: Roles, selected: Array, *, keep_flagged: bool) -> Usable:
     """Drop from the mask `selected` the flagged rows, the limits and the incomplete rows."""
     keep, notices = selected.copy(), []
 
@@ -84,14 +84,14 @@ def usable_rows(table: Table, roles: Roles, selected: Array, *, keep_flagged: bo
     return Usable(np.flatnonzero(keep), flux[keep], error[keep], times, [*notices, *times.notices])
 
 
-def _of_other_curves(table: Table, roles: Roles) -> Array:
+def _of_other_curves(table: RawTable, roles: Roles) -> Array:
     """Return the mask of rows that hold only another curve, in a table with columns for several."""
     absent = is_missing(roles.flux.numbers) & ~roles.flux.is_limit
     others = [one for one in table.columns if one.role == "error" and one is not roles.error]
     return absent & np.any([~is_missing(one.numbers) for one in others], axis=0)
 
 
-def _limits(table: Table, roles: Roles) -> Array:
+def _limits(table: RawTable, roles: Roles) -> Array:
     """Return the mask of limits: written as >16.5, or marked in a column of their own."""
     limits = roles.flux.is_limit | roles.limits
     for column, following in zip(table.columns, [*table.columns[1:], None], strict=True):

@@ -1,1 +1,1 @@
-"""Binary files, structured files and containers in memory into tables."""
+"""Text files, binary files and containers in memory into tables."""

@@ -9,17 +9,19 @@ import numpy as np
 
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.clocks import MJD
-from pixonbayes.data.limits import MAX_COLUMNS
+from pixonbayes.data.reading import MAX_COLUMNS
 from pixonbayes.data.values import are_dates, as_floats, resolution, unit_name
-from pixonbayes.io.column_names import role_of, split_unit
 from pixonbayes.io.formats.fits_times import with_fits_times
-from pixonbayes.io.table import Column, Table, check_size
+from pixonbayes.io.headings import role_of, split_unit
+from pixonbayes.io.table import RawColumn, RawTable, check_size
 
 # The names that these libraries give to columns that have none.
 _AUTOMATIC_NAME = re.compile(r"(col|f)?\d|Unnamed: \d+")
 
 
-def table_from_container(source: Any, name: str, header: Mapping[str, Any] | None = None) -> Table:
+def table_from_container(
+    source: Any, name: str, header: Mapping[str, Any] | None = None
+) -> RawTable:
     """Return the columns of a frame, a table, a mapping, or a structured or 2-D array.
 
     Times follow the keywords of a FITS `header`, or those that an Astropy table has kept of one.
@@ -29,7 +31,7 @@ def table_from_container(source: Any, name: str, header: Mapping[str, Any] | Non
     if len({len(values) for _, values in named}) != 1:
         raise InputError(f"{name} needs columns of equal length for time, flux and error.")
     named = _unnested([(heading, _summed(heading, values)) for heading, values in named], name)
-    table = Table(name, tuple(_column(heading, values, name) for heading, values in named))
+    table = RawTable(name, tuple(_column(heading, values, name) for heading, values in named))
     if not hasattr(source, "colnames"):
         return table
     return with_fits_times(table, header or source.meta, source.colnames, edited=not header)
@@ -93,16 +95,16 @@ def _named_columns(source: Any, name: str) -> list[tuple[str, Any]]:
     return [(str(heading), values) for heading, values in named if np.ndim(values) in depths]
 
 
-def _column(heading: str, values: Any, source: str) -> Column:
+def _column(heading: str, values: Any, source: str) -> RawColumn:
     name, unit = split_unit("" if _AUTOMATIC_NAME.fullmatch(heading) else heading)
     unit = unit_name(values) or unit
     kind = getattr(getattr(values, "dtype", None), "kind", "O")
     if not hasattr(values, "jd1") and kind not in "fiumM":
-        return Column.from_cells(name, unit, [_text(cell) for cell in values])
+        return RawColumn.from_cells(name, unit, [_text(cell) for cell in values])
     numbers = as_floats(values, f"{source}: column {heading}")
     if hasattr(values, "jd1") or kind in "mM":
-        return Column.from_numbers(name, "d", numbers, MJD if are_dates(values) else None)
-    column = replace(Column.from_numbers(name, unit, numbers), resolution=resolution(values))
+        return RawColumn.from_numbers(name, "d", numbers, MJD if are_dates(values) else None)
+    column = replace(RawColumn.from_numbers(name, unit, numbers), resolution=resolution(values))
     if kind in "iu" and np.any(np.abs(numbers) >= 2**53):
         # An object's number may have more digits than a float holds.
         return replace(column, cells=[_text(cell) for cell in values])

@@ -12,9 +12,8 @@ from pixonbayes._runtime.labels import excerpt
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.clocks import JD, MJD, is_plausible
 from pixonbayes.io.cells import parse_cell
-from pixonbayes.io.column_names import is_julian
-from pixonbayes.io.table import Column, Table
-from pixonbayes.io.units import days_in, days_per
+from pixonbayes.io.headings import days_in, days_per, is_julian
+from pixonbayes.io.table import RawColumn, RawTable
 
 _TIME_SCALES = ("TIME", "UTC", "UT1", "TAI", "TT", "TDB", "TCB", "TCG", "GPS", "LOCAL")
 _IN_WORDS = ("TCTYP", "TCUNI", "TIMEUNIT", "DATEREF")
@@ -23,8 +22,8 @@ _OF_A_COLUMN = ("TCTYP", "TCUNI", "TCRVL", "TCDLT", "TCRPX")
 
 
 def with_fits_times(
-    table: Table, keywords: Mapping[str, Any], headings: list[str], *, edited: bool = False
-) -> Table:
+    table: RawTable, keywords: Mapping[str, Any], headings: list[str], *, edited: bool = False
+) -> RawTable:
     """Return the table with its times in days, and as MJD where the keywords tell how:
 
         MJDREF + TIMEOFFS + TCRVL + TCDLT (value − TCRPX) + (0.5 − TIMEPIXR) TIMEDEL
@@ -76,7 +75,7 @@ def _is_valid(key: str, text: str) -> bool:
     return key.startswith(_IN_WORDS) or bool(_NUMBER.fullmatch(text))
 
 
-def _in_days(table: Table, column: Column, keywords: Mapping[str, Any]) -> Column:
+def _in_days(table: RawTable, column: RawColumn, keywords: Mapping[str, Any]) -> RawColumn:
     if (step := days_per(column.unit or "d")) is None:
         return column
     scale = float(keywords.get("TCDLT", 1.0))
@@ -94,7 +93,7 @@ def _in_days(table: Table, column: Column, keywords: Mapping[str, Any]) -> Colum
     return elapsed
 
 
-def _to_middle(table: Table, keywords: Mapping[str, Any]) -> Any:
+def _to_middle(table: RawTable, keywords: Mapping[str, Any]) -> Any:
     """Return the days from each time to the middle of its bin. TIMEDEL may be a column."""
     if not (share := 0.5 - float(keywords.get("TIMEPIXR", 0.5))):
         return 0.0
@@ -103,7 +102,7 @@ def _to_middle(table: Table, keywords: Mapping[str, Any]) -> Any:
     return share * float(keywords.get("TIMEDEL", 0.0)) * _header_step(table, keywords)
 
 
-def _header_step(table: Table, keywords: Mapping[str, Any]) -> float:
+def _header_step(table: RawTable, keywords: Mapping[str, Any]) -> float:
     """Return the days in the unit of the header's own durations."""
     unit = str(keywords.get("TIMEUNIT") or "s")
     if (step := days_per(unit)) is None:

@@ -7,7 +7,7 @@ from typing import Any
 from pixonbayes._runtime.labels import excerpt
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.formats.containers import table_from_container
-from pixonbayes.io.table import Table, check_size
+from pixonbayes.io.table import RawTable, check_size
 
 _START = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*\{|\{\s*")')
 # Where ALeRCE, Lasair and most other services put the rows.
@@ -23,7 +23,7 @@ _OBJECT_KEYS = ("objectId", "diaObjectId")
 _SAME_EPOCH = (*_OBJECT_KEYS, "jd", "field", "midpointMjdTai", "midPointTai", "band", "filterName")
 
 
-def parse_json(content: bytes, name: str) -> Table | None:
+def parse_json(content: bytes, name: str) -> RawTable | None:
     """Return a list of records or a mapping of columns, or None for any other file."""
     if not _START.match(content):
         return None
@@ -37,7 +37,7 @@ def parse_json(content: bytes, name: str) -> Table | None:
     return table_from_records(document, name)
 
 
-def table_from_records(document: Any, name: str) -> Table:
+def table_from_records(document: Any, name: str) -> RawTable:
     """Return the table in a list of records or alerts, or in a mapping that holds one."""
     if not (columns := _columns(document, name)):
         raise InputError(f"{name} is JSON, but not a table. Give a list with one record an epoch.")

@@ -8,7 +8,7 @@ from reference import QUICK, quick_pair
 
 import pixonbayes as pb
 from pixonbayes._runtime.messages import SEVERITIES
-from pixonbayes.simulation.shapes import normal
+from pixonbayes.simulation.responses import normal
 
 
 def codes(continuum, line, **options):

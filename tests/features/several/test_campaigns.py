@@ -5,7 +5,7 @@ import pytest
 from reference import quick_pair
 
 import pixonbayes as pb
-from pixonbayes.simulation.shapes import normal
+from pixonbayes.simulation.responses import normal
 
 OPTIONS = {"lags": (0, 45), "step": 3, "sample": False, "quiet": True, "jobs": 1}
 

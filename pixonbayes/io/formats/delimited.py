@@ -1,26 +1,30 @@
-"""From lines of text to a table: where the data start and end, and what the columns are."""
+"""From lines of text to a table: where the data start and end, its columns and its blocks."""
 
+import re
 from collections import Counter
 from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
 
+from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt
 from pixonbayes._runtime.messages import InputError
-from pixonbayes.data.limits import MAX_COLUMNS
+from pixonbayes.data.reading import MAX_COLUMNS
 from pixonbayes.io.cells import decimal_mark, is_value, parse_cell
-from pixonbayes.io.column_names import role_of, split_unit
-from pixonbayes.io.table import Column, Table, check_size
-from pixonbayes.io.text.blocks import label_blocks
-from pixonbayes.io.text.dialects import (
+from pixonbayes.io.formats.dialects import (
+    comment_text,
     content_lines,
     count_values,
     find_delimiter,
+    find_header,
+    find_units,
     is_full_row,
     split_line,
+    unfold_latex_head,
 )
-from pixonbayes.io.text.header import find_header, find_units, unfold_latex_head
+from pixonbayes.io.headings import role_of, split_unit
+from pixonbayes.io.table import RawColumn, RawTable, check_size
 
 # Room for the widest table allowed, at twenty characters a cell.
 _MAX_LINE_LENGTH = 20 * MAX_COLUMNS
@@ -32,7 +36,7 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def parse_text_table(lines: list[str], name: str) -> Table:
+def parse_text_table(lines: list[str], name: str) -> RawTable:
     """Return the table in `lines`, without its titles, comments, rules and footnotes."""
     delimiter, rows = _split_rows(lines, name)
     rows = _data_rows(rows)
@@ -51,7 +55,7 @@ def parse_text_table(lines: list[str], name: str) -> Table:
         lines = [line if line != head[header_index] else "" for line in lines]
 
     line_numbers = np.array([row.line for row in rows])
-    table = Table(
+    table = RawTable(
         name,
         _make_columns(cells, paired, headings or [], units),
         lines=line_numbers,
@@ -154,7 +158,7 @@ def _value_width(cells: list[str]) -> int:
 
 def _make_columns(
     cells: list[list[str]], paired: list[bool], headings: list[str], units: list[str]
-) -> tuple[Column, ...]:
+) -> tuple[RawColumn, ...]:
     """Name the columns, and divide each one of "flux±error" into two."""
     errors_have_headings = len(headings) > len(cells)
     below = chain(units, repeat(""))
@@ -166,25 +170,27 @@ def _make_columns(
     for column, is_paired in zip(cells, paired, strict=True):
         name, unit = next(names, ("", ""))
         if not is_paired:
-            columns.append(Column.from_cells(name, unit, column))
+            columns.append(RawColumn.from_cells(name, unit, column))
             continue
         parts = [cell.partition("±") for cell in column]
         name = name.partition("±")[0]
         error_name = (f"{name}_err" if name else "", unit)
         if errors_have_headings:
             error_name = next(names, error_name)
-        columns.append(Column.from_cells(name, unit, [part[0].strip() for part in parts]))
+        columns.append(RawColumn.from_cells(name, unit, [part[0].strip() for part in parts]))
         sides = [[side.strip() for side in part[2].split("±")] for part in parts]
         if all(len(one) == 1 for one in sides):
-            columns.append(Column.from_cells(*error_name, [one[0] for one in sides]))
+            columns.append(RawColumn.from_cells(*error_name, [one[0] for one in sides]))
             continue
         for end, side in ((0, "hi"), (-1, "lo")):
             heading = f"{error_name[0] or 'err'}_{side}"
-            columns.append(Column.from_cells(heading, error_name[1], [one[end] for one in sides]))
+            columns.append(
+                RawColumn.from_cells(heading, error_name[1], [one[end] for one in sides])
+            )
     return tuple(columns)
 
 
-def _check_decimal_marks(table: Table) -> None:
+def _check_decimal_marks(table: RawTable) -> None:
     """Refuse a mix of decimal points and commas, in which 1,234 could be either number."""
     # A flag may be a list, such as 56,57.
     columns = [c.cells or () for c in table.columns if c.is_numeric and role_of(c.name) != "flag"]
@@ -201,3 +207,44 @@ def _check_decimal_marks(table: Table) -> None:
             f"{table.name} has both {comma} and {point}, so a comma could mark decimals or "
             "thousands. Use one decimal mark, and no thousands separators."
         )
+
+
+_COUNTED_HEADING = re.compile(r"(.*\S)\s(\d{1,9})")
+# Shorter runs, on average, are a file's spacing and not its structure.
+_MIN_MEAN_BLOCK = 3
+
+
+def label_blocks(lines: list[str], rows: Array, name: str) -> Array | None:
+    """Return a label for each row if comments or blank lines divide the rows into blocks.
+
+    `rows` holds the line numbers of the data, from 1. A block takes its label from the comment
+    above it, which may end in the block's row count, as in "# Lick 23".
+    """
+    starts = np.flatnonzero(np.diff(rows, prepend=-1) > 1)
+    if len(starts) < 2:
+        return None
+    sizes = np.diff(starts, append=len(rows))
+    ends_before = np.append(0, rows[starts[1:] - 1])
+    headings = [
+        _last_comment(lines[end : rows[start] - 1])
+        for end, start in zip(ends_before, starts, strict=True)
+    ]
+    counted = [match for heading in headings if (match := _COUNTED_HEADING.fullmatch(heading))]
+    if len(counted) == len(headings):
+        wrong = np.array([int(match[2]) for match in counted]) != sizes
+        if wrong.mean() < 0.5:  # Otherwise the numbers are part of the names, as in "# site 2".
+            if wrong.any():
+                block = wrong.argmax()
+                raise InputError(
+                    f"{name}, line {rows[starts[block]]}: the block's heading promises "
+                    f"{counted[block][2]} rows, but it has {sizes[block]}. Correct the count."
+                )
+            return np.repeat(np.array([match[1].strip() for match in counted], object), sizes)
+    if sizes.mean() < _MIN_MEAN_BLOCK:
+        return None
+    labels = [heading or f"block {number}" for number, heading in enumerate(headings, start=1)]
+    return np.repeat(np.array(labels, dtype=object), sizes)
+
+
+def _last_comment(lines: list[str]) -> str:
+    return next((text for line in reversed(lines) if (text := comment_text(line))), "")
