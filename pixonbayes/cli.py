@@ -15,37 +15,7 @@ from pixonbayes._runtime import second_core
 from pixonbayes._runtime.folders import NO_ROOM
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.version import __version__
-
-COMMANDS = {
-    "demo": ("fit.demo", "simulate the paper's case, fit it, and plot it against the truth"),
-    "fit": ("fit.command", "find the transfer function and the lag, with credible intervals"),
-    "compare": (
-        "compare.command",
-        "compare the evidence for each pixon basis, and test for an echo",
-    ),
-    "fit2d": ("maps.command", "find a velocity-delay map from a series of spectra"),
-    "check": (
-        "check.command",
-        "test a saved fit's lag against other choices, false alarms and known echoes",
-    ),
-    "correlate": (
-        "correlate.command",
-        "cross-correlate two curves, for the centroid and the peak with their errors",
-    ),
-    "calibrate": ("calibrate.command", "bring the fluxes of several telescopes to one scale"),
-    "plot": ("report.plot", "redraw the figures of a saved result"),
-    "report": (
-        "report.command",
-        "write a page to send, and tables for a paper, from a saved result or a batch",
-    ),
-    "simulate": ("simulate.command", "simulate a campaign with a known answer"),
-    "batch": ("batch.command", "fit every object in a table, on many cores or a cluster"),
-    "relation": (
-        "survey.command",
-        "fit the radius-luminosity relation to a whole survey, detected or not",
-    ),
-    "from-pixon": ("fit.from_pixon", "run a parameter file of the PIXON program"),
-}
+from pixonbayes.features import FEATURES
 
 
 class Parser(argparse.ArgumentParser):
@@ -61,13 +31,19 @@ def run(arguments: Sequence[str]) -> None:
     )
     parser.add_argument("--version", action="version", version=f"pixonbayes {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, (home, purpose) in COMMANDS.items():
-        # Without abbreviations, a new option can never make an old command line ambiguous.
-        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        if name in arguments[:1]:
-            module = import_module(f"pixonbayes.features.{home}")
-            module.add_arguments(command)
-            command.set_defaults(run=module.run)
+    for home, feature in FEATURES.items():
+        for name, purpose in feature.commands.items():
+            # Without abbreviations, a new option can never make an old command line ambiguous.
+            command = commands.add_parser(
+                name, help=purpose, description=purpose, allow_abbrev=False
+            )
+            if name in arguments[:1]:
+                module, word = (
+                    import_module(f"pixonbayes.features.{home}.command"),
+                    name.replace("-", "_"),
+                )
+                getattr(module, f"add_{word}")(command)
+                command.set_defaults(run=getattr(module, f"run_{word}"))
     parsed = parser.parse_args(arguments)
     parsed.run(parsed)
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from pixonbayes._runtime.records import record
+
 Severity = Literal["doubt", "note"]
 
 # A doubt says that the lag may be wrong; a note, something else worth knowing.
@@ -64,6 +66,7 @@ class InputError(ValueError):
     """Bad data or options. The message names the source, the cause and the remedy."""
 
 
+@record("notice")
 @dataclass(frozen=True)
 class Notice:
     """A warning, which does not stop a fit; docs/troubleshooting.md lists the codes."""

@@ -3,11 +3,12 @@
 import difflib
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
 from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.records import added
 
 POSITIVE = (1e-6, math.inf)
 
@@ -56,9 +57,11 @@ class Option:
         return self.kind(value)
 
 
-def option(default: Any, *spelling: Any, **rules: Any) -> Any:
-    """Declare a dataclass field that is an option."""
-    return field(default=default, metadata={"option": Option(*spelling, **rules)})
+def option(
+    default: Any, *spelling: Any, since: int = 1, before: Any = MISSING, **rules: Any
+) -> Any:
+    """Declare a dataclass field that is an option. `since` and `before` are as for `added`."""
+    return added(since, default, before=before, option=Option(*spelling, **rules))
 
 
 def options_of(table: Any) -> dict[str, Option]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.records import record
 from pixonbayes.data.clocks import MJD, Sampled, rounding_doubts
 from pixonbayes.data.reading import MAX_EPOCHS, MIN_EPOCHS, Reading
 from pixonbayes.data.values import (
@@ -40,6 +41,7 @@ class RawCurve:
         return replace(self, **changes)
 
 
+@record("light curve")
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class LightCurve(RawCurve):
     """Fluxes with 1σ errors, sorted by time.

@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from pixonbayes._runtime.records import record
+
 MAX_FILE_BYTES = 64_000_000
 MAX_ROWS = 1_000_000
 MAX_LIGHT_CURVE_LINES = 200_000
@@ -15,6 +17,7 @@ MIN_EPOCHS = 5
 GENERAL_FORMAT = "table"
 
 
+@record("reading")
 @dataclass(frozen=True, kw_only=True)
 class Reading:
     """Which columns and rows became the data.

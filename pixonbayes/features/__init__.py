@@ -1,1 +1,56 @@
-"""Each job of the package, whole, in a folder of its own."""
+"""Each job of the package, whole, in a folder of its own. This table is all that lists them."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Feature(NamedTuple):
+    """What a folder offers, besides its public names in `__init__.pyi`.
+
+    Attributes:
+        commands: The purpose of each command, by its name. The folder's `command.py` has
+            `add_NAME(parser)` and `run_NAME(arguments)`, and is imported only to run them.
+        results: The folder's modules that hold a kind of result, for `load` to import.
+    """
+
+    commands: Mapping[str, str] = {}
+    results: tuple[str, ...] = ()
+
+
+FEATURES = {
+    "fit": Feature(
+        {
+            "demo": "simulate the paper's case, fit it, and plot it against the truth",
+            "fit": "find the transfer function and the lag, with credible intervals",
+            "from-pixon": "run a parameter file of the PIXON program",
+        },
+        ("result",),
+    ),
+    "several": Feature(results=("result",)),
+    "compare": Feature(
+        {"compare": "compare the evidence for each pixon basis, and test for an echo"}, ("result",)
+    ),
+    "maps": Feature({"fit2d": "find a velocity-delay map from a series of spectra"}, ("result",)),
+    "check": Feature(
+        {"check": "test a saved fit's lag against other choices, false alarms and known echoes"}
+    ),
+    "correlate": Feature(
+        {"correlate": "cross-correlate two curves, for the centroid and peak with their errors"},
+        ("result",),
+    ),
+    "calibrate": Feature(
+        {"calibrate": "bring the fluxes of several telescopes to one scale"}, ("result",)
+    ),
+    "report": Feature(
+        {
+            "plot": "redraw the figures of a saved result",
+            "report": "write a page to send, and tables for a paper, from a result or a batch",
+        }
+    ),
+    "simulate": Feature({"simulate": "simulate a campaign with a known answer"}),
+    "batch": Feature({"batch": "fit every object in a table, on many cores or a cluster"}),
+    "survey": Feature(
+        {"relation": "fit the radius-luminosity relation to a whole survey, detected or not"},
+        ("result", "scan_result"),
+    ),
+}

@@ -1,45 +1,24 @@
-"""The kinds of result, and loading any of them. docs/reference.md describes the files."""
+"""Loading a result of any kind. docs/reference.md describes the files."""
 
 import json
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pixonbayes._runtime import folders
 from pixonbayes._runtime.messages import InputError
-from pixonbayes.features.calibrate.result import Calibration
-from pixonbayes.features.compare.result import Comparison
-from pixonbayes.features.correlate.result import CorrelationResult
+from pixonbayes._runtime.records import FORMAT_VERSION
+from pixonbayes.features import FEATURES
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.unsigned_draws import check_draws
-from pixonbayes.features.maps.result import MapResult
-from pixonbayes.features.several.result import ResultSet
-from pixonbayes.features.survey.result import Relation
-from pixonbayes.features.survey.scan_result import Scan
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage import schema
 from pixonbayes.output.storage.folder import inside
 from pixonbayes.output.storage.netcdf import read_draws
 from pixonbayes.output.storage.saved import Origin
 from pixonbayes.output.storage.state import STATE, Node, State
-
-KINDS: tuple[type[Saved], ...] = (
-    Result,
-    MapResult,
-    ResultSet,
-    Comparison,
-    Calibration,
-    CorrelationResult,
-    Scan,
-    Relation,
-)
-RECORDS = schema.RECORDS | {name: one for kind in KINDS for name, one in kind._records().items()}
-# In a result's folder, images with these names belong to the result.
-FIGURE_NAMES = sorted(
-    {name.removeprefix("plot_") for kind in KINDS for name in dir(kind) if name.startswith("plot_")}
-)
 
 
 class _Unreadable(InputError):
@@ -57,6 +36,9 @@ def load(folder: str | PathLike[str]) -> Any:
         >>> pb.load(folder).summary() == best.summary()
         True
     """
+    for name, feature in FEATURES.items():
+        for module in feature.results:
+            import_module(f"pixonbayes.features.{name}.{module}")
     folder = folders.user_path(folder)
     try:
         return _read(folder)
@@ -78,12 +60,12 @@ def _read(folder: Path) -> Saved:
                 f"{folder} holds no saved result ({STATE} is missing). Give a fit's own folder."
             )
         state = State.read(folder)
-        if state.version > schema.FORMAT_VERSION:
+        if state.version > FORMAT_VERSION:
             raise _Unreadable(
                 f"{folder} has format version {state.version}, and this release "
-                f"reads up to {schema.FORMAT_VERSION}. Upgrade pixonbayes."
+                f"reads up to {FORMAT_VERSION}. Upgrade pixonbayes."
             )
-        result = state.result(RECORDS, partial(_fetch, folder, state.version))
+        result = state.result(partial(_fetch, folder, state.version))
         if not (folder / result._SUMMARY).is_file():
             raise FileNotFoundError("its summary is missing")
         summary = json.loads((folder / result._SUMMARY).read_bytes())

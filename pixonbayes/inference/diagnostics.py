@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.records import added, record
 
 # For the bulk of everything, and for the tails of the centroid and the total response.
 MIN_ESS = 400
@@ -25,6 +26,7 @@ _LIT = 0.025
 _PIXELS_AT_ONCE = 200
 
 
+@record("diagnostics")
 @dataclass(frozen=True)
 class Diagnostics:
     """The worst values over every pixel of Ψ and the lag statistics. NaN counts as failure.
@@ -41,7 +43,7 @@ class Diagnostics:
     steps: int
     acceptance: float
     linearisation_shift: float
-    min_tail_ess: float | None = None
+    min_tail_ess: float | None = added(2, None)
 
     @property
     def _least_ess(self) -> float:

@@ -28,6 +28,7 @@ from scipy.optimize import brentq
 from scipy.special import log_expit, logsumexp
 
 from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.records import record
 from pixonbayes.inference.pixon_loop.noise_fit import best_noise
 from pixonbayes.inference.sampling import tuning
 from pixonbayes.inference.sampling.surrogate import level_table
@@ -41,6 +42,7 @@ from pixonbayes.model.posterior import Line, Posterior, Walkers
 from pixonbayes.model.solvers import banded
 
 
+@record("evidence")
 @dataclass(frozen=True)
 class Evidence:
     """ln Z, as a density over the line's fluxes in their own units, and its Monte Carlo error."""

@@ -1,7 +1,8 @@
 """The calls' options as editors, type checkers and help() see them.
 
-`Settings` gives each option its meaning, default and checks. Tools cannot read types out of that
-table, so they are repeated here, and a test keeps the two in step.
+`Settings` declares each option: its meaning, default, checks, flag and place in saved files. A type
+checker cannot turn a dataclass into keywords, so each name and type stands here once more, in the
+class that says which calls take it. A test keeps the two in step.
 """
 
 import inspect
@@ -54,21 +55,6 @@ class FitOptions(ComparisonOptions, SamplingOptions, total=False):
     """Every field of `Settings`."""
 
     basis: str
-
-
-class ScanOptions(TypedDict, total=False):
-    """Every field of `ScanSettings`."""
-
-    time_range: Sequence[float] | None
-    bin: float | None
-    trend: int
-    drift: str
-    robust: bool
-    calibrate: bool
-    reference: str | None
-    redshift: float | None
-    continuum_mean: float | None
-    line_mean: float | None
 
 
 def names_of(options: type) -> list[str]:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import MISSING, dataclass, replace
 from typing import Any
 
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import POSITIVE, OptionTable, option, options_of
+from pixonbayes._runtime.records import added, record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.pixon_loop.loop import POOLING
@@ -80,6 +81,7 @@ KINDS: dict[type, Kind] = {
 }
 
 
+@record("settings")
 @dataclass(frozen=True, kw_only=True)
 class Settings(OptionTable):
     """The checked options of one fit. In a result, those chosen from the data are filled in."""
@@ -95,23 +97,30 @@ class Settings(OptionTable):
         None, "use only these epochs", float, ("FROM", "TO"), ascending=True
     )
     bin: float | None = option(
-        None, "average each curve's epochs in bins this long", float, ("DAYS",), within=POSITIVE
-    )
+        None, "average each curve's epochs in bins this long", float, ("DAYS",),
+        within=POSITIVE, since=3,
+    )  # fmt: skip
     basis: str = option("gaussian", "shape of a pixon", str, choices=PROFILES)
     continuum_model: str = option("drw", "model of the continuum", str, choices=MODELS)
     trend: int = option(0, "order of the background polynomial", int, ("N",), within=(0, 10))
-    drift: str = option("auto", "the line's own slow variation", str, choices=DRIFTS)
+    drift: str = option(
+        "auto", "the line's own slow variation", str, choices=DRIFTS, since=2, before="none"
+    )
     prompt: bool = option(
-        False, "the line also holds a share of the continuum, as a broad band does", bool
+        False, "the line also holds a share of the continuum, as a broad band does", bool, since=3
     )
     shared_errors: str = option(
-        "auto", "errors that the bins of a spectrum share", str, choices=("auto", "none")
-    )
+        "auto", "errors that the bins of a spectrum share", str, choices=("auto", "none"),
+        since=2, before="none",
+    )  # fmt: skip
     robust: bool = option(False, "set outliers aside and fit again", bool)
-    calibrate: bool = option(False, "fit each telescope's scale, offset and extra scatter", bool)
-    reference: str | None = option(
-        None, "telescope whose units are kept (default: the one with most epochs)", str, ("NAME",)
+    calibrate: bool = option(
+        False, "fit each telescope's scale, offset and extra scatter", bool, since=2
     )
+    reference: str | None = option(
+        None, "telescope whose units are kept (default: the one with most epochs)", str, ("NAME",),
+        since=2,
+    )  # fmt: skip
     redshift: float | None = option(
         None, "also report rest-frame lags", float, ("Z",), within=(-0.01, 20)
     )
@@ -121,7 +130,7 @@ class Settings(OptionTable):
     )  # fmt: skip
     virial_factor: tuple[float, float] | None = option(
         None, "virial factor for that kind of width, and its error, for the mass",
-        float, ("F", "ERROR"), within=(0, 1e3),
+        float, ("F", "ERROR"), within=(0, 1e3), since=3,
     )  # fmt: skip
     map: str = option("pooled", "how pixon sizes adapt", str, choices=POOLING)
     start_size: float | None = option(
@@ -183,6 +192,6 @@ class Settings(OptionTable):
 OPTIONS = options_of(Settings)
 
 
-def as_in_a_fit(name: str) -> Any:
+def as_in_a_fit(name: str, *, since: int = 1, before: Any = MISSING) -> Any:
     """Declare a field of another table of options, with a fit's meaning and default."""
-    return field(default=getattr(Settings, name), metadata={"option": OPTIONS[name]})
+    return added(since, getattr(Settings, name), before=before, option=OPTIONS[name])

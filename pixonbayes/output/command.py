@@ -13,7 +13,6 @@ from pixonbayes._runtime.folders import taken, user_path
 from pixonbayes._runtime.options import options_of
 from pixonbayes._runtime.progress import Reporter
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.features.loading import FIGURE_NAMES
 from pixonbayes.io.archives import FORMATS
 from pixonbayes.io.reader import READING, read_light_curves
 from pixonbayes.output.figures.files import FORMAT
@@ -133,15 +132,16 @@ def spare_core(arguments: Namespace) -> AbstractContextManager[None]:
     return second_core.lent(getattr(arguments, "jobs", None))
 
 
-def output_folder(arguments: Namespace, name: str) -> Path:
-    """Return where results will go, having made sure before the work that they can."""
+def output_folder(arguments: Namespace, name: str, *kinds: type[Saved]) -> Path:
+    """Return where a result of these kinds will go, once it is sure that it can go there."""
     if arguments.out is None:
         folder = _unused(Path(f"pixonbayes-{name}"))
     else:
         folder = user_path(arguments.out)
     check_vacant(folder, arguments.overwrite)
     suffix = getattr(arguments, "plot_format", "png")
-    for figure in (folder / f"{figure}.{suffix}" for figure in FIGURE_NAMES):
+    plots = sorted(one for kind in kinds for one in dir(kind) if one.startswith("plot_"))
+    for figure in (folder / f"{one.removeprefix('plot_')}.{suffix}" for one in plots):
         if figure.exists() and not arguments.overwrite:
             raise taken(figure)
     return folder

@@ -7,6 +7,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.records import record
 
 QUANTILES = {"median": 0.5, "lower68": 0.16, "upper68": 0.84, "lower95": 0.025, "upper95": 0.975}
 
@@ -31,6 +32,7 @@ def quantiles(draws: Array) -> dict[str, Array]:
     return dict(zip(QUANTILES, values, strict=True))
 
 
+@record("interval")
 @dataclass(frozen=True)
 class Interval:
     """A best fit and, if the posterior was sampled, its median and bounds (not error bars).

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 import pixonbayes as pb
-from pixonbayes.cli import COMMANDS, main
+from pixonbayes.cli import main
+from pixonbayes.features import FEATURES
 from pixonbayes.output.result import Saved
 
 FIT = "fit data/continuum.txt data/line.txt --lags 0 45 --step 3"
@@ -174,7 +175,7 @@ def test_from_pixon_prints_a_command_that_gives_the_same_fit(capsys):
     assert first["settings"]["basis"] == "triangle"
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [name for one in FEATURES.values() for name in one.commands])
 def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         run(f"{command} --help")

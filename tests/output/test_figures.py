@@ -11,7 +11,6 @@ from matplotlib.path import Path
 import pixonbayes as pb
 from pixonbayes.features.compare.result import Comparison
 from pixonbayes.features.fit.shown import estimate
-from pixonbayes.features.loading import FIGURE_NAMES
 from pixonbayes.features.maps import figures as maps
 from pixonbayes.features.several.result import ResultSet
 from pixonbayes.inference.diagnostics import Diagnostics
@@ -362,7 +361,11 @@ def test_velocity_bins_show_each_bins_span_and_centroid(map_result):
     assert len(marks(profile, "rms")) == 1
 
 
-@pytest.mark.parametrize("name", sorted({*FIGURE_NAMES} - {"relation", "scan"}))
+OF_FITS = pb.MapResult, pb.ResultSet, pb.Comparison
+FIGURE_NAMES = {one[5:] for kind in OF_FITS for one in dir(kind) if one.startswith("plot_")}
+
+
+@pytest.mark.parametrize("name", sorted(FIGURE_NAMES))
 def test_every_figure_of_a_fit_says_if_there_is_no_sure_echo_or_convergence(map_result, name):
     doubtful = replace(map_result, diagnostics=UNCONVERGED, ln_bayes_factor_echo=2.9)
     wrap = {

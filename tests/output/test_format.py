@@ -1,5 +1,5 @@
 import json
-from dataclasses import fields, make_dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import h5netcdf
 import numpy as np
@@ -7,14 +7,12 @@ import pytest
 from reference import SAVED
 
 import pixonbayes as pb
-from pixonbayes.features.loading import KINDS as CLASSES
-from pixonbayes.features.loading import RECORDS
-from pixonbayes.output.storage import schema
-from pixonbayes.output.storage.folder import SUMMARIES
+from pixonbayes._runtime.records import FORMAT_VERSION, RECORDS, added, unsaved
+from pixonbayes.features import FEATURES
 
 FORMAT_1 = SAVED / "format_1"
-KINDS = ["fit", "map", "comparison", "set"]
-RELEASED = [f"format_{n}/{kind}" for n in (1, 2) for kind in KINDS] + ["format_2/calibration"]
+RELEASED = sorted(str(one.parent.relative_to(SAVED)) for one in SAVED.glob("*/*/state.npz"))
+RELEASED += ["format_3/batch/first"]
 
 
 def findings(warnings):
@@ -59,7 +57,8 @@ def assert_is_what_was_stored(result, folder):
                 assert_is_what_was_stored(value, folder / name)
             case {"netcdf": name}:
                 with h5netcdf.File(folder / name) as file:
-                    stored = {**file["posterior"].variables, **file["sample_stats"].variables}
+                    groups = [file[one] for one in ("posterior", "sample_stats") if one in file]
+                    stored = {k: v for group in groups for k, v in group.variables.items()}
                     draws = {k: v[...] for k, v in stored.items() if "draw" in v.dimensions[1:]}
                 assert list(value) == list(draws)
                 for key, one in draws.items():
@@ -83,6 +82,8 @@ def test_a_released_format_opens_whole_and_survives_the_present_one(name, tmp_pa
     assert_is_what_was_stored(result, folder)
     assert_is_what_was_stored(pb.load(result.save(tmp_path)), folder)
     for old in folder.rglob("*.json"):
+        if old.name in ("check.json", "batch.json"):
+            continue
         then = json.loads(old.read_text())
         del then["format_version"], then["pixonbayes_version"]
         assert_holds(json.loads((tmp_path / old.relative_to(folder)).read_text()), then)
@@ -104,11 +105,10 @@ def test_maps_saved_in_format_1_can_be_sampled_again(kind):
     assert again.draws["noise"].shape == (8, 20, 1)
 
 
-@pytest.mark.parametrize("name", RECORDS)
-def test_the_schema_lists_every_field(name):
-    record = RECORDS[name]
-    assert set(record.fields) == {one.name for one in fields(record.kind)}
-    assert all(one.since <= schema.FORMAT_VERSION for one in record.fields.values())
+def test_no_field_is_from_a_later_format_than_the_present():
+    pb.load(FORMAT_1 / "fit")
+    versions = {one.metadata.get("since", 1) for kind in RECORDS.values() for one in fields(kind)}
+    assert versions <= set(range(1, FORMAT_VERSION + 1))
 
 
 def test_a_fit_in_format_2_keeps_its_model_for_cross_validation():
@@ -118,22 +118,25 @@ def test_a_fit_in_format_2_keeps_its_model_for_cross_validation():
     assert np.isfinite(density).all()
 
 
-def test_every_kind_of_result_can_be_loaded_and_vouched_for():
-    public = [getattr(pb, name) for name in pb.__all__]
-    # A check is no result of its own: it lies in the folder of the one that it checks.
-    assert {one for one in public if hasattr(one, "save_plots")} - set(CLASSES) == {pb.Check}
-    assert {kind._SUMMARY for kind in CLASSES} == set(SUMMARIES)
+def test_every_public_kind_of_result_is_in_the_table_of_features():
+    listed = {f"{name}.{one}" for name, feature in FEATURES.items() for one in feature.results}
+    kinds = {one for name in pb.__all__ if hasattr(one := getattr(pb, name), "save_plots")}
+    # A check lies in the folder of the result that it checks, and is not loaded.
+    for kind in kinds - {pb.Check}:
+        assert kind in RECORDS.values()
+        assert kind.__module__.removeprefix("pixonbayes.features.") in listed
 
 
 def test_an_added_field_takes_its_earlier_value_in_older_files(monkeypatch):
-    grown = schema.Record(
-        make_dataclass("Grown", ["ln_z", "ln_z_error", "method", "z"]),
-        "ln_z",
-        "ln_z_error",
-        schema.Field("method", since=2, before="annealing"),
-        schema.Field("z", since=2, before=lambda others: np.exp(others["ln_z"])),
-    )
-    monkeypatch.setitem(RECORDS, "evidence", grown)
+    @dataclass(kw_only=True)
+    class Grown:
+        ln_z: float
+        ln_z_error: float
+        method: str = added(2, "bridge", before="annealing")
+        z: float = added(2, before=lambda others: np.exp(others["ln_z"]))
+        function: object = unsaved(None)
+
+    monkeypatch.setitem(RECORDS, "evidence", Grown)
     no_echo = pb.load(FORMAT_1 / "comparison").no_echo
     assert (no_echo.method, no_echo.z) == ("annealing", np.exp(no_echo.ln_z))
 

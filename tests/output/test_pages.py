@@ -139,8 +139,6 @@ def test_a_new_kind_of_result_has_a_table_and_a_page_with_no_code_for_them(tmp_p
         def _figures(self):
             return ()
 
-        _records = dict
-
     assert Line().to_table()["slope_upper68"][0] == 0.57
     assert "0.520" in page_of(Line(), tmp_path)
     with pytest.raises(pb.InputError, match="redshift cannot apply"):

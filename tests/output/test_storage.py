@@ -15,7 +15,6 @@ import pytest
 from reference import QUICK, SAVED, quick_pair
 
 import pixonbayes as pb
-from pixonbayes.output.storage import schema
 
 FORMAT_1 = SAVED / "format_1"
 
@@ -43,7 +42,7 @@ def test_files_have_the_documented_form(fitted, tmp_path):
     )
     assert table["lower95"] == pytest.approx(fitted.band(0.95).lower)
     summary = json.loads((tmp_path / "summary.json").read_text(), parse_constant=pytest.fail)
-    assert summary["format_version"] == 3
+    assert summary["format_version"] == 4
     assert list(summary["lag"]) == ["centroid", "half_response", "peak", "width"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
@@ -116,10 +115,9 @@ def test_an_interrupted_save_changes_nothing(fitted, tmp_path, monkeypatch, earl
     assert (tmp_path / "run").exists() == earlier
 
 
-def test_a_later_format_asks_for_an_upgrade(fitted, tmp_path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(schema, "FORMAT_VERSION", schema.FORMAT_VERSION + 1)
-        fitted.save(tmp_path)
+def test_a_later_format_asks_for_an_upgrade(tmp_path):
+    description = json.dumps({"format_version": 99}).encode()
+    np.savez(tmp_path / "state.npz", state=np.frombuffer(description, np.uint8))
     with pytest.raises(pb.InputError, match="Upgrade"):
         pb.load(tmp_path)
 

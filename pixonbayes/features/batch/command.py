@@ -15,7 +15,7 @@ from pixonbayes.output.text import aligned
 _ROWS_SHOWN = 20
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_batch(parser: ArgumentParser) -> None:
     parser.epilog = (
         "Without --out, results go to pixonbayes-batch-TABLE. A rerun into the same folder skips "
         "what is finished and unchanged; --overwrite fits everything again."
@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_output_options(parser)
 
 
-def run(arguments: Namespace) -> None:
+def run_batch(arguments: Namespace) -> None:
     default = f"pixonbayes-batch-{safe_name(Path(arguments.table).stem)}"
     out = user_path(default if arguments.out is None else arguments.out)
     passed = ("jobs", "scheduler", "overwrite", "quiet", "plot_format")

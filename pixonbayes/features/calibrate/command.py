@@ -3,12 +3,13 @@
 from argparse import ArgumentParser, Namespace
 
 from pixonbayes.features.calibrate.call import calibrate
+from pixonbayes.features.calibrate.result import Calibration
 from pixonbayes.inference.settings import OPTIONS
 from pixonbayes.output import command as flags
 from pixonbayes.output.command import deliver, output_folder
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_calibrate(parser: ArgumentParser) -> None:
     parser.add_argument(
         "files",
         nargs="+",
@@ -20,8 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_output_options(parser)
 
 
-def run(arguments: Namespace) -> None:
-    folder = output_folder(arguments, "calibration")
+def run_calibrate(arguments: Namespace) -> None:
+    folder = output_folder(arguments, "calibration", Calibration)
     reading = flags.reading(arguments)
     result = calibrate(
         *arguments.files, reference=arguments.reference, quiet=arguments.quiet, **reading

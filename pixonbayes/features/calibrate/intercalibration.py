@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.records import record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.calibrate.first_match import Match, first_match, spread_of, strangers
@@ -35,6 +36,7 @@ _SMALLEST_ERROR = 1e-4
 _LARGE_OFFSET = 0.2
 
 
+@record("correction")
 @dataclass(frozen=True, kw_only=True)
 class Correction:
     """A telescope reports scale × the reference's flux + offset, with extra `scatter`.

@@ -11,6 +11,7 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import Notice, ranked
+from pixonbayes._runtime.records import added, record
 from pixonbayes.data.clocks import JD, origin_name
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.calibrate import figures as telescopes
@@ -25,7 +26,6 @@ from pixonbayes.output import csv as tables
 from pixonbayes.output.figures.look import About, Look
 from pixonbayes.output.report.content import Column, Content, Measured, Row, Table
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.schema import Field, Record
 from pixonbayes.output.text import aligned, with_error
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ _TERMS = ("scale", "offset", "scatter")
 _COLUMNS = {"scatter": Column("Extra scatter")}
 
 
+@record("calibration")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Calibration(Saved):
     """Each telescope reports scale × the reference's flux + offset, with extra scatter.
@@ -51,7 +52,7 @@ class Calibration(Saved):
     observed: LightCurve
     reference: str
     corrections: Mapping[str, Correction]
-    outlier: Array
+    outlier: Array = added(3, before=lambda of: np.zeros(len(of["observed"]), bool))
 
     @classmethod
     def of(cls, found: Intercalibration) -> "Calibration":
@@ -182,11 +183,6 @@ class Calibration(Saved):
         before, after = self.observed, self.curve
         outliers = self.outlier[same_epochs(after, before)], self.outlier
         return telescopes.Change(shown.name_of(before), before, after, self.reference, *outliers)
-
-    @staticmethod
-    def _records() -> dict[str, Record]:
-        outlier = Field("outlier", since=3, before=lambda of: np.zeros(len(of["observed"]), bool))
-        return {"calibration": Record(Calibration, "observed", "reference", "corrections", outlier)}
 
 
 def tables_of(by_curve: Mapping[str, Calibration]) -> dict[str, Mapping[str, Any]]:

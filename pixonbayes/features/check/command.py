@@ -11,14 +11,14 @@ from pixonbayes.features.several.result import ResultSet
 from pixonbayes.output import command as flags
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_check(parser: ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="the folder of a saved result")
     flags.add_jobs_option(parser)
     flags.add_options(parser, CheckSettings, "the check")
     flags.add_output_options(parser, default="the result's own folder")
 
 
-def run(arguments: Namespace) -> None:
+def run_check(arguments: Namespace) -> None:
     result, folder = load(arguments.folder), user_path(arguments.out or arguments.folder)
     sampled_fits(result)
     parts = ["", *(result._subfolders() if isinstance(result, ResultSet) else ())]

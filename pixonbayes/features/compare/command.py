@@ -3,13 +3,14 @@
 from argparse import ArgumentParser, Namespace
 
 from pixonbayes.features.compare.call import compare_bases
+from pixonbayes.features.compare.result import Comparison
 from pixonbayes.inference.options import ComparisonOptions, names_of
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.output import command as flags
 from pixonbayes.output.command import deliver, output_folder
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_compare(parser: ArgumentParser) -> None:
     flags.add_continuum(parser)
     parser.add_argument("line", metavar="LINE", help="likewise")
     choices = ", ".join(OPTIONS["basis"].choices)
@@ -24,8 +25,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_output_options(parser)
 
 
-def run(arguments: Namespace) -> None:
-    folder = output_folder(arguments, "compare")
+def run_compare(arguments: Namespace) -> None:
+    folder = output_folder(arguments, "compare", Comparison)
     comparison = compare_bases(
         *flags.read(arguments, arguments.continuum, arguments.line),
         bases=arguments.bases,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
 import numpy as np
 
 from pixonbayes._runtime.messages import Notice, ranked
+from pixonbayes._runtime.records import record
 from pixonbayes.features.compare import figures as evidence_plots
 from pixonbayes.features.fit import cautions, printed, reported, shown
 from pixonbayes.features.fit.result import Result
@@ -19,7 +20,6 @@ from pixonbayes.output.figures.look import About, Look
 from pixonbayes.output.figures.values import Basis
 from pixonbayes.output.report.content import DOUBTS, Content, Measured, Table, doubts_of
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.schema import Record
 from pixonbayes.output.text import aligned, codes, interval_table
 from pixonbayes.output.verdict import DECISIVE, echo_in_doubt, no_echo
 
@@ -32,6 +32,7 @@ _NOISY = 0.5
 _NEGLIGIBLE = 0.01
 
 
+@record("comparison")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(Saved):
     """Each evidence is p(line | continuum, basis, map), conditional on a map chosen from the data.
@@ -249,7 +250,3 @@ class Comparison(Saved):
     def _about(self) -> About:
         lines = *cautions.no_echo(self.ln_bayes_factor_echo), *cautions.unconverged_among(self.fits)
         return shown.about(self.fits.values(), [*lines, *cautions.failed(self.failures)])
-
-    @staticmethod
-    def _records() -> dict[str, Record]:
-        return {"comparison": Record(Comparison, "fits", "evidence", "no_echo", "failures")}

@@ -9,6 +9,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice, ranked
+from pixonbayes._runtime.records import record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.correlate import figures as plots
 from pixonbayes.features.correlate import values as correlation
@@ -22,7 +23,6 @@ from pixonbayes.output.intervals import Interval
 from pixonbayes.output.numbers import rounded
 from pixonbayes.output.report.content import DOUBTS, Content, Measured, Row, doubts_of
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.schema import Record
 from pixonbayes.output.text import aligned, codes, interval_table, with_error
 
 if TYPE_CHECKING:
@@ -76,6 +76,7 @@ def doubts(found: Found) -> Iterator[Notice]:
         )
 
 
+@record("correlation")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CorrelationResult(Saved):
     """The interpolated cross-correlation. Lags are in days, in the observed frame.
@@ -227,11 +228,6 @@ class CorrelationResult(Saved):
 
     def _figures(self) -> tuple[str, ...]:
         return ("cross_correlation",)
-
-    @staticmethod
-    def _records() -> dict[str, Record]:
-        fields = "settings", "continuum", "line", "cross_correlation", "autocorrelation"
-        return {"correlation": Record(CorrelationResult, *fields)}
 
 
 def _or_none(value: float) -> float | None:

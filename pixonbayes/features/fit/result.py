@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.labels import excerpt
 from pixonbayes._runtime.messages import InputError, Notice, codes_of, ranked
+from pixonbayes._runtime.records import added, record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.calibrate import figures as telescopes
@@ -40,34 +41,13 @@ from pixonbayes.output.report.content import Cell, Content
 from pixonbayes.output.report.sketch import Sketch
 from pixonbayes.output.result import Saved
 from pixonbayes.output.storage.netcdf import write_draws
-from pixonbayes.output.storage.schema import Field, Record
 from pixonbayes.output.storage.state import Node
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-FIELDS = (
-    "settings",
-    "lags",
-    "best",
-    "draws",
-    "continuum",
-    "line",
-    "overlap",
-    "cross_correlation",
-    "diagnostics",
-    Field("ln_bayes_factor_echo", since=2),
-    Field("ln_bayes_factor_echo_error", since=2),
-    Field("ln_bayes_factor_with_trend", since=3),
-    Field("calibration", since=2, before=lambda _: {}),
-    Field("joint", since=2, before=()),
-    Field("averaged_bases", since=3, before=()),
-    Field("coordinates", "_coordinates"),
-    Field("notices", "_notices"),
-)
-
-
+@record("fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(FitValues, Saved):
     """A transfer function Ψ, in line flux per continuum flux per day, in the observed frame.
@@ -97,7 +77,7 @@ class Result(FitValues, Saved):
         averaged_bases: The bases whose draws are mixed, in a comparison's `average`; else empty.
     """
 
-    calibration: Mapping[str, Calibration]
+    calibration: Mapping[str, Calibration] = added(2, before=lambda _: {})
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
@@ -378,7 +358,3 @@ class Result(FitValues, Saved):
 
     def _write_apart(self, folder: Path) -> dict[int, Node]:
         return {id(self.draws): write_draws(folder, groups_of(self))} if self.draws else {}
-
-    @staticmethod
-    def _records() -> dict[str, Record]:
-        return {"fit": Record(Result, *FIELDS), **Calibration._records()}

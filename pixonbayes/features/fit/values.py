@@ -9,6 +9,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.records import added, record
 from pixonbayes.data.reading import Reading
 from pixonbayes.features.correlate import values as correlation
 from pixonbayes.inference.diagnostics import Diagnostics
@@ -17,6 +18,7 @@ from pixonbayes.model.grid import LAG_STATISTICS, lag_statistics
 from pixonbayes.output.intervals import Band, Interval, band
 
 
+@record("best")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BestFit(Mapping[str, Array]):
     """The best fit in the input's units: by attribute, or as a mapping of those that apply.
@@ -54,18 +56,18 @@ class BestFit(Mapping[str, Array]):
     pixon_width: Array
     pixon_tilt: Array
     pseudo_image: Array
-    drift_amplitude: Array | None = None
-    drift_timescale: Array | None = None
-    prompt: Array | None = None
-    prompt_delay: Array | None = None
+    drift_amplitude: Array | None = added(2, None)
+    drift_timescale: Array | None = added(2, None)
+    prompt: Array | None = added(3, None)
+    prompt_delay: Array | None = added(3, None)
     psi_map: Array | None = None
     background_map: Array | None = None
     pixon_size_map: Array | None = None
     pixon_velocity_size_map: Array | None = None
-    uneven_drift: Array | None = None
-    nightly_error: Array | None = None
-    nightly_scales: Array | None = None
-    redundancy: Array | None = None
+    uneven_drift: Array | None = added(2, None)
+    nightly_error: Array | None = added(2, None)
+    nightly_scales: Array | None = added(2, None)
+    redundancy: Array | None = added(2, None)
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "BestFit":
@@ -91,6 +93,7 @@ class BestFit(Mapping[str, Array]):
         return f"<BestFit {', '.join(shown)}>"
 
 
+@record("reconstruction")
 @dataclass(frozen=True, eq=False, repr=False)
 class Reconstruction:
     """Data and model in the input's units. For spectra, fluxes have a last axis of bins.
@@ -120,11 +123,11 @@ class Reconstruction:
     model_time: Array
     model: Array
     bands: Mapping[str, Array]
-    drift_bands: Mapping[str, Array]
-    drift: Array | None = None
-    labels: Array | None = None
-    reading: Reading | None = None
-    prompt: Array | None = None
+    drift_bands: Mapping[str, Array] = added(2, before=lambda _: {})
+    drift: Array | None = added(2, None)
+    labels: Array | None = added(2, None)
+    reading: Reading | None = added(2, None)
+    prompt: Array | None = added(3, None)
 
     @property
     def residuals(self) -> Array:
@@ -189,11 +192,11 @@ class FitValues:
     overlap: Array
     cross_correlation: Mapping[str, Array]
     diagnostics: Diagnostics | None
-    ln_bayes_factor_echo: float | None = None
-    ln_bayes_factor_echo_error: float | None = None
-    ln_bayes_factor_with_trend: float | None = None
-    joint: tuple[str, ...] = ()
-    averaged_bases: tuple[str, ...] = ()
+    ln_bayes_factor_echo: float | None = added(2, None)
+    ln_bayes_factor_echo_error: float | None = added(2, None)
+    ln_bayes_factor_with_trend: float | None = added(3, None)
+    joint: tuple[str, ...] = added(2, ())
+    averaged_bases: tuple[str, ...] = added(3, ())
     _coordinates: Mapping[str, Array]
     _notices: Sequence[Notice]
 

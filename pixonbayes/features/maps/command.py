@@ -3,13 +3,14 @@
 from argparse import ArgumentParser, Namespace
 
 from pixonbayes.features.maps.call import fit2d
+from pixonbayes.features.maps.result import MapResult
 from pixonbayes.features.widths.profiles import RESOLUTION
 from pixonbayes.inference.settings import Settings
 from pixonbayes.output import command as flags
 from pixonbayes.output.command import deliver, output_folder
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_fit2d(parser: ArgumentParser) -> None:
     flags.add_continuum(parser)
     parser.add_argument(
         "spectra",
@@ -27,8 +28,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_output_options(parser)
 
 
-def run(arguments: Namespace) -> None:
-    folder = output_folder(arguments, "fit2d")
+def run_fit2d(arguments: Namespace) -> None:
+    folder = output_folder(arguments, "fit2d", MapResult)
     with flags.spare_core(arguments):
         result = fit2d(
             flags.read(arguments, arguments.continuum)[0],

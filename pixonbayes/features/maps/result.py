@@ -11,11 +11,12 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array, cell_edges
 from pixonbayes._runtime.messages import InputError, Notice, ranked
 from pixonbayes._runtime.options import Option
+from pixonbayes._runtime.records import added, record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.fit import methods, reported, shown
 from pixonbayes.features.fit.problem import Problem
-from pixonbayes.features.fit.result import FIELDS, Result
+from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.values import Reconstruction, Width
 from pixonbayes.features.maps import figures as map_plots
 from pixonbayes.features.maps import figures as profile_plots
@@ -26,7 +27,6 @@ from pixonbayes.output import csv as tables
 from pixonbayes.output.figures.look import Look
 from pixonbayes.output.intervals import Band, Interval, band, quantiles
 from pixonbayes.output.report.content import DOUBTS, Cell, Content, doubts_of
-from pixonbayes.output.storage.schema import Field, Record
 from pixonbayes.output.verdict import map_disagrees
 
 if TYPE_CHECKING:
@@ -82,6 +82,7 @@ class Slice(NamedTuple):
     centroid: Interval
 
 
+@record("map")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MapResult(Result):
     """Ψ(v, τ), in each bin's flux per continuum flux per day.
@@ -96,8 +97,8 @@ class MapResult(Result):
     """
 
     spectra: Reconstruction
-    summed_line_centroid: Interval | None = None
-    _measured: Profiles | None = None
+    summed_line_centroid: Interval | None = added(2, None)
+    _measured: Profiles | None = added(3, None, name="profiles")
 
     @property
     def velocity(self) -> Array:
@@ -359,13 +360,3 @@ class MapResult(Result):
     def _figures(self) -> tuple[str, ...]:
         own = ("map", "lag_by_velocity", "velocity_bins", "profiles", "spectra")
         return super()._figures() + own + ("signal_to_noise",) * bool(self.draws)
-
-    @staticmethod
-    def _records() -> dict[str, Record]:
-        later = Field("summed_line_centroid", since=2), Field("profiles", "_measured", since=3)
-        profiles = "velocity", "mean", "raw_rms", "rms", "rms_error", "widths", "resolution"
-        return {
-            "map": Record(MapResult, *FIELDS, "spectra", *later),
-            "profiles": Record(Profiles, *profiles, "persistent"),
-            **Result._records(),
-        }

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from pixonbayes._runtime.labels import listing
 from pixonbayes._runtime.messages import InputError, Notice, ranked
+from pixonbayes._runtime.records import added, record
 from pixonbayes.features.fit import cautions, methods, printed, reported, shown
 from pixonbayes.features.fit.fixed_map import FixedMaps
 from pixonbayes.features.fit.posterior import Posterior
@@ -30,7 +31,6 @@ from pixonbayes.output.intervals import Interval
 from pixonbayes.output.report.columns import caption
 from pixonbayes.output.report.content import Content
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.schema import Field, Record
 from pixonbayes.output.text import aligned, interval_table
 
 if TYPE_CHECKING:
@@ -59,6 +59,7 @@ def once_each(labelled: Iterable[tuple[str, Notice]]) -> Iterator[Notice]:
         yield said
 
 
+@record("set")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ResultSet(Saved, Mapping[str, Result]):
     """Maps each label to its `Result`.
@@ -77,7 +78,7 @@ class ResultSet(Saved, Mapping[str, Result]):
     failures: Mapping[str, str]
     wavelengths: Mapping[str, float]
     by_season: bool
-    left_out_of_disc: tuple[str, ...] = ()
+    left_out_of_disc: tuple[str, ...] = added(3, ())
 
     def __getitem__(self, label: str) -> Result:
         return self.fits[label]
@@ -366,8 +367,3 @@ class ResultSet(Saved, Mapping[str, Result]):
     def _about(self) -> About:
         lines = *cautions.no_echo_among(self.fits), *cautions.unconverged_among(self.fits)
         return shown.about(self.fits.values(), [*lines, *cautions.failed(self.failures)])
-
-    @staticmethod
-    def _records() -> dict[str, Record]:
-        fields = "fits", "lines", "failures", "wavelengths", "by_season"
-        return {"set": Record(ResultSet, *fields, Field("left_out_of_disc", since=3, before=()))}

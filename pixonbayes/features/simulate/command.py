@@ -14,7 +14,7 @@ from pixonbayes.simulation.simulated import SimulationSet
 from pixonbayes.simulation.survey import CAMPAIGN, Population, simulate_survey
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_simulate(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--shape",
         default="gaussian",
@@ -58,7 +58,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_options(parser, Population, "the quasars of a survey")
 
 
-def run(arguments: Namespace) -> None:
+def run_simulate(arguments: Namespace) -> None:
     folder = output_folder(arguments, "simulation")
     options = (
         flags.given(arguments, Campaign)

@@ -36,8 +36,7 @@ from pixonbayes.features.survey.population import Population
 from pixonbayes.features.survey.result import Relation
 from pixonbayes.features.survey.scan import Stranger, scan_pair
 from pixonbayes.features.survey.scan_result import Scan
-from pixonbayes.features.survey.settings import SCAN_OPTIONS, ScanSettings
-from pixonbayes.inference.options import ScanOptions
+from pixonbayes.features.survey.settings import SCAN_OPTIONS, ScanOptions, ScanSettings
 from pixonbayes.inference.settings import OPTIONS, as_in_a_fit
 from pixonbayes.io.archives import archives_named
 from pixonbayes.io.catalogue import Catalogued, read_catalogue

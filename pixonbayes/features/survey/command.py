@@ -5,12 +5,13 @@ from pathlib import Path
 
 from pixonbayes._runtime.labels import safe_name
 from pixonbayes.features.survey.call import RelationSettings, relation
+from pixonbayes.features.survey.result import Relation
 from pixonbayes.features.survey.settings import ScanSettings
 from pixonbayes.output import command as flags
 from pixonbayes.output.command import deliver, output_folder
 
 
-def add_arguments(parser: ArgumentParser) -> None:
+def add_relation(parser: ArgumentParser) -> None:
     parser.epilog = (
         "Without --out, results go to pixonbayes-relation-TABLE. A rerun keeps the scans that are "
         "finished and unchanged, even with --overwrite."
@@ -35,10 +36,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_output_options(parser)
 
 
-def run(arguments: Namespace) -> None:
+def run_relation(arguments: Namespace) -> None:
     if arguments.out is None:
         arguments.out = f"pixonbayes-relation-{safe_name(Path(arguments.table).stem)}"
-    folder = output_folder(arguments, "relation")
+    folder = output_folder(arguments, "relation", Relation)
     options = {name: getattr(arguments, name) for name in ("against", "jobs", "scheduler", "quiet")}
     options |= flags.given(arguments, RelationSettings) | flags.given(arguments, ScanSettings)
     scans = arguments.scans or folder / "scans"

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.records import record
 from pixonbayes.data.epochs import cadence
 from pixonbayes.features.survey.echoes import Driver
 from pixonbayes.features.survey.line import Line
@@ -29,6 +30,7 @@ _OF_CADENCE, _OF_LONGEST = 0.3, 1 / 2000
 _PARTS, _SHARP, _POINTED, _FAR_BELOW = 5, 4.0, 1.0, 12.0
 
 
+@record("likelihood")
 @dataclass(frozen=True, eq=False)
 class Likelihood:
     """`values` has shape (lag, width, responsivity), with `parts` entries for each cell.

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice
 from pixonbayes._runtime.options import check_names
+from pixonbayes._runtime.records import record
 from pixonbayes.features.fit import cautions, shown
 from pixonbayes.features.fit.printed import convergence
 from pixonbayes.features.survey import figures as plots
@@ -27,7 +28,6 @@ from pixonbayes.output.numbers import rounded
 from pixonbayes.output.report.content import DOUBTS, Content, Measured, Table, doubts_of
 from pixonbayes.output.result import Saved
 from pixonbayes.output.storage.netcdf import write_draws
-from pixonbayes.output.storage.schema import Record
 from pixonbayes.output.storage.state import Node
 from pixonbayes.output.text import aligned, codes, interval_table
 from pixonbayes.output.verdict import DECISIVE
@@ -46,12 +46,9 @@ WORDS = {
     "echoing_share": ("Share that echo", ""),
 }
 _MAIN = ("intercept", "slope", "scatter", "responsivity")
-_FIELDS = (
-    "against", "pivot", "settings", "draws", "mode", "diagnostics", "evidence", "mismatched",
-    "objects", "x", "log_lags", "profiles", "notices",
-)  # fmt: skip
 
 
+@record("relation")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Relation(Saved):
     """log₁₀(rest-frame lag in days) = intercept + slope × (column − pivot), with a scatter in dex.
@@ -277,7 +274,3 @@ class Relation(Saved):
         lines = lines * (not self.established) + list(cautions.unconverged(self.diagnostics))
         # Every lag here is in the rest frame already.
         return About([*lines, *cautions.failed(self.failures)], redshift=0.0)
-
-    @staticmethod
-    def _records() -> dict[str, Record]:
-        return {"relation": Record(Relation, *_FIELDS)}

@@ -18,9 +18,8 @@ from pixonbayes.features.survey.echoes import Driver
 from pixonbayes.features.survey.likelihood import lag_cells, tabulate
 from pixonbayes.features.survey.line import MOST_EPOCHS, Line, rough_walk
 from pixonbayes.features.survey.scan_result import Scan
-from pixonbayes.features.survey.settings import ScanSettings
+from pixonbayes.features.survey.settings import ScanOptions, ScanSettings
 from pixonbayes.inference import window
-from pixonbayes.inference.options import ScanOptions
 from pixonbayes.inference.walk_fit import quick_walk
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.curves import Terms

@@ -9,6 +9,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice, ranked
+from pixonbayes._runtime.records import record
 from pixonbayes.features.fit import cautions, reported
 from pixonbayes.features.fit.doubts import bearing_on_lag
 from pixonbayes.features.survey import figures as plots
@@ -16,12 +17,11 @@ from pixonbayes.features.survey import methods as survey
 from pixonbayes.features.survey.doubts import MOST_UNSEEN
 from pixonbayes.features.survey.inference import MARGIN, Alone, alone, interval_of
 from pixonbayes.features.survey.likelihood import Likelihood
-from pixonbayes.features.survey.settings import SCAN_OPTIONS, ScanSettings
+from pixonbayes.features.survey.settings import ScanSettings
 from pixonbayes.output.figures.look import About, Look
 from pixonbayes.output.intervals import Interval
 from pixonbayes.output.report.content import Content, Measured
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.schema import Record
 from pixonbayes.output.text import aligned, codes, interval_table
 from pixonbayes.output.verdict import echo_in_doubt, no_echo
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@record("scan")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Scan(Saved):
     """One object's likelihood over lag and responsivity. Lags are in days, in the observed frame.
@@ -150,12 +151,3 @@ class Scan(Saved):
 
     def _about(self) -> About:
         return About(list(cautions.no_echo(self.ln_bayes_factor_echo)), {}, self.settings.redshift)
-
-    @staticmethod
-    def _records() -> dict[str, Record]:
-        fields = "name", "likelihood", "overlap", "mismatched", "unrelated", "settings", "notices"
-        return {
-            "scan": Record(Scan, *fields),
-            "scan settings": Record(ScanSettings, *SCAN_OPTIONS),
-            "likelihood": Record(Likelihood, "first", "parts", "values"),
-        }

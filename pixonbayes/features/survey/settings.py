@@ -1,15 +1,19 @@
 """The options of a scan."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
 from pixonbayes._runtime.options import OptionTable, option, options_of
+from pixonbayes._runtime.records import record
 from pixonbayes.inference.settings import Settings, as_in_a_fit
 
 _MEAN = (1e-300, np.inf)
 
 
+@record("scan settings")
 @dataclass(frozen=True, kw_only=True)
 class ScanSettings(OptionTable):
     """The checked options of one scan."""
@@ -37,6 +41,21 @@ class ScanSettings(OptionTable):
 
     def of_a_fit(self) -> Settings:
         return Settings.among(vars(self))
+
+
+class ScanOptions(TypedDict, total=False):
+    """Every field of `ScanSettings`, as type checkers see it."""
+
+    time_range: Sequence[float] | None
+    bin: float | None
+    trend: int
+    drift: str
+    robust: bool
+    calibrate: bool
+    reference: str | None
+    redshift: float | None
+    continuum_mean: float | None
+    line_mean: float | None
 
 
 SCAN_OPTIONS = options_of(ScanSettings)

@@ -9,6 +9,7 @@ from scipy.signal import savgol_filter
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes._runtime.options import Option
+from pixonbayes._runtime.records import record
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.widths.rms import variation
 
@@ -121,6 +122,7 @@ _ROUGH = 0.3
 _FILLING_PASSES = 10
 
 
+@record("profiles")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Profiles:
     """Profiles in the spectra's flux unit, on `velocity` in km/s.

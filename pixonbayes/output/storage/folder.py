@@ -27,6 +27,18 @@ def fill(folder: Path, write: Callable[[Path], None], overwrite: bool) -> Path:
     return folder
 
 
+def add(folder: Path, write: Callable[[Path], None], overwrite: bool) -> Path:
+    """Let `write` fill a scratch folder, whose files then join those of the result in `folder`."""
+    folders.check_writable(folder)
+    with folders.scratch_folder(folder) as scratch:
+        write(scratch)
+        folders.check_no_clash(scratch, folder, overwrite)
+        places = [folder / path.relative_to(scratch) for path in scratch.rglob("*.json")]
+        stale = [image for path in places for image in rendered_beside(path)]
+        folders.move_into(scratch, folder, (), earlier=stale)
+    return folder
+
+
 def check_vacant(folder: Path, overwrite: bool) -> None:
     """Refuse a folder that cannot be written, or whose result would be replaced unasked."""
     folders.check_writable(folder)

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.records import FORMAT_VERSION
 from pixonbayes.output.arviz import ATTRIBUTES, Groups, Variable
-from pixonbayes.output.storage import schema
 from pixonbayes.output.storage.state import Node
 
 POSTERIOR = "posterior.nc"
@@ -25,7 +25,7 @@ def write_draws(folder: Path, groups: Groups) -> Node:
     import h5netcdf
 
     with h5netcdf.File(content := BytesIO(), "w") as file:
-        file.attrs["format_version"] = schema.FORMAT_VERSION
+        file.attrs["format_version"] = FORMAT_VERSION
         for name, variables in groups.items():
             _write_group(file.create_group(name), variables)
     (folder / POSTERIOR).write_bytes(content.getvalue())

@@ -9,11 +9,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import safe_name
+from pixonbayes._runtime.records import FORMAT_VERSION
 from pixonbayes._runtime.version import __version__
 from pixonbayes.output.csv import to_csv
-from pixonbayes.output.storage import schema
-from pixonbayes.output.storage.folder import fill, to_json
-from pixonbayes.output.storage.schema import Record
+from pixonbayes.output.storage.folder import add, fill, to_json
 from pixonbayes.output.storage.state import Node, write_state
 
 
@@ -28,6 +27,8 @@ class Stored(ABC):
     """A frozen dataclass that can be written to a folder. The hooks say what goes in it."""
 
     _SUMMARY: ClassVar[str] = "summary.json"
+    # Whether it goes in the folder of the result that it is about, and so has no state of its own.
+    _BESIDE: ClassVar[bool] = False
     _origin = Origin()
 
     @abstractmethod
@@ -35,7 +36,7 @@ class Stored(ABC):
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write everything but the figures to `folder`, for `pixonbayes.load` to read."""
-        return fill(user_path(folder), self._write, overwrite)
+        return (add if self._BESIDE else fill)(user_path(folder), self._write, overwrite)
 
     def _replaced(self, **fields: Any) -> Self:
         return replace(self, **fields)._from(self._origin)  # type: ignore[type-var]
@@ -60,11 +61,6 @@ class Stored(ABC):
         """Write any values that have files of their own, and return their nodes by `id`."""
         return {}
 
-    @staticmethod
-    @abstractmethod
-    def _records() -> dict[str, Record]:
-        """By their names in the format, this class's record and any that the schema lacks."""
-
     def _subfolders(self) -> dict[str, Any]:
         """Name a folder for each part; names stay distinct even where letter case is ignored."""
         named: dict[str, Any] = {}
@@ -83,9 +79,10 @@ class Stored(ABC):
             elsewhere.setdefault(id(part), {"folder": name})
         for name, table in self._tables().items():
             (folder / name).write_text(to_csv(table), encoding="utf-8")
-        versions = {"format_version": schema.FORMAT_VERSION, "pixonbayes_version": __version__}
+        versions = {"format_version": FORMAT_VERSION, "pixonbayes_version": __version__}
         (folder / self._SUMMARY).write_text(to_json(versions | self.summary()), encoding="utf-8")
+        if self._BESIDE:
+            return
         files = sorted(path.name for path in folder.iterdir())
         files += [f"{name}.png" for name in self._figures()]
-        records = schema.RECORDS | self._records()
-        write_state(folder, self, records, versions | {"files": files}, elsewhere)
+        write_state(folder, self, versions | {"files": files}, elsewhere)

@@ -2,31 +2,30 @@
 
 The description is a tree of JSON's own values and of these nodes:
 
-    {"class": NAME, "fields": {...}}       a record of the schema
+    {"class": NAME, "fields": {...}}       a dataclass that is declared a `record`
     {"mapping": {...}}                     a dictionary
     {"array": KEY}                         an array in this file
     {"folder": NAME}                       a result in a subfolder
     {"netcdf": NAME, "sha256": DIGEST}     the draws in a file beside this one
 
-Bringing the description of an older result up to the present format, a version at a time.
-
-A step rewrites one record's fields as JSON, and never imports a class, which may change under it.
-Fields that were only added need no step: the schema gives their earlier values.
+An older description is brought up to the present format a version at a time. Each step rewrites one
+record's fields as JSON, and never imports a class, which may change under it. Fields that were only
+added need no step, since `added` gives their earlier values.
 """
 
+import dataclasses
 import io
 import json
 import zipfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import Field, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array, frozen
-from pixonbayes.output.storage import schema
-from pixonbayes.output.storage.schema import Record
+from pixonbayes._runtime.records import FORMAT_VERSION, RECORDS
 
 Fields = dict[str, Any]
 
@@ -47,7 +46,7 @@ _STEPS: dict[int, Callable[[str, Fields], Fields]] = {1: _from_1}
 
 def migrate(record: str, fields: Fields, version: int) -> Fields:
     """Return the fields of a record that was saved in `version`, as the present format has them."""
-    for older in range(version, schema.FORMAT_VERSION):
+    for older in range(version, FORMAT_VERSION):
         if older in _STEPS:
             fields = _STEPS[older](record, fields)
     return fields
@@ -56,26 +55,27 @@ def migrate(record: str, fields: Fields, version: int) -> Fields:
 STATE = "state.npz"
 
 Node = dict[str, Any]
-Records = Mapping[str, Record]
+
+
+def _saved_fields(kind: type) -> dict[str, Field[Any]]:
+    """Return a record's fields by their names in the file."""
+    saved = (one for one in dataclasses.fields(kind) if "unsaved" not in one.metadata)
+    return {one.metadata.get("name", one.name.removeprefix("_")): one for one in saved}
 
 
 def write_state(
-    folder: Path,
-    result: Any,
-    records: Records,
-    header: Mapping[str, Any],
-    elsewhere: Mapping[int, Node],
+    folder: Path, result: Any, header: Mapping[str, Any], elsewhere: Mapping[int, Node]
 ) -> None:
     """Write `result`. `elsewhere` gives the node of each value in another file, by its `id`."""
     arrays: dict[str, Any] = {}
-    names = {record.kind: name for name, record in records.items()}
+    names = {kind: name for name, kind in RECORDS.items()}
 
     def encode(value: Any) -> Any:
         if id(value) in elsewhere:
             return elsewhere[id(value)]
         if name := names.get(type(value)):
-            saved = records[name].fields.items()
-            fields = {field.name: encode(getattr(value, attribute)) for attribute, field in saved}
+            saved = _saved_fields(type(value)).items()
+            fields = {key: encode(getattr(value, field.name)) for key, field in saved}
             return {"class": name, "fields": fields}
         match value:
             case np.ndarray() if not value.dtype.hasobject:
@@ -116,7 +116,7 @@ class State:
     def version(self) -> int:
         return self.description["format_version"]
 
-    def result(self, records: Records, fetch: Callable[[Node], Any]) -> Any:
+    def result(self, fetch: Callable[[Node], Any]) -> Any:
         """Build the result. `fetch` returns the value of a node that names another file."""
 
         def decode(node: Any) -> Any:
@@ -134,12 +134,14 @@ class State:
             return node
 
         def build(name: str, saved: Node) -> Any:
-            fields = records[name].fields
-            held = {key: one for key, one in fields.items() if one.since <= self.version}
-            values = {key: decode(saved[one.name]) for key, one in held.items()}
-            for key, one in fields.items():
-                if key not in held:
-                    values[key] = one.before(values) if callable(one.before) else one.before
-            return records[name].kind(**values)
+            values, later = {}, {}
+            for key, field in _saved_fields(RECORDS[name]).items():
+                if field.metadata.get("since", 1) <= self.version:
+                    values[field.name] = decode(saved[key])
+                else:
+                    later[field.name] = field.metadata["before"]
+            for key, before in later.items():
+                values[key] = before(values) if callable(before) else before
+            return RECORDS[name](**values)
 
         return decode(self.description["result"])
