@@ -11,12 +11,12 @@ from .features.compare.result import Comparison as Comparison
 from .features.correlate.call import cross_correlate as cross_correlate
 from .features.correlate.result import CorrelationResult as CorrelationResult
 from .features.fit.call import fit as fit
-from .features.fit.call import sample as sample
 from .features.fit.result import Result as Result
 from .features.loading import load as load
 from .features.maps.call import fit2d as fit2d
 from .features.maps.result import MapResult as MapResult
 from .features.report.call import report as report
+from .features.resampling import sample as sample
 from .features.several.call import fit_many as fit_many
 from .features.several.result import ResultSet as ResultSet
 from .features.survey.call import relation as relation

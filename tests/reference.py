@@ -10,7 +10,7 @@ from pixonbayes.features.fit.problem import Problem
 from pixonbayes.inference.sampling import warm_up
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.grid import lag_statistics
-from pixonbayes.model.posterior import Line, Posterior
+from pixonbayes.model.posterior import Density, Line
 from pixonbayes.model.responses.dirichlet import DirichletPrior
 from pixonbayes.model.responses.gathered import Gathered
 from pixonbayes.model.responses.pixons import Layers, PixonMap
@@ -43,7 +43,7 @@ def tiny_line(**options):
 def gathered_line(count=4):
     line = tiny_line()
     prior = Gathered(count=count, n_layers=3, finest=0.4, widest=0.5)
-    return line._replace(prior=prior.on(line.prior.pixons.maps[0], None, None, 1.0))
+    return line._replace(response=prior.on(line.response.pixons.maps[0], None, None, 1.0))
 
 
 def gathered_psi(prior, cube, degrees=2):
@@ -83,8 +83,8 @@ def gathered_psi(prior, cube, degrees=2):
 
 
 def warmed_up(lines, rng, walkers=8, exactness=1.0, height=0.3):
-    first = np.hstack([warm_up.first_states(line, np.full(4, height))[0] for line in lines])
-    return warm_up.warm_up(Posterior(lines), np.tile(first, (walkers, 1)), exactness, rng)
+    first = np.hstack([warm_up.first_states(*line, np.full(4, height))[0] for line in lines])
+    return warm_up.warm_up(Density(lines), np.tile(first, (walkers, 1)), exactness, rng)
 
 
 def unband(band):
@@ -166,14 +166,14 @@ class Dense:
 
 def entropy_tilt(psi, line):
     share = psi / psi.sum(axis=1, keepdims=True)
-    weight = np.log(line.prior.pixons.maps[0].n_pixon) / np.log(psi.shape[1])
+    weight = np.log(line.response.pixons.maps[0].n_pixon) / np.log(psi.shape[1])
     return np.exp(-weight * (share * np.log(share + 1e-300)).sum(axis=1))
 
 
 def prior_tilt(psi, line):
     """What multiplies the Dirichlet density: e^S, and the factor for compactness."""
     width = lag_statistics(line.echo.grid.lags, psi)["width"]
-    return entropy_tilt(psi, line) * (width**2 + FINEST**2) ** -line.prior.compactness
+    return entropy_tilt(psi, line) * (width**2 + FINEST**2) ** -line.response.compactness
 
 
 def noise_from_cube(cube, echo):
@@ -185,8 +185,11 @@ def noise_from_cube(cube, echo):
 def brute_force(line, count=100_000):
     """Weight draws from the prior. Returns ψ, the noise, ξ, normalised weights, ln Z, its error."""
     rng, echo = np.random.default_rng(1), line.echo
-    image = rng.dirichlet(line.prior.weights, count) * rng.lognormal(0, 1.5, (count, 1))
-    psi, noise = image @ line.prior.pixons.matrix.T, noise_from_cube(rng.random((count, 3)), echo)
+    image = rng.dirichlet(line.response.weights, count) * rng.lognormal(0, 1.5, (count, 1))
+    psi, noise = (
+        image @ line.response.pixons.matrix.T,
+        noise_from_cube(rng.random((count, 3)), echo),
+    )
     log_likelihood, mean, variance = Dense(echo).solve(psi, noise)
     tilt = prior_tilt(psi, line)
     weights = np.exp(log_likelihood) * tilt

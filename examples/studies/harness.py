@@ -18,6 +18,7 @@ from pixonbayes._runtime.messages import SEVERITIES
 from pixonbayes._runtime.progress import Reporter
 from pixonbayes._runtime.workers import Failure, run_all
 from pixonbayes.features.fit import stages
+from pixonbayes.features.maps.stages import sample_map
 from pixonbayes.model.grid import lag_statistics
 from pixonbayes.simulation.responses import SHAPES, normal
 from pixonbayes.simulation.simulated import Simulation
@@ -56,7 +57,9 @@ def sample_varied(best: Any, prior: Any, vary: Mapping[str, float]) -> Any:
     """Sample on the map of `best`, under a copy of `prior` with other constants."""
     with stages.linear_algebra(*best._inputs()):
         problem = best._problem(replace(best.settings, sample=True))
-        return stages.sample_posterior(problem, best, Reporter(True), replace(prior, **vary))
+        problem = replace(problem, hyperparameters=replace(prior, **vary))
+        second_stage = sample_map if isinstance(best, pb.MapResult) else stages.sample_posterior
+        return second_stage(problem, best, stages.warm_up([problem], [best.best]), Reporter(True))
 
 
 def data_folder() -> Path:

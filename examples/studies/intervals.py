@@ -26,7 +26,6 @@ import pixonbayes as pb
 from pixonbayes._runtime.messages import SEVERITIES
 from pixonbayes._runtime.progress import Reporter
 from pixonbayes.features.fit import stages
-from pixonbayes.features.fit.fixed_map import FixedMaps
 from pixonbayes.inference.settings import PRIORS, Settings
 from pixonbayes.model.grid import lag_statistics
 from pixonbayes.output.verdict import DECISIVE
@@ -50,7 +49,7 @@ def measure(regime: str, seed: int, vary: dict[str, float]) -> dict[str, Any]:
         return found
     with stages.linear_algebra(made.continuum, made.line):
         problem = best._problem(replace(best.settings, prior="compact", max_steps=OTHER_STEPS))
-        start = stages.start_walkers(FixedMaps([problem], [best.best]))
+        start = stages.warm_up([problem], [best.best])
         (chain,) = stages.draw_chains(problem, start, Reporter(quiet=True))
     other = lag_statistics(best.lags, chain.draws.psi)["centroid"]
     return found | {"compact_error": np.median(other) / made.centroid - 1}
@@ -64,11 +63,10 @@ def measure_verdict(design: str, echo: bool, seed: int, vary: dict[str, float]) 
         *curves, options = UNRELATED[design](seed)
     with stages.linear_algebra(*curves):
         posed = stages.pose(*curves, Settings.of(options | {"seed": seed}))
-        problem, best = stages.find_map(posed, posed.settings.basis)
-        start = stages.start_walkers(FixedMaps([problem], [best.best], replace(PRIOR, **vary)))
-        with_echo, without = stages.weigh_both(problem, start)
-    error = np.hypot(with_echo.ln_z_error, without.ln_z_error)
-    return {"ln_b": with_echo.ln_z - without.ln_z, "ln_b_error": error}
+        best = stages.find_best(posed)
+        problem = replace(best.problem, hyperparameters=replace(PRIOR, **vary))
+        verdict = stages.weigh_both(problem, stages.warm_up([problem], [best.values]))
+    return {"ln_b": verdict.ln_b, "ln_b_error": verdict.fields()["ln_bayes_factor_echo_error"]}
 
 
 def seeds(regime: str, start: int, stop: int) -> range:

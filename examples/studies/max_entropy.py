@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 
 from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.features.fit import free_form
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.conditional import given
@@ -43,9 +44,8 @@ def _solve(chi2: Quadratic, alpha: float, start: np.ndarray) -> np.ndarray:
 
 def fit(continuum: LightCurve, line: LightCurve, **options: object) -> np.ndarray:
     """Return Ψ on the grid of a pixon fit with the same options."""
-    problem, optimum = Problem.build(
-        continuum, line, Settings.of({"drift": "none", **options})
-    ).best_fit("gaussian")
+    problem = Problem.build(continuum, line, Settings.of({"drift": "none", **options}))
+    optimum = free_form.best_fit(problem)
     start = optimum.expansion.psi + 0.05 * optimum.expansion.psi.mean()
     # The expansion is of −2 ln L. Shift it to be χ² itself, with the continuum's ξ·ξ.
     psi = optimum.expansion.psi

@@ -12,11 +12,12 @@ from harness import parser, print_table, resumable
 from scipy.stats import chisquare
 
 import pixonbayes as pb
-from pixonbayes.features.fit.fixed_map import FixedMaps, prior_psi
+from pixonbayes.features.fit import free_form
+from pixonbayes.features.fit.posterior import prior_psi
 from pixonbayes.inference.sampling import sampler
 from pixonbayes.inference.sampling.warm_up import first_states, warm_up
 from pixonbayes.model.grid import lag_statistics
-from pixonbayes.model.posterior import Line, Posterior
+from pixonbayes.model.posterior import Density, Line
 
 STEPS, BINS, SQUEEZE = 60, 8, 0.6
 NAMES = ("centroid", "width", "response", "inflation", "roughness")
@@ -25,13 +26,13 @@ NAMES = ("centroid", "width", "response", "inflation", "roughness")
 def model() -> Line:
     made = pb.simulate(lag=12, span=120, cadence=(1.5, 2), snr=60, seed=1)
     best = pb.fit(made.continuum, made.line, lags=(0, 40), step=2, sample=False, quiet=True)
-    return FixedMaps([best._problem(best.settings)], [best.best]).posterior.lines[0]
+    return free_form.line(best._problem(best.settings), best.best)
 
 
 def simulated(rng: np.random.Generator) -> tuple[Line, np.ndarray, np.ndarray]:
     """Return a line that is drawn from the model, with its ψ and the noise's parameters."""
     echo, prior = line = model()
-    psi, noise, posterior = prior_psi(prior, rng)[:1], echo.noise.draw(1, rng), Posterior([line])
+    psi, noise, posterior = prior_psi(prior, rng)[:1], echo.noise.draw(1, rng), Density([line])
     count = posterior.state_size + posterior.echo.size
     (hidden,) = posterior.hidden(rng.standard_normal((1, count)))
     (diagonal,), (beside,), _ = echo.noise.precision(noise)
@@ -47,7 +48,7 @@ def measure(seed: int) -> dict[str, Any]:
     rng = np.random.default_rng(seed)
     line, psi, noise = simulated(rng)
     flat = np.full(psi.size, 1 / psi.size)
-    start = warm_up(Posterior([line]), first_states(line, flat), 1.0, rng)
+    start = warm_up(Density([line]), first_states(line, flat), 1.0, rng)
     (chain,) = sampler.sample(start, STEPS, rng)
     truth, draws = (
         lag_statistics(line.echo.grid.lags, one)

@@ -19,6 +19,12 @@ def frozen(values: ArrayLike) -> Array:
     return copy
 
 
+def rounded(values: Array, bits: int) -> Array:
+    """Keep so many significant bits. The rest are noise that would not compress when saved."""
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.round(mantissa * 2.0**bits), exponent - bits)
+
+
 def cell_edges(centres: Array) -> Array:
     """Return the edges of cells that meet halfway between their centres."""
     middles = (centres[1:] + centres[:-1]) / 2

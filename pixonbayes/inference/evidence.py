@@ -1,26 +1,13 @@
-"""The evidence of one line, with an echo and without.
+"""The evidence of one line: with a pixon image for its echo, and with no echo.
 
-Particles are tempered from the prior to the surrogate's posterior. Bridge sampling, against draws
-of the chain, takes them from there to the exact one; if the two hardly overlap, more tempering
-comes first. The particles live in populations that never mix, whose scatter gives the error.
-
-The ratio r of two densities' integrals, by bridge sampling (Meng & Wong 1996).
-
-With l the second density over the first, r solves
-
-    mean over draws of the first of l / (l + r) = mean over draws of the second of r / (l + r).
-
-Importance sampling from the first alone would miss wherever only the second is large.
-
-What a free linear trend in the line's background does to the evidence for an echo.
-
-    Z with the trend / Z without = E[L with / L without] ≥ exp E[ln L with − ln L without],
-
-where E averages over the posterior without the trend. The bound needs no further sampling.
+With an echo, particles are tempered from the prior to the surrogate's posterior. Bridge sampling,
+against draws of the chain, takes them from there to the exact one. If the two hardly overlap, more
+tempering comes first.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -29,6 +16,7 @@ from scipy.special import log_expit, logsumexp
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.records import record
+from pixonbayes.inference import tempering
 from pixonbayes.inference.pixon_loop.noise_fit import best_noise
 from pixonbayes.inference.sampling import tuning
 from pixonbayes.inference.sampling.surrogate import level_table
@@ -38,7 +26,7 @@ from pixonbayes.model.conditional import batches, given
 from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.drift import Drift
 from pixonbayes.model.echo import Echo
-from pixonbayes.model.posterior import Line, Posterior, Walkers
+from pixonbayes.model.posterior import Density, Line, Walkers
 from pixonbayes.model.solvers import banded
 
 
@@ -58,10 +46,36 @@ class Evidence:
         return cls(float(mean - line.seen.sum() * np.log(line.spread)), float(error))
 
 
-def bridge(first: Array, second: Array) -> tuple[Array, float]:
-    """Return an estimate of ln r for each row of `first`, and the error that all of them share.
+class Verdict(NamedTuple):
+    """The evidence with an echo and without, and ln B with a linear trend if that was tried."""
 
-    Each holds ln l at draws of its density, in rows that are independent of each other.
+    echo: Evidence
+    no_echo: Evidence
+    with_trend: float | None = None
+
+    @property
+    def ln_b(self) -> float:
+        return self.echo.ln_z - self.no_echo.ln_z
+
+    def fields(self) -> dict[str, Any]:
+        """Return it under the names that a fit's result has."""
+        error = float(np.hypot(self.echo.ln_z_error, self.no_echo.ln_z_error))
+        return {
+            "ln_bayes_factor_echo": self.ln_b,
+            "ln_bayes_factor_echo_error": error,
+            "ln_bayes_factor_with_trend": self.with_trend,
+        }
+
+
+def bridge(first: Array, second: Array) -> tuple[Array, float]:
+    """Estimate the ratio r of two densities' integrals, by bridge sampling (Meng & Wong 1996).
+
+    With l the second density over the first, r solves
+
+        mean over draws of the first of l / (l + r) = mean over draws of the second of r / (l + r).
+
+    Each argument holds ln l at draws of its density, in independent rows. Returns ln r for each
+    row of `first`, and the error that all of them share.
     """
 
     def log_means(log_r: float) -> tuple[Array, Array]:
@@ -120,9 +134,12 @@ def no_echo_evidence(echo: Echo, rng: np.random.Generator) -> Evidence:
     return Evidence.from_estimates(log_weights, echo.line)
 
 
-def least_gain(posterior: Posterior, states: Array) -> float:
-    """Return that bound on the change in ln Z, from `states` that are draws of `posterior`."""
-    sloping = Posterior([Line(replace(echo, trend=1), prior) for echo, prior in posterior.lines])
+def least_gain(posterior: Density, states: Array) -> float:
+    """Return a bound on what a linear trend adds to ln Z, from `states` that `posterior` drew.
+
+    Z with the trend / Z without = E[L with / L without] ≥ exp E[ln L with − ln L without].
+    """
+    sloping = Density([Line(replace(echo, trend=1), prior) for echo, prior in posterior.lines])
     gained, plain = (one.complete(states, None).log_likelihood for one in (sloping, posterior))
     return float((gained - plain).mean())
 
@@ -140,7 +157,7 @@ _EXACT_SURVIVAL = 0.2
 _TOO_GOOD = 0.8
 
 
-def echo_evidence(
+def image_evidence(
     start: Start, rng: np.random.Generator, tolerance: Callable[[float], float]
 ) -> Evidence:
     """Return p(line | continuum, basis, map), from the `start` of an exact chain of one line.
@@ -165,25 +182,35 @@ def _temper(
     sweep: Sweep, draws: Sequence[Walkers], rng: np.random.Generator
 ) -> tuple[Array, float, int]:
     """Return each population's ln Z in the model's units, the bridge's error, and the stages."""
-    (states, ln_z), power, stages = _from_prior(sweep.posterior, rng), 0.0, 1
-    whole, highest = sweep, np.quantile([one.log_likelihood for one in draws], _TOO_GOOD)
-    # Particles that fit far better than the posterior's draws are on a false peak of the surrogate.
-    while power < 1 and (np.median(fit := whole.log_likelihood(states)) < highest or not power):
-        power, gain, chosen = _stage(fit, power, _SURVIVAL, rng)
-        sweep = replace(sweep, power=power).fitted_to(states[chosen])
-        states, chance = sweep(states[chosen], tuning.STAGE_LENGTH, rng)
-        ln_z, sweep, stages = ln_z + gain, sweep.tuned(chance, rate=1.0), stages + 1
+    (states, ln_z), whole = _from_prior(sweep.posterior, rng), sweep
 
+    def move(states: Array, _: Array, power: float) -> tuple[Array, Array]:
+        nonlocal sweep
+        sweep = replace(sweep, power=power).fitted_to(states)
+        states, chance = sweep(states, tuning.STAGE_LENGTH, rng)
+        sweep = sweep.tuned(chance, rate=1.0)
+        return states, whole.log_likelihood(states)
+
+    def stage(log_ratio: Array, power: float, survival: float) -> tuple[float, Array, Array]:
+        return tempering.stage(log_ratio.reshape(_POPULATIONS, -1), power, survival, rng)
+
+    # Particles that fit far better than the posterior's draws are on a false peak of the surrogate.
+    ceiling = float(np.quantile([one.log_likelihood for one in draws], _TOO_GOOD))
+    states, _, gain, stages = tempering.temper(
+        states, whole.log_likelihood(states), move, rng,
+        populations=_POPULATIONS, survival=_SURVIVAL, ceiling=ceiling,
+    )  # fmt: skip
+    ln_z, stages = ln_z + gain, stages + 1
     transition = SurrogateTransition(sweep, 0.0, length=tuning.STAGE_LENGTH)
     walkers = sweep.posterior.complete(states, rng)
     # The sweeps left out e^S, which is bounded, and so can be added at one stroke.
-    _, gain, chosen = _stage(walkers.entropy, 0.0, 0.0, rng)
+    _, gain, chosen = stage(walkers.entropy, 0.0, 0.0)
     while True:
         ln_z, walkers = ln_z + gain, walkers.picked(chosen)
         for _ in range(2 if transition.exactness else 0):
             walkers = transition.step(walkers, rng).walkers
         excess = transition.excess(walkers)
-        power, gain, chosen = _stage(excess, transition.exactness, _EXACT_SURVIVAL, rng)
+        power, gain, chosen = stage(excess, transition.exactness, _EXACT_SURVIVAL)
         if power == 1:
             break
         transition = replace(transition, exactness=power)
@@ -192,7 +219,7 @@ def _temper(
     return ln_z + gain, error, stages
 
 
-def _from_prior(posterior: Posterior, rng: np.random.Generator) -> tuple[Array, Array]:
+def _from_prior(posterior: Density, rng: np.random.Generator) -> tuple[Array, Array]:
     """Return particles from the prior, and each population's −ln E[e^S], which normalises it."""
     ((echo, prior),), count = posterior.lines, _POPULATIONS * _PARTICLES
     pool, log_weight = prior.draw(count * _POOL, rng)
@@ -203,31 +230,5 @@ def _from_prior(posterior: Posterior, rng: np.random.Generator) -> tuple[Array, 
     xi_s, xi_q = (rng.standard_normal((count, n)) for n in (continuum.n_latent, echo.n_levels))
     of_curve = continuum.entropy(continuum.curve(banded.solve_upper(continuum.factor, xi_s), xi_q))
     log_mean += logsumexp(of_curve.reshape(_POPULATIONS, -1), axis=1, b=1 / _PARTICLES)
-    particles = pool[_resample(np.exp(log_weight), rng)]
+    particles = pool[tempering.resample(np.exp(log_weight), _PARTICLES, rng)]
     return posterior.join([particles], [echo.noise.draw(count, rng)]), -log_mean
-
-
-def _stage(
-    log_ratio: Array, power: float, survival: float, rng: np.random.Generator
-) -> tuple[float, Array, Array]:
-    """Return the next power, each population's gain in ln Z, and the resampled particles."""
-    log_ratio = log_ratio.reshape(_POPULATIONS, _PARTICLES)
-    top = log_ratio.max(axis=1, keepdims=True)
-    if not np.isfinite(top).all():
-        raise FloatingPointError("the likelihood is not finite, so the evidence cannot be computed")
-    rise = 1 - power
-    while True:
-        weights = np.exp(rise * (log_ratio - top))
-        if (weights.mean(axis=1) ** 2 / (weights**2).mean(axis=1)).mean() >= survival:
-            break
-        rise *= 0.85
-    reached = 1.0 if rise == 1 - power else power + rise
-    return reached, rise * top[:, 0] + np.log(weights.mean(axis=1)), _resample(weights, rng)
-
-
-def _resample(weights: Array, rng: np.random.Generator) -> Array:
-    """Resample systematically. Adding each population's index keeps it to its own particles."""
-    population = np.arange(_POPULATIONS)[:, None]
-    running = population + np.cumsum(weights, axis=1) / weights.sum(axis=1, keepdims=True)
-    places = population + (np.arange(_PARTICLES) + rng.random((_POPULATIONS, 1))) / _PARTICLES
-    return np.minimum(np.searchsorted(running.ravel(), places.ravel()), running.size - 1)

@@ -114,5 +114,5 @@ def _first(waiting: Array, rank: Array) -> Array:
 
 
 def _rms(sigmas: Array, kept: Array, axis: int | None = None) -> Array:
-    """Return it with a floor, since a curve may be constant but for its outliers."""
+    """Return the rms with a floor, since a curve may be constant but for its outliers."""
     return np.sqrt(np.mean(sigmas**2, axis, where=kept, keepdims=True)) + np.finfo(float).eps

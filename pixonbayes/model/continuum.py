@@ -1,9 +1,4 @@
-"""The models of the continuum, each a Gaussian process given the continuum's own data.
-
-A pseudo-continuum smoothed by Gaussian pixons of one size.
-
-The pseudo-continuum has a random walk for its prior, which keeps gaps proper.
-"""
+"""The models of the continuum, each a Gaussian process given the continuum's own data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -182,7 +177,7 @@ _ALLOWANCE = 4.0
 
 
 def pixon_continuum(curve: ScaledCurves, walk: RandomWalk, times: TimeGrid) -> Continuum:
-    """Return the continuum with the widest pixon that its own data allow."""
+    """Return a walk that is smoothed by the widest Gaussian pixon that the data allow."""
     to_epochs = times.interpolation(curve.time)
     # Variations faster than the grid have no place in a smooth continuum, so they are noise.
     wander = walk.wander(times.step, to_epochs.fraction)

@@ -94,7 +94,7 @@ def _add_continuum(dense: Dense, taps: Array, covariances: Array) -> None:
 
 @inner
 def work_shape(count: int) -> tuple[int, int]:
-    """Return that of `work`, for so many epochs. Rows are padded to whole vectors."""
+    """Return the shape of the array `work` for `count` epochs, with rows padded to vectors."""
     return count + 2, count // 8 * 8 + 8
 
 

@@ -157,7 +157,7 @@ class Echo:
         return self.coefficients(linear)[..., self.trend + 1 + len(self.line.terms) :]
 
     def prompt_light(self, hidden: Hidden) -> Array:
-        """Return it at `echo_time`, of shape (..., n_channels, n_times)."""
+        """Return the prompt light at `echo_time`, of shape (..., n_channels, n_times)."""
         steady = self.echo_of(np.zeros(self.grid.size), self.curve(hidden))
         return steady + self.zeta(hidden.linear) @ self._prompt_curves
 

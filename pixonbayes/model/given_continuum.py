@@ -69,7 +69,7 @@ class GivenContinuum:
         return np.concatenate([self._columns[..., :count], self._columns[..., -1:] - echoed], -1)
 
     def quadratic(self, noise: Array) -> tuple[Array, Array]:
-        """Return (root, aim) for each row of θ, with −2 ln L = |ψ @ root − aim|² + a constant."""
+        """Return (root, target) for each row of θ, with −2 ln L = |ψ @ root − target|² + const."""
         whitened, count = np.empty_like(self._columns), len(self.echo.background)
         _whiten_rows(self.epochs, noise, self._columns, whitened)
         gram = whitened.swapaxes(1, 2) @ whitened
@@ -91,22 +91,22 @@ def noise_levels(epochs: Epochs, noise: Array) -> tuple[float, float, float]:
 def _whiten(epochs: Epochs, noise: Array, columns: Array, whitened: Array, drift: Array) -> float:
     """Turn each column into its innovations, of unit variance. Returns −Σ ln of their spreads.
 
-    `drift` is each column's estimate of the drift so far, and `doubt` the variance of that.
+    `drift` is each column's estimate of the drift so far, and `uncertainty` is its variance.
     """
     extra, amplitude, timescale = noise_levels(epochs, noise)
-    doubt, found, product = amplitude**2, 0.0, 1.0
+    uncertainty, found, product = amplitude**2, 0.0, 1.0
     for column in range(len(drift)):
         drift[column] = 0.0
     for epoch in range(len(columns)):
         kept = exp(-epochs.gap[epoch] / timescale)
-        doubt = amplitude**2 + kept * kept * (doubt - amplitude**2)
-        weight = 1 / (doubt + epochs.variance[epoch] + extra)
-        scale, gain = sqrt(weight), doubt * weight
+        uncertainty = amplitude**2 + kept * kept * (uncertainty - amplitude**2)
+        weight = 1 / (uncertainty + epochs.variance[epoch] + extra)
+        scale, gain = sqrt(weight), uncertainty * weight
         for column in range(len(drift)):
             innovation = columns[epoch, column] - kept * drift[column]
             drift[column] = kept * drift[column] + gain * innovation
             whitened[epoch, column] = scale * innovation
-        doubt, product = doubt * (1 - gain), product * scale
+        uncertainty, product = uncertainty * (1 - gain), product * scale
         # One logarithm serves many epochs, and so few cannot overflow.
         if epoch % 16 == 15:
             found, product = found + log(product), 1.0

@@ -1,18 +1,18 @@
-"""The posterior of one or more lines over one continuum, with their pixon maps fixed.
+"""The posterior of one or more lines over one continuum, with any pixon maps fixed.
 
     p ∝ N(ξ; 0, 1) · Π exp(−(χ² − 2S) / 2) · p(u) · p(θ) · p(drift | θ) · p(background)
 
 The product runs over the lines, and keeps the Gaussian normalisation, since θ varies.
 
-A *state* holds each line's image coordinates u and noise parameters θ, end to end. All else is
-Gaussian given those. *Coordinates* are a state, and then `linear`, `shared` and ξ_s.
+A *state* holds the coordinates u of each line's response, and its noise's parameters θ, end to end.
+All else is Gaussian given those. *Coordinates* are a state, and then `linear`, `shared` and ξ_s.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,15 +20,16 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.joint import JointEcho
 from pixonbayes.model.noise import NoiseParameters
-from pixonbayes.model.responses.image import ImagePrior
+from pixonbayes.model.responses.image import PixonImage
+from pixonbayes.model.responses.response import Response
 from pixonbayes.model.solvers import banded
 
 
 class Line(NamedTuple):
-    """One line's likelihood, and the prior on its pseudo-image."""
+    """One line's likelihood, and the family of its transfer functions."""
 
     echo: Echo
-    prior: ImagePrior
+    response: Response
 
 
 class Walkers(NamedTuple):
@@ -61,7 +62,9 @@ class Walkers(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class Density:
+    """The density that is sampled, and the exact draws of all that is Gaussian in it."""
+
     lines: Sequence[Line]
 
     @cached_property
@@ -70,7 +73,7 @@ class Posterior:
 
     @cached_property
     def _places(self) -> list[slice]:
-        sizes = [(len(prior.names), len(echo.noise.priors)) for echo, prior in self.lines]
+        sizes = [(len(response.names), len(echo.noise.priors)) for echo, response in self.lines]
         return [slice(*pair) for pair in pairwise(np.append(0, np.cumsum(sizes)))]
 
     @property
@@ -83,6 +86,10 @@ class Posterior:
         pairs = zip(self.lines, parts[1::2], strict=True)
         return parts[::2], [line.echo.noise.parameters(values) for line, values in pairs]
 
+    def image(self, line: int = 0) -> PixonImage:
+        """Return a line's response, for the moves that serve pixon images alone."""
+        return cast(PixonImage, self.lines[line].response)
+
     def states(self, walkers: Walkers) -> Array:
         return walkers.coords[:, : self.state_size]
 
@@ -92,7 +99,7 @@ class Posterior:
 
     def psis(self, states: Array) -> list[Array]:
         pairs = zip(self.lines, self.split(states)[0], strict=True)
-        return [line.prior.psi(u) for line, u in pairs]
+        return [line.response.psi(u) for line, u in pairs]
 
     def gaussian_part(self, coords: Array) -> list[Array]:
         """Return `linear`, `shared` and ξ_s."""
@@ -109,7 +116,11 @@ class Posterior:
         """Return ln p(u) p(θ), summed over the lines."""
         parts = zip(self.lines, *self.split(states), strict=True)
         return np.sum(
-            [prior.log_density(u) + echo.noise.log_prior(own) for (echo, prior), u, own in parts], 0
+            [
+                response.log_density(u) + echo.noise.log_prior(own)
+                for (echo, response), u, own in parts
+            ],
+            0,
         )
 
     def continuum_entropy(self, hidden: Hidden) -> Array:
@@ -121,8 +132,8 @@ class Posterior:
         found = self.log_prior(coords) + self.continuum_entropy(hiddens[0])
         found -= ((xi_s**2).sum(axis=1) + (linear**2).sum(axis=1)) / 2
         parts = zip(self.lines, self.psis(coords), self.split(coords)[1], hiddens, strict=True)
-        for (echo, prior), psi, noise, hidden in parts:
-            found += echo.log_likelihood(psi, noise, hidden) + prior.entropy(psi)
+        for (echo, response), psi, noise, hidden in parts:
+            found += echo.log_likelihood(psi, noise, hidden) + response.entropy(psi)
             found += echo.noise.log_density(hidden.shared, noise)
         return found
 
@@ -148,7 +159,7 @@ class Posterior:
             banded.multiply_upper(echo.continuum.factor, latent),
             echo.continuum.entropy(own),
         )
-        entropies = [line.prior.entropy(psi) for line, psi in zip(self.lines, psis, strict=True)]
+        entropies = [line.response.entropy(psi) for line, psi in zip(self.lines, psis, strict=True)]
         return Walkers(
             coords=np.hstack([states, linear[:, 0], shared, xi_s]),
             log_likelihood=log_likelihood + of_curve,

@@ -18,7 +18,7 @@ from reference import (
 from scipy.integrate import quad
 from scipy.special import betaincinv, ndtri
 
-from pixonbayes.inference import evidence as tempering
+from pixonbayes.inference import evidence as weighing
 from pixonbayes.inference.evidence import bridge, no_echo_evidence
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.responses.pixons import Layers
@@ -26,7 +26,7 @@ from pixonbayes.model.responses.pixons import Layers
 
 def estimate(line, seed=0, start=0.3, tolerance=0.1):
     rng = np.random.default_rng(seed)
-    return tempering.echo_evidence(warmed_up([line], rng, height=start), rng, lambda _: tolerance)
+    return weighing.image_evidence(warmed_up([line], rng, height=start), rng, lambda _: tolerance)
 
 
 def in_input_units(ln_z, line):
@@ -68,16 +68,16 @@ def test_matches_brute_force(brute):
 
 
 def test_leaving_the_entropy_unnormalised_fails(brute, monkeypatch):
-    def unnormalised(*given, right=tempering._from_prior):
+    def unnormalised(*given, right=weighing._from_prior):
         return right(*given)[0], 0.0
 
-    monkeypatch.setattr(tempering, "_from_prior", unnormalised)
+    monkeypatch.setattr(weighing, "_from_prior", unnormalised)
     found = estimate(tiny_line())
     assert abs(found.ln_z - brute[0]) > 5 * np.hypot(found.ln_z_error, brute[1])
 
 
 def test_tempering_to_the_exact_likelihood_in_many_stages_agrees(brute, monkeypatch):
-    monkeypatch.setattr(tempering, "_EXACT_SURVIVAL", 0.95)
+    monkeypatch.setattr(weighing, "_EXACT_SURVIVAL", 0.95)
     found = estimate(tiny_line())
     assert found.ln_z == pytest.approx(brute[0], abs=3 * np.hypot(found.ln_z_error, brute[1]))
 
@@ -86,9 +86,9 @@ def test_tempering_to_the_exact_likelihood_in_many_stages_agrees(brute, monkeypa
 def test_matches_nested_sampling():
     line = tiny_line()
     # One layer, since nested sampling is slow in many dimensions.
-    layers = Layers(line.prior.pixons.maps[:1])
-    weights = line.prior.weights[:4]
-    line = line._replace(prior=replace(line.prior, weights=weights, pixons=layers))
+    layers = Layers(line.response.pixons.maps[:1])
+    weights = line.response.weights[:4]
+    line = line._replace(response=replace(line.response, weights=weights, pixons=layers))
     dense = Dense(line.echo)
 
     def from_cube(cube):
@@ -120,7 +120,7 @@ def test_the_gathered_prior_matches_nested_sampling():
     dense = Dense(line.echo)
 
     def log_likelihood(cube):
-        psi, weight = gathered_psi(line.prior, cube[None, 3:])
+        psi, weight = gathered_psi(line.response, cube[None, 3:])
         found = dense.solve(psi, noise_from_cube(cube[:3], line.echo))[0]
         return (found + np.log(1e-300 + weight * entropy_tilt(psi, line)))[0]
 
@@ -128,7 +128,7 @@ def test_the_gathered_prior_matches_nested_sampling():
         log_likelihood, np.copy, 14, nlive=150, bound="none", sample="unif", rstate=rng
     )
     nested.run_nested(dlogz=1.0, print_progress=False)
-    psi, weight = gathered_psi(line.prior, rng.random((5000, 11)))
+    psi, weight = gathered_psi(line.response, rng.random((5000, 11)))
     tilt = (weight * entropy_tilt(psi, line)).mean()
     expected = in_input_units(nested.results.logz[-1] - np.log(tilt), line.echo.line)
     found = estimate(line)

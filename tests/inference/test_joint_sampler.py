@@ -7,12 +7,11 @@ import pixonbayes as pb
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.features.several.joint import on_shared_grid
 from pixonbayes.inference.diagnostics import Diagnostics, with_differences
-from pixonbayes.inference.sampling import jumps as common
-from pixonbayes.inference.sampling import sampler, tuning
+from pixonbayes.inference.sampling import jumps, sampler, tuning
 from pixonbayes.inference.sampling.kernel import accepts
 from pixonbayes.inference.settings import PRIORS, Settings
 from pixonbayes.model.conditional import given
-from pixonbayes.model.posterior import Line, Posterior
+from pixonbayes.model.posterior import Density, Line
 from pixonbayes.model.responses.pixons import PixonMap
 
 
@@ -27,7 +26,7 @@ def tiny_pair(**options):
 
     continuum, lines = curve(6, 0, 0, 0.5), [curve(9, 3, 2, 0.3), curve(8, 6, 4, 0.3)]
     problems = on_shared_grid([Problem.build(continuum, one, settings) for one in lines], settings)
-    return Posterior([tiny_line()._replace(echo=one.echo) for one in problems])
+    return Density([tiny_line()._replace(echo=one.echo) for one in problems])
 
 
 def dense_joint(joint, psis, noises):
@@ -93,8 +92,8 @@ def features(psis, noises, xi):
 def truth(count=150_000):
     joint, rng, psis, noises, tilt = tiny_pair(), np.random.default_rng(1), [], [], 1
     for line in joint.lines:
-        image = rng.dirichlet(line.prior.weights, count) * rng.lognormal(0, 1.5, (count, 1))
-        psis.append(image @ line.prior.pixons.matrix.T)
+        image = rng.dirichlet(line.response.weights, count) * rng.lognormal(0, 1.5, (count, 1))
+        psis.append(image @ line.response.pixons.matrix.T)
         noises.append(noise_from_cube(rng.random((count, 3)), line.echo))
         tilt = tilt * prior_tilt(psis[-1], line)
     log_likelihood, mean, variance = dense_joint(joint, psis, noises)
@@ -138,8 +137,8 @@ def test_lines_sampled_apart_do_not(truth, monkeypatch):
 
 
 def test_nor_does_a_common_move_that_forgets_the_priors(truth, monkeypatch):
-    right = common.all_moved
-    monkeypatch.setattr(common, "all_moved", lambda *given: (right(*given)[0], 0.0))
+    right = jumps.all_moved
+    monkeypatch.setattr(jumps, "all_moved", lambda *given: (right(*given)[0], 0.0))
     assert worst_disagreement(truth, monkeypatch) > 6
 
 
@@ -176,10 +175,10 @@ def test_the_search_finds_the_common_lag_from_afar():
     for problem in on_shared_grid(problems, settings):
         pixons = PixonMap.uniform(problem.echo.grid, "gaussian", 2.0)
         lines.append(Line(problem.echo, PRIORS["pixon"].on(pixons, 1.0, np.ones(21), 1.0)))
-    joint, noises = Posterior(lines), [line.echo.noise.guess[None] for line in lines]
+    joint, noises = Density(lines), [line.echo.noise.guess[None] for line in lines]
     for off in (-5, 0, 3):
         us = [np.where(lines[0].echo.grid.lags == lag + off, 0.0, -50.0)[None] for lag in (4, 6)]
-        assert common.best_shifts(joint, joint.join(us, noises)).tolist() == [-off]
+        assert jumps.best_shifts(joint, joint.join(us, noises)).tolist() == [-off]
 
 
 @pytest.mark.slow

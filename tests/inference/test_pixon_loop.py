@@ -3,6 +3,7 @@ import pytest
 from reference import QUICK, finite_difference, quick_pair, tiny_line
 
 import pixonbayes as pb
+from pixonbayes.features.fit import free_form
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.inference.pixon_loop.optimisers import OPTIMISERS, Objective
 from pixonbayes.inference.settings import Settings
@@ -32,9 +33,10 @@ def test_objective_gradient():
 
 
 def test_both_optimisers_reach_one_optimum():
-    optimum = Problem.build(*quick_pair(), Settings(lags=(0, 45))).best_fit("gaussian")[1]
-    objective = Objective(optimum.expansion.through(optimum.pixons.matrix), optimum.pixons)
-    start = np.full(len(optimum.image), 0.02)
+    best = free_form.best_fit(Problem.build(*quick_pair(), Settings(lags=(0, 45))))
+    pixons = free_form.pixon_map(best.problem, best.values)
+    objective = Objective(best.expansion.through(pixons.matrix), pixons)
+    start = np.full(pixons.grid.size, 0.02)
     first, second = (objective(run(objective, start))[0] for run in OPTIMISERS.values())
     assert first == pytest.approx(second, abs=0.2)
     assert first < objective(start)[0] - 100

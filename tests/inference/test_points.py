@@ -3,7 +3,7 @@ import pytest
 from reference import Dense, entropy_tilt, gathered_line, gathered_psi, noise_from_cube, warmed_up
 from scipy.stats import chisquare
 
-from pixonbayes.features.fit.fixed_map import prior_psi
+from pixonbayes.features.fit.posterior import prior_psi
 from pixonbayes.inference.sampling import sampler, tuning
 from pixonbayes.inference.sampling.moves.points import PointMove
 from pixonbayes.model.grid import lag_statistics
@@ -13,17 +13,17 @@ from pixonbayes.model.grid import lag_statistics
 def test_the_move_keeps_a_known_distribution(power, right):
     """Draws from the prior are weighted into a sharp likelihood, and then moved many times."""
     line, rng, count = gathered_line(), np.random.default_rng(0), 8000
-    prior, aim = line.prior, np.array([3.0, 2.5])
+    prior, target = line.response, np.array([3.0, 2.5])
     modes = rng.uniform(0, 6, (len(prior.pixons.areas), 2))
     pool, log_weight = prior.draw(200_000, rng)
-    weights = np.exp(log_weight - ((prior.image(pool) @ modes - aim) ** 2).sum(axis=1) / 2)
+    weights = np.exp(log_weight - ((prior.image(pool) @ modes - target) ** 2).sum(axis=1) / 2)
     weights /= weights.sum()
     start, gain = pool[rng.choice(len(pool), count, p=weights)], np.full((count, 2), power**0.5)
-    moved = PointMove.of(line.echo, prior).on(modes)(start, gain, gain * aim, 4.5, rng)[0]
+    moved = PointMove.of(line.echo, prior).on(modes)(start, gain, gain * target, 4.5, rng)[0]
 
     def views(u):
         bounded = np.tanh(u / 2)
-        misfit = (prior.image(u) @ modes - aim) ** 2
+        misfit = (prior.image(u) @ modes - target) ** 2
         return np.hstack([bounded, bounded**2, prior.psi(u), misfit])
 
     error = views(moved).std(axis=0) * np.sqrt(1 / count + weights @ weights)
@@ -33,7 +33,7 @@ def test_the_move_keeps_a_known_distribution(power, right):
 
 
 def from_prior(line, count, rng):
-    psi, weight = gathered_psi(line.prior, rng.random((count, 3 * line.prior.count + 5)))
+    psi, weight = gathered_psi(line.response, rng.random((count, 3 * line.response.count + 5)))
     psi = psi[rng.random(count) < weight]
     return psi, noise_from_cube(rng.random((len(psi), 3)), line.echo)
 
@@ -66,7 +66,9 @@ def test_prior_draws_carry_the_entropy(entropy):
     line, rng = gathered_line(), np.random.default_rng(0)
     psi, lags = from_prior(line, 40_000, rng)[0], line.echo.grid.lags
     weights = entropy_tilt(psi, line) ** (1 if entropy else -1)
-    theirs, ours = (lag_statistics(lags, one)["width"] for one in (psi, prior_psi(line.prior, rng)))
+    theirs, ours = (
+        lag_statistics(lags, one)["width"] for one in (psi, prior_psi(line.response, rng))
+    )
     edges = np.quantile(theirs, np.linspace(0, 1, 5)) + np.array([-9, 0, 0, 0, 9])
     expected = np.histogram(theirs, edges, weights=weights * len(ours) / weights.sum())[0]
     assert (chisquare(np.histogram(ours, edges)[0], expected).pvalue > 1e-3) == entropy

@@ -15,7 +15,7 @@ from pixonbayes.inference.sampling.moves.hamiltonian import Hamiltonian
 from pixonbayes.inference.sampling.sweep import SurrogateTransition
 from pixonbayes.model import drift
 from pixonbayes.model.conditional import Factorised
-from pixonbayes.model.posterior import Posterior
+from pixonbayes.model.posterior import Density
 from pixonbayes.model.responses.dirichlet import DirichletPrior
 
 # Each turns the kernel that the warm-up chose into one that leans on a single transition.
@@ -125,7 +125,7 @@ def test_gibbs_steps_count_the_entropy_of_a_pixon_continuum(weighed, monkeypatch
     strong = replace(plain.echo.continuum, entropy_weight=400.0)
     for continuum in (replace(strong, entropy_weight=0.0), strong):
         line = plain._replace(echo=replace(plain.echo, continuum=continuum))
-        start, posterior = warmed_up([line], rng, 64), Posterior([line])
+        start, posterior = warmed_up([line], rng, 64), Density([line])
         steps = sampler.run(replace(start, kernel=KERNELS["gibbs"](start)), 60, rng)
         coords = np.vstack([step.walkers.coords for _, step in steps])
         entropy = strong.entropy(line.echo.curve(posterior.hidden(coords)[0]))
@@ -154,7 +154,7 @@ def test_a_wrong_volume_for_the_drift_fails(truth, monkeypatch):
 
 def test_a_prior_without_compactness_fails(truth, monkeypatch):
     line = tiny_line()
-    line = line._replace(prior=replace(line.prior, compactness=0.0))
+    line = line._replace(response=replace(line.response, compactness=0.0))
     assert worst_disagreement(truth, monkeypatch, line=line) > 6
 
 
@@ -162,17 +162,17 @@ def test_a_prior_without_compactness_fails(truth, monkeypatch):
 def test_transfers_keep_a_known_distribution(power, right):
     """Draws from the prior are weighted into a sharp likelihood, and then moved many times."""
     prior, rng = tiny_line().prior, np.random.default_rng(0)
-    modes, aim = rng.uniform(0, 6, (8, 2)), np.array([3.0, 2.5])
+    modes, target = rng.uniform(0, 6, (8, 2)), np.array([3.0, 2.5])
     pool, log_weight = prior.draw(400_000, rng)
-    misfit = ((np.exp(pool) @ modes - aim) ** 2).sum(axis=1)
+    misfit = ((np.exp(pool) @ modes - target) ** 2).sum(axis=1)
     weights = np.exp(log_weight - misfit / 2)
     weights /= weights.sum()
     count = 8000
     start, gain = pool[rng.choice(len(pool), count, p=weights)], np.full((count, 2), power**0.5)
-    moved = transfer.Transfers(prior, modes)(start, gain, gain * aim, 200, rng)
+    moved = transfer.Transfers(prior, modes)(start, gain, gain * target, 200, rng)
 
     def views(log_image):
-        residual = np.exp(log_image) @ modes - aim
+        residual = np.exp(log_image) @ modes - target
         return np.hstack([np.exp(log_image), np.exp(log_image * prior.weights), residual**2])
 
     error = views(moved).std(axis=0) * np.sqrt(1 / count + weights @ weights)
@@ -200,7 +200,7 @@ def test_equal_seeds_give_equal_chains_whatever_the_global_state():
 def test_recorded_log_probability_belongs_to_the_recorded_state():
     line, rng = tiny_line(continuum_model="pixon"), np.random.default_rng(0)
     for state, _ in sampler.run(warmed_up([line], rng), 15, rng):
-        assert state.log_prob == pytest.approx(Posterior([line]).log_prob(state.coords))
+        assert state.log_prob == pytest.approx(Density([line]).log_prob(state.coords))
 
 
 def test_the_move_weighs_walkers_that_it_did_not_place_as_it_does_its_own():
@@ -215,11 +215,13 @@ def test_the_move_weighs_walkers_that_it_did_not_place_as_it_does_its_own():
 @pytest.mark.parametrize("shape", [(8, 3), (1, 8, 3)])
 def test_force_is_the_gradient_of_the_potential(shape):
     rng = np.random.default_rng(0)
-    modes, (gain, aim) = rng.normal(size=shape), rng.uniform(1, 2, (2, 1, 3))
+    modes, (gain, target) = rng.normal(size=shape), rng.uniform(1, 2, (2, 1, 3))
     hamiltonian = Hamiltonian.fitted_to(tiny_line().prior, modes, gain, np.zeros((1, 8)))
     position = np.array([-50.0, -2.0, 0.5, 40.0, 1.0, -1.0, 3.0, 0.0])
-    slope = finite_difference(lambda z: hamiltonian.potential(z[None], gain, aim)[0][0], position)
-    assert hamiltonian.force(position[None], gain, aim)[0] == pytest.approx(-slope, rel=1e-4)
+    slope = finite_difference(
+        lambda z: hamiltonian.potential(z[None], gain, target)[0][0], position
+    )
+    assert hamiltonian.force(position[None], gain, target)[0] == pytest.approx(-slope, rel=1e-4)
 
 
 @pytest.mark.parametrize("floored", [True, False])

@@ -13,7 +13,7 @@ from pixonbayes.inference.settings import Settings
 from pixonbayes.model import conditional
 from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.expansion import expand
-from pixonbayes.model.posterior import Posterior
+from pixonbayes.model.posterior import Density
 
 NOISE = np.array([0.3, -0.5, -1.5])
 NOISE_OF_SPECTRA = np.append(NOISE, [-1.0, -2.0])
@@ -109,7 +109,7 @@ def test_bins_that_are_copies_count_as_one():
 @pytest.mark.parametrize("model", MODELS)
 def test_joint_density_is_the_marginal_times_the_conditional(model):
     """Over draws of ξ at one (x, η), −2 ln p is then χ² with one degree for each parameter."""
-    posterior, rng = Posterior([tiny_line(continuum_model=model)]), np.random.default_rng(0)
+    posterior, rng = Density([tiny_line(continuum_model=model)]), np.random.default_rng(0)
     state = np.append(np.log([0.2, 0.5, 0.1, 0.3] * 2), NOISE)
     drawn = posterior.complete(np.tile(state, (3000, 1)), rng)
     log_prob = posterior.log_prob_of(drawn)

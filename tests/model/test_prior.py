@@ -14,14 +14,14 @@ IMAGE = np.array([0.2, 0.5, 0.1, 0.9, 0.05, 0.3, 0.01, 0.2])
 
 def test_density_is_dirichlet_and_log_normal_times_compactness():
     line, total = tiny_line(), IMAGE.sum()
-    width = lag_statistics(line.echo.grid.lags, line.prior.pixons.matrix @ IMAGE)["width"]
+    width = lag_statistics(line.echo.grid.lags, line.response.pixons.matrix @ IMAGE)["width"]
     in_x = (
-        dirichlet(line.prior.weights).logpdf(IMAGE / total)
+        dirichlet(line.response.weights).logpdf(IMAGE / total)
         + lognorm(1.5).logpdf(total)
         - (len(IMAGE) - 1) * np.log(total)
         - 2.5 * np.log(1 + (width / FINEST) ** 2)
     )
-    assert line.prior.log_density(np.log(IMAGE)) == pytest.approx(in_x + np.log(IMAGE).sum())
+    assert line.response.log_density(np.log(IMAGE)) == pytest.approx(in_x + np.log(IMAGE).sum())
 
 
 def test_gradient_matches_finite_differences():

@@ -14,12 +14,11 @@ from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.check.doubts import Variant
 from pixonbayes.features.check.lag_change import LagChange, lag_change
 from pixonbayes.features.check.variants import Choice, in_second_half
-from pixonbayes.features.fit import stages
-from pixonbayes.features.fit.assemble import with_chain
-from pixonbayes.features.fit.fixed_map import FixedMaps
-from pixonbayes.features.fit.problem import Problem
+from pixonbayes.features.fit import assemble, stages
+from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.maps.result import MapResult
+from pixonbayes.features.maps.stages import best_map, for_summed_line
 from pixonbayes.inference.diagnostics import measure
 from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.inference.settings import Settings
@@ -45,28 +44,28 @@ class _Refit:
     inputs: Inputs
 
     @cached_property
-    def _best(self) -> tuple[Problem, Result]:
-        return stages.find_map(stages.prepare(*self.inputs, _SILENT), self.inputs.settings.basis)
+    def _best(self) -> Best:
+        return stages.find_best(stages.prepare(*self.inputs, _SILENT))
 
     @cached_property
     def _start(self) -> Start:
-        problem, best = self._best
-        return stages.start_walkers(FixedMaps([problem], [best.best]))
+        return stages.start_of(self._best)
 
     def ln_bayes_factor(self) -> float:
         """As in a whole fit, a map's is that of its summed line."""
         continuum, line, settings = self.inputs
         if isinstance(line, Spectra):
-            summed = Inputs(continuum, line.total(), stages.for_summed_line(settings))
+            summed = Inputs(continuum, line.total(), for_summed_line(settings))
             return _Refit(summed).ln_bayes_factor()
-        echo, no_echo = stages.weigh_both(self._best[0], self._start)
-        return echo.ln_z - no_echo.ln_z
+        return stages.weigh_both(self._best.problem, self._start).ln_b
 
     def sampled(self) -> Result:
-        problem, best = self._best
+        problem, spectra = self._best.problem, isinstance(self.inputs.line, Spectra)
+        best = best_map(self._best) if spectra else assemble.best_fit(self._best, {})
         for steps in _STEPS:
-            short = replace(problem, settings=replace(problem.settings, max_steps=steps))
-            result = with_chain(best, problem, *stages.draw_chains(short, self._start, _SILENT))
+            short = problem.with_settings(max_steps=steps)
+            (chain,) = stages.draw_chains(short, self._start, _SILENT)
+            result = assemble.sampled(best, problem, chain, {})
             if measure(result.draws["centroid"][..., None])[0][0] >= _LEAST_ESS:
                 break
         return result
@@ -153,7 +152,7 @@ class Mocks:
     def _inputs(self, line: LightCurve, rng: np.random.Generator) -> Inputs:
         settings = replace(self.fit.settings, seed=int(rng.integers(2**31)))
         if isinstance(self.fit, MapResult):
-            settings = stages.for_summed_line(settings)
+            settings = for_summed_line(settings)
         return Inputs(self.fit._inputs()[0], line, settings)
 
     @cached_property

@@ -1,21 +1,18 @@
 """Comparing pixon bases by their evidence, and testing for an echo."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Unpack
 
+from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import check_names
 from pixonbayes._runtime.progress import Reporter
 from pixonbayes._runtime.workers import gather
 from pixonbayes.features.compare.result import Comparison
-from pixonbayes.features.fit import stages
-from pixonbayes.features.fit.assemble import with_chain, with_verdict
-from pixonbayes.features.fit.fixed_map import FixedMaps
-from pixonbayes.features.fit.problem import Problem
+from pixonbayes.features.fit import assemble, stages
 from pixonbayes.features.fit.result import Result
-from pixonbayes.inference.evidence import Evidence
+from pixonbayes.inference.evidence import Evidence, Verdict
 from pixonbayes.inference.options import ComparisonOptions, names_of, takes_settings
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.io.reader import read_light_curves
@@ -66,17 +63,13 @@ def compare_bases(
         [continuum, line], format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
     )
     with stages.linear_algebra(continuum, line):
-        problem = stages.prepare(continuum, line, settings, reporter)
-        no_echo = stages.weigh_no_echo(problem)
-    tasks = {name: partial(_fit_basis, problem, name, no_echo) for name in names}
+        posed = stages.prepare(continuum, line, settings, reporter)
+        no_echo = stages.weigh_no_echo(posed.problem)
+        iccf = stages.correlate(posed.problem) if settings.sample else None
+    tasks = {name: partial(_fit, posed.varied(basis=name), no_echo, iccf) for name in names}
     found, failures = gather(tasks, jobs, reporter, "bases")
-
     ranked = sorted(found, key=lambda name: -found[name][1].ln_z)
     fits = {name: found[name][0] for name in ranked}
-    if settings.sample:
-        with stages.linear_algebra(continuum, line):
-            iccf = stages.resample_correlation(problem, fits[ranked[0]]).cross_correlation
-        fits = {name: replace(one, cross_correlation=iccf) for name, one in fits.items()}
     comparison = Comparison(
         fits=fits,
         evidence={name: found[name][1] for name in ranked},
@@ -87,13 +80,16 @@ def compare_bases(
     return comparison
 
 
-def _fit_basis(problem: Problem, basis: str, no_echo: Evidence) -> tuple[Result, Evidence]:
-    with stages.linear_algebra(problem.continuum, problem.line):
-        problem, result = stages.find_map(problem, basis)
-        start = stages.start_walkers(FixedMaps([problem], [result.best]))
+def _fit(
+    posed: stages.Posed, no_echo: Evidence, iccf: Mapping[str, Array] | None
+) -> tuple[Result, Evidence]:
+    """Fit one model, and sample it if `iccf` is given. All models share that and `no_echo`."""
+    with stages.linear_algebra(posed.problem.continuum, posed.problem.line):
+        best = stages.find_best(posed)
+        problem, result, start = best.problem, stages.best_result(best), stages.start_of(best)
         evidence = stages.weigh_echo(problem, start, lambda _: _TOLERANCE)
-        if problem.settings.sample:
-            (chain,) = stages.draw_chains(problem, start, Reporter(quiet=True))
-            result = with_verdict(with_chain(result, problem, chain), evidence, no_echo)
-            result = stages.try_trend(problem, start, result, no_echo)
-        return result, evidence
+        if iccf is None:
+            return result, evidence
+        (chain,) = stages.draw_chains(problem, start, Reporter(quiet=True))
+        verdict = stages.try_trend(problem, start, Verdict(evidence, no_echo))
+        return assemble.sampled(result, problem, chain, iccf, **verdict.fields()), evidence

@@ -1,54 +1,53 @@
 """Turning a best fit and a chain, in the model's units, into a result in the user's."""
 
-from dataclasses import replace
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.arrays import Array, frozen, rounded
 from pixonbayes.data.reading import Reading
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.calibrate.result import Calibration
-from pixonbayes.features.fit.problem import Problem
+from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.values import BestFit, Reconstruction
-from pixonbayes.features.maps.result import MapResult
-from pixonbayes.inference.evidence import Evidence
-from pixonbayes.inference.pixon_loop.loop import Optimum
 from pixonbayes.inference.sampling.sampler import Chain
 from pixonbayes.model.conditional import batches
 from pixonbayes.model.curves import LEVEL_PRIOR
 from pixonbayes.model.echo import Hidden
+from pixonbayes.model.expansion import Expansion
 from pixonbayes.model.grid import lag_statistics
-from pixonbayes.model.nightly import NightlyError
 from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.output.intervals import quantiles
 
 Fitted = TypeVar("Fitted", bound=Result)
 
 
-def best_fit_result(problem: Problem, optimum: Optimum, iccf: dict[str, Array]) -> Result:
-    echo, best, walk = problem.echo, optimum.expansion, problem.walk
-    spread = problem.scaled_continuum.spread
-    values = _physical(problem, best.psi, best.noise, best.hidden.linear)
-    in_bins, sizes = echo.images(optimum.pixons.size)
-    values |= {
-        "pixon_size": np.median(sizes, axis=0),
-        "n_pixon": optimum.pixons.n_pixon,
+def best_fit(found: Best, iccf: Mapping[str, Array]) -> Result:
+    values, others = described(found, iccf)
+    return Result(best=BestFit.of(values), **others)
+
+
+def described(found: Best, iccf: Mapping[str, Array]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the values of a best fit, and all the other fields of its result."""
+    problem, best = found.problem, found.expansion
+    echo, walk, spread = problem.echo, problem.walk, problem.scaled_continuum.spread
+    values = _physical(problem, best.psi, best.noise, best.hidden.linear) | {
+        **found.values,
         "sigma_d": walk.sigma * spread,
         "tau_d": walk.timescale,
         "continuum_scatter": walk.scatter * spread,
-        "pixon_width": optimum.pixons.width,
-        "pixon_tilt": optimum.pixons.tilt,
-        "pseudo_image": optimum.image * problem.psi_unit,
     }
     curve = echo.curve(best.hidden)
-    channels, drift = _channels(problem, optimum), _drift(problem, best.hidden)
+    channels, drift = channels_of(problem, best), _drift(problem, best.hidden)
     prompt = None
     if echo.prompt:
         level = values["prompt"] * problem.scaled_continuum.offset
         prompt = frozen(echo.prompt_light(best.hidden)[0] * echo.line.spread + level)
-    fields: dict[str, Any] = {
+    return values, {
         "settings": replace(problem.settings, sample=False),
         "lags": frozen(echo.grid.lags),
         "draws": {},
@@ -61,26 +60,23 @@ def best_fit_result(problem: Problem, optimum: Optimum, iccf: dict[str, Array]) 
         "_coordinates": {"order": frozen(np.arange(echo.trend + 1))},
         "_notices": (*problem.continuum.notices, *problem.line.notices),
     }
-    if isinstance(problem.line, Spectra):
-        fields["_coordinates"]["velocity"] = problem.line.velocity
-        spacing = np.gradient(problem.line.velocity)[:, None]
-        values |= {"pixon_size_map": sizes, "pixon_velocity_size_map": in_bins * spacing}
-        if "nightly_error" in values:
-            errors = echo.noise.split(best.hidden.shared)[echo.processes.index(NightlyError)]
-            values |= {"nightly_scales": 1 + errors, "redundancy": echo.redundancy}
-            fields["line"] = _with_shared_errors(fields["line"], problem, BestFit.of(values))
-        return MapResult(best=BestFit.of(values), spectra=channels, **fields)
-    return Result(best=BestFit.of(values), **fields)
 
 
-def with_chain(result: Fitted, problem: Problem, chain: Chain) -> Fitted:
+def sampled(
+    best: Fitted, problem: Problem, chain: Chain, iccf: Mapping[str, Array], **later: Any
+) -> Fitted:
+    """Build a result anew from a best fit, a chain, and what the `later` stages found.
+
+    Of `best` it keeps only the fields that have no default, which are those of the first stage. So
+    nothing stays of any earlier chain or verdict.
+    """
     echo, point, driver = problem.echo, chain.draws, problem.scaled_continuum
     draws = _physical(problem, point.psi, point.noise, point.linear)
-    draws |= lag_statistics(result.lags, draws["psi"])
+    draws |= lag_statistics(best.lags, draws["psi"])
     draws |= {
-        "pseudo_image": _rounded(point.image * problem.psi_unit, bits=24),
+        **chain.response.described(point.u, problem.psi_unit),
         "xi_q": point.linear[..., 0],
-        "xi_s": _rounded(point.xi_s, bits=12).astype(np.float32),
+        "xi_s": rounded(point.xi_s, bits=12).astype(np.float32),
         "lp": point.log_prob,
         "noise": point.noise.values,
     }
@@ -95,44 +91,24 @@ def with_chain(result: Fitted, problem: Problem, chain: Chain) -> Fitted:
     )
     continuum_bands = quantiles(curves[None] * driver.spread + driver.offset)
     line_bands = quantiles(lines[None] * echo.line.spread + echo.line.offset.sum())
-    line = replace(result.line, bands=_frozen(line_bands))
+    line = replace(best.line, bands=_frozen(line_bands))
     if (drifts := _drift(problem, hidden)) is not None:
         line = replace(line, drift_bands=_frozen(quantiles(drifts[None])))
-    coordinates = {"node": np.arange(draws["pseudo_image"].shape[-1]), "xi_index": chain.xi_index}
-    return replace(
-        result,
-        settings=replace(problem.settings, sample=True),
-        draws=_frozen(draws),
-        continuum=replace(result.continuum, bands=_frozen(continuum_bands)),
-        line=line,
-        diagnostics=chain.diagnostics,
-        _coordinates=_frozen({**result._coordinates, **coordinates}),
-    )
-
-
-def with_verdict(result: Result, echo: Evidence, no_echo: Evidence) -> Result:
-    return replace(
-        result,
-        ln_bayes_factor_echo=echo.ln_z - no_echo.ln_z,
-        ln_bayes_factor_echo_error=float(np.hypot(echo.ln_z_error, no_echo.ln_z_error)),
-    )
-
-
-def with_summed_line(result: MapResult, summed: Result) -> MapResult:
-    """Take the verdict on the echo, and a centroid to compare with, from the summed line's fit."""
-    return replace(
-        result,
-        summed_line_centroid=summed.lag["centroid"],
-        ln_bayes_factor_echo=summed.ln_bayes_factor_echo,
-        ln_bayes_factor_echo_error=summed.ln_bayes_factor_echo_error,
-        ln_bayes_factor_with_trend=summed.ln_bayes_factor_with_trend,
-    )
-
-
-def _rounded(values: Array, bits: int) -> Array:
-    """Keep so many significant bits. The rest are noise that would not compress when saved."""
-    mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.round(mantissa * 2.0**bits), exponent - bits)
+    coordinates = {
+        "node": np.arange(math.prod(map(len, echo.grid.nodes))),
+        "xi_index": chain.xi_index,
+    }
+    first = {one.name: getattr(best, one.name) for one in fields(best) if one.default is MISSING}
+    second: dict[str, Any] = {
+        "settings": replace(problem.settings, sample=True),
+        "draws": _frozen(draws),
+        "continuum": replace(best.continuum, bands=_frozen(continuum_bands)),
+        "line": line,
+        "cross_correlation": iccf,
+        "diagnostics": chain.diagnostics,
+        "_coordinates": _frozen({**best._coordinates, **coordinates}),
+    }
+    return type(best)(**first | second | later)
 
 
 def _frozen(arrays: dict[str, Any]) -> dict[str, Array]:
@@ -199,9 +175,9 @@ def _continuum(problem: Problem, curve: Array) -> Reconstruction:
     )
 
 
-def _channels(problem: Problem, optimum: Optimum) -> Reconstruction:
+def channels_of(problem: Problem, best: Expansion) -> Reconstruction:
     """Return the line's model with a last axis of channels, even if there is only one."""
-    data, echo, line, best = problem.line, problem.echo, problem.echo.line, optimum.expansion
+    data, echo, line = problem.line, problem.echo, problem.echo.line
     model = echo.on_grid(best.psi, best.hidden)
     error = data.error.reshape(len(data), -1)
     scatter = line.spread * np.sqrt(echo.noise.extra_variance(best.noise).T)
@@ -234,11 +210,3 @@ def _summed(channels: Reconstruction) -> Reconstruction:
         model_time=channels.model_time,
         model=channels.model.sum(axis=1),
     )
-
-
-def _with_shared_errors(summed: Reconstruction, problem: Problem, best: BestFit) -> Reconstruction:
-    """In the summed line, what the bins share is noise: move it from the model to the errors."""
-    mean = problem.echo.line.offset.sum()
-    variance = best["redundancy"] * summed.total_error**2 + (best["nightly_error"] * mean) ** 2
-    predicted = summed.predicted - (best["nightly_scales"] - 1) * mean
-    return replace(summed, predicted=frozen(predicted), total_error=frozen(np.sqrt(variance)))

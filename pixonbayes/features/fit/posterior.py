@@ -1,24 +1,32 @@
 """The posterior as users get it, to evaluate or to give to a sampler of their own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import Option
-from pixonbayes.features.fit.fixed_map import FixedMaps
+from pixonbayes.features.fit.forms import method_of
+from pixonbayes.features.fit.problem import Problem
 from pixonbayes.inference.sampling import sampler
 from pixonbayes.inference.sampling.warm_up import Start
+from pixonbayes.model.posterior import Density
+from pixonbayes.model.responses.response import Response
 
 _COUNT = Option("a count", int, within=(1, 1e7))
 _SEED = Option("a seed", int, within=(0, np.inf))
 # Starting points lie this many steps of a chain apart. A chain gets this many tries for each.
 _THINNING, _TRIES = 6, 50
+# How many draws of the prior are wanted.
+_PRIOR_DRAWS = 2000
+# How many weighted draws they are picked from, and how many of those are in memory at once.
+_POOL, _AT_ONCE = 10_000, 500
 
 
 class Posterior:
@@ -29,12 +37,21 @@ class Posterior:
             they are integrated out, the Gaussian ones follow, with the continuum's ξ once.
     """
 
-    def __init__(self, maps: FixedMaps, labels: tuple[str, ...], marginal: bool) -> None:
-        self._maps, self._model, self._marginal = maps, maps.posterior, marginal
+    def __init__(
+        self,
+        problems: Sequence[Problem],
+        bests: Sequence[Mapping[str, Array]],
+        labels: tuple[str, ...],
+        marginal: bool,
+    ) -> None:
+        self._problems = [problem.with_settings(likelihood="exact") for problem in problems]
+        self._bests, self._marginal = bests, marginal
+        self._method, pairs = method_of(problems[0].settings), zip(problems, bests, strict=True)
+        self._model = Density([self._method.line(*pair, len(problems) > 1) for pair in pairs])
         leads = [f"{label}:" for label in labels] or [""]
         state, background, shared = [], [], []
-        for lead, (echo, prior) in zip(leads, self._model.lines, strict=True):
-            state += [lead + name for name in (*prior.names, *echo.noise.guess.names)]
+        for lead, (echo, response) in zip(leads, self._model.lines, strict=True):
+            state += [lead + name for name in (*response.names, *echo.noise.guess.names)]
             background += _indexed(f"{lead}background", echo.n_linear - echo.n_levels)
             shared += _indexed(f"{lead}drift", echo.noise.n_shared)
         xi_q, xi_s = _indexed("xi_q", echo.n_levels), _indexed("xi_s", echo.continuum.n_latent)
@@ -76,25 +93,29 @@ class Posterior:
 
     def psi_map(self, x: ArrayLike) -> Array:
         """Return Ψ with an axis of velocity bins before that of the lags."""
-        pairs = zip(self._maps.problems, self._model.psis(self._checked(x)), strict=True)
+        pairs = zip(self._problems, self._model.psis(self._checked(x)), strict=True)
         found = [problem.echo.images(psi) * problem.psi_unit for problem, psi in pairs]
         return np.stack(found, axis=-3) if len(found) > 1 else found[0]
 
     def move(self) -> Any:
-        """Return the fit's own move, for an `emcee.EnsembleSampler` on the full posterior."""
-        from pixonbayes.inference.sampling.move import PixonMove
+        """Return the fit's own move, for an `emcee.EnsembleSampler` on the full posterior.
+
+        It samples that sampler's own density, which may have a further prior, and keeps its blobs.
+        """
+        from pixonbayes.inference.sampling.move import KernelMove
 
         if self._marginal:
             raise InputError("The move draws ξ too. Take it from posterior(marginal=False).")
         with threadpool_limits(1):
-            return PixonMove(self._warm.kernel)
+            return KernelMove(self._warm.kernel, foreign=True)
 
     def __repr__(self) -> str:
         return f"<Posterior of {self.ndim} coordinates{', marginal' * self._marginal}>"
 
     @cached_property
     def _warm(self) -> Start:
-        return self._maps.warm_up(1.0, np.random.default_rng(self._maps.problems[0].settings.seed))
+        rng = np.random.default_rng(self._problems[0].settings.seed)
+        return self._method.warm_up(self._problems, self._bests, rng)
 
     def _checked(self, x: ArrayLike) -> Array:
         rows = np.asarray(x, float)
@@ -118,3 +139,14 @@ def _computable(density: Callable[[Array], Array], rows: Array) -> Array:
             return np.full(1, -np.inf)
         return np.hstack([_computable(density, half) for half in np.array_split(rows, 2)])
     return np.where(np.isfinite(found), found, -np.inf)
+
+
+def prior_psi(response: Response, rng: np.random.Generator) -> Array:
+    """Return rows of ψ from the prior p(u) e^S, by importance resampling."""
+    pool, log_weights = [], []
+    for _ in range(_POOL // _AT_ONCE):
+        u, log_weight = response.draw(_AT_ONCE, rng)
+        pool.append(u)
+        log_weights.append(log_weight + response.entropy(response.psi(u)))
+    chosen = rng.choice(_POOL, _PRIOR_DRAWS, p=softmax(np.hstack(log_weights)))
+    return response.psi(np.vstack(pool)[chosen])

@@ -1,9 +1,9 @@
-"""From checked data and options to the model that is fitted, and its best fit."""
+"""From checked data and options to the model that is fitted."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, cast
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -19,19 +19,18 @@ from pixonbayes.features.calibrate.intercalibration import (
     telescopes_of,
 )
 from pixonbayes.inference import outliers, window
-from pixonbayes.inference.pixon_loop.loop import Optimum, PixonLoop
 from pixonbayes.inference.pixon_loop.noise_fit import with_prompt
-from pixonbayes.inference.pixon_loop.optimisers import OPTIMISERS
-from pixonbayes.inference.pixon_loop.spectra import for_spectra
+from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.inference.settings import KINDS, Settings
 from pixonbayes.inference.walk_fit import fit_walk, walk_distances
 from pixonbayes.model.continuum import MODELS, TimeGrid
 from pixonbayes.model.curves import ScaledCurves, Terms
 from pixonbayes.model.drw import RandomWalk
 from pixonbayes.model.echo import Echo
+from pixonbayes.model.expansion import Expansion
 from pixonbayes.model.grid import Grid
 from pixonbayes.model.pointwise import left_out
-from pixonbayes.model.responses.pixons import size_of
+from pixonbayes.model.responses.image import Hyperparameters
 
 if TYPE_CHECKING:
     from pixonbayes.inference.settings import Settings
@@ -108,7 +107,8 @@ class Problem:
 
     `total` is the line as one curve. The outlier masks have the shape of the scaled fluxes;
     with `settings.robust` the points that they mark have been set aside. A curve that has
-    an entry in `calibration`, as "continuum" or "line", has been corrected by it.
+    an entry in `calibration`, as "continuum" or "line", has been corrected by it. A study may give
+    `hyperparameters`, to stand in for those of the prior that the settings name.
     """
 
     settings: "Settings"
@@ -122,6 +122,7 @@ class Problem:
     echo: Echo
     overlap: Array
     calibration: Mapping[str, Intercalibration]
+    hyperparameters: Hyperparameters | None = None
 
     @classmethod
     def build(
@@ -193,65 +194,31 @@ class Problem:
         echo = replace(self.echo, **changes)
         return replace(self, echo=with_prompt(echo) if echo.prompt else echo)
 
+    def with_settings(self, **changes: Any) -> "Problem":
+        """Change options that leave the model as it is."""
+        return replace(self, settings=replace(self.settings, **changes))
+
     def with_redundancy(self, redundancy: float) -> "Problem":
         if redundancy == self.echo.redundancy:
             return self
         return replace(self, echo=replace(self.echo, redundancy=redundancy))
 
-    @cached_property
-    def _loop(self) -> PixonLoop:
-        settings = self.settings
-        optimiser, kind = OPTIMISERS[settings.optimiser], KINDS[type(self.line)]
-        loop = PixonLoop(
-            self.echo,
-            settings.basis,
-            settings.map,
-            settings.sensitivity,
-            optimiser,
-            kind.pixon_cost,
-            kind.stall,
-        )
-        if isinstance(self.line, Spectra):
-            return for_spectra(loop, correlated=settings.shared_errors == "auto")
-        return loop
-
-    @cached_property
-    def optimum(self) -> Optimum:
-        """The optimal map in the settings' basis."""
-        start = self.settings.start_size
-        return self._loop.run(start and start / self._days_per_width)
-
-    @property
-    def _days_per_width(self) -> float:
-        return float(size_of(self.settings.basis, np.array(self.echo.grid.step)))
-
-    def best_fit(self, basis: str) -> tuple["Problem", Optimum]:
-        """Find the optimal map in `basis`. The problem comes back with its choices recorded."""
-        if basis != self.settings.basis:
-            return replace(self, settings=replace(self.settings, basis=basis)).best_fit(basis)
-        optimum = self.optimum
-        settings = replace(self.settings, start_size=optimum.start_width * self._days_per_width)
-        flagged = self.line_outliers
-        if not settings.robust:
-            flagged = outliers.flag(self._distances, self.echo.line.seen)
-        problem = replace(self, settings=settings, line_outliers=flagged)
-        return problem.with_redundancy(self._loop.echo.redundancy), optimum
-
-    def without_line_outliers(self) -> "Problem":
-        """Set the line's outliers aside, fitting again without them as often as it takes."""
-        # A problem keeps its best fit, so none is fitted twice.
-        problems = {self.line_outliers.tobytes(): self}
-
-        def without(aside: Array) -> Problem:
-            return problems.setdefault(aside.tobytes(), self.with_line_outliers(aside))
-
-        seen = self.echo.line.seen
-        return without(outliers.flag_refitting(lambda aside: without(aside)._distances, seen))
-
-    def _distances(self, aside: Array) -> outliers.Distances:
-        """Judge each of the line's points by the best ψ and the others that are not set aside."""
-        best, echo = self.optimum.expansion, self._loop.echo
-        echo = replace(echo, line=echo.line.without(aside))
-        (residual,), (uncertainty,) = left_out(echo, best.psi[None], best.noise[None])
-        further = uncertainty + echo.noise.extra_variance(best.noise)
+    def line_distances(self, fit: Expansion, aside: Array) -> outliers.Distances:
+        """Judge each of the line's points by a best `fit`, and the others that are not `aside`."""
+        echo = replace(self.echo, line=self.echo.line.without(aside))
+        (residual,), (uncertainty,) = left_out(echo, fit.psi[None], fit.noise[None])
+        further = uncertainty + echo.noise.extra_variance(fit.noise)
         return outliers.Distances.of(residual, echo.line.stated, further)
+
+
+class Best(NamedTuple):
+    """The best fit to a `problem`, whose settings now hold what was chosen on the way.
+
+    `expansion` is the echo about it, and `values` are the response's own, in the user's units. If
+    the search has brought walkers to the posterior, they are in `start`.
+    """
+
+    problem: Problem
+    expansion: Expansion
+    values: Mapping[str, Any]
+    start: Start | None = None

@@ -24,8 +24,8 @@ from pixonbayes.features.correlate.figures import correlation as shown_correlati
 from pixonbayes.features.fit import cautions, methods, predictive, reported, shown
 from pixonbayes.features.fit import figures as fit_plots
 from pixonbayes.features.fit.doubts import bearing_on, doubts
-from pixonbayes.features.fit.fixed_map import FixedMaps, image_prior, optimal_map, prior_psi
-from pixonbayes.features.fit.posterior import Posterior
+from pixonbayes.features.fit.forms import method_of
+from pixonbayes.features.fit.posterior import Posterior, prior_psi
 from pixonbayes.features.fit.printed import describe
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.features.fit.quantities import MAIN, choose
@@ -90,8 +90,9 @@ class Result(FitValues, Saved):
         self._sampled("psi")
         with threadpool_limits(1):
             problem = self._problem(self.settings)
-            prior = image_prior(problem, optimal_map(problem, self.best), bool(self.joint))
-            psi = prior_psi(prior, np.random.default_rng(self.settings.seed)) * problem.psi_unit
+            echo, response = method_of(self.settings).line(problem, self.best, bool(self.joint))
+            psi = prior_psi(response, np.random.default_rng(self.settings.seed))
+            psi = echo.images(psi).sum(axis=1) * problem.psi_unit
         return {name: frozen(one) for name, one in lag_statistics(self.lags, psi[None]).items()}
 
     def summary(self) -> dict[str, Any]:
@@ -192,7 +193,7 @@ class Result(FitValues, Saved):
                 f"{self.line.name} was fitted with other lines. Call posterior() on their set."
             )
         with threadpool_limits(1):
-            return Posterior(FixedMaps([self._problem(self.settings)], [self.best]), (), marginal)
+            return Posterior([self._problem(self.settings)], [self.best], (), marginal)
 
     def plot_overview(self, **look: Unpack[Look]) -> "Figure":
         """Draw both light curves with the model and residuals, and Ψ."""

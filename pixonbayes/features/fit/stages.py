@@ -1,10 +1,15 @@
-"""The stages that every kind of fit goes through."""
+"""The stages of a fit, in their order. Every feature that fits a line is made of these.
 
-from collections.abc import Callable, Iterator
+`prepare` poses the problem, and `find_best` gives the best fit. `warm_up` brings walkers to the
+posterior, `draw_chains` runs emcee, and `judge_echo` weighs the echo against none.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from enum import IntEnum
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,25 +22,33 @@ from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.calibrate.intercalibration import check_reference
 from pixonbayes.features.correlate.iccf import plain_and_detrended
-from pixonbayes.features.fit.assemble import (
-    Fitted,
-    best_fit_result,
-    with_chain,
-    with_summed_line,
-    with_verdict,
-)
-from pixonbayes.features.fit.fixed_map import FixedMaps
-from pixonbayes.features.fit.problem import Problem
+from pixonbayes.features.fit import assemble, free_form
+from pixonbayes.features.fit.forms import method_of
+from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.features.fit.result import Result
-from pixonbayes.features.maps.result import MapResult
-from pixonbayes.inference.evidence import Evidence, echo_evidence, least_gain, no_echo_evidence
+from pixonbayes.inference import outliers
+from pixonbayes.inference.evidence import Evidence, Verdict, least_gain, no_echo_evidence
 from pixonbayes.inference.sampling import sampler
 from pixonbayes.inference.sampling.sampler import Chain
-from pixonbayes.inference.sampling.warm_up import Start, warm_up
+from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.inference.settings import Settings
 from pixonbayes.inference.window import widened
-from pixonbayes.model.responses.image import Hyperparameters
 from pixonbayes.output.verdict import echo_in_doubt, tolerated_error
+
+# How many FR/RSS realisations give the errors of a fit's cross-correlation.
+_REALISATIONS = 500
+
+
+class Posed(NamedTuple):
+    """A `problem`, with the free form's best fit if choosing the window or outliers needed it."""
+
+    problem: Problem
+    free: Best | None = None
+
+    def varied(self, **changes: Any) -> "Posed":
+        """Change the form of the response, on the same data and lags."""
+        problem = self.problem.with_settings(**changes)
+        return self if problem.settings == self.problem.settings else Posed(problem)
 
 
 class Stream(IntEnum):
@@ -69,46 +82,81 @@ def linear_algebra(continuum: LightCurve, line: LightCurve | Spectra) -> Iterato
         ) from error
 
 
-def pose(continuum: LightCurve, line: LightCurve | Spectra, settings: Settings) -> Problem:
+def pose(continuum: LightCurve, line: LightCurve | Spectra, settings: Settings) -> Posed:
     """Choose the grid, and fit the continuum. A default window grows while Ψ reaches its end."""
     check_reference(settings.reference, continuum, line)
     if isinstance(line, LightCurve):
         settings.check_mass_has_width()
     problem = Problem.build(continuum, line, settings)
     if settings.lags or isinstance(line, Spectra):
-        return problem
-    while lags := widened(problem.echo.grid, problem.optimum.expansion.psi, problem.total):
+        return Posed(problem)
+    best = free_form.best_fit(problem)
+    while lags := widened(problem.echo.grid, best.expansion.psi, problem.total):
         try:
             problem = Problem.build(continuum, line, replace(settings, lags=lags))
         except InputError:  # The user's step would make too many lags.
             break
-    return problem
+        best = free_form.best_fit(problem)
+    return Posed(problem, best)
+
+
+def without_outliers(posed: Posed) -> Posed:
+    """With `robust`, set the line's outliers aside, and fit again as often as that takes."""
+    whole, known = posed
+    if not whole.settings.robust:
+        return posed
+    fits = {whole.line_outliers.tobytes(): known} if known else {}
+
+    def judge(aside: Array) -> outliers.Judge:
+        if aside.tobytes() not in fits:
+            fits[aside.tobytes()] = free_form.best_fit(whole.with_line_outliers(aside))
+        best = fits[aside.tobytes()]
+        return partial(best.problem.line_distances, best.expansion)
+
+    flagged = outliers.flag_refitting(judge, whole.echo.line.seen)
+    return Posed(whole.with_line_outliers(flagged), fits.get(flagged.tobytes()))
 
 
 def prepare(
     continuum: LightCurve, line: LightCurve | Spectra, settings: Settings, reporter: Reporter
-) -> Problem:
+) -> Posed:
     """Pose the problem, say what it is, and set outliers aside if that was asked for."""
-    problem = pose(continuum, line, settings)
-    grid = problem.echo.grid
+    posed = pose(continuum, line, settings)
+    problem, grid = posed.problem, posed.problem.echo.grid
     reporter.say(
         f"{len(problem.continuum)} continuum and {len(problem.line)} line epochs; "
         f"lags {grid.low:.4g} to {grid.high:.4g} d in steps of {grid.step:.4g} d"
     )
-    return problem.without_line_outliers() if settings.robust else problem
+    return without_outliers(posed)
 
 
-def find_map(problem: Problem, basis: str) -> tuple[Problem, Result]:
-    """Run the pixon loop. The problem comes back with its outliers marked."""
-    problem, optimum = problem.best_fit(basis)
-    return problem, best_fit_result(problem, optimum, _cross_correlate(problem, draws=0))
+def find_best(posed: Posed) -> Best:
+    """Find the best fit, and mark any outliers that were kept in it."""
+    problem, known = posed
+    method = method_of(problem.settings)
+    reusable = known if method is free_form else None
+    best = reusable or method.best_fit(problem, Stream.WARM_UP.rng(problem))
+    if problem.settings.robust:
+        return best
+    judge = partial(best.problem.line_distances, best.expansion)
+    flagged = outliers.flag(judge, problem.echo.line.seen)
+    return best._replace(problem=best.problem.with_line_outliers(flagged))
 
 
-def start_walkers(maps: FixedMaps) -> Start:
-    """Bring the walkers to the posterior."""
-    problem = maps.problems[0]
-    exactness = sampler.LIKELIHOODS[str(problem.settings.likelihood)]
-    return maps.warm_up(exactness, Stream.WARM_UP.rng(problem))
+def warm_up(problems: Sequence[Problem], bests: Sequence[Mapping[str, Array]]) -> Start:
+    """Bring walkers to the posterior of one or more lines, given their best fits' values."""
+    return method_of(problems[0].settings).warm_up(problems, bests, Stream.WARM_UP.rng(problems[0]))
+
+
+def start_of(best: Best) -> Start:
+    return best.start or warm_up([best.problem], [best.values])
+
+
+def draw_chains(problem: Problem, start: Start, reporter: Reporter) -> list[Chain]:
+    """Run emcee until it converges, and return each line's part of the chain."""
+    settings, rng = problem.settings, Stream.CHAIN.rng(problem)
+    with reporter.progress("sampling", "steps") as advance:
+        return sampler.sample(start, settings.max_steps, rng, advance)
 
 
 def weigh_no_echo(problem: Problem) -> Evidence:
@@ -116,86 +164,48 @@ def weigh_no_echo(problem: Problem) -> Evidence:
 
 
 def weigh_echo(problem: Problem, start: Start, tolerance: Callable[[float], float]) -> Evidence:
-    rng, posterior = Stream.EVIDENCE.rng(problem), start.kernel.posterior
-    if problem.settings.likelihood != "exact":
-        start = warm_up(posterior, posterior.states(start.walkers), 1.0, rng)
-    return echo_evidence(start, rng, tolerance)
+    """`tolerance` gives the error that is good enough at a given ln Z."""
+    rng = Stream.EVIDENCE.rng(problem)
+    return method_of(problem.settings).evidence(problem, start, rng, tolerance)
 
 
-def draw_chains(problem: Problem, start: Start, reporter: Reporter) -> list[Chain]:
-    """Return each line's part of the chain."""
-    settings, rng = problem.settings, Stream.CHAIN.rng(problem)
-    with reporter.progress("sampling", "steps") as advance:
-        return sampler.sample(start, settings.max_steps, rng, advance)
-
-
-def resample_correlation(problem: Problem, best: Fitted) -> Fitted:
-    return replace(best, cross_correlation=_cross_correlate(problem, draws=500))
-
-
-def sample_posterior(
-    problem: Problem, best: Result, reporter: Reporter, prior: Hyperparameters | None = None
-) -> Result:
-    """Sample on the map of `best` and test for an echo. `prior` replaces that of the settings."""
-    start = start_walkers(FixedMaps([problem], [best.best], prior))
-    if isinstance(best, MapResult):
-        (chain,) = draw_chains(problem, start, reporter)
-        result = with_chain(resample_correlation(problem, best), problem, chain)
-        return with_summed_line(result, _fit_summed_line(problem, best, reporter))
-    judged = second_core.begin(partial(judge_echo, problem, start, best))
-    (chain,) = draw_chains(problem, start, reporter)
-    return with_chain(judged(), problem, chain)
-
-
-def weigh_both(problem: Problem, start: Start) -> tuple[Evidence, Evidence]:
+def weigh_both(problem: Problem, start: Start, no_echo: Evidence | None = None) -> Verdict:
     """Return the evidence with an echo and without, as precisely as the verdict needs."""
-    no_echo = weigh_no_echo(problem)
-    return _weigh_against(problem, start, no_echo), no_echo
+    null = no_echo or weigh_no_echo(problem)
+    return Verdict(weigh_echo(problem, start, lambda ln_z: tolerated_error(ln_z - null.ln_z)), null)
 
 
-def _weigh_against(problem: Problem, start: Start, no_echo: Evidence) -> Evidence:
-    return weigh_echo(problem, start, lambda ln_z: tolerated_error(ln_z - no_echo.ln_z))
-
-
-def judge_echo(problem: Problem, start: Start, best: Result) -> Result:
-    """Add all that needs no chain: the verdict, and the errors of the cross-correlation."""
-    echo, no_echo = weigh_both(problem, start)
-    result = with_verdict(resample_correlation(problem, best), echo, no_echo)
-    return try_trend(problem, start, result, no_echo)
-
-
-def try_trend(problem: Problem, start: Start, result: Result, no_echo: Evidence) -> Result:
+def try_trend(problem: Problem, start: Start, verdict: Verdict) -> Verdict:
     """Weigh an echo again with a linear trend in both models, unless it must survive that."""
-    ln_b = result.ln_bayes_factor_echo
-    if ln_b is None or echo_in_doubt(ln_b) or problem.settings.trend:
-        return result
-    settings, echo = replace(problem.settings, trend=1), replace(problem.echo, trend=1)
-    sloping = replace(problem, settings=settings, echo=echo)
+    if echo_in_doubt(verdict.ln_b) or problem.settings.trend:
+        return verdict
+    sloping = replace(problem.with_settings(trend=1), echo=replace(problem.echo, trend=1))
     gain = least_gain(start.kernel.posterior, start.kernel.posterior.states(start.walkers))
-    without = weigh_no_echo(sloping)
-    if not echo_in_doubt(ln_b + gain - (without.ln_z - no_echo.ln_z)):
-        return result
-    sloping, best = find_map(sloping, settings.basis)
-    with_echo = _weigh_against(sloping, start_walkers(FixedMaps([sloping], [best.best])), without)
-    return replace(result, ln_bayes_factor_with_trend=with_echo.ln_z - without.ln_z)
+    no_echo = weigh_no_echo(sloping)
+    if not echo_in_doubt(verdict.echo.ln_z + gain - no_echo.ln_z):
+        return verdict
+    best = find_best(Posed(sloping))
+    return verdict._replace(with_trend=weigh_both(best.problem, start_of(best), no_echo).ln_b)
 
 
-def for_summed_line(settings: Settings) -> Settings:
-    """Return a map's settings, less those that were chosen for its bins or need their width."""
-    return replace(settings, start_size=None, refine=None, likelihood=None, virial_factor=None)
+def judge_echo(problem: Problem, start: Start) -> Verdict:
+    return try_trend(problem, start, weigh_both(problem, start))
 
 
-def _fit_summed_line(problem: Problem, result: MapResult, reporter: Reporter) -> Result:
-    """Fit the sum over a map's bins as a light curve, on the same lags."""
-    reporter.say("fitting the summed line, as a check")
-    continuum, spectra = result._inputs()
-    settings = for_summed_line(problem.settings)
-    summed = Problem.build(continuum, spectra.total(), settings)
-    summed = summed.without_line_outliers() if settings.robust else summed
-    return sample_posterior(*find_map(summed, settings.basis), reporter)
-
-
-def _cross_correlate(problem: Problem, draws: int) -> dict[str, Array]:
+def correlate(problem: Problem, draws: int = _REALISATIONS) -> dict[str, Array]:
+    """Cross-correlate the curves, with so many FR/RSS realisations."""
     curves, grid = (problem.continuum, problem.total), problem.echo.grid
     rng, trend = Stream.CROSS_CORRELATION.rng(problem), problem.settings.trend
     return plain_and_detrended(*curves, (grid.low, grid.high), rng, draws=draws, trend=trend)
+
+
+def best_result(best: Best) -> Result:
+    return assemble.best_fit(best, correlate(best.problem, draws=0))
+
+
+def sample_posterior(problem: Problem, best: Result, start: Start, reporter: Reporter) -> Result:
+    """Draw the chain and test for an echo. A second core, if one is lent, takes the test."""
+    judged = second_core.begin(lambda: (judge_echo(problem, start), correlate(problem)))
+    (chain,) = draw_chains(problem, start, reporter)
+    verdict, iccf = judged()
+    return assemble.sampled(best, problem, chain, iccf, **verdict.fields())

@@ -1,12 +1,13 @@
 """Fitting a series of spectra."""
 
 from dataclasses import replace
-from typing import Any, Unpack, cast
+from typing import Any, Unpack
 
 from pixonbayes._runtime.progress import Reporter
 from pixonbayes.data.epochs import paired
-from pixonbayes.features.fit.call import run
+from pixonbayes.features.fit import stages
 from pixonbayes.features.maps.result import MapResult
+from pixonbayes.features.maps.stages import best_map, sample_map
 from pixonbayes.features.widths.profiles import Profiles
 from pixonbayes.inference.options import FitOptions, takes_settings
 from pixonbayes.inference.settings import Settings
@@ -57,4 +58,11 @@ def fit2d(
     if "rms_dispersion" not in profiles.widths:
         settings.check_mass_has_width()
     series = replace(series.rebin(rebin), notices=(*series.notices, *profiles.notices()))
-    return cast(MapResult, run(continuum, series, settings, Reporter(quiet), _measured=profiles))
+    reporter = Reporter(quiet)
+    with stages.linear_algebra(continuum, series):
+        best = stages.find_best(stages.prepare(continuum, series, settings, reporter))
+        result = best_map(best, profiles)
+        if settings.sample:
+            result = sample_map(best.problem, result, stages.start_of(best), reporter)
+    reporter.warn(result.warnings)
+    return result

@@ -11,12 +11,11 @@ from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.progress import Reporter
 from pixonbayes._runtime.workers import Failure, attempt, gather, outcomes_of, parted
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.features.fit import stages
-from pixonbayes.features.fit.assemble import with_chain
-from pixonbayes.features.fit.fixed_map import FixedMaps
-from pixonbayes.features.fit.problem import Problem
+from pixonbayes.features.fit import assemble, stages
+from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.features.fit.result import Result
 from pixonbayes.inference import window
+from pixonbayes.inference.evidence import Verdict
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.continuum import MODELS, TimeGrid
 from pixonbayes.model.grid import Grid
@@ -59,8 +58,8 @@ Group = tuple[Settings, Mapping[str, LightCurve]]
 class _Alone(NamedTuple):
     """All that comes from one line's own model: its map and its verdict."""
 
-    problem: Problem
-    result: Result
+    best: Best
+    verdict: Verdict
 
 
 def fit_jointly(
@@ -103,7 +102,7 @@ def _pose(
 ) -> tuple[dict[str, Problem], dict[str, str]]:
     def pose(line: LightCurve) -> Problem:
         with stages.linear_algebra(continuum, line):
-            return stages.pose(continuum, line, settings)
+            return stages.pose(continuum, line, settings).problem
 
     posed, failures = parted({label: attempt(partial(pose, line)) for label, line in lines.items()})
     if not posed:
@@ -117,16 +116,20 @@ def _pose(
 
 def _alone(problem: Problem) -> _Alone:
     with stages.linear_algebra(problem.continuum, problem.line):
-        problem = problem.without_line_outliers() if problem.settings.robust else problem
-        problem, best = stages.find_map(problem, problem.settings.basis)
-        start = stages.start_walkers(FixedMaps([problem], [best.best]))
-        return _Alone(problem, stages.judge_echo(problem, start, best))
+        best = stages.find_best(stages.without_outliers(stages.Posed(problem)))
+        return _Alone(best, stages.judge_echo(best.problem, stages.start_of(best)))
 
 
 def _together(lines: Mapping[str, _Alone], reporter: Reporter) -> dict[str, Result]:
-    problems, results = zip(*lines.values(), strict=True)
+    problems = [one.best.problem for one in lines.values()]
     with stages.linear_algebra(problems[0].continuum, problems[0].line):
-        start = stages.start_walkers(FixedMaps(problems, [result.best for result in results]))
-        fits = map(with_chain, results, problems, stages.draw_chains(problems[0], start, reporter))
-        joint = tuple(lines) if len(lines) > 1 else ()
-        return {label: replace(fit, joint=joint) for label, fit in zip(lines, fits, strict=True)}
+        start = stages.warm_up(problems, [one.best.values for one in lines.values()])
+        chains = stages.draw_chains(problems[0], start, reporter)
+        joint, results = tuple(lines) if len(lines) > 1 else (), {}
+        for (label, (best, verdict)), chain in zip(lines.items(), chains, strict=True):
+            iccf = stages.correlate(best.problem)
+            results[label] = assemble.sampled(
+                assemble.best_fit(best, iccf), best.problem, chain, iccf, joint=joint,
+                **verdict.fields(),
+            )  # fmt: skip
+        return results

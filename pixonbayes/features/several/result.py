@@ -14,7 +14,6 @@ from pixonbayes._runtime.labels import listing
 from pixonbayes._runtime.messages import InputError, Notice, ranked
 from pixonbayes._runtime.records import added, record
 from pixonbayes.features.fit import cautions, methods, printed, reported, shown
-from pixonbayes.features.fit.fixed_map import FixedMaps
 from pixonbayes.features.fit.posterior import Posterior
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.values import curves_of
@@ -188,8 +187,7 @@ class ResultSet(Saved, Mapping[str, Result]):
         with threadpool_limits(1):
             problems = [fit._problem(fit.settings) for fit in fits.values()]
             problems = on_shared_grid(problems, problems[0].settings)
-            maps = FixedMaps(problems, [fit.best for fit in fits.values()])
-            return Posterior(maps, tuple(fits), marginal)
+            return Posterior(problems, [fit.best for fit in fits.values()], tuple(fits), marginal)
 
     def plot_lag_by_time(self, **look: Unpack[Look]) -> "Figure":
         """Draw each fit's centroid against the time that it covers."""

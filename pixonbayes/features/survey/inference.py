@@ -1,4 +1,4 @@
-"""What a survey says of each of its objects."""
+"""From a survey's scans to its relation, the tests of it, and what it says of each object."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from scipy.special import logsumexp, ndtr, softmax
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.features.survey.likelihood import LAG_STEP, RESPONSIVITY_STEP, Likelihood
 from pixonbayes.features.survey.population import Parameters, Population, cell_weights, echo_weights
-from pixonbayes.inference import tempering as sampler
+from pixonbayes.inference import parametric
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.output.intervals import QUANTILES, Interval
@@ -55,9 +55,11 @@ def infer(
     decisive: float,
     rng: np.random.Generator,
 ) -> Inference:
-    particles = sampler.temper(population.log_likelihood, population.ndim, rng)
-    chain, mode, diagnostics = sampler.sample(population.log_likelihood, particles, max_steps, rng)
-    own = sampler.evidence(population.log_likelihood, chain.reshape(-1, population.ndim), rng)
+    explored = parametric.explore(population.log_likelihood, population.ndim, rng)
+    chain, mode, diagnostics = parametric.sample(
+        population.log_likelihood, explored, max_steps, rng
+    )
+    own = explored.evidence
     evidence = Evidence(own.ln_z - null.ln_z, float(np.hypot(own.ln_z_error, null.ln_z_error)))
     draws = population.parameters(chain)
     some = thinned(draws)
@@ -89,8 +91,7 @@ def infer(
 
 def evidence_of(population: Population, rng: np.random.Generator) -> Evidence:
     """Return ln Z with no chain, less that of lines with only the drift of a fit."""
-    particles = sampler.temper(population.log_likelihood, population.ndim, rng)
-    return sampler.evidence(population.log_likelihood, particles, rng)
+    return parametric.explore(population.log_likelihood, population.ndim, rng).evidence
 
 
 def no_echoes(unrelated: Population, rng: np.random.Generator) -> Evidence:

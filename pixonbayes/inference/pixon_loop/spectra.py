@@ -4,8 +4,6 @@ A best fit must not choose the sizes of the drift and of the nightly error. It w
 false response to every bin and let them cancel it, since the differences between bins are then no
 longer held by Ψ ≥ 0 and can follow the noise. The summed line offers no such gain, so it sets them.
 
-How many neighbouring bins of a spectrum hold only one bin's worth of information.
-
 Resampling and smoothing correlate the noise of neighbouring bins. A map is smooth across them,
 so what matters is the factor by which that raises the variance of their sum:
 
@@ -37,7 +35,7 @@ _LEFT_BY_A_FIT = 0.8
 
 
 def redundancy_of(echo: Echo, fit: Expansion) -> float:
-    """Measure it in the residuals of `fit`."""
+    """Measure the redundancy in the residuals of `fit`."""
     error = np.sqrt(echo.noise.variance(fit.noise))
     residuals = (echo.line.flux - echo.predict(fit.psi, fit.hidden)) / error
     return redundancy(residuals.T, (echo.line.offset[:, None] / error).T, echo.line.seen.T)

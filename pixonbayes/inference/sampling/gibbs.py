@@ -19,26 +19,26 @@ from pixonbayes.inference.sampling.kernel import ImageMove, Step, accepts
 from pixonbayes.inference.sampling.moves import move_for
 from pixonbayes.model.given_continuum import Epochs, GivenContinuum, log_likelihood
 from pixonbayes.model.noise import NoiseParameters, reflected
-from pixonbayes.model.posterior import Posterior, Walkers
+from pixonbayes.model.posterior import Density, Walkers
 
 
 @dataclass(frozen=True, eq=False)
 class Gibbs:
     """A `Transition` for light curves, from the walkers' `curve`. `moves` update the images."""
 
-    posterior: Posterior
+    posterior: Density
     moves: Sequence[ImageMove]
 
     @classmethod
-    def about(cls, posterior: Posterior, walkers: Walkers) -> "Gibbs":
+    def about(cls, posterior: Density, walkers: Walkers) -> "Gibbs":
         return cls(posterior, [move_for(line) for line in posterior.lines]).fitted_to(walkers)
 
     def fitted_to(self, walkers: Walkers) -> "Gibbs":
         """Suit the moves to these typical walkers."""
         moves = []
         for line, (u, noise) in enumerate(zip(*self.posterior.split(walkers.coords), strict=True)):
-            move, aim = self._move(line, self._given(line, walkers.curve), noise.values.copy())
-            moves.append(move.fitted_to(np.ones_like(aim), u))
+            move, target = self._move(line, self._given(line, walkers.curve), noise.values.copy())
+            moves.append(move.fitted_to(np.ones_like(target), u))
         return replace(self, moves=moves)
 
     def tuned(self, step: Step, rate: float) -> "Gibbs":
@@ -66,15 +66,15 @@ class Gibbs:
     @cached_property
     def _smoothings(self) -> list[Array]:
         """Each line's Kᵀ. Seven figures in the modes leave χ² right to far less than 1."""
-        return [single(line.prior.pixons.matrix).T for line in self.posterior.lines]
+        return [single(self.posterior.image(k).pixons.matrix).T for k in range(len(self.moves))]
 
     def _given(self, line: int, curve: Array) -> GivenContinuum:
         return GivenContinuum(self.posterior.lines[line].echo, self._epochs[line], curve)
 
     def _move(self, line: int, given: GivenContinuum, noise: Array) -> tuple[ImageMove, Array]:
-        """Return the line's move on each walker's own modes, and its aim."""
-        root, aim = given.quadratic(noise)
-        return self.moves[line].on(self._smoothings[line] @ root.astype(np.float32)), aim
+        """Return the line's move, and the whitened data y in its ln L = −|A x − y|² / 2."""
+        root, target = given.quadratic(noise)
+        return self.moves[line].on(self._smoothings[line] @ root.astype(np.float32)), target
 
     def _sweep(
         self, line: int, u: Array, noise: NoiseParameters, curve: Array, rng: np.random.Generator
@@ -85,8 +85,8 @@ class Gibbs:
         entropy = prior.entropy(psi)
         _walk_noise(values, given.residual(psi), given.epochs, echo.noise.ranges, rng)
         for _ in range(self.moves[line].rounds):
-            move, aim = self._move(line, given, values)
-            moved, chance = move(u, np.ones_like(aim), aim, 1.0, rng)
+            move, target = self._move(line, given, values)
+            moved, chance = move(u, np.ones_like(target), target, 1.0, rng)
             new_entropy = prior.entropy(new_psi := prior.psi(moved))
             accepted.append(taken := accepts(new_entropy - entropy, rng))
             u, psi[taken] = np.where(taken[:, None], moved, u), new_psi[taken]

@@ -1,13 +1,11 @@
 """Transitions with the continuum integrated out, which cross where Gibbs steps cannot.
 
 Where the line echoes times at which the continuum was not seen, a drawn continuum bends to follow
-the line, and holds Ψ where it is. These moves cross between aliases a year apart, and between an
-echo and a drift that explain the line equally well.
+the line, and holds Ψ where it is. `CollapsedMove` crosses between aliases a year apart, and between
+an echo and a drift that explain a short line equally well.
 
-Moving every line by the same lag, or multiplying every response by the same factor.
-
-The lines cannot tell this from the opposite change of the continuum, so only the continuum's own
-epochs resist it. Where those are few, Gibbs sampling makes such a change very slowly.
+Several lines cannot tell a common shift in lag, or a common factor in response, from the opposite
+change of the continuum. Where the continuum's own epochs are few, `CommonMove` makes those changes.
 """
 
 from dataclasses import dataclass, replace
@@ -19,18 +17,18 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled
 from pixonbayes.inference.sampling import tuning
-from pixonbayes.inference.sampling.kernel import Step, accepts
+from pixonbayes.inference.sampling.kernel import Either, Step, Transition, accepts
 from pixonbayes.model.dense import Dense, log_likelihood, work_shape
 from pixonbayes.model.noise import reflected
-from pixonbayes.model.posterior import Posterior, Walkers
-from pixonbayes.model.responses.image import TOTAL_SPREAD
+from pixonbayes.model.posterior import Density, Walkers
+from pixonbayes.model.responses.response import TOTAL_SPREAD
 
 
 @dataclass(frozen=True, eq=False)
 class CommonMove:
     """A `Transition`: one Metropolis step of either kind, with the continuum integrated out."""
 
-    posterior: Posterior
+    posterior: Density
 
     def step(self, current: Walkers, rng: np.random.Generator) -> Step:
         states, posterior = self.posterior.states(current), self.posterior
@@ -44,7 +42,7 @@ class CommonMove:
         return Step(current.where(accepted, proposed), accepted)
 
 
-def all_moved(posterior: Posterior, states: Array, kind: str, steps: Array) -> tuple[Array, Array]:
+def all_moved(posterior: Density, states: Array, kind: str, steps: Array) -> tuple[Array, Array]:
     """Apply the priors' method `kind` to every line. Also returns ln of the priors' odds."""
     us, noises = posterior.split(states)
     pairs = [
@@ -54,7 +52,7 @@ def all_moved(posterior: Posterior, states: Array, kind: str, steps: Array) -> t
     return posterior.join(moved, noises), np.sum(odds, axis=0)
 
 
-def best_shifts(posterior: Posterior, states: Array) -> Array:
+def best_shifts(posterior: Density, states: Array) -> Array:
     """Return the shift of each state that the posterior favours, or 0 where that is unclear.
 
     Lines that agree with each other can sit together on a plateau, far from their best lags.
@@ -71,36 +69,45 @@ def best_shifts(posterior: Posterior, states: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class CollapsedMove:
-    """A `Transition`: a draw among shifts in lag, and then steps in the total response and θ."""
+    """A `Transition`: a draw among shifts in lag, and then steps in the total response and θ.
 
-    posterior: Posterior
+    Either part alone is reversible.
+    """
+
+    posterior: Density
+    shifts: bool = True
+    walks: bool = True
 
     @cached_property
     def _dense(self) -> Dense:
         return Dense.of(self.posterior.lines[0].echo)
 
     def step(self, current: Walkers, rng: np.random.Generator) -> Step:
-        ((echo, prior),), ((u,), (noise,)) = (
-            self.posterior.lines,
-            self.posterior.split(current.coords),
-        )
-        u, values = self._shifted(u, noise.values, rng), noise.values.copy()
-        echoes, total = self._dense.echoes(prior.psi(u)), prior.log_total(u)
-        steps = _walk(self._dense, *echoes, total, values, echo.noise.ranges, rng)
-        states = self.posterior.join([prior.rescaled(u, steps)[0]], [replace(noise, values=values)])
+        echo, prior = self.posterior.lines[0].echo, self.posterior.image()
+        (u,), (noise,) = self.posterior.split(current.coords)
+        u, values = self._shifted(u, noise.values, rng) if self.shifts else u, noise.values.copy()
+        if self.walks:
+            echoes, total = self._dense.echoes(prior.psi(u)), prior.log_total(u)
+            steps = _walk(self._dense, *echoes, total, values, echo.noise.ranges, rng)
+            u = prior.rescaled(u, steps)[0]
+        states = self.posterior.join([u], [replace(noise, values=values)])
         return Step(self.posterior.complete(states, rng), np.ones(len(u)))
 
+    def reversible(self) -> Transition:
+        return Either(replace(self, walks=False), replace(self, shifts=False), 0.5)
+
     def _shifted(self, u: Array, noise: Array, rng: np.random.Generator) -> Array:
-        """Draw from a comb of shifts, of which the present lag is any tooth by equal chance."""
-        (echo, prior), teeth = self.posterior.lines[0], tuning.TEETH
-        spacing = rng.integers(1, -(-echo.grid.n_lags // teeth) + 1, (len(u), 1))
-        steps = spacing * (np.arange(teeth) - rng.integers(teeth, size=(len(u), 1)))
-        moved, odds = prior.shifted(u.repeat(teeth, axis=0), steps.ravel())
+        """Draw among evenly spaced shifts. The present lag is any one of them by equal chance."""
+        echo, prior = self.posterior.lines[0].echo, self.posterior.image()
+        count = tuning.CANDIDATE_SHIFTS
+        spacing = rng.integers(1, -(-echo.grid.n_lags // count) + 1, (len(u), 1))
+        steps = spacing * (np.arange(count) - rng.integers(count, size=(len(u), 1)))
+        moved, odds = prior.shifted(u.repeat(count, axis=0), steps.ravel())
         psi = prior.psi(moved)
-        odds += self._dense.log_likelihood(psi, noise.repeat(teeth, axis=0)) + prior.entropy(psi)
+        odds += self._dense.log_likelihood(psi, noise.repeat(count, axis=0)) + prior.entropy(psi)
         # The largest, once Gumbel noise is added, is a draw by density.
         odds = np.fmax(odds, -np.inf).reshape(steps.shape) + rng.gumbel(size=steps.shape)
-        return moved[teeth * np.arange(len(u)) + odds.argmax(axis=1)]
+        return moved[count * np.arange(len(u)) + odds.argmax(axis=1)]
 
 
 @compiled

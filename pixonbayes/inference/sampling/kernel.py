@@ -9,11 +9,11 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.inference.sampling import tuning
 from pixonbayes.model.echo import Echo
-from pixonbayes.model.posterior import Posterior, Walkers
+from pixonbayes.model.posterior import Density, Walkers
 
 
 class ImageMove(Protocol):
-    """A reversible update of u under p(u) · exp(−|gain · (x @ modes) − aim|² / 2).
+    """A reversible update of u under p(u) · exp(−|gain · (x @ modes) − target|² / 2).
 
     Every argument has a row for each walker.
     """
@@ -35,7 +35,7 @@ class ImageMove(Protocol):
         """Adapt to the `chance` that a call returned; `rate` scales the change."""
 
     def __call__(
-        self, u: Array, gain: Array, aim: Array, length: float, rng: np.random.Generator
+        self, u: Array, gain: Array, target: Array, length: float, rng: np.random.Generator
     ) -> tuple[Array, float]:
         """Take this `length` of a round. Also returns the chance that it is tuned by."""
 
@@ -84,11 +84,13 @@ def _none_uncounted(walkers: Walkers) -> Array:
 class Kernel:
     """A step is so many `repeats` of the `main` transition, and a `jump` follows a share of them.
 
-    If the likelihood is linearised, `uncounted` gives the log weights of exact draws.
+    A step of the transition that is `reversible` keeps detailed balance too, as a sequence does
+    not. If the likelihood is linearised, `uncounted` gives the log weights of exact draws.
     """
 
-    posterior: Posterior
+    posterior: Density
     main: Transition
+    reversible: Transition
     jump: Transition | None = None
     jump_rate: float = 0.0
     repeats: int = 1

@@ -19,6 +19,7 @@ from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.model.echo import Hidden
 from pixonbayes.model.grid import lag_statistics
 from pixonbayes.model.noise import NoiseParameters
+from pixonbayes.model.responses.response import Response
 
 # Past these counts of steps, every other one is dropped, so that memory stays bounded.
 _KEPT_STEPS = 600
@@ -30,7 +31,7 @@ _KEPT_XI = 128
 class Draws(NamedTuple):
     """One line's draws, of shape (chain, draw, ...). `Hidden` explains `linear`."""
 
-    image: Array
+    u: Array
     psi: Array
     noise: NoiseParameters
     linear: Array
@@ -40,11 +41,12 @@ class Draws(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """`draws` have only the entries `xi_index` of ξ_s, and x summed over its layers.
+    """One line's part of a chain. `draws` have only the entries `xi_index` of ξ_s.
 
     `whole` holds ψ and all that is hidden for fewer draws, one a row.
     """
 
+    response: Response
     draws: Draws
     xi_index: Array
     whole: tuple[Array, Hidden]
@@ -104,11 +106,10 @@ class ChainRecord:
         linear, xi_s = np.split(rows[..., posterior.state_size : -2], [posterior.echo.n_linear], -1)
         (us, noises), chains = posterior.split(rows), []
         for k, hidden in enumerate(posterior.hidden(whole)):
-            prior, own = posterior.lines[k].prior, linear[..., posterior.echo.places[k]]
-            image = prior.pixons.flattened(prior.image(us[k]))
-            draws = Draws(image, psis[k], noises[k], own, xi_s, rows[..., -2])
-            few = prior.psi(posterior.split(whole)[0][k]), hidden
-            chains.append(Chain(draws, self._xi_index, few, diagnostics))
+            response, own = posterior.lines[k].response, linear[..., posterior.echo.places[k]]
+            draws = Draws(us[k], psis[k], noises[k], own, xi_s, rows[..., -2])
+            few = response.psi(posterior.split(whole)[0][k]), hidden
+            chains.append(Chain(response, draws, self._xi_index, few, diagnostics))
         return chains
 
     def _statistics(self, psi: Array) -> dict[str, Array]:
@@ -143,9 +144,9 @@ def run(start: Start, steps: int, rng: np.random.Generator) -> Iterator[tuple[An
     # emcee is slow to import, and a best fit has no use for it.
     import emcee
 
-    from pixonbayes.inference.sampling.move import PixonMove
+    from pixonbayes.inference.sampling.move import KernelMove
 
-    posterior, first, move = start.kernel.posterior, start.walkers, PixonMove(start.kernel)
+    posterior, first, move = start.kernel.posterior, start.walkers, KernelMove(start.kernel)
     shape, log_prob = first.coords.shape, posterior.log_prob
     sampler = emcee.EnsembleSampler(*shape, log_prob, moves=move, vectorize=True)
     # emcee takes no seed; its random numbers come with the state.

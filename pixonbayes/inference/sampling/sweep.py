@@ -1,7 +1,8 @@
-"""One step of surrogate-transition Metropolis (Liu 2001, section 9.4.3).
+"""Surrogate-transition Metropolis (Liu 2001, section 9.4.3).
 
-A sweep that is reversible under prior × surrogate makes the proposal. It is accepted by the
-ratio of the target to that density, which is where the exact likelihood and the entropy enter.
+A sweep over the image and the noise, which is reversible under prior × surrogate, makes the
+proposal. It is accepted by the ratio of the posterior to that density, which is where the exact
+likelihood and the entropy enter.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from pixonbayes.inference.sampling import tuning
 from pixonbayes.inference.sampling.kernel import ImageMove, Step, accepts
 from pixonbayes.inference.sampling.surrogate import LookupTable, Surrogate, groups_of, read_tables
 from pixonbayes.model.noise import Noise, NoiseParameters, reflected
-from pixonbayes.model.posterior import Posterior, Walkers
+from pixonbayes.model.posterior import Density, Walkers
 
 
 class NoiseMove:
@@ -87,17 +88,18 @@ def _redraw(
 class Sweep:
     """Leaves the priors × surrogate^power unchanged, for a `posterior` of one line."""
 
-    posterior: Posterior
+    posterior: Density
     surrogate: Surrogate
     move: ImageMove
     power: float = 1.0
 
     @classmethod
     def about(
-        cls, posterior: Posterior, move: ImageMove, states: Array, rng: np.random.Generator
+        cls, posterior: Density, move: ImageMove, states: Array, rng: np.random.Generator
     ) -> "Sweep":
         """Build the surrogate about the mean image and the mean θ of these states."""
-        ((echo, prior),), ((u,), (noise,)) = posterior.lines, posterior.split(states)
+        echo, prior = posterior.lines[0].echo, posterior.image()
+        (u,), (noise,) = posterior.split(states)
         images, centre = prior.image(u), replace(noise, values=noise.values.mean(axis=0))
         others = rng.permutation(images)[: min(echo.grid.n_channels // 2, tuning.MOST_PAIRS)]
         surrogate = Surrogate.about(echo, prior.pixons.matrix, images.mean(axis=0), centre, others)
@@ -132,8 +134,8 @@ class Sweep:
         rounds = int(np.ceil(wanted))
         noise, gain, offset = self._redraw(self._projected(u), noise, self.power, rng)
         for _ in range(rounds):
-            aim = gain * self.surrogate.origin + offset
-            u, chance = self.move(u, root * gain, root * aim, wanted / rounds, rng)
+            target = gain * self.surrogate.origin + offset
+            u, chance = self.move(u, root * gain, root * target, wanted / rounds, rng)
             noise, gain, offset = self._redraw(self._projected(u), noise, self.power, rng)
             chances.append(chance)
         return self.posterior.join([u], [noise]), sum(chances) / rounds
@@ -144,7 +146,7 @@ class Sweep:
 
     def _projected(self, u: Array) -> Array:
         """Return (x − x₀) @ modes."""
-        return self.posterior.lines[0].prior.image(u) @ self.surrogate.modes - self.surrogate.origin
+        return self.posterior.image().image(u) @ self.surrogate.modes - self.surrogate.origin
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,7 @@ NOISE_STEPS, NOISE_STEP_SIZES = 6, (0.0, 2.0)
 # COLLAPSED MOVES of a line with no more than this many epochs
 MOST_DENSE = 64
 # How many shifts are weighed at once, and how many Metropolis steps follow.
-TEETH, COLLAPSED_STEPS = 8, 48
+CANDIDATE_SHIFTS, COLLAPSED_STEPS = 8, 48
 # The share of those that rescale Ψ, and what stands for its resolution in ln.
 RESCALING_SHARE, RESCALING_SIZE = 0.35, 0.25
 

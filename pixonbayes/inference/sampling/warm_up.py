@@ -27,9 +27,11 @@ from pixonbayes.inference.sampling.kernel import Either, Kernel, Step, Transitio
 from pixonbayes.inference.sampling.moves import move_for
 from pixonbayes.inference.sampling.sweep import SurrogateTransition, Sweep
 from pixonbayes.model.dense import Dense
+from pixonbayes.model.echo import Echo
 from pixonbayes.model.given_continuum import is_plain
 from pixonbayes.model.grid import lag_statistics
-from pixonbayes.model.posterior import Line, Posterior, Walkers
+from pixonbayes.model.posterior import Density, Walkers
+from pixonbayes.model.responses.image import PixonImage
 
 Tuned = TypeVar("Tuned", Gibbs, SurrogateTransition)
 
@@ -50,23 +52,23 @@ class Start:
         return self.recent[-1]
 
 
-def first_states(line: Line, psi: Array, joint: bool = False) -> Array:
+def first_states(echo: Echo, image: PixonImage, psi: Array, joint: bool = False) -> Array:
     """Return a state for each walker, near the best-fitting `psi`.
 
     Lines in a `joint` fit can agree on a false shape, which a sparse continuum hardly resists. So
     there, every other walker starts from a narrow Ψ at the same centroid.
     """
     psi, pixels = psi * max(1, tuning.LEAST_START / psi.sum()), np.arange(len(psi))
-    narrow = np.exp(-((pixels - np.average(pixels, weights=psi)) ** 2) / 2)
-    starts = [psi, narrow * psi.sum() / narrow.sum()] if joint else [psi]
-    noise = best_noise(line.echo, psi, line.echo.noise.guess)
-    states = [np.append(line.prior.near(one), noise.values) for one in starts]
+    starts = [psi]
+    if joint:
+        narrow = np.exp(-((pixels - np.average(pixels, weights=psi)) ** 2) / 2)
+        starts.append(narrow * psi.sum() / narrow.sum())
+    noise = best_noise(echo, psi, echo.noise.guess)
+    states = [np.append(image.near(one), noise.values) for one in starts]
     return np.tile(states, (tuning.WALKERS // len(starts), 1))
 
 
-def warm_up(
-    posterior: Posterior, states: Array, exactness: float, rng: np.random.Generator
-) -> Start:
+def warm_up(posterior: Density, states: Array, exactness: float, rng: np.random.Generator) -> Start:
     """Start a walker at each of `states`. Several lines need an `exactness` of 1."""
     walkers, echo = posterior.complete(states, rng), posterior.lines[0].echo
     if exactness == 1 and is_plain(echo):
@@ -85,12 +87,13 @@ def _tune(
     return transition, steps
 
 
-def _by_gibbs(posterior: Posterior, walkers: Walkers, rng: np.random.Generator) -> Start:
+def _by_gibbs(posterior: Density, walkers: Walkers, rng: np.random.Generator) -> Start:
     (echo, _), *several = posterior.lines
     dense = not several and len(echo.line.time) <= tuning.MOST_DENSE and Dense.covers(echo)
     jump = CollapsedMove(posterior) if dense else CommonMove(posterior)
+    single = jump.reversible() if isinstance(jump, CollapsedMove) else jump
     gibbs, walkers = _approach(Gibbs.about(posterior, walkers), jump, walkers, rng)
-    kernel, sweep = Kernel(posterior, gibbs, jump), None
+    kernel, sweep = Kernel(posterior, gibbs, Either(gibbs, single, 1 / 3), jump), None
     for count in tuning.WINDOWS:
         recent = kernel.run(_gathered(walkers, _fits_well(walkers)), count, rng)
         walkers, visited = recent[-1], list(map(posterior.states, recent))
@@ -131,7 +134,7 @@ def _approach(
     return gibbs, walkers
 
 
-def _autocorrelation_time(posterior: Posterior, states: Array) -> float:
+def _autocorrelation_time(posterior: Density, states: Array) -> float:
     """Return the longest, in steps, of any line's centroid or total response."""
     lags = posterior.lines[0].echo.grid.lags
     statistics = [lag_statistics(lags, psi) for psi in posterior.psis(states)]
@@ -140,7 +143,7 @@ def _autocorrelation_time(posterior: Posterior, states: Array) -> float:
 
 
 def _by_surrogate(
-    posterior: Posterior, walkers: Walkers, exactness: float, rng: np.random.Generator
+    posterior: Density, walkers: Walkers, exactness: float, rng: np.random.Generator
 ) -> Start:
     sweep = Sweep.about(posterior, move_for(posterior.lines[0]), walkers.coords, rng)
     transition, steps = _tune(SurrogateTransition(sweep, 0.0), walkers, tuning.TRUSTING_STEPS, rng)
@@ -166,7 +169,7 @@ def _by_surrogate(
             break
     rate = exactness * float(np.clip(1 - _accepted(steps), *tuning.SHORT_RATE))
     transition = replace(transition, short_rate=rate)
-    kernel = Kernel(posterior, transition, uncounted=transition.uncounted)
+    kernel = Kernel(posterior, transition, transition, uncounted=transition.uncounted)
     return Start([*(one.walkers for one in steps[:-1]), walkers], kernel, transition.sweep)
 
 

@@ -14,8 +14,9 @@ from scipy.special import gammaln
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import inner
-from pixonbayes.model.responses.image import TOTAL_SPREAD, ImagePrior, log_total_factor
+from pixonbayes.model.responses.image import PixonImage, log_total_factor
 from pixonbayes.model.responses.pixons import Layers, PixonMap
+from pixonbayes.model.responses.response import TOTAL_SPREAD
 
 # A node with less than this share of the typical total does not touch the likelihood.
 _FAINT = 1e-4
@@ -67,7 +68,7 @@ class Dirichlet:
         )
 
 
-class Shape(NamedTuple):
+class FactorConstants(NamedTuple):
     """The constants of `log_factor`."""
 
     concentration: float
@@ -76,15 +77,15 @@ class Shape(NamedTuple):
 
 
 @inner
-def log_factor(total: Any, area: Any, first: Any, second: Any, shape: Shape) -> Any:
+def log_factor(total: Any, area: Any, first: Any, second: Any, constants: FactorConstants) -> Any:
     """Return ln factor, given Σx, and Ψ's area and its moments of τ and of τ² + finest²."""
     centroid = first / area
-    of_total = log_total_factor(total, shape.concentration, shape.log_typical)
-    return of_total - shape.compactness * np.log(second / area - centroid * centroid)
+    of_total = log_total_factor(total, constants.concentration, constants.log_typical)
+    return of_total - constants.compactness * np.log(second / area - centroid * centroid)
 
 
 @dataclass(frozen=True, eq=False)
-class DirichletPrior(ImagePrior):
+class DirichletPrior(PixonImage):
     """The density is normalised but for the factor for compactness. `finest` is in days."""
 
     pixons: Layers
@@ -101,9 +102,9 @@ class DirichletPrior(ImagePrior):
         return np.ascontiguousarray(np.insert((powers @ self.pixons.matrix).T, 0, 1, axis=1))
 
     @cached_property
-    def shape(self) -> Shape:
+    def constants(self) -> FactorConstants:
         log_typical = float(np.log(self.pixons.n_nodes / self.pixons.grid.size))
-        return Shape(float(self.weights.sum()), log_typical, float(self.compactness))
+        return FactorConstants(float(self.weights.sum()), log_typical, float(self.compactness))
 
     @cached_property
     def _log_volume(self) -> float:
@@ -120,17 +121,17 @@ class DirichletPrior(ImagePrior):
 
     def log_density(self, u: Array) -> Array:
         total, area, first, second = np.moveaxis(np.exp(u) @ self.moments, -1, 0)
-        factor = log_factor(total, area, first, second, self.shape)
+        factor = log_factor(total, area, first, second, self.constants)
         return u @ self.weights + factor - self._log_volume
 
     def factor_gradient(self, image: Array) -> Array:
         """Return ∂ ln factor / ∂x, for each row of x."""
         total, area, first, second = (image @ self.moments).T
         centroid, square = first / area, second / area
-        by_total = (self.shape.log_typical - np.log(total)) / TOTAL_SPREAD**2
+        by_total = (self.constants.log_typical - np.log(total)) / TOTAL_SPREAD**2
         by_width = -self.compactness / (area * (square - centroid**2))
         slopes = [
-            (by_total - self.shape.concentration) / total,
+            (by_total - self.constants.concentration) / total,
             by_width * (2 * centroid**2 - square),
             by_width * -2 * centroid,
             by_width,
@@ -144,7 +145,7 @@ class DirichletPrior(ImagePrior):
         u -= rng.standard_exponential(size=size) / self.weights
         u -= u.max(axis=1, keepdims=True)
         total, area, first, second = (np.exp(u) @ self.moments).T
-        u += (rng.normal(self.shape.log_typical, TOTAL_SPREAD, count) - np.log(total))[:, None]
+        u += (rng.normal(self.constants.log_typical, TOTAL_SPREAD, count) - np.log(total))[:, None]
         return u, -self.compactness * np.log(second / area - (first / area) ** 2)
 
     def near(self, psi: Array) -> Array:
@@ -153,7 +154,7 @@ class DirichletPrior(ImagePrior):
         return np.tile(np.log((image + 1e-3 * image.mean()) / n_layers), n_layers)
 
     def log_total(self, u: Array) -> Array:
-        return np.log(np.exp(u).sum(axis=-1)) - self.shape.log_typical
+        return np.log(np.exp(u).sum(axis=-1)) - self.constants.log_typical
 
     def rescaled(self, u: Array, step: Array) -> tuple[Array, Array]:
         moved = u + step[:, None]
@@ -169,7 +170,7 @@ class DirichletPrior(ImagePrior):
         source = nodes - nodes % n_nodes + (nodes - whole) % n_nodes
         taken, faint = (
             np.take_along_axis(u, source, axis=1),
-            np.log(_FAINT) + self.shape.log_typical,
+            np.log(_FAINT) + self.constants.log_typical,
         )
         stretch = np.where(taken < faint, self.weights[source] / self.weights, 1)
         moved = faint + stretch * (taken - faint)

@@ -29,8 +29,9 @@ from scipy.special import gammaln
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled, inner
-from pixonbayes.model.responses.image import TOTAL_SPREAD, ImagePrior, log_total_factor
+from pixonbayes.model.responses.image import PixonImage, log_total_factor
 from pixonbayes.model.responses.pixons import Layers, PixonMap
+from pixonbayes.model.responses.response import TOTAL_SPREAD
 
 CENTRE, EARLY, SKEW, SIZE = -4, -3, -2, -1
 
@@ -198,7 +199,7 @@ def cell_of(share: float, count: int) -> tuple[int, int, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class GatheredPrior(ImagePrior):
+class GatheredPrior(PixonImage):
     """The density is normalised but for the factor against wide groups."""
 
     pixons: Layers

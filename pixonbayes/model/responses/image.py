@@ -1,16 +1,14 @@
-"""What every prior on the pseudo-image x offers, whatever its own coordinates."""
+"""The free-form response: a pseudo-image x, smoothed by pixons."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any, Protocol
 
 import numpy as np
 
-from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.arrays import Array, rounded
 from pixonbayes._runtime.compiled import inner
 from pixonbayes.model.responses.pixons import Layers, PixonMap, entropy
-
-# The spread of ln(total response) about the value at which the line varies as much as observed.
-TOTAL_SPREAD = 1.5
+from pixonbayes.model.responses.response import TOTAL_SPREAD, Response
 
 
 @inner
@@ -23,30 +21,14 @@ def log_total_factor(total: Any, concentration: float, log_typical: float) -> An
     return -concentration * np.log(total) - standard * standard / 2
 
 
-class ImagePrior(ABC):
-    """A density over coordinates u, which give x, and with it ψ = K x. Methods take rows of u.
-
-    The posterior has the further factor e^S.
-    """
+class PixonImage(Response):
+    """The coordinates u give x, and with it ψ = K x. Each prior on x is a subclass."""
 
     pixons: Layers
-
-    @property
-    @abstractmethod
-    def names(self) -> list[str]:
-        """The coordinates."""
 
     @abstractmethod
     def image(self, u: Array) -> Array:
         """Return x, with the layers' nodes end to end."""
-
-    @abstractmethod
-    def log_density(self, u: Array) -> Array:
-        """Return ln p(u), which is −∞ outside the prior."""
-
-    @abstractmethod
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Return draws of u, and the log weights that make them draws from the prior."""
 
     @abstractmethod
     def near(self, psi: Array) -> Array:
@@ -67,6 +49,9 @@ class ImagePrior(ABC):
     def psi(self, u: Array) -> Array:
         return self.image(u) @ self.pixons.matrix.T
 
+    def described(self, u: Array, psi_unit: float) -> dict[str, Array]:
+        return {"pseudo_image": rounded(self.pixons.flattened(self.image(u)) * psi_unit, bits=24)}
+
     def entropy(self, psi: Array) -> Array:
         return entropy(psi, self.pixons.entropy_weight)
 
@@ -76,7 +61,7 @@ class Hyperparameters(Protocol):
 
     def on(
         self, optimal: PixonMap, refine: float | None, best_fit: Array, cadence: float
-    ) -> ImagePrior:
+    ) -> PixonImage:
         """Return the prior on layers of the `optimal` map, or on one at `refine` times its sizes.
 
         `best_fit` is ψ, and `cadence` the time between the line's visits.

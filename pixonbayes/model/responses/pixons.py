@@ -1,11 +1,4 @@
-"""The pixon map: sizes for each pixel, and the smoothing Ψ = K x that follows from it.
-
-The maps on which the posterior is sampled: Ψ = Σ K(fraction · δ) x, summed over layers.
-
-The optimal map δ is the coarsest that the data allow, so alone it would exclude sharper responses
-that fit as well. One finer map with a sparse prior turns a smooth Ψ into lumps. With layers, a
-smooth response stays smooth and a sharp one can be sharp.
-"""
+"""The pixons: their bases, the map of their sizes, the smoothing Ψ = K x, and the entropy."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -18,6 +11,7 @@ from pixonbayes.model.grid import Grid
 
 _GAUSSIAN_EDGE = np.exp(-4.5)
 
+# Each basis is a profile of unit height on u = |offset| / size, and is zero beyond u = 1.
 PROFILES: dict[str, Callable[[Array], Array]] = {
     "paraboloid": lambda u: 1 - u**2,
     "gaussian": lambda u: np.exp(-4.5 * u**2),
@@ -62,7 +56,7 @@ _SMALLEST_SHARE = 1e-18
 
 
 def entropy(image: Array, weight: float) -> Array:
-    """Return S over the last axis; `weight` is α."""
+    """Return S = −α Σ p ln p over the last axis, where p = image / Σ image and `weight` is α."""
     share = image / image.sum(axis=-1, keepdims=True)
     return -weight * (share * np.log(share + _SMALLEST_SHARE)).sum(axis=-1)
 
@@ -173,7 +167,13 @@ class PixonMap:
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """Pixon maps, the coarsest first. The pseudo-image holds their nodes end to end."""
+    """The maps on which the posterior is sampled: Ψ = Σ K(fraction · δ) x, the coarsest first.
+
+    The optimal map δ is the coarsest that the data allow, so alone it would exclude sharper
+    responses that fit as well. One finer map with a sparse prior turns a smooth Ψ into lumps. With
+    layers, a smooth response stays smooth and a sharp one can be sharp. The pseudo-image holds the
+    layers' nodes end to end.
+    """
 
     maps: tuple[PixonMap, ...]
 

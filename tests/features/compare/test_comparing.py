@@ -6,7 +6,7 @@ import pytest
 from reference import QUICK, quick_pair
 
 import pixonbayes as pb
-from pixonbayes.features.compare import call as comparing
+from pixonbayes.features.fit import free_form
 from pixonbayes.inference.evidence import Evidence
 
 OPTIONS = {"bases": ["gaussian", "top-hat"], "max_steps": 40, **QUICK}
@@ -58,9 +58,11 @@ def test_verdict_and_average_follow_the_evidence(comparison, lead, words):
 
 
 def test_a_failed_basis_is_reported_beside_the_others(monkeypatch):
-    fit_basis = comparing._fit_basis
+    fit_basis = free_form.best_fit
     monkeypatch.setattr(
-        comparing, "_fit_basis", lambda p, b, z: 1 / 0 if b == "top-hat" else fit_basis(p, b, z)
+        free_form,
+        "best_fit",
+        lambda p, *_: 1 / 0 if p.settings.basis == "top-hat" else fit_basis(p),
     )
     found = pb.compare_bases(*quick_pair(), jobs=1, **OPTIONS)
     assert found.weights == {"gaussian": 1}

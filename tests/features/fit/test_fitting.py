@@ -2,6 +2,7 @@ import inspect
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -147,3 +148,9 @@ def test_errors_that_are_far_too_small_are_made_up_by_the_scatter(fitted, factor
     assert result.diagnostics.converged
     assert np.median(result.draws["line_scatter"]) == pytest.approx(line.error[0], rel=0.35)
     assert result.lag["centroid"].median == pytest.approx(fitted.lag["centroid"].median, abs=0.5)
+
+
+def test_sampling_again_keeps_nothing_of_an_earlier_verdict_or_average(fitted):
+    stale = replace(fitted, ln_bayes_factor_with_trend=-7.0, averaged_bases=("gaussian", "top-hat"))
+    again = pb.sample(stale, max_steps=10, quiet=True)
+    assert (again.ln_bayes_factor_with_trend, again.averaged_bases) == (None, ())

@@ -110,7 +110,7 @@ def test_our_move_runs_in_the_users_own_sampler_beside_another(small):
     import arviz
 
     posterior = small.posterior()
-    moves = [(posterior.move(), 0.8), (emcee.moves.GaussianMove(1e-6), 0.2)]
+    moves = [(posterior.move(), 0.8), (emcee.moves.StretchMove(live_dangerously=True), 0.2)]
     sampler = emcee.EnsembleSampler(8, posterior.ndim, posterior.log_prob, moves=moves)
     state = emcee.State(posterior.start(8), random_state=np.random.RandomState(0).get_state())
     sampler.run_mcmc(state, 200, skip_initial_state_check=True)
@@ -120,6 +120,33 @@ def test_our_move_runs_in_the_users_own_sampler_beside_another(small):
     assert distance(small, psi, measure(views(psi))[0]) < 4
     data = arviz.from_emcee(sampler, var_names=posterior.names)
     assert dict(data.posterior["xi_q[0]"].sizes) == {"chain": 8, "draw": 200}
+
+
+def test_our_move_follows_a_prior_that_the_user_adds_and_renews_the_blobs(small):
+    posterior, drawn = small.posterior(), small.draws["centroid"].ravel()
+    weights = np.r_[0.5, np.ones(len(small.lags) - 2), 0.5]
+
+    def centroid(x):
+        light = posterior.psi(x) * weights
+        return light @ small.lags / light.sum(axis=-1)
+
+    def log_prob(rows):
+        return list(
+            zip(
+                posterior.log_prob(rows) - centroid(rows) / drawn.std(), centroid(rows), strict=True
+            )
+        )
+
+    sampler = emcee.EnsembleSampler(
+        8, posterior.ndim, log_prob, moves=posterior.move(), vectorize=True
+    )
+    state = emcee.State(posterior.start(8), random_state=np.random.RandomState(0).get_state())
+    sampler.run_mcmc(state, 300, skip_initial_state_check=True)
+    blobs = sampler.get_blobs(discard=50)
+    assert blobs == pytest.approx(centroid(sampler.get_chain(discard=50)))
+    expected = np.average(drawn, weights=np.exp(-drawn / drawn.std()))
+    assert blobs.mean() == pytest.approx(expected, abs=0.3 * drawn.std())
+    assert drawn.mean() - expected > 0.6 * drawn.std()
 
 
 def test_the_marginal_is_the_full_density_integrated_over_its_gaussian_part(small):

@@ -11,7 +11,7 @@ from pixonbayes.features.survey import inference
 from pixonbayes.features.survey.doubts import of_relation, threshold
 from pixonbayes.features.survey.likelihood import LAG_STEP, LOG_RESPONSIVITIES, Likelihood
 from pixonbayes.features.survey.population import Population
-from pixonbayes.inference import tempering as sampler
+from pixonbayes.inference import parametric
 from pixonbayes.inference.evidence import Evidence
 
 LAGS = LAG_STEP * np.arange(5, 52)
@@ -51,15 +51,13 @@ def test_the_sampler_finds_two_modes_and_their_evidence():
 
     rng = np.random.default_rng(0)
     weights = stats.norm.pdf(centres, 0, np.hypot(1, width)).prod(axis=1)
-    particles = sampler.temper(log_likelihood, 3, rng)
-    assert sampler.evidence(log_likelihood, particles, rng).ln_z == pytest.approx(
-        np.log(weights.sum()), abs=0.2
-    )
-    draws, mode, diagnostics = sampler.sample(log_likelihood, particles, 600, rng)
+    explored = parametric.explore(log_likelihood, 3, rng)
+    assert explored.evidence.ln_z == pytest.approx(np.log(weights.sum()), abs=0.2)
+    draws, mode, diagnostics = parametric.sample(log_likelihood, explored, 600, rng)
     assert (draws[..., 0] > 0).mean() == pytest.approx(weights[0] / weights.sum(), abs=0.06)
     assert draws[..., 2].std() == pytest.approx(width / np.hypot(1, width), rel=0.07)
     assert mode == pytest.approx(centres[1] / (1 + width**2), abs=0.01)
-    assert not sampler.sample(log_likelihood, particles, 20, rng)[2].converged
+    assert not parametric.sample(log_likelihood, explored, 20, rng)[2].converged
     assert diagnostics.min_ess > 200
 
 

@@ -18,4 +18,4 @@ MOVES: dict[type, Callable[[Any, Any], ImageMove]] = {
 
 
 def move_for(line: Line) -> ImageMove:
-    return MOVES[type(line.prior)](*line)
+    return MOVES[type(line.response)](*line)

@@ -75,33 +75,33 @@ class Hamiltonian:
         self,
         log_image: Array,
         gain: Array,
-        aim: Array,
+        target: Array,
         leapfrog: Leapfrog,
         rng: np.random.Generator,
     ) -> tuple[Array, float]:
         """Return new ln x, and the mean chance with which the trajectories were accepted."""
-        log_image = self._redraw_faint(log_image, gain, aim, rng)
-        log_image, chance = self._trajectory(log_image, gain, aim, *leapfrog.jittered(rng), rng)
-        return self._redraw_faint(log_image, gain, aim, rng), chance
+        log_image = self._redraw_faint(log_image, gain, target, rng)
+        log_image, chance = self._trajectory(log_image, gain, target, *leapfrog.jittered(rng), rng)
+        return self._redraw_faint(log_image, gain, target, rng), chance
 
     @cached_property
     def _products(self) -> list[Callable[[Array], Array]]:
         # Rounding in a trajectory costs no exactness: its end is judged in double precision.
         return list(map(multiplier, (self.modes, self.modes.swapaxes(-1, -2), self.inverse_mass)))
 
-    def _log_density(self, log_image: Array, gain: Array, aim: Array) -> Array:
-        residual = gain * times(np.exp(log_image), self.modes) - aim
+    def _log_density(self, log_image: Array, gain: Array, target: Array) -> Array:
+        residual = gain * times(np.exp(log_image), self.modes) - target
         return self.prior.log_density(log_image) - (residual**2).sum(axis=-1) / 2
 
     def _redraw_faint(
-        self, log_image: Array, gain: Array, aim: Array, rng: np.random.Generator
+        self, log_image: Array, gain: Array, target: Array, rng: np.random.Generator
     ) -> Array:
         """Redraw faint nodes from the prior's long tail, which a trajectory crosses slowly."""
         ceiling, weights = np.log(self.unit) + _FAINT, self.prior.weights
         fresh = ceiling - rng.exponential(size=log_image.shape) / weights
         proposal = np.where(log_image < ceiling, fresh, log_image)
         with np.errstate(all="ignore"):
-            before, after = self._log_density(np.stack([log_image, proposal]), gain, aim)
+            before, after = self._log_density(np.stack([log_image, proposal]), gain, target)
         loss = before - after + (proposal - log_image) @ weights
         return np.where((rng.exponential(size=len(loss)) > loss)[:, None], proposal, log_image)
 
@@ -110,27 +110,27 @@ class Hamiltonian:
         ratio = np.exp(np.maximum(log_ratio, -_SATURATED))
         return np.where(log_ratio < -_SATURATED, log_ratio, ratio + np.log(-np.expm1(-ratio)))
 
-    def potential(self, position: Array, gain: Array, aim: Array) -> tuple[Array, Array]:
+    def potential(self, position: Array, gain: Array, target: Array) -> tuple[Array, Array]:
         """Return minus the log density of z, and ln x."""
         bounded = np.maximum(position, -_SATURATED)
         ratio = np.logaddexp(0, bounded)
         log_ratio = np.log(ratio)
         log_jacobian = (bounded - ratio - log_ratio).sum(axis=1)
         log_image = np.log(self.unit) + log_ratio + (position - bounded)
-        return -self._log_density(log_image, gain, aim) - log_jacobian, log_image
+        return -self._log_density(log_image, gain, target) - log_jacobian, log_image
 
-    def force(self, position: Array, gain: Array, aim: Array) -> Array:
+    def force(self, position: Array, gain: Array, target: Array) -> Array:
         """Return the gradient of the log density of z.
 
         With sigmoid = ∂ softplus / ∂z, it is unit · sigmoid · slope + 1 − sigmoid, where
 
-            slope = (weights − 1) / x + ∂ ln factor / ∂x − modes (gain · (gain · x @ modes − aim)).
+        slope = (weights − 1) / x + ∂ ln factor / ∂x − modes (gain (gain · x @ modes − target)).
         """
         onto_modes, from_modes, _ = self._products
         growth = np.exp(np.minimum(np.maximum(position, -_SATURATED), _SATURATED))
         image = self.unit * np.maximum(np.log1p(growth), position)
         slope = (self.prior.weights - 1) / image + self.prior.factor_gradient(image)
-        slope -= from_modes(gain * (gain * onto_modes(image) - aim))
+        slope -= from_modes(gain * (gain * onto_modes(image) - target))
         return (self.unit * slope * growth + 1) / (growth + 1)
 
     def _kinetic(self, momentum: Array) -> Array:
@@ -140,22 +140,22 @@ class Hamiltonian:
         self,
         log_image: Array,
         gain: Array,
-        aim: Array,
+        target: Array,
         size: float,
         length: int,
         rng: np.random.Generator,
     ) -> tuple[Array, float]:
         position, velocity = self._position(log_image), self._products[2]
         momentum = rng.standard_normal(position.shape) @ self.mass_root
-        before = self.potential(position, gain, aim)[0] + self._kinetic(momentum)
+        before = self.potential(position, gain, target)[0] + self._kinetic(momentum)
         # A trajectory that diverges ends in inf or NaN, and is rejected.
         with np.errstate(all="ignore"):
-            momentum += self.force(position, gain, aim) * (size / 2)
+            momentum += self.force(position, gain, target) * (size / 2)
             for _ in range(length):
                 position += velocity(momentum) * size
-                push = self.force(position, gain, aim) * size
+                push = self.force(position, gain, target) * size
                 momentum += push
-            after, proposal = self.potential(position, gain, aim)
+            after, proposal = self.potential(position, gain, target)
             after += self._kinetic(momentum - push / 2)
             chance = np.fmax(np.exp(np.minimum(before - after, 0)), 0)
         accept = rng.random(len(chance)) < chance

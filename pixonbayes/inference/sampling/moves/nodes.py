@@ -32,7 +32,9 @@ class NodeMove:
     @property
     def uses_trajectories(self) -> bool:
         prior = self.transfers.prior
-        return prior.shape.concentration >= tuning.MOST_BRIGHT or prior.pixons.grid.n_channels > 1
+        return (
+            prior.constants.concentration >= tuning.MOST_BRIGHT or prior.pixons.grid.n_channels > 1
+        )
 
     @property
     def rounds(self) -> int:
@@ -59,13 +61,13 @@ class NodeMove:
         return replace(self, leapfrog=self.leapfrog.resized(chance, rate))
 
     def __call__(
-        self, u: Array, gain: Array, aim: Array, length: float, rng: np.random.Generator
+        self, u: Array, gain: Array, target: Array, length: float, rng: np.random.Generator
     ) -> tuple[Array, float]:
         if not self.hamiltonian:
-            return self.transfers(u, gain, aim, int(np.ceil(length * self.count)), rng), 1.0
+            return self.transfers(u, gain, target, int(np.ceil(length * self.count)), rng), 1.0
         # More trajectories call for no more transfers.
         count = int(np.ceil(length * self.count * tuning.TRAJECTORY_ROUNDS[0] / self.rounds))
         leapfrog = replace(self.leapfrog, duration=length * self.leapfrog.duration)
-        u = self.transfers(u, gain, aim, count, rng)
-        u, chance = self.hamiltonian(u, gain, aim, leapfrog, rng)
-        return self.transfers(u, gain, aim, count, rng), chance
+        u = self.transfers(u, gain, target, count, rng)
+        u, chance = self.hamiltonian(u, gain, target, leapfrog, rng)
+        return self.transfers(u, gain, target, count, rng), chance

@@ -3,7 +3,7 @@
 The data fix Ψ's strength, centroid and width far better than any one point, so most proposals
 keep those. With model = gain · (x @ modes) for a total response of 1, the density is
 
-    ln p = total · model · aim − total² |model|² / 2 + ln prior,
+    ln p = total · model · target − total² |model|² / 2 + ln prior,
 
 and every change of shape also rescales the total so that total · |model| stays as it was. In
 ln total that is a shear, whose Jacobian is 1.
@@ -40,7 +40,7 @@ from pixonbayes.model.responses.gathered import (
     to_points,
     value_at,
 )
-from pixonbayes.model.responses.image import TOTAL_SPREAD
+from pixonbayes.model.responses.response import TOTAL_SPREAD
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +70,14 @@ class PointMove:
         return replace(self, leap_rate=self.leap_rate + rate / 2 * (wanted - self.leap_rate))
 
     def __call__(
-        self, u: Array, gain: Array, aim: Array, length: float, rng: np.random.Generator
+        self, u: Array, gain: Array, target: Array, length: float, rng: np.random.Generator
     ) -> tuple[Array, float]:
-        moved, gain, aim = (np.array(one, float, order="C") for one in (u, gain, aim))
+        moved, gain, target = (np.array(one, float, order="C") for one in (u, gain, target))
         pixons, count = self.prior.pixons, int(np.ceil(length * self.count))
         modes = self.modes.reshape(-1, len(pixons.areas) * gain.shape[1])
         units = 1 / pixons.areas.reshape(len(pixons.maps), -1)
         return moved, _run(
-            moved, gain, aim, modes, units, self.prior.law, count, self.leap_rate, rng
+            moved, gain, target, modes, units, self.prior.law, count, self.leap_rate, rng
         )
 
 
@@ -279,7 +279,7 @@ def _copy(target: Array, source: Array) -> None:
 
 @compiled
 def _run(
-    rows: Array, gains: Array, aims: Array, modes: Array, units: Array, law: Law,
+    rows: Array, gains: Array, targets: Array, modes: Array, units: Array, law: Law,
     proposals: int, leap_rate: float, rng: np.random.Generator,
 ) -> float:  # fmt: skip
     """Return the share of leaps that were accepted. A leap has a negative `kind`.
@@ -287,9 +287,13 @@ def _run(
     While they move, `points` hold their shares of the total in place of ln areas.
     """
     count, leapt = rows.shape[1] // 3 - 1, 0
-    new, model, trial = np.empty(rows.shape[1]), np.empty(aims.shape[1]), np.empty(aims.shape[1])
+    new, model, trial = (
+        np.empty(rows.shape[1]),
+        np.empty(targets.shape[1]),
+        np.empty(targets.shape[1]),
+    )
     for row in range(len(rows)):
-        points, aim, total = rows[row], aims[row], 0.0
+        points, target, total = rows[row], targets[row], 0.0
         table = _Table(modes[row % len(modes)], gains[row], units)
         to_points(points, law)
         for k in range(count):
@@ -297,7 +301,7 @@ def _run(
         for k in range(count):
             points[k] = exp(points[k]) / total
         _fill(model, table, points, law)
-        square, overlap = _products(model, aim)
+        square, overlap = _products(model, target)
         log_total = log(total)
         of_lag, of_depth = laws_of(points, law)
         for _ in range(proposals):
@@ -337,7 +341,7 @@ def _run(
                         _corners(table, points, moved, law),
                     )
                     _add_two(trial, table, after, before, -1.0)
-            new_square, new_overlap = _products(trial, aim)
+            new_square, new_overlap = _products(trial, target)
             factor = sqrt(square / new_square)
             step = log(factor)
             odds += total * (factor * new_overlap - overlap)
@@ -355,10 +359,10 @@ def _run(
 
 
 @inner
-def _products(model: Array, aim: Array) -> tuple[float, float]:
-    """Return |model|², kept above zero, and model · aim."""
+def _products(model: Array, target: Array) -> tuple[float, float]:
+    """Return |model|², kept above zero, and model · target."""
     square, overlap = 1e-200, 0.0
     for mode in range(len(model)):
         square += model[mode] * model[mode]
-        overlap += model[mode] * aim[mode]
+        overlap += model[mode] * target[mode]
     return square, overlap

@@ -5,7 +5,7 @@ trajectory does not. It works on y = x · (the area of Ψ that a unit of x gives
 keeps the total response, which the data fix best. The density of ln y is
 
     Π y^weights · factor(y @ moments) · exp(−|residual|² / 2),
-    residual = gain · (y @ modes) − aim.
+    residual = gain · (y @ modes) − target.
 
 Most nodes are all but empty, so a node is often drawn *by size*: with a chance of y / Σy. Each
 proposal gives new ln y for two nodes, and `odds`: ln of what Π y^weights, the choice of nodes and
@@ -23,7 +23,7 @@ from numpy.random import Generator
 from pixonbayes._runtime.arrays import Array, times
 from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes.inference.sampling import tuning
-from pixonbayes.model.responses.dirichlet import DirichletPrior, Shape, log_factor
+from pixonbayes.model.responses.dirichlet import DirichletPrior, FactorConstants, log_factor
 
 # A node moves alone only while the others hold this share of Σy, which rounding would else swamp.
 _LEAST_REST = 1e-6
@@ -44,15 +44,15 @@ class Transfers:
         return np.log(area[:, 0]), self.modes / area, self.prior.moments / area
 
     def __call__(
-        self, log_image: Array, gain: Array, aim: Array, count: int, rng: Generator
+        self, log_image: Array, gain: Array, target: Array, count: int, rng: Generator
     ) -> Array:
         prior, (log_area, modes, moments) = self.prior, self._in_areas
         log_y = log_image + log_area
         y = np.exp(log_y)
         blocks = np.add.reduceat(y, np.arange(0, y.shape[1], _BLOCK), axis=1)
         _run(
-            log_y, y, blocks, gain * times(y, modes) - aim, y @ moments, gain, np.array(aim),
-            modes.reshape(-1, *modes.shape[-2:]), moments, prior.weights, prior.shape,
+            log_y, y, blocks, gain * times(y, modes) - target, y @ moments, gain, np.array(target),
+            modes.reshape(-1, *modes.shape[-2:]), moments, prior.weights, prior.constants,
             prior.pixons.n_nodes, count, rng,
         )  # fmt: skip
         return log_y - log_area
@@ -133,19 +133,19 @@ def _along(
 
 @inner
 def _rescale(
-    log_y: Array, y: Array, blocks: Array, residual: Array, sums: Any, aim: Array,
-    shape: Shape, step: float, threshold: float,
+    log_y: Array, y: Array, blocks: Array, residual: Array, sums: Any, target: Array,
+    constants: FactorConstants, step: float, threshold: float,
 ) -> None:  # fmt: skip
     """Multiply the whole image by e^step, if ln of the Metropolis ratio is above `threshold`."""
-    grow, odds = exp(step), shape.concentration * step
-    odds += log_factor(sums[0] * grow, sums[1], sums[2], sums[3], shape)
-    odds -= log_factor(sums[0], sums[1], sums[2], sums[3], shape)
-    for mode in range(len(aim)):
-        change = (grow - 1) * (residual[mode] + aim[mode])
+    grow, odds = exp(step), constants.concentration * step
+    odds += log_factor(sums[0] * grow, sums[1], sums[2], sums[3], constants)
+    odds -= log_factor(sums[0], sums[1], sums[2], sums[3], constants)
+    for mode in range(len(target)):
+        change = (grow - 1) * (residual[mode] + target[mode])
         odds -= change * (residual[mode] + change / 2)
     if odds > threshold:
-        for mode in range(len(aim)):
-            residual[mode] += (grow - 1) * (residual[mode] + aim[mode])
+        for mode in range(len(target)):
+            residual[mode] += (grow - 1) * (residual[mode] + target[mode])
         for node in range(len(y)):
             y[node] *= grow
             log_y[node] += step
@@ -158,22 +158,24 @@ def _rescale(
 @compiled
 def _run(
     log_ys: Array, ys: Array, all_blocks: Array, residuals: Array, all_sums: Array,
-    gains: Array, aims: Array, all_modes: Array, moments: Array, weights: Array, shape: Shape,
-    n_nodes: int, count: int, rng: Generator,
+    gains: Array, targets: Array, all_modes: Array, moments: Array, weights: Array,
+    constants: FactorConstants, n_nodes: int, count: int, rng: Generator,
 ) -> None:  # fmt: skip
     """Update the first five in place. `sums` is y @ moments, whose second entry is Σy."""
     for row in range(len(ys)):
         log_y, y, residual, sums = log_ys[row], ys[row], residuals[row], all_sums[row]
-        blocks, gain, aim = all_blocks[row], gains[row], aims[row]
+        blocks, gain, target = all_blocks[row], gains[row], targets[row]
         modes = all_modes[row % len(all_modes)]
-        factor = log_factor(sums[0], sums[1], sums[2], sums[3], shape)
+        factor = log_factor(sums[0], sums[1], sums[2], sums[3], constants)
         for _ in range(count):
             kind, area, first, second = rng.random(), sums[1], rng.random(), rng.random()
             if kind >= tuning.ADJUST:
                 size = tuning.FINEST_RESCALING * exp(tuning.RESCALINGS * second)
                 step = _laplace(1.0, 1.0, first) * size
-                _rescale(log_y, y, blocks, residual, sums, aim, shape, step, log(rng.random()))
-                factor = log_factor(sums[0], sums[1], sums[2], sums[3], shape)
+                _rescale(
+                    log_y, y, blocks, residual, sums, target, constants, step, log(rng.random())
+                )
+                factor = log_factor(sums[0], sums[1], sums[2], sums[3], constants)
                 continue
 
             evenly = tuning.FAR <= kind < tuning.REDRAW
@@ -188,7 +190,7 @@ def _run(
                         y[i] + y[j], larger, weights[i], weights[j], rng.random()
                     )
             elif kind < tuning.REDRAW:
-                scale = log(rest / (1 + shape.concentration))
+                scale = log(rest / (1 + constants.concentration))
                 log_i, odds = _redraw(log_y[i], scale, weights[i], second)
             elif kind < tuning.EXCHANGE:
                 j = _by_size(y, blocks, second * area)
@@ -219,7 +221,7 @@ def _run(
                 sums[1] + di * moments[i, 1] + dj * moments[j, 1],
                 sums[2] + di * moments[i, 2] + dj * moments[j, 2],
                 sums[3] + di * moments[i, 3] + dj * moments[j, 3],
-                shape,
+                constants,
             )
             odds += new_factor - factor - slope - bend / 2
             if odds >= 0 or rng.random() < exp(odds):

@@ -1,0 +1,231 @@
+"""The posterior and the evidence of a few parameters whose prior is standard normal.
+
+Seasonal aliases can give several modes, and weak data give a low peak on a wide floor. Tempering
+finds them. A mixture of Student's t distributions through its particles then serves importance
+sampling for ln Z (Cappé et al. 2008), and an independence move for emcee.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import gammaln, softmax
+
+from pixonbayes._runtime.arrays import Array
+from pixonbayes.inference.diagnostics import MAIN_RHAT, MIN_ESS, Diagnostics, measure, tail_size
+from pixonbayes.inference.evidence import Evidence
+from pixonbayes.inference.tempering import resample, temper
+
+# Takes rows of points.
+LogLikelihood = Callable[[Array], Array]
+Random = np.random.Generator | np.random.RandomState
+
+# The share of the particles that each stage of tempering leaves effective.
+_SURVIVAL = 0.5
+# The degrees of freedom of the proposal's components.
+_DEGREES = 6
+# The share of the proposal that is the prior itself, which bounds the importance weights.
+_DEFENSIVE = 0.05
+# The proposal has a component for each so many effective points per dimension, up to the most.
+_POINTS_PER_DIMENSION, _MOST_COMPONENTS = 8, 8
+# The steps of expectation and maximisation that fit them.
+_FITTING_STEPS = 8
+# The draws in one round of importance sampling, and the most rounds.
+_ROUND, _MOST_ROUNDS = 512, 32
+# `sample` has this many walkers. They start from the posterior, so their warm-up is short.
+_WALKERS, _WARM_UP = 16, 50
+# Its chain is first tested after this many steps, and then each time they grow by this factor.
+_FIRST_STEPS, _GROWTH = 600, 1.5
+# The most steps of each walker that it returns.
+_MOST_KEPT = 1000
+
+
+def log_prior(points: Array) -> Array:
+    return -((points**2).sum(axis=-1) + points.shape[-1] * np.log(2 * np.pi)) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """The prior, mixed with Student's t distributions of scale matrices root rootᵀ."""
+
+    shares: Array
+    centres: Array
+    roots: Array
+
+    @classmethod
+    def through(cls, points: Array, weights: Array, rng: np.random.Generator) -> "Proposal":
+        """Fit the mixture to weighted points, by expectation and maximisation."""
+        weights, ndim = weights / weights.sum(), points.shape[1]
+        count = int(np.clip(1 / (weights @ weights) / (_POINTS_PER_DIMENSION * ndim), 1, None))
+        seeds = points[rng.choice(len(points), min(count, _MOST_COMPONENTS), p=weights)]
+        spread = np.sqrt(weights @ (points - weights @ points) ** 2) + 1e-6
+        distances = (((points - seeds[:, None]) / spread) ** 2).sum(axis=-1)
+        belonging = softmax(-distances, axis=0)
+        for _ in range(_FITTING_STEPS if count > 1 else 1):
+            own = belonging * weights
+            effective = own.sum(axis=1) ** 2 / ((own**2).sum(axis=1) + 1e-300)
+            kept = effective >= min(ndim, effective.max())
+            own, effective = own[kept], effective[kept, None, None]
+            shares = own.sum(axis=1)
+            centres = own @ points / shares[:, None]
+            offsets = points - centres[:, None]
+            scale = offsets.swapaxes(1, 2) @ (offsets * (own / shares[:, None])[..., None])
+            # Few points show false correlations, so those are shrunk toward zero.
+            scale *= (effective + ndim * np.eye(ndim)) / (effective + ndim)
+            roots = np.linalg.cholesky(scale + np.diag(1e-3 * spread) ** 2)
+            mixture = cls(shares / shares.sum(), centres, roots)
+            belonging = softmax(mixture._components(points), axis=0)
+        return mixture
+
+    def draw(self, count: int, rng: Random) -> Array:
+        normal = rng.standard_normal((count, self.centres.shape[1]))
+        which = rng.choice(len(self.shares), count, p=self.shares)
+        stretch = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (count, 1)))
+        own = self.centres[which] + stretch * (self.roots[which] @ normal[..., None])[..., 0]
+        return np.where(rng.random((count, 1)) < _DEFENSIVE, normal, own)
+
+    def log_density(self, points: Array) -> Array:
+        own = np.logaddexp.reduce(self._components(points), axis=0) + np.log1p(-_DEFENSIVE)
+        return np.logaddexp(own, log_prior(points) + np.log(_DEFENSIVE))
+
+    def propose(self, points: Array, rng: Random) -> tuple[Array, Array]:
+        """Return new points that owe nothing to these, and ln of the Hastings factor."""
+        new = self.draw(len(points), rng)
+        return new, self.log_density(points) - self.log_density(new)
+
+    def nudge(self, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Likewise for a symmetric step, shaped as a component, or a new draw of one coordinate."""
+        count, ndim = points.shape
+        roots = self.roots[rng.choice(len(self.shares), count, p=self.shares)]
+        sizes = rng.uniform(0.5, 2.5, (count, 1)) / np.sqrt(ndim)
+        normal = rng.standard_normal(points.shape)
+        stepped = points + sizes * (roots @ normal[..., None])[..., 0]
+        redrawn = np.where(np.arange(ndim) == rng.integers(ndim, size=(count, 1)), normal, points)
+        steps: Array = rng.random(size=(count,)) < 0.5
+        odds = np.where(steps, 0, log_prior(points) - log_prior(redrawn))
+        return np.where(steps[:, None], stepped, redrawn), odds
+
+    @cached_property
+    def _whitening(self) -> Array:
+        return np.linalg.inv(self.roots).swapaxes(1, 2)
+
+    def _components(self, points: Array) -> Array:
+        """Return ln(share × density), of shape (n_components, n_points)."""
+        ndim = self.centres.shape[1]
+        power = (_DEGREES + ndim) / 2
+        distance = (((points - self.centres[:, None]) @ self._whitening) ** 2).sum(axis=-1)
+        height = gammaln(power) - gammaln(_DEGREES / 2) - ndim / 2 * np.log(_DEGREES * np.pi)
+        height += np.log(self.shares) - np.log(self.roots.diagonal(0, 1, 2)).sum(axis=1)
+        return height[:, None] - power * np.log1p(distance / _DEGREES)
+
+
+class Explored(NamedTuple):
+    """`particles` that follow the posterior, a `proposal` that resembles it, and the evidence."""
+
+    particles: Array
+    proposal: Proposal
+    evidence: Evidence
+
+
+def explore(
+    log_likelihood: LogLikelihood,
+    ndim: int,
+    rng: np.random.Generator,
+    *,
+    count: int = 512,
+    moves: int = 4,
+    tolerance: float = 0.08,
+) -> Explored:
+    """Temper `count` particles, with so many `moves` at each stage. Then find ln Z to `tolerance`.
+
+    Each round of importance sampling also refits the proposal, so the tempering need only be rough.
+    """
+
+    def move(points: Array, values: Array, power: float) -> tuple[Array, Array]:
+        proposal = Proposal.through(points, np.ones(count), rng)
+        for turn in range(moves):
+            new, odds = (proposal.nudge if turn % 2 else proposal.propose)(points, rng)
+            found = log_likelihood(new)
+            odds += power * (found - values) + log_prior(new) - log_prior(points)
+            taken = odds > -rng.standard_exponential(count)
+            points[taken], values[taken] = new[taken], found[taken]
+        return points, values
+
+    first = rng.standard_normal((count, ndim))
+    tempered = temper(first, log_likelihood(first), move, rng, populations=1, survival=_SURVIVAL)
+    points, weights = tempered.particles, np.ones(count)
+    log_weights = np.zeros(0)
+    for done in range(_MOST_ROUNDS):
+        proposal = Proposal.through(points, weights, rng)
+        new = proposal.draw(_ROUND, rng)
+        more = log_likelihood(new) + log_prior(new) - proposal.log_density(new)
+        points, log_weights = np.vstack([points, new]), np.append(log_weights, more)
+        shares = softmax(log_weights)
+        # The draws count by their effective number, beside the tempered particles.
+        weights = np.append(np.ones(count), shares / (shares @ shares))
+        error = float(shares.std() * np.sqrt(len(shares)))
+        if done and error < tolerance:
+            break
+    ln_z = float(np.logaddexp.reduce(log_weights) - np.log(len(log_weights)))
+    particles = rng.permutation(points[resample(weights[None], count, rng)])
+    return Explored(particles, Proposal.through(points, weights, rng), Evidence(ln_z, error))
+
+
+def mode_near(log_likelihood: LogLikelihood, points: Array, step: float = 1e-4) -> Array:
+    """Climb the posterior from the highest of these points. A gradient takes one call."""
+    shifts = step * np.eye(points.shape[1] + 1, points.shape[1], -1)
+
+    def fall(point: Array) -> tuple[float, Array]:
+        values = np.minimum(-log_likelihood(point + shifts) - log_prior(point + shifts), 1e30)
+        return values[0], (values[1:] - values[0]) / step
+
+    highest = points[(log_likelihood(points) + log_prior(points)).argmax()]
+    return minimize(fall, highest, jac=True, method="L-BFGS-B", options={"maxfun": 60}).x
+
+
+def sample(
+    log_likelihood: LogLikelihood, explored: Explored, max_steps: int, rng: np.random.Generator
+) -> tuple[Array, Array, Diagnostics]:
+    """Run emcee until it converges. Return draws of shape (chain, draw, ndim), and the mode."""
+    import emcee
+
+    particles = explored.particles
+
+    def log_prob(points: Array) -> Array:
+        return log_likelihood(points) + log_prior(points)
+
+    moves = [
+        (emcee.moves.MHMove(explored.proposal.propose), 0.75),
+        (emcee.moves.DEMove(), 0.25),
+    ]
+    sampler = emcee.EnsembleSampler(
+        _WALKERS, particles.shape[1], log_prob, moves=moves, vectorize=True
+    )
+    start = rng.choice(particles, _WALKERS, replace=False)
+    start += 1e-3 * particles.std(axis=0) * rng.standard_normal(start.shape)
+    seeded = np.random.RandomState(rng.integers(2**32)).get_state()
+    state = sampler.run_mcmc(emcee.State(start, random_state=seeded), _WARM_UP)
+    sampler.reset()
+    wanted = _FIRST_STEPS
+    while True:
+        steps = min(wanted, max_steps)
+        state = sampler.run_mcmc(state, steps - sampler.iteration, skip_initial_state_check=True)
+        draws = sampler.get_chain(thin=-(-steps // _MOST_KEPT)).swapaxes(0, 1)
+        (ess, rhat), tail = measure(draws), tail_size(draws).min()
+        converged = bool(min(ess.min(), tail) >= MIN_ESS and rhat.max() <= MAIN_RHAT)
+        if converged or steps == max_steps:
+            break
+        wanted = int(_GROWTH * wanted)
+    diagnostics = Diagnostics(
+        converged=converged,
+        min_ess=float(ess.min()),
+        max_rhat=float(rhat.max()),
+        steps=steps,
+        acceptance=float(sampler.acceptance_fraction.mean()),
+        linearisation_shift=0.0,
+        min_tail_ess=float(tail),
+    )
+    return draws, mode_near(log_likelihood, particles), diagnostics
