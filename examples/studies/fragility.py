@@ -13,7 +13,7 @@ from harness import parser, print_table, resumable, where
 
 import pixonbayes as pb
 from pixonbayes.features.check import call as checking
-from pixonbayes.features.check.variants import Choice, choices
+from pixonbayes.features.check.refits import Choice, choices
 
 KINDS = {
     "sound, one season": (partial(regimes.echo, regimes.one_season, drift=regimes.DRIFT), 12),

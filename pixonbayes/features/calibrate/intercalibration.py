@@ -1,11 +1,17 @@
 """The most probable scale, offset and extra scatter of each telescope, with their errors.
 
-The idea of tying telescopes by one random walk is from Li et al. (2014).
+Telescope k reports
+
+    flux = scale_k · (f(t) + shift_k) + noise,    of variance error² + scatter_k²,
+
+where f is a damped random walk about an unknown level. Telescope 0, the anchor, has scale 1 and
+no shift. The level and the shifts are linear, and are integrated out. The idea of tying telescopes
+by one random walk is from Li et al. (2014).
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +23,130 @@ from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes._runtime.records import record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
-from pixonbayes.features.calibrate.first_match import Match, first_match, spread_of, strangers
-from pixonbayes.features.calibrate.model import Telescopes
+from pixonbayes.features.calibrate.matching import RoughScale, disagreeing, first_match, spread_of
 from pixonbayes.inference import outliers
-from pixonbayes.model.curves import Terms, set_aside
+from pixonbayes.model.curves import LEVEL_PRIOR, Terms, set_aside
+from pixonbayes.model.drw import NoisyWalk, WalkPrior
+
+# The prior on ln scatter: its centre as a share of the telescope's median error, and its spread.
+_TYPICAL_SCATTER, _SCATTER_SPREAD = 0.5, 1.0
+# The step of numerical derivatives, in prior standard deviations.
+_STEP = 1e-2
+
+
+class _Parameters(NamedTuple):
+    """The model at one value of its parameters. Scale and scatter are those of each telescope."""
+
+    ln_scale: Array
+    scatter: Array
+    flux: Array  # each epoch's flux over its scale
+    variance: Array  # the variance of that flux's noise
+
+
+@dataclass(frozen=True, eq=False)
+class TelescopeModel:
+    """The posterior of the parameters that are not linear.
+
+    They are (ln σ_d, ln τ_d, each ln scatter, each ln scale but the anchor's), counted in prior
+    standard deviations from the priors' centres.
+
+    Attributes:
+        time, flux, variance: The epochs, with flux of about zero mean and unit spread.
+        owner: The index of each epoch's telescope.
+        scale_prior: The prior spread of ln scale, for each telescope but the anchor.
+        shift_prior: The prior spread of a shift.
+    """
+
+    time: Array
+    flux: Array
+    variance: Array
+    owner: Array
+    scale_prior: Array
+    shift_prior: float
+
+    @property
+    def count(self) -> int:
+        return len(self.scale_prior) + 1
+
+    @property
+    def size(self) -> int:
+        return 2 * self.count + 1
+
+    @cached_property
+    def members(self) -> Array:
+        """Marks each telescope's epochs, in the shape (count, n_epochs)."""
+        return self.owner == np.arange(self.count)[:, None]
+
+    @cached_property
+    def _walk_prior(self) -> WalkPrior:
+        return WalkPrior.for_curve(self.time, self.variance)
+
+    @cached_property
+    def _typical_error(self) -> Array:
+        return np.sqrt([np.median(self.variance[own]) for own in self.members])
+
+    @cached_property
+    def _columns(self) -> Array:
+        return np.vstack(
+            [np.ones(len(self.time)), self.members[1:] * self.shift_prior / LEVEL_PRIOR]
+        )
+
+    def at(self, standard: Array) -> _Parameters:
+        of_scatter, of_scale = np.split(standard[2:], [self.count])
+        ln_scale = np.append(0.0, self.scale_prior * of_scale)
+        scatter = _TYPICAL_SCATTER * self._typical_error * np.exp(_SCATTER_SPREAD * of_scatter)
+        scale = np.exp(ln_scale)[self.owner]
+        variance = (self.variance + scatter[self.owner] ** 2) / scale**2
+        return _Parameters(ln_scale, scatter, self.flux / scale, variance)
+
+    def covariance(self, standard: Array, point: _Parameters, *, shifts: bool = True) -> NoisyWalk:
+        """Return C, the covariance of `point.flux`; or that of the walk and the noise alone."""
+        walk = replace(self._walk_prior.walk(np.append(standard[:2], 0)), scatter=0.0)
+        columns = self._columns if shifts else self._columns[:1]
+        return NoisyWalk(walk, self.time, point.variance, columns)
+
+    def log_density(self, standard: Array) -> tuple[float, Array]:
+        """Return ln(likelihood × prior), up to a constant, and its gradient.
+
+        The likelihood is N(point.flux; 0, C) / Π scale. Without that Jacobian, any scale would
+        gain by growing. With pull = C⁻¹ point.flux, its logarithm has the slope −pull in
+        point.flux, and (pull² − diag C⁻¹) / 2 in point.variance.
+        """
+        point = self.at(standard)
+        covariance = self.covariance(standard, point)
+        value = covariance.log_likelihood(point.flux) - point.ln_scale[self.owner].sum()
+
+        pull = covariance.inverse_times(point.flux)
+        by_variance = pull**2 - covariance.inverse_diagonal()
+        by_scatter = self.members @ by_variance * (point.scatter / np.exp(point.ln_scale)) ** 2
+        by_scale = self.members[1:] @ (pull * point.flux - by_variance * point.variance - 1)
+        by_walk = [
+            self.covariance(standard + step, point).log_likelihood(point.flux)
+            - self.covariance(standard - step, point).log_likelihood(point.flux)
+            for step in _STEP * np.eye(2, self.size)
+        ]
+        slopes = [np.divide(by_walk, 2 * _STEP), by_scatter * _SCATTER_SPREAD]
+        gradient = np.concatenate([*slopes, by_scale * self.scale_prior])
+        return float(value - standard @ standard / 2), gradient - standard
+
+    def shifts(self, standard: Array) -> Array:
+        """Return each telescope's most probable shift, given the other parameters."""
+        point = self.at(standard)
+        pull = self.covariance(standard, point).inverse_times(point.flux)
+        return np.append(0.0, self.shift_prior**2 * (self.members[1:] @ pull))
+
+    def shift_covariance(self, standard: Array) -> Array:
+        """Return the covariance of the shifts but the anchor's, given the other parameters."""
+        covariance = self.covariance(standard, self.at(standard))
+        return self.shift_prior**2 * covariance.coefficient_covariance()[1:, 1:]
+
 
 # Each telescope adds two linear terms to every step of a fit.
 MAX_TELESCOPES = 100
 # The prior spread of a shift, as a share of the mean flux, but at least this many spreads.
 _SHIFT_SHARE, _LEAST_SHIFT = 0.3, 3.0
-# In prior standard deviations: the bounds of the search, and the step of the curvature.
-_REACH, _STEP = 10.0, 1e-2
+# The bounds of the search, in prior standard deviations.
+_REACH = 10.0
 # No direction is taken to be flatter than this share of the prior's curvature.
 _FLATTEST = 0.5
 # In spreads: a smaller error would overflow the walk's equations.
@@ -111,7 +230,7 @@ def corrected(curve: LightCurve, corrections: Mapping[str, Correction]) -> Light
         for name, one in corrections.items()
         if abs(one.offset) > _LARGE_OFFSET * abs(np.median(curve.flux[curve.labels == name]))
     ]
-    if odd := strangers(curve, flux, curve.error / scale, noisy, shifted):
+    if odd := disagreeing(curve, flux, curve.error / scale, noisy, shifted):
         message = (
             f"{curve.name}: the fluxes of {listing(odd)} do not rise and fall with the rest, "
             "and may be of another source or band. Check them, or leave them out."
@@ -132,11 +251,13 @@ def same_epochs(curve: LightCurve, other: LightCurve) -> Array:
 class _Frame(NamedTuple):
     """flux = match.scale · (level + spread · the model's flux) + match.offset."""
 
-    matches: list[Match]
+    matches: list[RoughScale]
     level: float
     spread: float
 
-    def physical(self, model: Telescopes, standard: Array, shift: Array, reference: int) -> Array:
+    def physical(
+        self, model: TelescopeModel, standard: Array, shift: Array, reference: int
+    ) -> Array:
         """Return rows of scale, offset and scatter, against the telescope `reference`."""
         point = model.at(standard)
         first_scale, first_offset = np.array([match[:2] for match in self.matches]).T
@@ -187,13 +308,13 @@ def intercalibrate(curve: LightCurve, reference: str | None = None) -> Intercali
     return Intercalibration(curve, names[chosen], corrections, terms, wild[order])
 
 
-def _model(curve: LightCurve, owner: Array) -> tuple[Telescopes, _Frame]:
+def _model(curve: LightCurve, owner: Array) -> tuple[TelescopeModel, _Frame]:
     time = np.round(curve.time - curve.time[0], 6)
     matches = first_match(time, curve.flux, curve.error, owner)
     scale, offset, scale_prior = np.array([match[:3] for match in matches]).T
     flux, error = (curve.flux - offset[owner]) / scale[owner], curve.error / scale[owner]
     level, spread = float(np.median(flux)), max(spread_of(flux), float(np.median(error)))
-    model = Telescopes(
+    model = TelescopeModel(
         time=time,
         flux=np.round((flux - level) / spread, 9),
         variance=np.maximum(np.round(error / spread, 9), _SMALLEST_ERROR) ** 2,
@@ -204,7 +325,7 @@ def _model(curve: LightCurve, owner: Array) -> tuple[Telescopes, _Frame]:
     return model, _Frame(matches, level, spread)
 
 
-def _mode(model: Telescopes) -> Array:
+def _mode(model: TelescopeModel) -> Array:
     def cost(standard: Array) -> tuple[float, Array]:
         value, gradient = model.log_density(standard)
         return -value, -gradient
@@ -221,14 +342,14 @@ def _mode(model: Telescopes) -> Array:
     return min(fits, key=lambda fit: fit.fun).x
 
 
-def _mode_without_outliers(whole: Telescopes) -> tuple[Telescopes, Array, Array]:
+def _mode_without_outliers(whole: TelescopeModel) -> tuple[TelescopeModel, Array, Array]:
     """Return the model with its outliers set aside, its mode, and which they are.
 
-    One would pass for its whole telescope's scatter.
+    An outlier that was kept would pass for extra scatter of its whole telescope.
     """
     modes: dict[bytes, Array] = {}
 
-    def without(aside: Array) -> Telescopes:
+    def without(aside: Array) -> TelescopeModel:
         return replace(whole, variance=set_aside(whole.flux, whole.variance, aside[0]))
 
     def mode(aside: Array) -> Array:
@@ -248,7 +369,7 @@ def _mode_without_outliers(whole: Telescopes) -> tuple[Telescopes, Array, Array]
     return without(wild), mode(wild), wild[0]
 
 
-def _errors(model: Telescopes, frame: _Frame, best: Array, reference: int) -> Array:
+def _errors(model: TelescopeModel, frame: _Frame, best: Array, reference: int) -> Array:
     """Return the errors of `frame.physical`, from the posterior's curvature at its mode.
 
     Each is the sum in quadrature of its changes along the posterior's independent directions:
@@ -270,7 +391,7 @@ def _errors(model: Telescopes, frame: _Frame, best: Array, reference: int) -> Ar
     return np.hypot.reduce(changes, axis=0) / _STEP
 
 
-def _linearised(model: Telescopes, best: Array) -> tuple[Array, Array]:
+def _linearised(model: TelescopeModel, best: Array) -> tuple[Array, Array]:
     """Return the columns by which the corrected flux would err, and their coefficients' centre.
 
     If a shift is truly larger by a, and a ln scale by b, that telescope's corrected flux is too

@@ -17,9 +17,8 @@ from pixonbayes._runtime.workers import Task, outcomes_of, parted
 from pixonbayes.features.check import doubts as values
 from pixonbayes.features.check import refits as refitting
 from pixonbayes.features.check.doubts import ALONE, AS_FITTED, Variant
-from pixonbayes.features.check.refits import Mocks
+from pixonbayes.features.check.refits import Choice, Mocks, choices
 from pixonbayes.features.check.result import Check, CheckSet
-from pixonbayes.features.check.variants import Choice, choices
 from pixonbayes.features.compare.result import Comparison
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.loading import load

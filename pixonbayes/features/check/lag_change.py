@@ -21,16 +21,22 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.solvers import banded
 
-# The lags are this far apart, as a ratio, and run between these shares of the window's end.
-_RUNG, _RANGE = 1.13, (0.04, 0.85)
-# Ψ has this standard deviation over its lag. Its true shape differs, and so may bias each part's
-# lag a little: lags one rung apart still count as steady. A jump is of 3 to 9, or 1.4 to 3-fold.
-_WIDTH, _STEADY, _JUMP = 0.3, 1, (3, 9)
-# Responses over the fit's own. Each may vary by this share, which fills the gaps between them.
+# Each trial lag is this many times the one before.
+_RATIO = 1.13
+# The trial lags run between these shares of the window's end.
+_RANGE = (0.04, 0.85)
+# Ψ's standard deviation over its lag.
+_WIDTH = 0.3
+# Ψ's true shape may bias each part's lag a little, so neighbouring trial lags count as steady.
+_STEADY = 1
+# A jump spans 3 to 9 trial lags, which is a factor of 1.4 to 3.
+_JUMP = (3, 9)
+# The total responses that are tried, over the fit's own. Each may vary by the share `_LEEWAY`,
+# which fills the gaps between them.
 _RESPONSES, _LEEWAY = (0.7, 1.0, 1.4), 0.2
-# Drifts over the line's spread, and their timescale over its span.
+# The drifts that are tried, over the line's spread; and their timescale, over its span.
 _DRIFTS, _MEMORY = (0.07, 0.2, 0.55), 0.3
-# The algebra is dense. Campaigns with more epochs or cells than this have halves that stand alone.
+# The algebra is dense, so larger campaigns are skipped. Each of their halves gives a lag by itself.
 _MOST_EPOCHS, _MOST_CELLS = 150, 20_000_000
 
 
@@ -50,9 +56,9 @@ def lag_change(echo: Echo, second: Array, variance: Array, response: float) -> L
     grid, continuum, time = echo.grid, echo.continuum, echo.line.time
     shortest = max(_RANGE[0] * grid.high, 1.5 * grid.step, grid.low / (1 - 2 * _WIDTH))
     large = len(time) > _MOST_EPOCHS or len(time) * grid.n_lags * continuum.n_latent > _MOST_CELLS
-    if large or shortest * _RUNG ** _JUMP[1] > _RANGE[1] * grid.high:
+    if large or shortest * _RATIO ** _JUMP[1] > _RANGE[1] * grid.high:
         return None
-    lags = np.exp(np.arange(np.log(shortest), np.log(_RANGE[1] * grid.high), np.log(_RUNG)))
+    lags = np.exp(np.arange(np.log(shortest), np.log(_RANGE[1] * grid.high), np.log(_RATIO)))
     psi = np.exp(-(((grid.lags / lags[:, None] - 1) / _WIDTH) ** 2) / 2)
     psi /= psi.sum(axis=1, keepdims=True)
     latent = banded.solve_upper(continuum.factor, np.eye(continuum.n_latent))

@@ -1,19 +1,21 @@
-"""The simulated lines of `check`, made from one fit and ready to be fitted as it was."""
+"""The fits that a check makes: variants of the data and options, and simulated lines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import excerpt
 from pixonbayes._runtime.progress import Reporter
+from pixonbayes.data.epochs import find_seasons
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.spectra import Spectra
+from pixonbayes.data.spectra import MIN_BINS, Spectra
+from pixonbayes.features.calibrate.intercalibration import telescopes_of
 from pixonbayes.features.check.doubts import Variant
 from pixonbayes.features.check.lag_change import LagChange, lag_change
-from pixonbayes.features.check.variants import Choice, in_second_half
 from pixonbayes.features.fit import assemble, stages
 from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.features.fit.result import Result
@@ -21,16 +23,105 @@ from pixonbayes.features.maps.result import MapResult
 from pixonbayes.features.maps.stages import best_map, for_summed_line
 from pixonbayes.inference.diagnostics import measure
 from pixonbayes.inference.sampling.warm_up import Start
-from pixonbayes.inference.settings import Settings
+from pixonbayes.inference.settings import KINDS, Settings
 from pixonbayes.model.solvers import banded
 from pixonbayes.output.intervals import Interval
 from pixonbayes.simulation.gas import Signal
 from pixonbayes.simulation.mock_lines import MockEcho, Variability
 
+# The window grows by these shares of its width, at its lower and its upper end.
+_EARLIER, _LATER = 0.25, 0.5
+# The finer lag step is this share of the fit's. A half would cost eight times as much to fit.
+_FINER = 2 / 3
+# The other prior is the first of these that applies and was not used.
+_PRIORS = ("gathered", "compact", "pixon")
+_REBINNINGS = (2, 5)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """One way to fit. `epochs` marks those of the line to keep, and `without` is a telescope.
+
+    A part of the campaign names the other part as its `counterpart`.
+    """
+
+    name: str
+    settings: Settings
+    epochs: Array | None = None
+    counterpart: str | None = None
+    without: str | None = None
+    rebin: int = 1
+
+    def inputs(
+        self, continuum: LightCurve, line: LightCurve | Spectra
+    ) -> tuple[LightCurve, LightCurve | Spectra]:
+        """Return the data that this choice keeps. Too few epochs raise InputError."""
+        if self.epochs is not None:
+            line = line._subset(self.epochs)
+        if isinstance(line, Spectra):
+            return self._without_telescope(continuum), line.rebin(self.rebin)
+        return self._without_telescope(continuum), self._without_telescope(line)
+
+    def _without_telescope(self, curve: LightCurve) -> LightCurve:
+        if self.without not in _several(curve):
+            return curve
+        return curve._subset(np.asarray(curve.labels) != self.without)
+
+
+def choices(
+    continuum: LightCurve, line: LightCurve | Spectra, settings: Settings, level: Array
+) -> Iterator[Choice]:
+    """Change one thing at a time. `level` is the continuum that each epoch of the line echoes."""
+
+    def but(**changes: Any) -> Settings:
+        return replace(settings, **changes)
+
+    (low, high), step = cast(tuple[float, float], settings.lags), cast(float, settings.step)
+    # Whole steps, so that the lags stay where they were.
+    before, after = (
+        step * np.ceil(share * (high - low) / step - 1e-6) for share in (_EARLIER, _LATER)
+    )
+    yield Choice(f"lags from {low - before:.4g} d", but(lags=(low - before, high)))
+    yield Choice(f"lags to {high + after:.4g} d", but(lags=(low, high + after)))
+    step = (high - low) / np.ceil((high - low) / (_FINER * step) - 1e-6)
+    yield Choice(f"step of {step:.3g} d", but(step=step))
+    known = KINDS[type(line)].priors
+    prior = next(name for name in _PRIORS if name in known and name != settings.prior)
+    yield Choice(f"{prior} prior", but(prior=prior))
+    order = settings.trend + 1 if settings.trend < 2 else settings.trend - 1
+    yield Choice(f"trend of order {order}", but(trend=order))
+    yield Choice("not robust" if settings.robust else "robust", but(robust=not settings.robust))
+
+    if isinstance(line, Spectra):
+        for factor in _REBINNINGS:
+            if factor * MIN_BINS <= len(line.velocity):
+                yield Choice(f"bins {factor} times as wide", settings, rebin=factor)
+    for name in dict.fromkeys([*_several(continuum), *_several(line)]):
+        reference = None if name == settings.reference else settings.reference
+        yield Choice(f"without telescope {excerpt(name)}", but(reference=reference), without=name)
+
+    splits = {("first half", "second half"): in_second_half(line.time)}
+    if len(find_seasons(continuum, line)) > 1:
+        splits["faint half", "bright half"] = level > np.median(level)
+    for (first, second), in_second in splits.items():
+        yield Choice(first, settings, ~in_second, second)
+        yield Choice(second, settings, in_second, first)
+
+
+def in_second_half(time: Array) -> Array:
+    return time > np.median(time)
+
+
+def _several(curve: LightCurve | Spectra) -> list[str]:
+    """Return a curve's telescopes, if it has more than one."""
+    return names if len(names := telescopes_of(curve)) > 1 else []
+
+
 _SILENT = Reporter(quiet=True)
-# A chain takes the first count of steps, or the second if its centroid then has fewer effective
-# draws than this, which fix a median to 0.15σ.
-_STEPS, _LEAST_ESS = (40, 140), 70
+# A refit's chain is short. It takes the longer count of steps only if the shorter is too few.
+_STEPS = (40, 140)
+# The effective draws of the centroid that are enough. They fix its median to 0.15σ.
+_LEAST_ESS = 70
 
 
 class Inputs(NamedTuple):
@@ -52,7 +143,7 @@ class _Refit:
         return stages.start_of(self._best)
 
     def ln_bayes_factor(self) -> float:
-        """As in a whole fit, a map's is that of its summed line."""
+        """Return ln B for an echo. As in a whole fit, a map takes that of its summed line."""
         continuum, line, settings = self.inputs
         if isinstance(line, Spectra):
             summed = Inputs(continuum, line.total(), for_summed_line(settings))
@@ -99,23 +190,29 @@ def halves_together(fit: Result) -> LagChange | None:
 
 
 def verdict(inputs: Inputs) -> float:
+    """Return ln B for an echo in a simulated line."""
     with stages.linear_algebra(inputs.continuum, inputs.line):
         return _Refit(inputs).ln_bayes_factor()
 
 
 def recovered(inputs: Inputs, truth: float) -> tuple[float, Interval]:
+    """Return the true centroid of a simulated echo, beside the fitted one."""
     with stages.linear_algebra(inputs.continuum, inputs.line):
         return truth, _Refit(inputs).sampled().lag["centroid"]
 
 
 @dataclass(frozen=True, eq=False)
 class Mocks:
-    """A trial's line depends only on `seed` and the trial's number. A map's is its summed line."""
+    """Simulated lines that resemble the line of a `fit`, or the summed line of a map.
+
+    Each depends only on `seed` and the number of its trial.
+    """
 
     fit: Result
     seed: int
 
     def unrelated(self, trial: int) -> Inputs:
+        """Return a line that varies as the real one does, but echoes nothing."""
         rng = np.random.default_rng([self.seed, trial, 0])
         line = self._variability.unrelated(self._rest, rng)
         return self._inputs(self._with_light(line, self._continuum(rng), self.fit.best), rng)

@@ -3,13 +3,6 @@
 Gaskell & Peterson (1987) give the method, and Peterson et al. (1998, 2004) the centroid and the
 errors by flux randomisation and random subset selection. As there, a correlation gives no lag if
 its peak is not significant, or lies at an end of the lags that were searched.
-
-The sums of a correlation coefficient between one curve and another's linear interpolant.
-
-Between two knots the interpolant is y = level + slope × t. So the epochs that fall between them
-enter the sums only through Σ1, Σt, Σt², Σx, Σxt and Σx², which are differences of running totals.
-A shift then costs about as many operations as the sparser curve has epochs, however dense the
-other is.
 """
 
 from dataclasses import dataclass
@@ -38,6 +31,10 @@ def shifted_sums(time: Array, flux: Array, knots: Array, values: Array, shifts: 
 
     `flux` and `values` have a row for each version of the curves, and are NaN at epochs that it
     leaves out. Returns n, Σx, Σy, Σx², Σy² and Σxy, of shape (6, shifts, versions).
+
+    Between two knots y = level + slope × t. So the epochs between them enter the sums only through
+    Σ1, Σt, Σt², Σx, Σxt and Σx², which are differences of running totals. A shift then costs about
+    as many operations as the sparser curve has epochs, however dense the other is.
     """
     sums = np.zeros((6, len(shifts), len(flux)))
     t, x, totals = np.empty(len(time)), np.empty(len(time)), np.zeros((len(time) + 1, 5))
@@ -234,7 +231,7 @@ def plain_and_detrended(
     draws: int,
     trend: int,
 ) -> dict[str, Array]:
-    """Return the fields of the curves' `CrossCorrelation`, and with a `trend` those without it."""
+    """Return the fields of the curves' `CrossCorrelation`, and of the detrended curves' too."""
     found = dict(vars(cross_correlate(continuum, line, lags, rng, draws=draws)))
     if trend and trend <= min(map(_highest_order, (continuum, line))):
         first, second = detrended(continuum, trend), detrended(line, trend)

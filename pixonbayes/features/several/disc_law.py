@@ -100,5 +100,5 @@ class Disc:
 
 
 def _interval(values: Array) -> Interval:
-    """The first value is the best fit's."""
+    """Return the interval of `values`, which hold the best fit and then the draws."""
     return Interval.of(values[0], values[None, 1:])

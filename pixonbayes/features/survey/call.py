@@ -29,17 +29,22 @@ from pixonbayes.features.batch.resuming import Drawing, Rendered, Slot
 from pixonbayes.features.fit.doubts import bearing_on_lag
 from pixonbayes.features.loading import load
 from pixonbayes.features.survey import doubts as checks
-from pixonbayes.features.survey import inference
-from pixonbayes.features.survey.inference import object_rows
+from pixonbayes.features.survey.catalogue import Catalogued, read_catalogue
 from pixonbayes.features.survey.likelihood import Likelihood
-from pixonbayes.features.survey.population import Population
+from pixonbayes.features.survey.population import (
+    PopulationModel,
+    evidence_of,
+    infer,
+    no_echoes,
+    object_rows,
+    thinned,
+)
 from pixonbayes.features.survey.result import Relation
-from pixonbayes.features.survey.scan import Stranger, scan_pair
+from pixonbayes.features.survey.scan import BorrowedLine, scan_pair
 from pixonbayes.features.survey.scan_result import Scan
 from pixonbayes.features.survey.settings import SCAN_OPTIONS, ScanOptions, ScanSettings
 from pixonbayes.inference.settings import OPTIONS, as_in_a_fit
 from pixonbayes.io.archives import archives_named
-from pixonbayes.io.catalogue import Catalogued, read_catalogue
 from pixonbayes.io.object_table import ObjectRow, read_object_table
 from pixonbayes.io.reader import READING
 from pixonbayes.output import csv as tables
@@ -67,15 +72,16 @@ class _Pair:
 
     @property
     def place(self) -> tuple[int, bytes]:
-        """Orders pairs at random, but with campaigns of about one length together."""
+        """A key that sorts pairs at random, but keeps campaigns of about one length together."""
         return round(math.log(np.ptp(self.line.time))), hashlib.sha256(self.name.encode()).digest()
 
     def is_unrelated_to(self, other: "_Pair") -> bool:
-        """Rows that share a curve, such as two lines of one quasar, are not."""
+        """Tell whether two rows have no curve in common, as two lines of one quasar would."""
         curves = (self.continuum, other.continuum), (self.line, other.line)
         return not any(np.array_equal(ours.flux, theirs.flux) for ours, theirs in curves)
 
-    def lent_to(self, other: "_Pair") -> Stranger:
+    def lent_to(self, other: "_Pair") -> BorrowedLine:
+        """Return this line as a control for `other`, moved to its dates if they differ."""
         line = self.line
         if overlap(other.line, line) < _SAME_SEASONS * np.ptp(line.time):
             line = line._replace(time=line.time - line.time[0] + other.line.time[0])
@@ -105,14 +111,14 @@ def scan_all(
             (ring[k - len(ring)] for k in range(index, index + len(ring))),
         )
         others = islice(filter(pair.is_unrelated_to, following), mismatches)
-        strangers = [other.lent_to(pair) for other in others]
+        borrowed = [other.lent_to(pair) for other in others]
         marks = [resuming.fingerprint([pair.continuum, pair.line], pair.settings)]
-        marks += [resuming.fingerprint([line], settings) for line, settings in strangers]
+        marks += [resuming.fingerprint([line], settings) for line, settings in borrowed]
         slot = Slot(pair.name, folder / places[pair.name], " ".join(marks))
         if slot.is_finished() and not isinstance(attempt(partial(load, slot.folder)), Failure):
             return slot, None
         slot.check_free()
-        return slot, partial(_scan, pair, strangers)
+        return slot, partial(_scan, pair, borrowed)
 
     plans = {pair.name: partial(plan, index) for index, pair in enumerate(ring)}
     return read | resuming.work_through(
@@ -120,12 +126,13 @@ def scan_all(
     )
 
 
-def _scan(pair: _Pair, strangers: Sequence[Stranger]) -> Rendered:
+def _scan(pair: _Pair, borrowed: Sequence[BorrowedLine]) -> Rendered:
     with threadpool_limits(1):
-        found = scan_pair(pair.continuum, pair.line, pair.settings, strangers)
+        found = scan_pair(pair.continuum, pair.line, pair.settings, borrowed)
     return resuming.render(found, Drawing())
 
 
+# The fewest objects that make a relation.
 _FEWEST = 3
 
 
@@ -257,21 +264,20 @@ def _fit(
     redshift, x, x_error = np.array([rows[name] for name in scans]).T
     pivot = float(np.median(x)) if settings.pivot is None else settings.pivot
 
-    def population_of(likelihoods: Sequence[Likelihood]) -> Population:
-        return Population.of(likelihoods, redshift, x, x_error, pivot, settings.slope)
+    def population_of(likelihoods: Sequence[Likelihood]) -> PopulationModel:
+        return PopulationModel.of(likelihoods, redshift, x, x_error, pivot, settings.slope)
 
-    def control(mismatch: int | None) -> Population:
+    def control(mismatch: int | None) -> PopulationModel:
         return population_of([one._control(mismatch) for one in scans.values()])
 
-    own, null, *others = np.random.default_rng(settings.seed).spawn(2 + settings.mismatches)
-    no_echoes = inference.no_echoes(control(None), null)
+    own, of_null, *others = np.random.default_rng(settings.seed).spawn(2 + settings.mismatches)
+    null = no_echoes(control(None), of_null)
     likelihoods = [one.likelihood for one in scans.values()]
     population = population_of(likelihoods)
-    fitted = inference.infer(population, no_echoes, settings.max_steps, DECISIVE, own)
+    fitted = infer(population, null, settings.max_steps, DECISIVE, own)
     pairings = max(len(one.mismatched) for one in scans.values())
     mismatched = tuple(
-        inference.evidence_of(control(k), rng).ln_z - no_echoes.ln_z
-        for k, rng in enumerate(others[:pairings])
+        evidence_of(control(k), rng).ln_z - null.ln_z for k, rng in enumerate(others[:pairings])
     )
     draws = {
         k: frozen(v) for k, v in fitted.draws.items() if k != "slope" or settings.slope is None
@@ -306,7 +312,7 @@ def _fit(
         objects=_objects(entries, found_rows, failures),
         x=frozen(x),
         log_lags=frozen(population.log_lags),
-        profiles=frozen(population.profiles(inference.thinned(fitted.draws))),
+        profiles=frozen(population.profiles(thinned(fitted.draws))),
         notices=ranked(notices),
     )
 

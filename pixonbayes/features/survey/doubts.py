@@ -7,16 +7,15 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import Notice
-from pixonbayes.features.survey.inference import Inference
-from pixonbayes.features.survey.population import SLOPE_PRIOR
+from pixonbayes.features.survey.population import SLOPE_PRIOR, RelationFit
 from pixonbayes.inference.diagnostics import MAIN_RHAT
 from pixonbayes.output.verdict import DECISIVE, echo_in_doubt, not_converged
 
-# ln B must pass the highest of the mismatched by this many of their standard deviations too.
+# ln B must pass the highest of the mismatched surveys' by this many of their standard deviations.
 _SIGMAS = 3.0
 # The share of the predicted lags that may lie beyond either end of what the campaign shows.
 MOST_UNSEEN = 0.25
-# If this share is too long, what the lines would echo was hardly observed, and there is no verdict.
+# With this share of the lags too long, the lines echo mostly what was never observed.
 _MOSTLY = 0.5
 # In σ: how far one object may move the relation.
 _LARGEST_PULL = 1.0
@@ -45,7 +44,7 @@ def _why_not_established(ln_b: float, mismatched: Sequence[float], too_long: flo
 
 
 def of_relation(
-    found: Inference, mismatched: Sequence[float], names: Sequence[str]
+    found: RelationFit, mismatched: Sequence[float], names: Sequence[str]
 ) -> Iterator[Notice]:
     ln_b = found.evidence.ln_z
     remedy = "Raise --max-steps, and look for several peaks in the corner plot."
@@ -79,7 +78,7 @@ def of_relation(
 
 
 def of_column(against: str, x: Array, pivot: float, slopes: Array | None) -> Iterator[Notice]:
-    """`slopes` are draws, unless the slope was held."""
+    """Judge the pivot and the slope. `slopes` are its draws, or None if it was held."""
     if slopes is None:
         return
     if not x.min() <= pivot <= x.max():

@@ -1,10 +1,14 @@
-"""A line with no echo, and how much more probable an echo makes it.
+"""A line in a scan, and how much more probable an echo makes it than no echo.
 
-line = background + gain × echo + drift + noise
+    line = background + gain × echo + drift + noise
 
-The background is projected out. The drift and the errors have the priors of a fit, except that
-errors may also be too large, and are summed over on a grid. The white variance is that of the most
-probable extra scatter, times a scale², so that one factorisation serves every scale and gain.
+The background is projected out. The drift and the size of the noise have the priors of a fit,
+except that the stated errors may also be too large, and are summed over on a grid. The noise's
+variance is that of the stated errors and the most probable extra scatter, times a scale².
+
+The line's covariance is then scale² × one matrix + gain² × another. Householder reflections make
+the second tridiagonal once (Golub & Van Loan, section 8.3). Each scale and gain then costs a time
+that is linear in the number of epochs, in place of a Cholesky factorisation.
 """
 
 from collections.abc import Iterator
@@ -16,12 +20,12 @@ import numpy as np
 from scipy.special import logsumexp
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.features.survey.pencil import quadratic_forms
+from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.drift import ROUGHNESS, TIMESCALE
 from pixonbayes.model.drw import NoisyWalk, RandomWalk
 
-# The cost grows as the cube of the epochs, so more than these are averaged, and the echo with them.
+# The cost grows as the cube of the epochs. A longer line, and its model, are averaged in bins.
 MOST_EPOCHS = 120
 # The inflation η is the ln of the true errors over the stated ones. Its prior falls as e^(−η)
 # above zero, as in a fit, and this many times faster below, where it ends at errors of a half.
@@ -32,12 +36,16 @@ _TIMESCALES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _INFLATION_STEP, _ROUGHNESS_STEP = 1.25, 4.4
 # A drift that adds less than this share to the variance in every direction is not resolved.
 _UNSEEN = 0.3
-# Noise is left out if even a perfect echo would make it this much less probable, in ln, than none.
+# A point of the noise's grid is skipped if even a perfect echo would leave its ln L this far below
+# that of no echo.
 _HOPELESS = 4.0
 
 
 class _Noise(NamedTuple):
-    """The variances scale² × base, in some basis, with the ln prior weight of each scale."""
+    """One size of drift. In the drift's eigenvectors, drift + noise has variance scale² × base.
+
+    `log_weights` holds ln of the prior probability of this drift with each of the `scales`.
+    """
 
     base: Array
     scales: Array
@@ -45,7 +53,7 @@ class _Noise(NamedTuple):
 
     @property
     def ceiling(self) -> Array:
-        """ln of the weight times the likelihood of a perfect fit, less a constant."""
+        """ln(prior × likelihood) of each scale if the model fitted perfectly, plus a constant."""
         return self.log_weights - len(self.base) * np.log(self.scales) - np.log(self.base).sum() / 2
 
 
@@ -66,7 +74,7 @@ def rough_walk(curve: ScaledCurves) -> RandomWalk:
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class ScannedLine:
     """A line, with its extra `scatter` and its mean flux `level` in units of its spread.
 
     The epochs that are marked in `aside` are left out.
@@ -81,7 +89,7 @@ class Line:
 
     @cached_property
     def rows(self) -> Array:
-        """The combinations of epochs that hold no background, and have unit white noise."""
+        """A matrix whose rows combine the epochs so that no background is left, and unit noise."""
         time, weight = self.curve.time, 1 / (self.curve.variance[0] + self.scatter**2)
         owner = np.full(len(time), -1)
         owner[~self.aside] = _bins(time[~self.aside])
@@ -95,7 +103,10 @@ class Line:
         return np.linalg.solve(np.linalg.cholesky(np.eye(len(rows)) + terms @ terms.T), rows)
 
     def ln_ratios(self, means: Array, covariances: Array, gains: Array) -> Array:
-        """Return ln L − ln L(no echo), by echo and gain. The echoes are those of `rows`."""
+        """Return ln L − ln L(no echo), of shape (echo, gain).
+
+        `means` and `covariances` are those of `rows` @ echo, as `ScannedContinuum.echoes` gives.
+        """
         data, total = self.rows @ self.curve.flux[0], np.full((len(gains), len(means)), -np.inf)
         for basis, noises in self._noises[0]:
             turned = (
@@ -114,7 +125,7 @@ class Line:
 
     @cached_property
     def _noises(self) -> tuple[list[tuple[Array, list[_Noise]]], float]:
-        """The noises that matter, by the basis in which they are diagonal; and ln L(no echo)."""
+        """The part of `_grids` that an echo could make probable, and ln L(no echo)."""
         data, grids = self.rows @ self.curve.flux[0], list(self._grids())
 
         alone = logsumexp(
@@ -172,7 +183,7 @@ class Line:
 
 
 def _bins(time: Array) -> Array:
-    """Number the epochs' bins: each its own, or else the shortest that are few enough."""
+    """Return each epoch's bin. Bins are as short as they can be, with `MOST_EPOCHS` in all."""
     if len(time) <= MOST_EPOCHS:
         return np.arange(len(time))
     length = np.ptp(time) / MOST_EPOCHS / 64
@@ -181,3 +192,98 @@ def _bins(time: Array) -> Array:
         if len(cells) <= MOST_EPOCHS:
             return owner
         length *= 1.1
+
+
+# Pivots are multiplied together, and moved into a logarithm before they could overflow.
+_PIVOTS_AT_ONCE, _LARGE = 8, 1e150
+
+
+@compiled
+def quadratic_forms(
+    data: Array, means: Array, covariances: Array, gains: Array, base: Array, scales: Array
+) -> Array:
+    """Return χ² and d, where −2 ln N(data; g · mean, V) = χ² + ln d + ln |2π s² diag(base)|.
+
+    V = s² diag(base) + g² covariance, for each scale s and gain g. `data` and `base` have shape
+    (n,), `means` (n, m), `covariances` (n, n, m), and the result (2, len(scales), len(gains), m).
+    The m problems lie along the last axis, so that the loops vectorise.
+    """
+    size, count = means.shape
+    unit = 1 / np.sqrt(base)
+    matrix, vectors = np.empty((size, size, count)), np.empty((2, size, count))
+    for i in range(size):
+        for m in range(count):
+            vectors[0, i, m], vectors[1, i, m] = data[i] * unit[i], means[i, m] * unit[i]
+        for j in range(i + 1):
+            for m in range(count):
+                matrix[i, j, m] = covariances[i, j, m] * unit[i] * unit[j]
+    beside, found = np.zeros((size, count)), np.empty((2, len(scales), len(gains), count))
+    inverse, residual = np.empty(count), np.empty(count)
+    _tridiagonalise(matrix, vectors, beside, np.empty((size + 2, count)))
+    for s in range(len(scales)):
+        for g in range(len(gains)):
+            # In units of the scale, every pivot is at least 1.
+            shrink, gain = 1 / scales[s], gains[g] / scales[s]
+            chi2, product = found[0, s, g], found[1, s, g]
+            for m in range(count):
+                inverse[m], residual[m], product[m], chi2[m] = 0.0, 0.0, 1.0, 0.0
+            for i in range(size):
+                own, link, value, mean = matrix[i, i], beside[i], vectors[0, i], vectors[1, i]
+                for m in range(count):
+                    coupling = gain * gain * link[m]
+                    multiplier = coupling * inverse[m]
+                    pivot = max(1 + gain * gain * own[m] - multiplier * coupling, 1.0)
+                    residual[m] = shrink * value[m] - gain * mean[m] - multiplier * residual[m]
+                    inverse[m] = 1 / pivot
+                    product[m] *= pivot
+                    chi2[m] += residual[m] * residual[m] * inverse[m]
+                for m in range(count if i % _PIVOTS_AT_ONCE == _PIVOTS_AT_ONCE - 1 else 0):
+                    if product[m] > _LARGE:
+                        chi2[m], product[m] = chi2[m] + np.log(product[m]), 1.0
+    return found
+
+
+@inner
+def _tridiagonalise(matrix: Array, vectors: Array, beside: Array, work: Array) -> None:
+    """Reflect the lower triangle of symmetric matrices, and `vectors` with them, in place.
+
+    The diagonal is left in `matrix`. Row i of `beside` joins rows i − 1 and i.
+    """
+    size, count = vectors.shape[1:]
+    pushed, dot, weight = work[:size], work[size], work[size + 1]
+    for last in range(size - 1, 0, -1):
+        normal = matrix[last]
+        _dots(normal, normal, last, dot)
+        for m in range(count):
+            beside[last, m] = -np.copysign(np.sqrt(dot[m]), normal[last - 1, m])
+            half = dot[m] - normal[last - 1, m] * beside[last, m]
+            weight[m] = 1 / half if half > 1e-200 else 0.0
+            normal[last - 1, m] -= beside[last, m]
+        for i in range(last):
+            for m in range(count):
+                pushed[i, m] = matrix[i, i, m] * normal[i, m]
+            for j in range(i):
+                for m in range(count):
+                    pushed[i, m] += matrix[i, j, m] * normal[j, m]
+                for m in range(count):
+                    pushed[j, m] += matrix[i, j, m] * normal[i, m]
+        _dots(pushed, normal, last, dot)
+        for i in range(last):
+            for m in range(count):
+                pushed[i, m] = weight[m] * (pushed[i, m] - weight[m] * dot[m] / 2 * normal[i, m])
+            for j in range(i + 1):
+                for m in range(count):
+                    matrix[i, j, m] -= normal[i, m] * pushed[j, m] + pushed[i, m] * normal[j, m]
+        for k in range(len(vectors)):
+            _dots(vectors[k], normal, last, dot)
+            for i in range(last):
+                for m in range(count):
+                    vectors[k, i, m] -= weight[m] * dot[m] * normal[i, m]
+
+
+@inner
+def _dots(first: Array, second: Array, length: int, out: Array) -> None:
+    out[:] = 0.0
+    for i in range(length):
+        for m in range(len(out)):
+            out[m] += first[i, m] * second[i, m]

@@ -14,9 +14,8 @@ from pixonbayes._runtime.progress import Reporter
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.calibrate.intercalibration import Intercalibration, check_reference
 from pixonbayes.features.fit.problem import fit_alone, prepare_curve, prepare_pair
-from pixonbayes.features.survey.echoes import Driver
-from pixonbayes.features.survey.likelihood import lag_cells, tabulate
-from pixonbayes.features.survey.line import MOST_EPOCHS, Line, rough_walk
+from pixonbayes.features.survey.likelihood import ScannedContinuum, lag_cells, tabulate
+from pixonbayes.features.survey.line import MOST_EPOCHS, ScannedLine, rough_walk
 from pixonbayes.features.survey.scan_result import Scan
 from pixonbayes.features.survey.settings import ScanOptions, ScanSettings
 from pixonbayes.inference import window
@@ -24,23 +23,23 @@ from pixonbayes.inference.walk_fit import quick_walk
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.curves import Terms
 
-# The line's epochs, times those of the longer curve. Each lag needs arrays of this size.
+# The limit on the line's epochs times the longer curve's. Each lag needs arrays of that size.
 _MOST_PAIRS = 20_000_000
 
 
 def driver_of(
     curve: LightCurve, calibration: Intercalibration | None, settings: ScanSettings
-) -> tuple[Driver, list[Notice]]:
+) -> tuple[ScannedContinuum, list[Notice]]:
     terms = _terms(calibration)
     scaled, walk, wild = fit_alone(curve, settings.robust, terms, best_walk=quick_walk)
     mean = settings.continuum_mean or _mean(curve, ~wild[0], "continuum")
-    return Driver(scaled, walk, mean / scaled.spread), _notices(curve, wild[0], settings)
+    return ScannedContinuum(scaled, walk, mean / scaled.spread), _notices(curve, wild[0], settings)
 
 
 def line_of(
     curve: LightCurve, calibration: Intercalibration | None, settings: ScanSettings
-) -> tuple[Line, list[Notice]]:
-    """Outliers are judged with no echo, so that they favour no lag and no continuum."""
+) -> tuple[ScannedLine, list[Notice]]:
+    """Prepare a line. Its outliers are judged with no echo, so that they favour no lag."""
     terms = _terms(calibration)
     scaled, walk, wild = fit_alone(curve, settings.robust, terms, best_walk=rough_walk)
     level = (settings.line_mean or _mean(curve, ~wild[0], "line")) / scaled.spread
@@ -51,7 +50,7 @@ def line_of(
             "and the model with them. A fit may give a more precise lag."
         )
         notices.append(Notice("epochs-binned", message))
-    model = Line(
+    model = ScannedLine(
         scaled,
         wild[0] & settings.robust,
         walk.scatter,
@@ -95,8 +94,8 @@ def _notices(curve: LightCurve, wild: Array, settings: ScanSettings) -> list[Not
     return [*curve.notices, Notice("outliers", message)]
 
 
-# Another object's line, on this one's clock, with that object's options.
-Stranger = tuple[LightCurve, ScanSettings]
+# For a mismatched pair: another object's line, moved to this object's dates, with its own options.
+BorrowedLine = tuple[LightCurve, ScanSettings]
 
 
 def scan(
@@ -139,7 +138,7 @@ def scan(
     return found
 
 
-def _stranger(continuum: LightCurve, line: LightCurve, settings: ScanSettings) -> Line:
+def _prepared(continuum: LightCurve, line: LightCurve, settings: ScanSettings) -> ScannedLine:
     """Prepare another object's line as its own scan does."""
     line, found = prepare_curve(line, settings.of_a_fit())
     check_size(continuum, line)
@@ -150,9 +149,13 @@ def scan_pair(
     continuum: LightCurve,
     line: LightCurve,
     settings: ScanSettings,
-    strangers: Sequence[Stranger] | None = None,
+    borrowed: Sequence[BorrowedLine] | None = None,
 ) -> Scan:
-    """Scan a line. Given `strangers`, even none, add the controls that a survey needs."""
+    """Scan a line. In a survey, `borrowed` is a list, and the scan also gets the controls.
+
+    Those are the tables of each borrowed line against this continuum, and of this line against
+    a continuum that was not observed.
+    """
     check_reference(settings.reference, continuum, line)
     driving, line, calibration = prepare_pair(continuum, line, settings.of_a_fit())
     check_size(driving, line)
@@ -162,18 +165,18 @@ def scan_pair(
     try:
         likelihood = tabulate(driver, own, cells)
         unrelated = None
-        if strangers is not None:
+        if borrowed is not None:
             unrelated = frozen(tabulate(replace(driver, observed=False), own, cells).cells)
     except np.linalg.LinAlgError:
         raise InputError(
             f"{line.name}: its likelihood cannot be computed. Check for errors that are far too "
             "small, and for mean fluxes in other units than the curves'."
         ) from None
-    mismatched = np.zeros((len(strangers or ()), *likelihood.cells.shape), np.float32)
-    for table, (other, its) in zip(mismatched, strangers or (), strict=True):
-        # If it fails, its own row says why. Here it counts neither for an echo nor against one.
+    mismatched = np.zeros((len(borrowed or ()), *likelihood.cells.shape), np.float32)
+    for table, (other, its) in zip(mismatched, borrowed or (), strict=True):
+        # A line that fails is reported in its own row. Here its table stays flat.
         with suppress(InputError, np.linalg.LinAlgError):
-            table[:] = tabulate(driver, _stranger(driving, other, its), cells).cells
+            table[:] = tabulate(driver, _prepared(driving, other, its), cells).cells
     lags = 10**likelihood.log_lags
     return Scan(
         name=line.name,

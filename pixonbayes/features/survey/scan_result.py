@@ -15,8 +15,8 @@ from pixonbayes.features.fit.doubts import bearing_on_lag
 from pixonbayes.features.survey import figures as plots
 from pixonbayes.features.survey import methods as survey
 from pixonbayes.features.survey.doubts import MOST_UNSEEN
-from pixonbayes.features.survey.inference import MARGIN, Alone, alone, interval_of
-from pixonbayes.features.survey.likelihood import Likelihood
+from pixonbayes.features.survey.likelihood import Alone, Likelihood, alone, interval_of
+from pixonbayes.features.survey.population import MARGIN
 from pixonbayes.features.survey.settings import ScanSettings
 from pixonbayes.output.figures.look import About, Look
 from pixonbayes.output.intervals import Interval

@@ -5,7 +5,7 @@ import pytest
 from reference import LEVEL_VARIANCE, Dense, finite_difference, unband
 from scipy.stats import multivariate_normal
 
-from pixonbayes.features.calibrate.model import Telescopes
+from pixonbayes.features.calibrate.intercalibration import TelescopeModel
 from pixonbayes.model import conditional, expansion
 from pixonbayes.model.continuum import MODELS, TimeGrid
 from pixonbayes.model.curves import ScaledCurves, Terms
@@ -25,7 +25,9 @@ def model():
     rng = np.random.default_rng(0)
     time, owner = np.sort(rng.uniform(0, 40, 30)), np.r_[2, rng.integers(2, size=29)]
     flux = np.sin(time / 4) + 0.5 * owner + rng.normal(0, 0.2, 30)
-    return Telescopes(time, flux, rng.uniform(0.01, 0.05, 30), owner, np.array([0.15, 0.7]), 2.0)
+    return TelescopeModel(
+        time, flux, rng.uniform(0.01, 0.05, 30), owner, np.array([0.15, 0.7]), 2.0
+    )
 
 
 def as_reported(model, standard):

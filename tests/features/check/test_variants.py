@@ -3,7 +3,7 @@ from dataclasses import asdict
 import numpy as np
 
 import pixonbayes as pb
-from pixonbayes.features.check.variants import choices
+from pixonbayes.features.check.refits import choices
 from pixonbayes.inference.settings import Settings
 
 SETTINGS = Settings(lags=(0, 40), step=2, prior="flat", basis="triangle", drift="none")

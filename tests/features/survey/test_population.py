@@ -7,10 +7,12 @@ import pytest
 from scipy import stats
 from scipy.special import softmax
 
-from pixonbayes.features.survey import inference
 from pixonbayes.features.survey.doubts import of_relation, threshold
 from pixonbayes.features.survey.likelihood import LAG_STEP, LOG_RESPONSIVITIES, Likelihood
-from pixonbayes.features.survey.population import Population
+from pixonbayes.features.survey.population import (
+    PopulationModel,
+    infer,
+)
 from pixonbayes.inference import parametric
 from pixonbayes.inference.evidence import Evidence
 
@@ -29,7 +31,7 @@ def population(log_lags, x, x_error=0.0, heights=12.0, slope=None):
     """At a redshift of 1."""
     pairs = np.broadcast(log_lags + np.log10(2), heights)
     ones = np.ones(len(x))
-    return Population.of([measured(*one) for one in pairs], ones, x, x_error * ones, 44, slope)
+    return PopulationModel.of([measured(*one) for one in pairs], ones, x, x_error * ones, 44, slope)
 
 
 def test_each_objects_likelihood_is_the_normal_convolution():
@@ -86,7 +88,7 @@ def test_errors_of_the_column_flatten_the_slope_unless_they_are_given():
 def sound():
     x = np.linspace(43, 45, 16)
     model = population(1.6 + 0.5 * (x - 44) + np.resize([0.2, -0.2], 16), x)
-    return inference.infer(model, NULL, 60, 3, np.random.default_rng(0))
+    return infer(model, NULL, 60, 3, np.random.default_rng(0))
 
 
 def doubts(found, mismatched=()):
@@ -106,7 +108,7 @@ def test_a_relation_must_stand_clear_of_the_mismatched_surveys(sound):
 def test_a_few_objects_that_decide_are_named():
     x = np.linspace(43, 45, 16)
     model = population(1.6 + 0.5 * (x - 44), x, heights=np.where(np.arange(16) % 8 == 3, 15, 0))
-    found = inference.infer(model, NULL, 60, 3, np.random.default_rng(0))
+    found = infer(model, NULL, 60, 3, np.random.default_rng(0))
     assert set(found.leaders) >= {3, 11}
     assert "fragile" in doubts(found)
 
@@ -122,4 +124,4 @@ def test_a_few_objects_that_decide_are_named():
 def test_a_relation_beyond_what_the_campaign_shows_is_doubted(log_lags, code, words):
     log_lags = np.resize(log_lags, 15)
     model = population(log_lags, 44 + log_lags, slope=1)
-    assert words in doubts(inference.infer(model, NULL, 20, 3, np.random.default_rng(0)))[code]
+    assert words in doubts(infer(model, NULL, 20, 3, np.random.default_rng(0)))[code]

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 import pixonbayes as pb
 from pixonbayes.features.survey import line as lines
 from pixonbayes.features.survey.likelihood import WIDTHS, lag_cells, tabulate
-from pixonbayes.features.survey.pencil import quadratic_forms
+from pixonbayes.features.survey.line import quadratic_forms
 from pixonbayes.features.survey.scan import driver_of, line_of
 from pixonbayes.features.survey.settings import ScanSettings
 from pixonbayes.model.curves import LEVEL_PRIOR

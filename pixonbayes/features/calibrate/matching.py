@@ -1,4 +1,8 @@
-"""Telling a telescope that saw another source from one whose errors are merely too small."""
+"""Comparing telescopes by interpolation, with no model.
+
+That gives the rough scales from which the fit starts. After the fit, it tells a telescope that saw
+another source from one whose errors are merely too small.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,7 +25,7 @@ _BRIDGED = 5
 _FEWEST_TIES, _FEWEST_FOR_AMPLITUDE = 3, 6
 
 
-class Match(NamedTuple):
+class RoughScale(NamedTuple):
     """A telescope reports about scale × the anchor's flux + offset.
 
     It is `tied` if it shares dates with the anchor, or with telescopes that are tied.
@@ -33,9 +37,9 @@ class Match(NamedTuple):
     tied: bool = True
 
 
-def first_match(time: Array, flux: Array, error: Array, owner: Array) -> list[Match]:
-    """Match the telescopes one by one to those already matched, starting from telescope 0."""
-    matches, matched = {0: Match()}, flux.copy()
+def first_match(time: Array, flux: Array, error: Array, owner: Array) -> list[RoughScale]:
+    """RoughScale the telescopes one by one to those already matched, starting from telescope 0."""
+    matches, matched = {0: RoughScale()}, flux.copy()
     pool, tied = owner == 0, owner == 0
     while not pool.all():
         shared = np.bincount(owner, covered(time, time[tied]))
@@ -63,7 +67,7 @@ def spread_of(flux: Array) -> float:
     return float(np.ptp(np.quantile(flux, [0.16, 0.84])) / 2)
 
 
-def _match(time: Array, flux: Array, error: Array, known_time: Array, known: Array) -> Match:
+def _match(time: Array, flux: Array, error: Array, known_time: Array, known: Array) -> RoughScale:
     near = covered(time, known_time)
     if near.any():
         flux, expected, allowance = flux[near], np.interp(time[near], known_time, known), 0.0
@@ -81,23 +85,24 @@ def _match(time: Array, flux: Array, error: Array, known_time: Array, known: Arr
     if len(flux) >= _FEWEST_FOR_AMPLITUDE and varies and spread_of(flux) * spread_of(expected) > 0:
         ratio = spread_of(flux) / spread_of(expected)
         # Stretches at different dates may well differ in amplitude by a factor of three.
-        doubt = 1 / np.sqrt(len(flux)) if near.any() else np.log(3)
-        alike &= abs(np.log(ratio)) <= _TOLERANCE + doubt
-        if not has_ratio or abs(np.log(ratio / scale)) > doubt:
+        leeway = 1 / np.sqrt(len(flux)) if near.any() else np.log(3)
+        alike &= abs(np.log(ratio)) <= _TOLERANCE + leeway
+        if not has_ratio or abs(np.log(ratio / scale)) > leeway:
             scale = ratio
-    return Match() if alike else Match(scale, level - scale * known_level, UNLIKE)
+    return RoughScale() if alike else RoughScale(scale, level - scale * known_level, UNLIKE)
 
 
-# It takes this many epochs among those of the other telescopes.
+# A telescope is judged only if this many of its epochs lie among those of the others.
 _FEWEST = 8
-# A source that varies by this many errors gives two telescopes at least this correlation.
+# If a source varies by `_PLAIN` times the errors, two telescopes should correlate this well.
 _PLAIN, _LEAST_CORRELATION = 2.0, 0.6
-# Differences matter from this share of the source's spread, and are slow if each correlates with
-# the next by this many standard errors.
-_LARGE, _SLOW = 0.3, 2.0
+# Differences between telescopes are large from this share of the source's spread.
+_LARGE = 0.3
+# They are slow if each correlates with the next by this many standard errors.
+_SLOW = 2.0
 
 
-def strangers(
+def disagreeing(
     curve: LightCurve, flux: Array, error: Array, noisy: Sequence[str], shifted: Sequence[str]
 ) -> list[str]:
     """Name those of the `noisy` or `shifted` telescopes that do not follow the rest.
@@ -126,5 +131,5 @@ def strangers(
 
 
 def _correlation(first: Array, second: Array) -> float:
-    """Return Spearman's, which outliers hardly move; or 0 if either is constant."""
+    """Return the rank correlation, which outliers hardly move; or 0 if either is constant."""
     return float(spearmanr(first, second).statistic) if np.ptp(first) and np.ptp(second) else 0.0
