@@ -5,6 +5,6 @@ The names in __init__.pyi are the public interface. Each loads on first use, so 
 
 import lazy_loader
 
-from pixonbayes._runtime.version import __version__ as __version__
+from pixonbayes._runtime import __version__ as __version__
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

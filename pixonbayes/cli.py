@@ -10,11 +10,10 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from pixonbayes._runtime import processes as own_process
-from pixonbayes._runtime import second_core
+from pixonbayes._runtime import __version__, calls, second_core
 from pixonbayes._runtime.folders import NO_ROOM
 from pixonbayes._runtime.messages import InputError
-from pixonbayes._runtime.version import __version__
+from pixonbayes._runtime.workers import tune_process
 from pixonbayes.features import FEATURES
 
 
@@ -45,7 +44,8 @@ def run(arguments: Sequence[str]) -> None:
                 getattr(module, f"add_{word}")(command)
                 command.set_defaults(run=getattr(module, f"run_{word}"))
     parsed = parser.parse_args(arguments)
-    parsed.run(parsed)
+    with calls.running(getattr(parsed, "quiet", False)):
+        parsed.run(parsed)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -84,7 +84,7 @@ def script() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    own_process.claim()
+    tune_process()
     status = main()
     if second_core.is_busy():
         sys.stdout.flush()

@@ -14,8 +14,7 @@ from scipy.signal import find_peaks
 from tqdm import tqdm
 
 import pixonbayes as pb
-from pixonbayes._runtime.messages import SEVERITIES
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import SEVERITIES, Reporter
 from pixonbayes._runtime.workers import Failure, run_all
 from pixonbayes.features.fit import stages
 from pixonbayes.features.maps.stages import sample_map

@@ -23,8 +23,7 @@ from harness import (
 from regimes import BANDS, REGIMES, UNRELATED
 
 import pixonbayes as pb
-from pixonbayes._runtime.messages import SEVERITIES
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import SEVERITIES, Reporter
 from pixonbayes.features.fit import stages
 from pixonbayes.inference.settings import PRIORS, Settings
 from pixonbayes.model.grid import lag_statistics

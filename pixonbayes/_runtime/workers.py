@@ -1,18 +1,175 @@
-"""Running independent tasks side by side, so that one failure does not stop the rest."""
+"""Running independent tasks side by side, in local processes or on a Dask cluster.
 
+One failure does not stop the rest. Local workers end with their parent, and leave no files behind.
+"""
+
+import gc
+import multiprocessing
+import os
+import shutil
+import signal
 import sys
+import tempfile
+import threading
+import time
+import uuid
 from collections.abc import Callable, Generator, Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing import current_process
 from typing import Any, Protocol, TypeVar
 
-from pixonbayes._runtime import cluster
-from pixonbayes._runtime.messages import InputError
-from pixonbayes._runtime.processes import Processes
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import InputError, Reporter
+
+# The matrices are small. BLAS threads would only cost the time that they take to start.
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+def tune_process() -> None:
+    """Change the settings of a process that is wholly ours: a command's, or a worker's."""
+    os.environ.update(ONE_THREAD)
+    # The libraries make millions of lasting objects, and searching them for cycles is slow.
+    gc.set_threshold(100_000, 20, 100)
+
+
+class Processes:
+    """Fresh interpreters, which do not re-run the caller's script: it needs no `__main__` guard."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._executor: Any = None
+        # A killed worker cannot remove its own temporary files, so they all go in one place.
+        self._scratch = tempfile.mkdtemp(prefix="pixonbayes-")
+        # Nothing is sent: on every platform, the pipe closes when this process ends.
+        self._watched, self._held = multiprocessing.Pipe(duplex=False)
+
+    def submit(self, task: Callable[[], Any]) -> Future[Any]:
+        import loky
+
+        if self._executor is not None:
+            with suppress(BrokenExecutor):
+                return self._executor.submit(task)
+            self._executor.shutdown(kill_workers=True)
+        self._executor = loky.ProcessPoolExecutor(
+            self.count,
+            initializer=partial(_follow_parent, self._watched, self._scratch),
+            env=ONE_THREAD | {"TMPDIR": self._scratch},
+        )
+        return self._executor.submit(task)
+
+    def close(self) -> None:
+        """Kill the workers. With psutil, loky also finds and kills any children of theirs."""
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
+        self._held.close()
+        self._watched.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def _follow_parent(pipe: Any, scratch: str) -> None:
+    """Leave Ctrl-C to the parent, and exit when it does, even if it is killed outright."""
+    tune_process()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            pipe.recv_bytes()
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+_CONNECT_SECONDS = 10
+# How soon a worker that joins a cluster is noticed.
+RECOUNT_SECONDS = 2
+_TURN = threading.Lock()
+
+
+class Cluster:
+    """The workers of a Dask scheduler, which may come and go."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise InputError(
+                "A scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
+            ) from error
+        advice = "Give the address that `dask scheduler` printed, such as tcp://HOST:8786."
+        if not isinstance(address, str) or not address.strip():
+            raise InputError(f"scheduler cannot be {address!r}. {advice}")
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"The scheduler {address} cannot be reached ({error}). {advice}"
+            ) from error
+        self._address = address
+        self._executor = self._client.get_executor(pure=False)
+        self._workers, self._recount_at = 0, time.monotonic()
+        self._empty_counts = 0
+
+    @property
+    def count(self) -> int:
+        if time.monotonic() >= self._recount_at:
+            self._recount()
+        return self._workers
+
+    def submit(self, task: Callable[[], Any]) -> Future[Any]:
+        return self._ask(partial(self._executor.submit, _start_once, task, uuid.uuid4().hex))
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _recount(self) -> None:
+        from tqdm import tqdm
+
+        self._workers = len(self._ask(self._client.nthreads))
+        self._recount_at = time.monotonic() + RECOUNT_SECONDS
+        self._empty_counts = 0 if self._workers else self._empty_counts + 1
+        # One empty count may be a restart. Even a quiet run says this, or it would seem to hang.
+        if self._empty_counts == 2:
+            tqdm.write(
+                f"The scheduler {self._address} has no workers, so the run is waiting. Start one "
+                f"with `dask worker {self._address}`, or press Ctrl-C and rerun later.",
+                file=sys.stderr,
+            )
+
+    def _ask(self, request: Callable[[], Any]) -> Any:
+        try:
+            return request()
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, OSError):
+                raise
+            raise InputError(
+                f"The scheduler {self._address} was lost. Start it again, and rerun to resume."
+            ) from error
+
+
+def _start_once(task: Callable[[], Any], token: str) -> Any:
+    """Run `task` on a Dask worker, unless it has started before and never finished.
+
+    Dask restarts the tasks of a dead worker by itself, which would multiply our own tries. A flag
+    on the scheduler outlives the worker, and turns such a restart into a loss that we count.
+    """
+    from distributed import Event
+    from threadpoolctl import threadpool_limits
+
+    # A worker's threads take turns: BLAS limits and plot styles belong to the process.
+    with _TURN, threadpool_limits(1):
+        unfinished = Event(f"pixonbayes-{token}")
+        if unfinished.is_set():
+            raise BrokenExecutor
+        unfinished.set()
+        outcome = task()
+        unfinished.clear()
+        return outcome
+
 
 Task = Callable[[], Any]
 Label = TypeVar("Label")
@@ -67,7 +224,7 @@ def run_all(
         yield from ((label, attempt(task)) for label, task in tasks)
         return
     limit = jobs if scheduler and jobs else sys.maxsize
-    pool: _Pool = Processes(count) if scheduler is None else cluster.Cluster(scheduler)
+    pool: _Pool = Processes(count) if scheduler is None else Cluster(scheduler)
     with closing(pool):
         # A dying worker takes blameless tasks with it, so the lost ones run again. At the last
         # they run one at a time, twice, since a task may never have started before.
@@ -128,7 +285,7 @@ def _run_once(
             running[pool.submit(partial(attempt, labelled[1]))] = labelled
         if not running:
             return lost
-        for future in wait(running, cluster.RECOUNT_SECONDS, FIRST_COMPLETED).done:
+        for future in wait(running, RECOUNT_SECONDS, FIRST_COMPLETED).done:
             label, task = running.pop(future)
             try:
                 outcome = future.result()

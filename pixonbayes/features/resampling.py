@@ -3,9 +3,9 @@
 from dataclasses import asdict
 from typing import Any, Unpack
 
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.calls import public_call
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.options import check_names
-from pixonbayes._runtime.progress import Reporter
 from pixonbayes.features.fit import stages
 from pixonbayes.features.fit.assemble import Fitted
 from pixonbayes.features.maps.result import MapResult
@@ -14,6 +14,7 @@ from pixonbayes.inference.options import SamplingOptions, names_of, takes_settin
 from pixonbayes.inference.settings import Settings
 
 
+@public_call
 @takes_settings
 def sample(best: Fitted, *, quiet: bool = False, **options: Unpack[SamplingOptions]) -> Fitted:
     """Sample the posterior on the pixon map of an earlier result, such as `fit(sample=False)`.
@@ -39,6 +40,4 @@ def sample(best: Fitted, *, quiet: bool = False, **options: Unpack[SamplingOptio
         problem = best._problem(settings)
         start = stages.warm_up([problem], [best.best])
         second_stage: Any = sample_map if isinstance(best, MapResult) else stages.sample_posterior
-        result = second_stage(problem, best, start, reporter)
-    reporter.warn(result.warnings)
-    return result
+        return second_stage(problem, best, start, reporter)

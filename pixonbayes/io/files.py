@@ -8,6 +8,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from pixonbayes._runtime.calls import note_input
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError
@@ -19,6 +20,7 @@ _DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, Val
 
 def read_bytes(path: Path, name: str) -> bytes:
     """Return the unpacked content of a file that is neither empty nor over the size limit."""
+    note_input(user_path(path))
     try:
         with user_path(path).open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.options import Option
 from pixonbayes.data.light_curve import LightCurve, RawCurve
 from pixonbayes.io.archives import WrongFormatError, archives_named, identify
@@ -20,6 +21,7 @@ _KEEP_FLAGGED = Option("keep the rows that the archive marks as bad", bool)
 Read = TypeVar("Read")
 
 
+@public_call
 def read_light_curve(
     source: Any,
     *,

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pixonbayes._runtime import __version__
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.version import __version__
 from pixonbayes.features.fit.values import FitValues
 
 

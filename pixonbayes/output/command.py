@@ -10,8 +10,8 @@ from typing import Any
 
 from pixonbayes._runtime import second_core
 from pixonbayes._runtime.folders import taken, user_path
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes._runtime.options import options_of
-from pixonbayes._runtime.progress import Reporter
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.archives import FORMATS
 from pixonbayes.io.reader import READING, read_light_curves
@@ -158,10 +158,9 @@ def deliver(result: Saved, folder: Path, arguments: Namespace) -> Path:
         # Another run may have taken the name in the meantime.
         folder = _unused(folder)
     result.save(folder, overwrite=arguments.overwrite)
-    if arguments.quiet:
-        # Here --quiet hides progress only: a doubtful fit still says so.
-        Reporter(quiet=False).warn(result._warnings_to_print())
     print(result, f"Saved in {folder}", sep="\n", flush=True)
+    # Here --quiet hides progress only: a doubtful fit still says so.
+    Reporter(quiet=False).warn(result._warnings_to_print())
     if not arguments.no_plots:
         jobs = getattr(arguments, "jobs", None)
         result.save_plots(folder, jobs=jobs, plot_format=arguments.plot_format)

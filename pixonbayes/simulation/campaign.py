@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import POSITIVE, OptionTable, check_names, option, options_of
 from pixonbayes.data.clocks import YEAR
@@ -88,6 +89,7 @@ class Streams(NamedTuple):
 
 
 @overload
+@public_call
 def simulate(
     shape: Any = ..., *, wavelengths: Sequence[float], **options: Any
 ) -> SimulationSet: ...

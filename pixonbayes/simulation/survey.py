@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pixonbayes._runtime import folders
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import OptionTable, check_names, option, options_of
 from pixonbayes.data.clocks import YEAR
@@ -96,6 +97,7 @@ class SimulatedSurvey:
         return save_tables(folders.user_path(folder), tables, numbers, overwrite) / TABLE
 
 
+@public_call
 def simulate_survey(objects: int = 100, shape: Any = "gaussian", **options: Any) -> SimulatedSurvey:
     """Simulate quasars with log₁₀(rest-frame lag) = intercept + slope × (log luminosity − pivot).
 

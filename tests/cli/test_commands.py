@@ -71,6 +71,14 @@ def test_quiet_hides_progress_but_not_warnings(capsys):
     assert Path("run/corner.png").exists()
 
 
+def test_a_call_says_its_result_and_then_its_warnings(capsys):
+    options = {"lags": (0, 45), "step": 3, "max_steps": 10}
+    result = pb.fit("data/continuum.txt", "data/line.txt", **options)
+    before, after = capsys.readouterr().err.split(repr(result).strip("<>"))
+    assert "warning [" not in before
+    assert after.count("warning [not-converged]") == 1
+
+
 def test_result_is_saved_before_any_plot(monkeypatch):
     monkeypatch.setattr(Saved, "save_plots", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):

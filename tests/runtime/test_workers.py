@@ -13,10 +13,9 @@ from functools import partial
 import psutil
 import pytest
 
-from pixonbayes._runtime import cluster, second_core
+from pixonbayes._runtime import second_core, workers
 from pixonbayes._runtime.compiled import compiled
-from pixonbayes._runtime.messages import InputError
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.workers import gather, run_all
 
 QUIET = Reporter(quiet=True)
@@ -66,7 +65,7 @@ def test_an_interruption_does_not_wait_for_the_lent_core_which_then_stops():
 INTERRUPTED_COMMAND = """
 import signal, threading
 from pixonbayes._runtime import second_core
-from pixonbayes.cli import main
+from pixonbayes import cli
 
 def run(_):
     with second_core.lent(None):
@@ -75,8 +74,8 @@ def run(_):
         started.wait()
         signal.raise_signal(signal.SIGTERM)
 
-main.run = run
-main.script()
+cli.run = run
+cli.script()
 """
 
 
@@ -93,24 +92,22 @@ def test_tasks_run_inside_the_users_own_pool():
         assert pool.apply(gather, (tasks, 2, QUIET, "tasks")) == ({"a": 1, "b": 2}, {})
 
 
-@pytest.fixture
-def _no_psutil_or_pgrep(monkeypatch):
-    monkeypatch.setattr("loky.backend.utils.psutil", None)
-    monkeypatch.setenv("PATH", "")
-
-
 @pytest.mark.filterwarnings("error")
-@pytest.mark.usefixtures("_no_psutil_or_pgrep")
-def test_busy_workers_are_stopped_without_psutil_or_pgrep():
-    tasks = [("quick", os.getpid), *((n, partial(time.sleep, 100)) for n in range(3))]
+def test_busy_workers_and_their_children_are_stopped_without_pgrep(monkeypatch):
+    def start_child():
+        child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(100)"])
+        return os.getpid(), child.pid
+
+    monkeypatch.setenv("PATH", "")
+    tasks = [("quick", start_child), *((n, partial(time.sleep, 100)) for n in range(3))]
     with closing(run_all(tasks, 4, jobs=2)) as finished:
-        _, pid = next(finished)
-    assert not psutil.pid_exists(pid)
+        processes = [psutil.Process(pid) for pid in next(finished)[1]]
+    _, left = psutil.wait_procs(processes, timeout=1)
+    assert all(one.status() == psutil.STATUS_ZOMBIE for one in left)
     assert not multiprocessing.active_children()
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.usefixtures("_no_psutil_or_pgrep")
 def test_only_the_task_that_always_kills_its_worker_fails(tmp_path):
     def dies_once():
         if not (tmp_path / "died").exists():
@@ -149,7 +146,7 @@ def test_workers_have_one_blas_thread(monkeypatch):
 
 UNGUARDED_SCRIPT = """
 import os, tempfile, time
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes._runtime.workers import gather
 
 def work():
@@ -198,7 +195,7 @@ def test_a_scheduler_needs_dask(monkeypatch):
 
 @pytest.mark.parametrize("address", ["tcp://127.0.0.1:{}", "nonsense://127.0.0.1:{}", ""])
 def test_a_scheduler_that_cannot_be_reached(monkeypatch, address):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="Give the address"):
@@ -222,7 +219,7 @@ def test_an_empty_cluster_is_reported_and_a_fatal_task_kills_only_four_workers(
         (tmp_path / str(os.getpid())).touch()
         os._exit(1)
 
-    monkeypatch.setattr(cluster, "RECOUNT_SECONDS", 0.05)
+    monkeypatch.setattr(workers, "RECOUNT_SECONDS", 0.05)
     tasks = [("fatal", fatal), ("sound", partial(abs, -1))]
     finished, outcomes = run_all(tasks, 2, None, local_cluster.scheduler_address), {}
     # A run without workers waits for ever, and nothing waits for a daemon.

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from pixonbayes._runtime import folders
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.workers import Failure, Task, attempt
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.reading import Reading
@@ -46,6 +46,7 @@ FIGURE = "results"
 Row = dict[str, Any]
 
 
+@public_call
 @takes_settings
 def batch(
     table: str | PathLike[str],

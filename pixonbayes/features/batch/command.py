@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import excerpt, safe_name
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes.features.batch.call import RESULTS, Row, batch, report_errors
 from pixonbayes.features.fit.printed import no_echo_among
 from pixonbayes.inference.settings import Settings

@@ -14,11 +14,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pixonbayes._runtime import folders
+from pixonbayes._runtime import __version__, folders
 from pixonbayes._runtime.labels import safe_name
-from pixonbayes._runtime.messages import InputError
-from pixonbayes._runtime.progress import Reporter
-from pixonbayes._runtime.version import __version__
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.workers import Failure, Task, attempt, run_all
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.check.files import of_check

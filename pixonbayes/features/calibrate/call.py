@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.labels import listing, short_label
-from pixonbayes._runtime.messages import InputError
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes.data.clocks import on_clock_of
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.calibrate.intercalibration import intercalibrate
@@ -18,6 +18,7 @@ from pixonbayes.io.reader import read_each, read_epochs, read_light_curve
 from pixonbayes.io.sources import is_path
 
 
+@public_call
 def calibrate(
     *curves: Any,
     reference: str | None = None,
@@ -56,9 +57,7 @@ def calibrate(
     else:
         curve = _stacked(sources, reading, reporter)
     with threadpool_limits(1):
-        result = Calibration.of(intercalibrate(curve, reference))
-    reporter.warn(result.warnings)
-    return result
+        return Calibration.of(intercalibrate(curve, reference))
 
 
 def _named(curves: Sequence[Any]) -> list[tuple[str | None, Any]]:

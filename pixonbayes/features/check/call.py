@@ -10,9 +10,9 @@ from typing import Any, overload
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.calls import public_call
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.options import OptionTable, option
-from pixonbayes._runtime.progress import Reporter
 from pixonbayes._runtime.workers import Task, outcomes_of, parted
 from pixonbayes.features.check import doubts as values
 from pixonbayes.features.check import refits as refitting
@@ -39,6 +39,7 @@ class CheckSettings(OptionTable):
 
 
 @overload
+@public_call
 def check(
     result: ResultSet,
     *,

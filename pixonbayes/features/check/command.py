@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from pixonbayes._runtime.folders import user_path
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes.features.check.call import CheckSettings, check, sampled_fits
 from pixonbayes.features.check.files import refuse_taken
 from pixonbayes.features.loading import load

@@ -9,7 +9,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes.data.epochs import find_seasons
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import MIN_BINS, Spectra

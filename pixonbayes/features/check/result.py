@@ -9,9 +9,8 @@ from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING, Any, Unpack
 
-from pixonbayes._runtime import folders
+from pixonbayes._runtime import __version__, folders
 from pixonbayes._runtime.messages import Notice, ranked
-from pixonbayes._runtime.version import __version__
 from pixonbayes.features.check import doubts as fragility
 from pixonbayes.features.check import printed
 from pixonbayes.features.check.doubts import ALONE, Variant

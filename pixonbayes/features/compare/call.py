@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, Unpack
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.calls import public_call
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.options import check_names
-from pixonbayes._runtime.progress import Reporter
 from pixonbayes._runtime.workers import gather
 from pixonbayes.features.compare.result import Comparison
 from pixonbayes.features.fit import assemble, stages
@@ -22,6 +22,7 @@ from pixonbayes.model.responses.pixons import PROFILES
 _TOLERANCE = 0.17
 
 
+@public_call
 @takes_settings
 def compare_bases(
     continuum: Any,
@@ -70,14 +71,12 @@ def compare_bases(
     found, failures = gather(tasks, jobs, reporter, "bases")
     ranked = sorted(found, key=lambda name: -found[name][1].ln_z)
     fits = {name: found[name][0] for name in ranked}
-    comparison = Comparison(
+    return Comparison(
         fits=fits,
         evidence={name: found[name][1] for name in ranked},
         no_echo=no_echo,
         failures=failures,
     )
-    reporter.warn(comparison.warnings)
-    return comparison
 
 
 def _fit(

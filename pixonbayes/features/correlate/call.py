@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pixonbayes._runtime.arrays import frozen
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.options import OptionTable, option
-from pixonbayes._runtime.progress import Reporter
 from pixonbayes.data.epochs import binned, paired
 from pixonbayes.features.correlate import iccf
 from pixonbayes.features.correlate.result import CorrelationResult
@@ -32,6 +32,7 @@ class CorrelationSettings(OptionTable):
     seed: int = as_in_a_fit("seed")
 
 
+@public_call
 def cross_correlate(
     continuum: Any,
     line: Any,
@@ -79,12 +80,10 @@ def cross_correlate(
     found = iccf.cross_correlate(
         driver, echo, window, rng, draws=settings.draws, steps=iccf.FINE_STEPS
     )
-    result = CorrelationResult(
+    return CorrelationResult(
         settings=asdict(settings) | {"lags": window},
         continuum=continuum,
         line=line,
         cross_correlation={name: frozen(one) for name, one in vars(found).items()},
         autocorrelation=iccf.autocorrelation(driver, found.lags[1] - found.lags[0]),
     )
-    Reporter(quiet).warn(result.warnings)
-    return result

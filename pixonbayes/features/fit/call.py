@@ -2,7 +2,8 @@
 
 from typing import Any, Unpack
 
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.calls import public_call
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes.features.fit import stages
 from pixonbayes.features.fit.result import Result
 from pixonbayes.inference.options import FitOptions, takes_settings
@@ -10,6 +11,7 @@ from pixonbayes.inference.settings import Settings
 from pixonbayes.io.reader import read_light_curves
 
 
+@public_call
 @takes_settings
 def fit(
     continuum: Any,
@@ -45,5 +47,4 @@ def fit(
         result = stages.best_result(best)
         if settings.sample:
             result = stages.sample_posterior(best.problem, result, stages.start_of(best), reporter)
-    reporter.warn(result.warnings)
     return result

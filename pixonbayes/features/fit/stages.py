@@ -16,8 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from pixonbayes._runtime import second_core
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.messages import InputError
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.calibrate.intercalibration import check_reference

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any, Unpack
 
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.calls import public_call
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes.data.epochs import paired
 from pixonbayes.features.fit import stages
 from pixonbayes.features.maps.result import MapResult
@@ -15,6 +16,7 @@ from pixonbayes.io.reader import read_light_curve
 from pixonbayes.io.spectra_reader import read_spectra
 
 
+@public_call
 @takes_settings
 def fit2d(
     continuum: Any,
@@ -64,5 +66,4 @@ def fit2d(
         result = best_map(best, profiles)
         if settings.sample:
             result = sample_map(best.problem, result, stages.start_of(best), reporter)
-    reporter.warn(result.warnings)
     return result

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pixonbayes._runtime.arrays import frozen
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.fit import assemble, free_form, stages
 from pixonbayes.features.fit.problem import Best, Problem

@@ -14,8 +14,7 @@ from urllib.parse import quote
 
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import csv_text
-from pixonbayes._runtime.messages import InputError
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.workers import Failure, run_all
 from pixonbayes.features.batch.call import RESULTS
 from pixonbayes.features.batch.resuming import RECORD

@@ -7,10 +7,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.labels import short_label
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.options import Option
-from pixonbayes._runtime.progress import Reporter
 from pixonbayes._runtime.workers import gather
 from pixonbayes.data.clocks import on_clock_of
 from pixonbayes.data.epochs import check_pair, find_seasons, paired
@@ -25,6 +25,7 @@ from pixonbayes.io.reader import read_light_curves
 _WAVELENGTH = Option("wavelength", float, within=(1e-30, 1e30))
 
 
+@public_call
 @takes_settings
 def fit_many(
     continuum: Any,
@@ -84,11 +85,9 @@ def fit_many(
         fits = {label: fits[label] for label in owners if label in fits}
     else:
         fits, failures = gather(tasks, jobs, reporter, "fits")
-    results = ResultSet(
+    return ResultSet(
         fits=fits, lines=owners, failures=failures, wavelengths=by_name, by_season=seasons
     )
-    reporter.warn(results._warnings_to_print())
-    return results
 
 
 def _read(continuum: Any, lines: Any, **reading: Any) -> tuple[LightCurve, dict[str, LightCurve]]:

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._runtime.messages import InputError
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.workers import Failure, attempt, gather, outcomes_of, parted
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.fit import assemble, stages

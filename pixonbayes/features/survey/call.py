@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 
 from pixonbayes._runtime import folders
 from pixonbayes._runtime.arrays import frozen
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Notice, codes_of, ranked
+from pixonbayes._runtime.messages import InputError, Notice, Reporter, codes_of, ranked
 from pixonbayes._runtime.options import OptionTable, option
-from pixonbayes._runtime.progress import Reporter
 from pixonbayes._runtime.workers import Failure, Task, attempt, parted
 from pixonbayes.data.clocks import overlap
 from pixonbayes.data.epochs import paired
@@ -157,6 +157,7 @@ class RelationSettings(OptionTable):
     seed: int = as_in_a_fit("seed")
 
 
+@public_call
 def relation(
     table: str | PathLike[str],
     *,
@@ -227,9 +228,7 @@ def relation(
     reporter.say("Sampling the relation, and weighing the evidence for it.")
     used = asdict(settings) | {"against_error": error_column} | defaults
     with threadpool_limits(1):
-        result = _fit(entries, catalogue, found, against, settings, used)
-    reporter.warn(result.warnings)
-    return result
+        return _fit(entries, catalogue, found, against, settings, used)
 
 
 def _check_enough(

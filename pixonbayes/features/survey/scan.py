@@ -9,8 +9,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError, Notice, ranked
-from pixonbayes._runtime.progress import Reporter
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.calibrate.intercalibration import Intercalibration, check_reference
 from pixonbayes.features.fit.problem import fit_alone, prepare_curve, prepare_pair
@@ -98,6 +98,7 @@ def _notices(curve: LightCurve, wild: Array, settings: ScanSettings) -> list[Not
 BorrowedLine = tuple[LightCurve, ScanSettings]
 
 
+@public_call
 def scan(
     continuum: Any,
     line: Any,
@@ -133,9 +134,7 @@ def scan(
         [continuum, line], format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
     )
     with threadpool_limits(1):
-        found = scan_pair(continuum, line, settings)
-    Reporter(quiet).warn(found.warnings)
-    return found
+        return scan_pair(continuum, line, settings)
 
 
 def _prepared(continuum: LightCurve, line: LightCurve, settings: ScanSettings) -> ScannedLine:

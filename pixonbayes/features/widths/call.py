@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes.features.maps.result import intervals_of
 from pixonbayes.features.widths.profiles import Profiles
 from pixonbayes.inference.settings import Settings

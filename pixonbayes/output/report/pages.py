@@ -9,7 +9,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from pixonbayes._runtime.version import __version__
+from pixonbayes._runtime import __version__
 from pixonbayes._runtime.workers import parted
 from pixonbayes.output.figures.files import Plot, drawn
 from pixonbayes.output.report.content import Content

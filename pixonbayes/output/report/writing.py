@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from pixonbayes._runtime import folders
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes._runtime.options import check_names
-from pixonbayes._runtime.progress import Reporter
 from pixonbayes.output.report import latex
 from pixonbayes.output.report.astropy_table import NoAstropy, to_ecsv
 from pixonbayes.output.report.content import Table

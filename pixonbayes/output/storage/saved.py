@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
+from pixonbayes._runtime import __version__
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import safe_name
 from pixonbayes._runtime.records import FORMAT_VERSION
-from pixonbayes._runtime.version import __version__
 from pixonbayes.output.csv import to_csv
 from pixonbayes.output.storage.folder import add, fill, to_json
 from pixonbayes.output.storage.state import Node, write_state

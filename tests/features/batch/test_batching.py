@@ -312,7 +312,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(survey, here, cluste
 def test_a_lost_scheduler_stops_the_batch(here, cluster, monkeypatch):
     from distributed import Client
 
-    monkeypatch.setattr("pixonbayes._runtime.cluster._CONNECT_SECONDS", 2)
+    monkeypatch.setattr("pixonbayes._runtime.workers._CONNECT_SECONDS", 2)
     with ThreadPoolExecutor() as threads:
         with Client(cluster.address, set_as_default=False) as client:
             rows = threads.submit(run, "survey.csv", out="far", scheduler=cluster.address)

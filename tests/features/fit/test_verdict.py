@@ -7,8 +7,7 @@ import pytest
 from reference import SAVED
 
 import pixonbayes as pb
-from pixonbayes._runtime.messages import Notice
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import Notice, Reporter
 from pixonbayes.features.batch.command import _describe
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.output.intervals import quantiles

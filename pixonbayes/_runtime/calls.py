@@ -1,0 +1,81 @@
+"""What every command and public call does around its own work.
+
+It notes the files that are read, so that saving the result can never replace one. The outermost
+call shows the result and then its warnings; those that it makes in turn show nothing.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import wraps
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from pixonbayes._runtime.messages import Reporter
+
+Call = TypeVar("Call", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Run:
+    """The outermost command or call. `inputs` has the `identity` of each file that it has read."""
+
+    quiet: bool = True
+    inputs: set[str] = field(default_factory=set)
+
+
+_RUN: ContextVar[Run | None] = ContextVar("run", default=None)
+
+
+def current() -> Run:
+    return _RUN.get() or Run()
+
+
+@contextmanager
+def running(quiet: bool) -> Iterator[Run]:
+    """Begin a run, or join the one that is under way."""
+    token = _RUN.set(run := _RUN.get() or Run(quiet))
+    try:
+        yield run
+    finally:
+        _RUN.reset(token)
+
+
+def identity(path: Path) -> str:
+    """Name a file alike by whatever link it is reached, even on a disk that ignores letter case."""
+    return os.path.realpath(path).casefold()
+
+
+def note_input(path: Path) -> None:
+    current().inputs.add(identity(path))
+
+
+def inputs_of(value: Any) -> frozenset[str]:
+    """Return the files that a public call read to make `value`, or the values in it."""
+    if isinstance(value, list | tuple | dict):
+        members = value.values() if isinstance(value, Mapping) else value
+        return frozenset().union(*(getattr(one, "_inputs", ()) for one in members))
+    return getattr(value, "_inputs", frozenset())
+
+
+def public_call(call: Call) -> Call:
+    """Mark a function of the public interface that reads files or returns a result."""
+
+    @wraps(call)
+    def outer(*arguments: Any, **options: Any) -> Any:
+        if _RUN.get():
+            return call(*arguments, **options)
+        with running(options.get("quiet", False)) as run:
+            run.inputs.update(*map(inputs_of, (*arguments, *options.values())))
+            result = call(*arguments, **options)
+        if run.inputs and hasattr(result, "__dict__"):
+            vars(result)["_inputs"] = frozenset(run.inputs)
+        if hasattr(result, "_warnings_to_print"):
+            reporter = Reporter(run.quiet)
+            reporter.say(repr(result).removeprefix("<").removesuffix(">"))
+            reporter.warn(result._warnings_to_print())
+        return result
+
+    return cast(Call, outer)
