@@ -10,7 +10,6 @@ import numpy as np
 
 from pixonbayes._runtime import __version__
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.features.fit.values import FitValues
 
 
 @cache
@@ -37,38 +36,14 @@ class Variable(NamedTuple):
 
 Groups = Mapping[str, Mapping[str, Variable]]
 
-# The axes of each sampled quantity, after chain and draw.
-_AXES = {
-    "psi": ("lag",),
-    "psi_map": ("velocity", "lag"),
-    "pseudo_image": ("node",),
-    "background": ("order",),
-    "background_map": ("velocity", "order"),
-    "xi_s": ("xi_index",),
-    "noise": ("noise_parameter",),
-}
-# ArviZ keeps these apart from the posterior.
-_SAMPLE_STATS = {"lp", "noise"}
 
-
-def groups_of(result: FitValues) -> dict[str, dict[str, Variable]]:
-    """Return the groups of posterior.nc."""
-    chains, length = result.draws["psi"].shape[:2]
-    axes = {"chain": np.arange(chains), "draw": np.arange(length)}
-    posterior = {
-        name: Variable(("chain", "draw", *_AXES.get(name, ())), values)
-        for name, values in result.draws.items()
-    }
-    stats = {name: posterior.pop(name) for name in result.draws if name in _SAMPLE_STATS}
-    named = axes | {"lag": result.lags, **result._coordinates}
-    posterior |= {name: Variable((name,), values) for name, values in named.items()}
-    stats |= {name: posterior[name] for name in axes}
-    observed = {
-        f"{role}_{name}": Variable((f"{role}_time",), getattr(curve, name))
-        for role, curve in (("continuum", result.continuum), ("line", result.line))
-        for name in ("time", "flux", "error")
-    }
-    return {"posterior": posterior, "sample_stats": stats, "observed_data": observed}
+def posterior_group(
+    draws: Mapping[str, Array], axes: Mapping[str, tuple[str, ...]]
+) -> dict[str, Variable]:
+    """Return draws of shape (chain, draw, ...) as a group. `axes` names any further axes."""
+    sizes = dict(zip(("chain", "draw"), next(iter(draws.values())).shape, strict=False))
+    group = {name: Variable((*sizes, *axes.get(name, ())), one) for name, one in draws.items()}
+    return group | {name: Variable((name,), np.arange(size)) for name, size in sizes.items()}
 
 
 def to_arviz(groups: Groups) -> Any:

@@ -1,4 +1,9 @@
-"""What every kind of result has in common: it can be summarised, saved and drawn."""
+"""What every kind of result has in common: it can be printed, summarised, reported and drawn.
+
+A new kind is a frozen dataclass that extends `Saved`. It declares its numbers once, in
+`_quantities`, names its figures in `_figures`, and draws the figure NAME in `plot_NAME`. That gives
+it a printout, a summary, tables and a page. To add words or further tables, it extends `_content`.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -9,30 +14,28 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError, Notice
-from pixonbayes.features.check.reported import with_check
+from pixonbayes.output import page
 from pixonbayes.output.figures.files import FORMAT, save_figures
-from pixonbayes.output.figures.look import About, Look
-from pixonbayes.output.figures.sheet import Sheet
-from pixonbayes.output.report import pages, writing
-from pixonbayes.output.report.astropy_table import to_astropy
-from pixonbayes.output.report.columns import caption, in_page_order
-from pixonbayes.output.report.content import DOUBTS, Content, Table, doubts_of, numbers_in
-from pixonbayes.output.report.writing import Revisions
+from pixonbayes.output.figures.sheet import About, Look, Sheet
+from pixonbayes.output.page import Content
+from pixonbayes.output.quantities import Reported, json_of
 from pixonbayes.output.storage.saved import Stored
+from pixonbayes.output.tables import ResultTable, TableRow, doubts_of, to_astropy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class Saved(Stored):
-    """A frozen dataclass that can be written to a folder. The hooks say what goes in it.
-
-    The figure NAME is drawn by the method `plot_NAME`, on a `_sheet`.
-    """
+    """A result as its reader meets it. `Stored` has the hooks that say what its folder holds."""
 
     @property
     @abstractmethod
     def warnings(self) -> tuple[Notice, ...]: ...
+
+    def summary(self) -> dict[str, Any]:
+        """Return what its file of JSON holds."""
+        return json_of(self._quantities()) | {"warnings": [one.as_dict() for one in self.warnings]}
 
     def save_plots(
         self,
@@ -52,16 +55,15 @@ class Saved(Stored):
             path.with_suffix(f".{suffix}"): partial(plot, **look)
             for path, plot in self._plots(user_path(folder))
         }
-        # Starting workers would cost one fit more than they save.
-        return save_figures(plots, jobs if self._parts() else 1)
+        return save_figures(plots, self._processes(jobs))
 
     def to_table(self, name: str | None = None) -> Any:
         """Return the main numbers as an Astropy table with units: a row for each fit.
 
         An interval has its median as NAME, beside NAME_lower68 and its other bounds. `name` picks
-        another of the report's tables, such as "disc" or "velocity_bins".
+        another of the report's tables.
         """
-        content = self._checked_content()
+        content = self._full_content()
         if name is not None and name not in content.tables:
             raise InputError(f"There is no table {name!r}. Choose {', '.join(content.tables)}.")
         return to_astropy(content.tables[name] if name else content.main)
@@ -73,7 +75,7 @@ class Saved(Stored):
         plots: bool = True,
         overwrite: bool = False,
         jobs: int | None = None,
-        **changes: Unpack[Revisions],
+        **changes: Any,
     ) -> Path:
         """Write report.html, table.tex and table.ecsv in `folder`, and return the page's path.
 
@@ -81,36 +83,51 @@ class Saved(Stored):
             plots: Put the figures on the page.
             overwrite: Replace even files that were edited, or that no report wrote.
             jobs: How many processes draw the figures of several fits.
-            **changes: A `redshift`, `line_width` or `virial_factor` to use in place of the fit's;
-                or `disc_without`, the bands to leave out of a disc's law.
+            **changes: Values to use in place of the result's own, with no refit, such as
+                `redshift` or `virial_factor`. `pixonbayes.report` lists them.
         """
         folder = user_path(folder)
-        writing.check_free(folder, overwrite)
-        content = self._revised(writing.given(changes))._checked_content(folder)
-        page = pages.page(content, plots, jobs if self._parts() else 1)
-        return writing.write(folder, page, list(content.tables.values()))
+        page.check_free(folder, overwrite)
+        given = {name: value for name, value in changes.items() if value is not None}
+        content = self._revised(given)._full_content(folder)
+        html = page.result_page(content, plots, self._processes(jobs))
+        return page.write(folder, html, list(content.tables.values()))
+
+    def __str__(self) -> str:
+        return str(self._content())
 
     def _repr_html_(self) -> str:
-        return pages.fragment(self._checked_content())
+        return page.fragment(self._full_content())
+
+    def _quantities(self) -> list[Reported]:
+        """Its numbers, with those to quote first."""
+        return []
+
+    @abstractmethod
+    def _figures(self) -> Mapping[str, str]:
+        """The caption of each figure that applies, by its name."""
+
+    def _row(self, name: str | None = None) -> TableRow:
+        return TableRow(self._quantities(), name, doubts_of(self.warnings))
 
     def _content(self) -> Content:
-        """What its tables and its page hold. A kind of result replaces what it can say better."""
-        row = {**numbers_in(self.summary()), DOUBTS: doubts_of(self.warnings)}
+        """What it prints and reports. A kind of result replaces what it can say better."""
+        captions = self._figures()
+        # Those that show the sampler's work come last.
+        names = sorted(captions, key=lambda name: name in ("corner", "trace"))
         return Content(
             title=type(self).__name__,
             warnings=self._warnings_to_print(),
-            tables={"results": Table("Results", [row])},
-            figures={
-                caption(k): getattr(self, f"plot_{k}") for k in in_page_order(self._figures())
-            },
+            tables={"results": ResultTable("Results", [self._row()])},
+            figures={captions[name]: getattr(self, f"plot_{name}") for name in names},
         )
 
-    def _checked_content(self, beside: Path | None = None) -> Content:
-        """Add what `check` found, if that lies in the result's own folder or else `beside`."""
-        return with_check(self._content(), filter(None, (self._origin.folder, beside)))
+    def _full_content(self, beside: Path | None = None) -> Content:
+        """Add anything that was later saved in the result's own folder, or else `beside` it."""
+        return self._content()
 
     def _revised(self, changes: Mapping[str, Any]) -> Self:
-        """Return it with other values of the `Revisions`, which need no refit."""
+        """Return it with other values of options that need no refit."""
         if changes:
             raise InputError(
                 f"{' and '.join(changes)} cannot apply to this result. Leave that out."
@@ -124,6 +141,9 @@ class Saved(Stored):
         """What every figure should know: reasons not to trust it, units and the redshift."""
         return About()
 
+    def _sheet(self, look: Look) -> Sheet:
+        return Sheet(look, self._about())
+
     def _plots(self, folder: Path) -> Iterator[tuple[Path, Callable[..., "Figure"]]]:
         """Each figure's path without its suffix, the parts' included, with its `plot_` method."""
         for name in self._figures():
@@ -131,5 +151,6 @@ class Saved(Stored):
         for name, part in self._subfolders().items():
             yield from part._plots(folder / name)
 
-    def _sheet(self, look: Look) -> Sheet:
-        return Sheet(look, self._about())
+    def _processes(self, jobs: int | None) -> int | None:
+        """Starting workers would cost a single result's figures more than they save."""
+        return jobs if self._parts() else 1

@@ -36,7 +36,7 @@ def test_demo_converges_on_the_true_lag_and_draws_everything(capsys):
         "cross_correlation",
     }
     printed = capsys.readouterr()
-    assert "centroid (d)" in printed.out
+    assert "Centroid (d)" in printed.out
     assert "sampling" in printed.err
 
 

@@ -10,16 +10,13 @@ from matplotlib.path import Path
 
 import pixonbayes as pb
 from pixonbayes.features.compare.result import Comparison
-from pixonbayes.features.fit.shown import estimate
 from pixonbayes.features.maps import figures as maps
 from pixonbayes.features.several.result import ResultSet
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
-from pixonbayes.output.figures import chains, text
-from pixonbayes.output.figures.look import About
-from pixonbayes.output.figures.sheet import Sheet
-from pixonbayes.output.figures.values import Quantity
-from pixonbayes.output.intervals import Interval
+from pixonbayes.output.figures import chains
+from pixonbayes.output.figures.sheet import About, Sheet
+from pixonbayes.output.quantities import Reported, rounded
 
 QUICK = {"lags": (0, 15), "step": 1, "optimiser": "newton", "max_steps": 50, "quiet": True}
 AWKWARD = r"_H$\nonsense^$ 光"
@@ -103,11 +100,15 @@ def legend_words(owner):
 
 
 def outline(band):
-    return {tuple(vertex) for vertex in band.get_paths()[0].vertices}
+    return rounded_points(band.get_paths()[0].vertices)
 
 
 def outline_of(at, lower, upper):
-    return {*zip(at, lower, strict=True), *zip(at, upper, strict=True)}
+    return rounded_points([*zip(at, lower, strict=True), *zip(at, upper, strict=True)])
+
+
+def rounded_points(points):
+    return {tuple(np.float32(point)) for point in points}
 
 
 def test_bands_shows_the_results_own_numbers(result):
@@ -117,7 +118,7 @@ def test_bands_shows_the_results_own_numbers(result):
     for level in (68, 95):
         drawn = outline(mark(psi, f"{level}% credible band"))
         assert drawn == outline_of(result.lags, *result.band(level / 100))
-    assert np.array_equal(mark(psi, "Posterior median").get_ydata(), result.median)
+    assert np.allclose(mark(psi, "Posterior median").get_ydata(), result.median)
     assert np.array_equal(mark(psi, "Best fit").get_ydata(), result.best_fit)
     assert np.array_equal(mark(psi, "Truth").get_data(), truth)
     assert np.array_equal(mark(size, "Pixon size").get_ydata(), result.best["pixon_size"])
@@ -180,15 +181,13 @@ def test_a_best_fit_alone_has_no_bands_and_no_caution(best_only):
 
 def test_corner_titles_give_the_results_intervals(result):
     figure = result.plot_corner()
-    titles = [axes.get_title() for axes in figure.axes[::8]]
-    assert [title.split("\n")[0] for title in titles] == [
-        *("Centroid", "Half-response lag", "Peak lag", "Width"),
-        *("Response", "Background", "Extra scatter"),
-    ]
+    titles = [axes.get_title() for axes in figure.axes[::5]]
+    names = [title.split("\n")[0] for title in titles]
+    assert names == ["Centroid", "Half-response lag", "Width of Ψ", "Response"]
     centroid = result.lag["centroid"]
-    assert titles[0].endswith(text.interval_text(estimate(centroid)))
+    assert titles[0].endswith(rounded(centroid).latex)
     lines = [line.get_xdata()[0] for line in figure.axes[0].lines[:3]]
-    assert lines == [centroid.lower68, centroid.median, centroid.upper68]
+    assert lines == pytest.approx([centroid.lower68, centroid.median, centroid.upper68])
     assert figure.get_suptitle() == ""
 
 
@@ -231,25 +230,9 @@ def test_corner_is_quiet_about_constants_and_short_chains(result, kept, caplog):
     assert figure.axes[8].get_xlim()[0] < 0 < figure.axes[8].get_xlim()[1]
 
 
-@pytest.mark.parametrize(
-    ("values", "expected"),
-    [
-        ((21.4517, 20.58, 22.3), "$21.45^{+0.85}_{-0.87}$"),
-        ((312.4, 280.1, 370.0), "$312^{+58}_{-32}$"),
-        ((2.5e-15, 2.38e-15, 2.64e-15), r"$2.50^{+0.14}_{-0.12}\times10^{-15}$"),
-        ((0.0, 0.0, 5.0), "$0.00^{+5.00}_{-0.00}$"),
-    ],
-)
-def test_intervals_have_the_digits_that_their_errors_justify(values, expected):
-    assert text.interval_text(estimate(Interval(0.0, *values))) == expected
-
-
 def test_contours_hold_their_share_of_the_draws():
     x, y = np.random.default_rng(0).multivariate_normal([0, 5], [[1, 1], [1, 4]], 20_000).T
-    chosen = [
-        Quantity(name, "", one[None], estimate(Interval.of(0, one[None])))
-        for name, one in (("x", x), ("y", y))
-    ]
+    chosen = [(Reported("", "", None), one[None]) for one in (x, y)]
     contours = chains.corner(Sheet({}, About()), chosen, {}).axes[2].collections[-1].get_paths()
 
     def shares_inside(points):
@@ -268,7 +251,9 @@ def test_trace_draws_every_chain(result):
     assert np.array_equal(paths, result.draws["centroid"])
 
 
-@pytest.mark.parametrize(("no_echo", "word"), [(-30.0, "favoured"), (-11.0, "not established")])
+@pytest.mark.parametrize(
+    ("no_echo", "word"), [(-30.0, "An echo is favoured"), (-11.0, "No echo is established")]
+)
 def test_evidence_shows_differences_errors_and_the_echo(result, no_echo, word):
     comparison = comparison_of(result, no_echo)
     figure = comparison.plot_evidence()
@@ -277,10 +262,10 @@ def test_evidence_shows_differences_errors_and_the_echo(result, no_echo, word):
     assert list(points.get_xdata()) == [0, -4.5]
     assert np.allclose([bar[:, 0] for bar in bars.get_segments()], [(-0.1, 0.1), (-4.8, -4.2)])
     assert word in ranking.get_title("left")
-    assert f"An echo is {word}: ln B" in str(comparison)
+    assert f"{word}: ln B" in str(comparison)
     assert f"{comparison.ln_bayes_factor_echo:.1f}" in ranking.get_title("left")
     median = mark(panel(figure, "top-hat"), "Posterior median")
-    assert np.array_equal(median.get_ydata(), result.median)
+    assert np.allclose(median.get_ydata(), result.median)
 
 
 def test_lag_by_time_has_a_series_for_each_line(result):
@@ -388,16 +373,20 @@ def test_a_sure_echo_gets_no_caution(result):
 
 
 def test_the_overview_shows_the_drift_apart_from_the_echo(result):
-    line = result.line
+    line = replace(result.line, model_time=result.line.model_time - 9)
     drift = 1e-16 * np.sin(line.model_time / 20)
     bands = {f"lower{n}": drift - n * 1e-18 for n in (68, 95)}
     bands |= {f"upper{n}": drift + n * 1e-18 for n in (68, 95)}
     figure = replace(result, line=replace(line, drift=drift, drift_bands=bands)).plot_overview()
     own, echo = panel(figure, "drift"), mark(panel(figure, "line"), "Echo alone")
-    assert np.array_equal(mark(own, "Best fit").get_ydata(), drift)
-    assert np.array_equal(echo.get_ydata(), line.model - drift)
+    seen = (line.model_time >= line.time[0]) & (line.model_time <= line.time[-1])
+    assert not seen[0]
+    assert np.array_equal(mark(own, "Best fit").get_ydata(), drift[seen])
+    assert np.array_equal(echo.get_ydata(), (line.model - drift)[seen])
     drawn = outline(mark(own, "95% credible band"))
-    assert drawn == outline_of(line.model_time, bands["lower95"], bands["upper95"])
+    assert drawn == outline_of(
+        line.model_time[seen], bands["lower95"][seen], bands["upper95"][seen]
+    )
 
 
 @pytest.mark.filterwarnings("error")

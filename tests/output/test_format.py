@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import dataclass, fields, replace
 
 import h5netcdf
@@ -16,8 +17,11 @@ RELEASED += ["format_3/batch/first"]
 
 
 def findings(warnings):
-    """The advice after a warning's first sentence may change."""
-    return sorted(f"{one['code']} {one['message'].partition('. ')[0]}" for one in warnings)
+    """The advice after a warning's first sentence may change, and ln B may have more decimals."""
+    said = (f"{one['code']} {one['message'].partition('. ')[0]}" for one in warnings)
+    return sorted(
+        re.sub(r"(?<=ln B = )[-\d.]+", lambda m: f"{float(m[0]):.1f}", one) for one in said
+    )
 
 
 def assert_holds(now, then, place="summary"):

@@ -16,6 +16,7 @@ from reference import SAVED
 import pixonbayes as pb
 from pixonbayes.cli import main
 from pixonbayes.data.reading import Reading
+from pixonbayes.output.quantities import rounded
 
 FORMAT_2 = SAVED / "format_2"
 ONE_PANEL = [
@@ -78,7 +79,7 @@ def test_limits_of_lag_reach_the_chains_figures_but_not_the_width():
     result, look = loaded("fit"), {"limits": {"lag": (-1, 40)}}
     centroid, *_, width = result.plot_corner(["centroid", "width"], **look).axes
     assert centroid.get_xlim() == (-1, 40) != width.get_xlim()
-    centroid, _, _, width, *_ = result.plot_trace(**look).axes
+    centroid, _, width, *_ = result.plot_trace(**look).axes
     assert centroid.get_ylim() == (-1, 40) != width.get_ylim()
     assert width.get_ylim()[1] >= result.draws["width"].max() > 1
 
@@ -92,6 +93,58 @@ def test_corner_takes_the_users_keywords_and_figure():
     assert result.plot_corner(names, fig=figure, color="green") is figure
     assert len(figure.axes) == 4
     assert "green" in [one.get_color() for one in figure.axes[0].lines]
+
+
+def test_two_posteriors_on_one_corner_plot_both_stay_in_view():
+    first, names = loaded("fit"), ["centroid", "response"]
+    second = replace(first, draws={**first.draws, "centroid": 100 + 9 * first.draws["centroid"]})
+    figure = first.plot_corner(names)
+    height = figure.axes[0].get_ylim()[1]
+    second.plot_corner(names, fig=figure)
+    for result in (first, second):
+        lag = result.lag["centroid"]
+        assert rounded(lag).latex in figure.axes[0].get_title()
+        for low, high in (figure.axes[0].get_xlim(), figure.axes[2].get_xlim()):
+            assert low < lag.lower95 < lag.upper95 < high
+    assert figure.axes[0].get_ylim()[1] == height
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_a_corner_plot_stays_in_its_subfigure(layout):
+    figure = Figure(figsize=(9, 4.5), layout=layout)
+    left, right = figure.subfigures(1, 2)
+    margin = figure.subplotpars.left
+    assert loaded("fit").plot_corner(["centroid", "response"], fig=right) is right
+    figure.draw_without_rendering()
+    assert (len(left.axes), len(right.axes), figure.subplotpars.left) == (0, 4, margin)
+    assert right.axes[2].get_tightbbox().x0 >= right.bbox.x0
+
+
+def test_corner_takes_labels_as_an_array():
+    figure = loaded("fit").plot_corner(["centroid", "response"], labels=np.array(["τ", "A"]))
+    assert [one.get_xlabel() for one in figure.axes[2:]] == ["τ", "A"]
+    assert figure.axes[0].get_title().startswith("τ\n")
+    with pytest.raises(pb.InputError, match="labels has 2 values for 1"):
+        loaded("fit").plot_corner("centroid", labels=["τ", "A"])
+
+
+@pytest.mark.parametrize("truths", [30, [30], np.array([30.0])])
+def test_corner_marks_the_truth_of_one_quantity(truths):
+    (axes,) = loaded("fit").plot_corner("centroid", truths=truths, truth_color="red").axes
+    assert [one.get_xdata()[0] for one in axes.lines if one.get_color() == "red"] == [30]
+    assert axes.get_xlim()[1] > 30
+
+
+@pytest.mark.parametrize("quantiles", [[0.025, 0.5, 0.975], np.array([0.025, 0.975])])
+def test_corner_titles_follow_the_users_quantiles(quantiles):
+    result = loaded("fit")
+    lag, (axes,) = result.lag["centroid"], result.plot_corner("centroid", quantiles=quantiles).axes
+    assert axes.get_title().endswith(
+        rounded(replace(lag, lower68=lag.lower95, upper68=lag.upper95)).latex
+    )
+    marked = [one.get_xdata()[0] for one in axes.lines]
+    assert marked == pytest.approx(np.quantile(result.draws["centroid"], quantiles))
 
 
 def test_a_files_units_reach_the_axes_unless_the_user_gives_others():

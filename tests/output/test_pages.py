@@ -12,8 +12,9 @@ from pixonbayes.features.check.doubts import Variant
 from pixonbayes.features.check.result import Check
 from pixonbayes.features.fit.methods import of_mass
 from pixonbayes.inference.settings import OPTIONS
-from pixonbayes.output.figures.look import About
-from pixonbayes.output.report.pages import cited
+from pixonbayes.output.figures.sheet import About
+from pixonbayes.output.page import cited
+from pixonbayes.output.quantities import Reported
 from pixonbayes.output.result import Saved
 
 OLD = SAVED / "format_2"
@@ -101,7 +102,7 @@ def test_a_check_joins_the_page_and_its_doubt_marks_the_lag(fitted, tmp_path):
     half = Variant("first half", {k: v.scaled(3) for k, v in fitted.lag.items()}, 5.0)
     alarms, recovered = trials.false_alarm([4.0] + [0.0] * 19, 0, 3, 9.0), trials.recovery([], 0)
     counts = {"failures": {}, "halves_together": None, "false_alarm": alarms, "recovery": recovered}
-    check = Check(name="line", fit=fit, variants=[half], **counts, _of_fit=(), _about=About())
+    check = Check(name="line", fit=fit, variants=[half], **counts, _of_fit=(), _about_fit=About())
     check.save(tmp_path / "fit")
     assert list(check.to_table()["name"]) == ["as fitted", "first half"]
     page = pb.report(tmp_path / "fit", out=tmp_path / "out", plots=False).read_text("utf-8")
@@ -133,12 +134,14 @@ def test_a_new_kind_of_result_has_a_table_and_a_page_with_no_code_for_them(tmp_p
     class Line(Saved):
         warnings = ()
 
-        def summary(self):
-            return {"slope": pb.Interval(0.5, 0.52, 0.48, 0.57, 0.4, 0.6).as_dict(), "n": 3}
+        def _quantities(self):
+            return [Reported("slope", "Slope", pb.Interval(0.5, 0.52, 0.48, 0.57, 0.4, 0.6))]
 
         def _figures(self):
-            return ()
+            return {}
 
+    assert Line().summary()["slope"]["lower95"] == 0.4
+    assert re.search(r"Slope +0.520 \+0.050/-0.040 +0.400 to 0.600", str(Line()))
     assert Line().to_table()["slope_upper68"][0] == 0.57
     assert "0.520" in page_of(Line(), tmp_path)
     with pytest.raises(pb.InputError, match="redshift cannot apply"):

@@ -3,9 +3,9 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from pixonbayes.output.report import pages
-from pixonbayes.output.report.content import Content, Table
-from pixonbayes.output.report.sketch import Sketch
+from pixonbayes.output.page import Content, Listed, Sketch, listing_page
+from pixonbayes.output.quantities import Reported
+from pixonbayes.output.tables import ResultTable, TableRow
 
 
 @pytest.fixture(scope="module")
@@ -79,10 +79,10 @@ def test_a_batch_filters_by_name_and_by_doubt(page, batch, names):
 
 
 def test_a_long_table_sorts_all_its_rows_and_shows_them_on_scrolling(page, tmp_path):
-    rows = [{"name": f"q{n}", "centroid": float(n), "doubts": ""} for n in range(400)]
-    content = Content(title="Many", tables={"lags": Table("Lags", rows)})
-    listed = [pages.Listed("", Sketch("0,0 480,120", "", 0, 1))] * len(rows)
-    (tmp_path / "page.html").write_text(pages.batch_page(content, listed), encoding="utf-8")
+    rows = [TableRow([Reported.lag("centroid", "Centroid", float(n))], f"q{n}") for n in range(400)]
+    content = Content(title="Many", tables={"lags": ResultTable("Lags", rows)})
+    listed = [Listed("", Sketch("0,0 480,120", "", 0, 1))] * len(rows)
+    (tmp_path / "page.html").write_text(listing_page(content, listed), encoding="utf-8")
     page.goto((tmp_path / "page.html").as_uri())
     page.get_by_role("button", name="Centroid").dblclick()
     assert shown(page) == [f"q{n}" for n in range(399, 249, -1)]

@@ -5,9 +5,10 @@ import pytest
 from reference import SAVED
 
 import pixonbayes as pb
-from pixonbayes.output.report import latex
-from pixonbayes.output.report.content import Measured, Table
-from pixonbayes.output.report.pages import _entries, cited
+from pixonbayes.output import latex
+from pixonbayes.output.page import cited, references
+from pixonbayes.output.quantities import Reported
+from pixonbayes.output.tables import ResultTable, TableRow
 
 OLD = SAVED
 
@@ -48,9 +49,18 @@ def test_awkward_names_stay_text_in_tables(bands, batch, tmp_path):
             assert name in text
 
 
+def test_letters_and_signs_beyond_ascii_print_as_themselves(tmp_path):
+    text = compiled(tmp_path, latex.escaped("Łódź at 30° in Ångström"))
+    assert "U+" not in text
+    assert "Ångström" in text
+
+
 def test_a_name_that_is_not_escaped_would_not_compile(tmp_path):
     with pytest.raises(subprocess.CalledProcessError):
-        compiled(tmp_path, latex.tables([Table("Lags", [{"name": "ab"}])]).replace("ab ", "a_b&c "))
+        compiled(
+            tmp_path,
+            latex.tables([ResultTable("Lags", [TableRow([], "ab")])]).replace("ab ", "a_b&c "),
+        )
 
 
 def test_awkward_names_stay_text_in_figures(bands, names, tmp_path):
@@ -62,14 +72,14 @@ def test_awkward_names_stay_text_in_figures(bands, names, tmp_path):
 
 
 def test_a_long_table_loses_no_row(tmp_path):
-    rows = [{"name": f"q{n}x", "centroid": Measured(n, 0.5)} for n in range(2500)]
-    text = compiled(tmp_path, latex.tables([Table("Lags", rows)]))
-    assert all(f"{row['name']} " in text for row in rows)
+    rows = [TableRow([Reported.lag("lag", "Lag", n, error=0.5)], f"q{n}x") for n in range(2500)]
+    text = compiled(tmp_path, latex.tables([ResultTable("Lags", rows)]))
+    assert all(f"{row.name} " in text for row in rows)
     assert "too large" not in (tmp_path / "paper.log").read_text(errors="replace")
 
 
 def test_the_methods_compile_with_their_bibtex(bands, tmp_path):
-    every = "".join(f"[@{key}]" for key in _entries())
+    every = "".join(f"[@{key}]" for key in references())
     found = cited(
         [*bands._content().methods, *pb.load(OLD / "format_2/map")._content().methods, every]
     )

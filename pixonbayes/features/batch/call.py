@@ -30,6 +30,7 @@ from pixonbayes.features.batch.resuming import (
     work_through,
 )
 from pixonbayes.features.fit.call import fit
+from pixonbayes.features.fit.text import csv_row
 from pixonbayes.features.loading import load
 from pixonbayes.inference.options import FitOptions, takes_settings
 from pixonbayes.inference.settings import OPTIONS, Settings
@@ -175,7 +176,7 @@ def _fit(curves: list[LightCurve], settings: Settings, drawing: Drawing) -> Rend
 
 def _row(folder: Path, error: str) -> Row:
     summary = json.loads((folder / SUMMARY).read_bytes())
-    row = {"status": "ok", "error": error} | tables.row(summary)
+    row = {"status": "ok", "error": error} | csv_row(summary)
     row |= {f"{role}_read": str(Reading(**one)) for role, one in summary["reading"].items()}
     # Otherwise each of a survey's rows would hold its own copy of the headings.
     return {sys.intern(key): value for key, value in row.items()}

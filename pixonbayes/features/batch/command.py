@@ -7,10 +7,12 @@ from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import excerpt, safe_name
 from pixonbayes._runtime.messages import Reporter
 from pixonbayes.features.batch.call import RESULTS, Row, batch, report_errors
-from pixonbayes.features.fit.printed import no_echo_among
+from pixonbayes.features.batch.figures import centroid_in
 from pixonbayes.inference.settings import Settings
 from pixonbayes.output import command as flags
-from pixonbayes.output.text import aligned
+from pixonbayes.output.quantities import rounded
+from pixonbayes.output.tables import aligned, in_ascii
+from pixonbayes.output.verdict import ln_b, no_echo_among
 
 _ROWS_SHOWN = 20
 
@@ -46,18 +48,15 @@ def run_batch(arguments: Namespace) -> None:
 
 
 def _describe(rows: list[Row]) -> str:
-    table = [["name", "status", "centroid (d)", "68% interval", "ln B", "doubt", "warnings"]]
+    table = [["name", "status", "centroid (d)", "ln B", "doubt", "warnings"]]
     for row in rows[:_ROWS_SHOWN]:
-        median, low, high = (row.get(f"centroid_{key}") for key in ("median", "lower68", "upper68"))
-        lag = row.get("centroid_best_fit") if median is None else median
-        ln_b = row.get("ln_bayes_factor_echo")
+        lag = centroid_in(row)
         table.append(
             [
                 excerpt(row["name"]),
                 row["status"],
-                "" if lag is None else f"{lag:.2f}",
-                "" if low is None or high is None else f"{low:.2f} to {high:.2f}",
-                "" if ln_b is None else f"{ln_b:.1f}",
+                in_ascii(str(rounded(lag))) if lag else "",
+                str(ln_b(row.get("ln_bayes_factor_echo"))),
                 {True: "yes", False: "no", None: ""}[row.get("doubt")],
                 row.get("warnings") or "",
             ]

@@ -21,19 +21,19 @@ from pixonbayes.features.calibrate.intercalibration import (
     corrected,
     same_epochs,
 )
-from pixonbayes.features.fit import reported, shown
+from pixonbayes.features.fit import text
 from pixonbayes.output import csv as tables
-from pixonbayes.output.figures.look import About, Look
-from pixonbayes.output.report.content import Column, Content, Measured, Row, Table
+from pixonbayes.output.figures.sheet import About, Look
+from pixonbayes.output.page import Content
+from pixonbayes.output.quantities import Reported
 from pixonbayes.output.result import Saved
-from pixonbayes.output.text import aligned, with_error
+from pixonbayes.output.tables import ResultTable, TableRow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLE = "calibration.csv"
-_TERMS = ("scale", "offset", "scatter")
-_COLUMNS = {"scatter": Column("Extra scatter")}
+_TERMS = {"scale": "Scale", "offset": "Offset", "scatter": "Extra scatter"}
 
 
 @record("calibration")
@@ -101,34 +101,6 @@ class Calibration(Saved):
         sheet = self._sheet(look)
         return telescopes.calibration(sheet, {"flux": self._change})
 
-    def __str__(self) -> str:
-        origin = self.observed.time_origin
-        if origin is None or origin == JD:
-            return self._described()
-        # The heading in curve.csv is fixed, and only full Julian dates speak for themselves.
-        return (
-            f"{self._described()}\nThe merged times are {origin_name(origin)}. To fit curve.csv "
-            "with a curve that counts days otherwise, give its time column that heading."
-        )
-
-    def _described(self) -> str:
-        rows = [["telescope", "epochs", "scale", "offset", "extra scatter", ""]]
-        for name, one in self.corrections.items():
-            remarks = {"reference": name == self.reference, "weakly tied": one.weakly_tied}
-            rows.append(
-                [
-                    excerpt(name),
-                    str(one.epochs),
-                    with_error(one.scale, one.scale_error),
-                    with_error(one.offset, one.offset_error),
-                    with_error(one.scatter, one.scatter_error),
-                    ", ".join(remark for remark, holds in remarks.items() if holds),
-                ]
-            )
-        reference = excerpt(self.reference)
-        head = f"{self.observed.name}: each reports scale x the flux of {reference} + offset."
-        return f"{head}\n{aligned(rows)}"
-
     def __repr__(self) -> str:
         count = len(self.corrections)
         return f"<Calibration {self.observed.name}: {count} telescopes against {self.reference}>"
@@ -147,24 +119,36 @@ class Calibration(Saved):
             merged["outlier"] = self.outlier.astype(int)
         return {"curve.csv": merged, TABLE: tables.columns(self.table())}
 
-    def _content(self) -> Content:
-        name, unit = shown.name_of(self.observed), shown.unit_of(self.observed)
-        rows: list[Row] = [
-            {"name": label, "epochs": one.epochs}
-            | {key: Measured(getattr(one, key), getattr(one, f"{key}_error")) for key in _TERMS}
-            | {"reference": label == self.reference, "weakly_tied": one.weakly_tied}
-            for label, one in self.corrections.items()
+    def _telescope(self, name: str) -> TableRow:
+        one = asdict(self.corrections[name])
+        quantities = [
+            Reported("epochs", "Epochs", one["epochs"]),
+            *(Reported(k, label, one[k], error=one[f"{k}_error"]) for k, label in _TERMS.items()),
+            Reported("reference", "Reference", name == self.reference),
+            Reported("weakly_tied", "Weakly tied", bool(one["weakly_tied"])),
         ]
-        note = (
-            "Each telescope reports scale × the reference's flux + offset. Offset and extra "
-            f"scatter are in its own units{f' of {unit}' * bool(unit)}, and errors are 1σ."
-        )
+        return TableRow(quantities, name)
+
+    def _content(self) -> Content:
+        name, unit = text.name_of(self.observed), text.unit_of(self.observed)
+        rows, reference = list(map(self._telescope, self.corrections)), excerpt(self.reference)
+        law = f"Each reports scale × the flux of {reference} + offset."
+        units = f"Offset and extra scatter are in its own units{f' of {unit}' * bool(unit)}."
+        table = ResultTable(f"The telescopes of {name}", rows, [law, units, "Errors are 1σ."])
+        remarks = []
+        if (origin := self.observed.time_origin) is not None and origin != JD:
+            # The heading in curve.csv is fixed, and only full Julian dates speak for themselves.
+            remarks = [
+                f"The merged times are {origin_name(origin)}. To fit curve.csv with a curve that "
+                "counts days otherwise, give its time column that heading."
+            ]
         return replace(
             super()._content(),
-            title=f"The telescopes of {name}",
-            verdict=[f"{len(rows)} telescopes were brought to the scale of {self.reference}."],
-            tables={"telescopes": Table(f"The telescopes of {name}", rows, [note], _COLUMNS)},
-            read=reported.described([self.observed]),
+            title=table.caption,
+            verdict=[f"{len(rows)} telescopes were brought to the scale of {reference}."],
+            tables={"telescopes": table},
+            remarks=remarks,
+            read=text.readings([self.observed]),
             methods=[
                 f"We intercalibrated the telescopes with pixonbayes {self._origin.version}, "
                 "fitting each one's scale, offset and extra scatter about one damped random walk "
@@ -172,17 +156,17 @@ class Calibration(Saved):
             ],
         )
 
-    def _figures(self) -> tuple[str, ...]:
-        return ("calibration",)
+    def _figures(self) -> dict[str, str]:
+        return {"calibration": "The telescopes, before and after their corrections."}
 
     def _about(self) -> About:
-        return About(units={"flux": shown.unit_of(self.observed)})
+        return About(units={"flux": text.unit_of(self.observed)})
 
     @property
     def _change(self) -> telescopes.Change:
         before, after = self.observed, self.curve
         outliers = self.outlier[same_epochs(after, before)], self.outlier
-        return telescopes.Change(shown.name_of(before), before, after, self.reference, *outliers)
+        return telescopes.Change(text.name_of(before), before, after, self.reference, *outliers)
 
 
 def tables_of(by_curve: Mapping[str, Calibration]) -> dict[str, Mapping[str, Any]]:

@@ -114,11 +114,10 @@ def check(
         for label, fit in fits.items()
     }
     whole = (
-        CheckSet(checks=checks, _folders=list(result._subfolders()), _about=result._about())
+        CheckSet(checks=checks, _about_fit=result._about())
         if isinstance(result, ResultSet)
         else checks[""]
     )
-    reporter.warn(whole.warnings)
     return whole
 
 
@@ -166,5 +165,5 @@ def _assemble(fit: Result, variants: dict[str, Any], nulls: list[Any], echoes: l
         false_alarm=values.false_alarm(*counted(nulls), DECISIVE, fit.ln_bayes_factor_echo),
         recovery=values.recovery(*counted(echoes)),
         _of_fit=fit.warnings,
-        _about=fit._about(),
+        _about_fit=fit._about(),
     )

@@ -1,85 +1,42 @@
 """How a fit's lag stands up to other choices, and to simulated lines."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from os import PathLike
-from pathlib import Path
-from textwrap import fill
-from typing import TYPE_CHECKING, Any, Unpack
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 
-from pixonbayes._runtime import __version__, folders
 from pixonbayes._runtime.messages import Notice, ranked
 from pixonbayes.features.check import doubts as fragility
-from pixonbayes.features.check import printed
+from pixonbayes.features.check import text
 from pixonbayes.features.check.doubts import ALONE, Variant
-from pixonbayes.features.check.figures import Row, forest
-from pixonbayes.features.check.files import CHECK, of_check, refuse_taken
+from pixonbayes.features.check.figures import forest
+from pixonbayes.features.check.files import CHECK
 from pixonbayes.features.check.lag_change import LagChange
-from pixonbayes.features.check.reported import content_of
-from pixonbayes.features.fit.shown import estimate
-from pixonbayes.output.figures.files import FORMAT, save_figures
-from pixonbayes.output.figures.look import About, Look
-from pixonbayes.output.figures.sheet import Sheet
-from pixonbayes.output.report import pages
-from pixonbayes.output.report.astropy_table import to_astropy
-from pixonbayes.output.storage.folder import to_json
-from pixonbayes.output.text import codes
-from pixonbayes.output.verdict import echo_in_doubt
+from pixonbayes.output.figures.sheet import About, Look
+from pixonbayes.output.page import Content, codes
+from pixonbayes.output.result import Saved
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PANELS = {"centroid": "Centroid", "blue_minus_red": "Blue minus red"}
 
-
-class _Beside(ABC):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Beside(Saved):
     """It goes in a result's folder as check.json and a figure, and changes no other file there."""
 
-    _about: About
+    _SUMMARY: ClassVar[str] = CHECK
+    _BESIDE: ClassVar[bool] = True
 
-    @abstractmethod
-    def summary(self) -> dict[str, Any]: ...
+    _about_fit: About
 
-    @abstractmethod
-    def _rows(self, stretch: float) -> list[Row]: ...
+    def _content(self) -> Content:
+        return replace(text.content_of(self.summary()), figures=super()._content().figures)
 
-    def _by_folder(self) -> Mapping[str, "_Beside"]:
-        return {"": self}
+    def _figures(self) -> dict[str, str]:
+        return {"check": text.CAPTION}
 
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write check.json in `folder`, which may hold the result itself."""
-        folder, parts = folders.user_path(folder), self._by_folder()
-        refuse_taken([folder / name for name in parts], overwrite)
-        for name, part in parts.items():
-            with folders.staged_file(folder / name / CHECK) as scratch:
-                content = {"pixonbayes_version": __version__} | part.summary()
-                scratch.write_text(to_json(content), encoding="utf-8")
-            # An earlier check's figures would show other numbers.
-            for path in set(of_check(folder / name)) - {folder / name / CHECK}:
-                path.unlink()
-        return folder
-
-    def save_plots(
-        self, folder: str | PathLike[str], *, plot_format: str = "png", **look: Unpack[Look]
-    ) -> list[Path]:
-        """Draw the forest plot into `folder` as "png", "pdf" or "svg", and return the files."""
-        file = Path(CHECK).with_suffix(f".{FORMAT.checked('plot_format', plot_format)}")
-        root, parts = folders.user_path(folder), self._by_folder().items()
-        return save_figures({root / k / file: partial(one.plot_check, **look) for k, one in parts})
-
-    def to_table(self) -> Any:
-        """Return the variants as an Astropy table with units."""
-        return to_astropy(content_of(self.summary()).main)
-
-    def _repr_html_(self) -> str:
-        return pages.fragment(content_of(self.summary()))
-
-    def plot_check(self, **look: Unpack[Look]) -> "Figure":
-        """Draw the centroid under each choice."""
-        sheet = Sheet(look, self._about)
-        return forest(sheet, self._rows(sheet.stretch))
+    def _about(self) -> About:
+        return self._about_fit
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -107,7 +64,6 @@ class Check(_Beside):
     false_alarm: Mapping[str, Any]
     recovery: Mapping[str, Any]
     _of_fit: Sequence[Notice]
-    _about: About
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -119,14 +75,17 @@ class Check(_Beside):
     def advice(self) -> str:
         """A sentence that says what to quote."""
         doubts = [one.code for one in (*self._of_fit, *self.warnings) if one.severity == "doubt"]
-        return printed.advice(self.fit, self._shifts, self.halves_together, doubts)
+        return text.advice(self.fit, self._shifts, self.halves_together, doubts)
 
     def summary(self) -> dict[str, Any]:
         """Return what check.json holds."""
         shifts = {name: one.sigmas for name, one in self._shifts.items()}
         return {
             "fit": self.fit.summary(),
-            "variants": [one.summary() | {"shift": shifts.get(one.name)} for one in self.variants],
+            "variants": [
+                one.summary() | {"shift": shifts.get(one.name), "fragile": one in self._fragile}
+                for one in self.variants
+            ],
             "failures": dict(self.failures),
             "halves_together": self.halves_together and self.halves_together._asdict(),
             "false_alarm": dict(self.false_alarm),
@@ -135,23 +94,12 @@ class Check(_Beside):
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
 
+    def plot_check(self, **look: Unpack[Look]) -> "Figure":
+        """Draw the centroid under each choice."""
+        return forest(self._sheet(look), [[self.fit, *self.variants]], self._fragile)
+
     def __str__(self) -> str:
-        joint = ["The variants and trials fit this line alone, and are held against that fit."]
-        summed = ["The trials, and each ln B, are of the summed line."]
-        return "\n".join(
-            [
-                self.name,
-                printed.table(self.fit, self.variants, self._shifts),
-                *joint * any(one.name == ALONE for one in self.variants),
-                *summed * ("blue_minus_red" in self.fit.lags),
-                *(fill(f"Not fitted, {name}: {why}", 100) for name, why in self.failures.items()),
-                "",
-                *printed.together(self.halves_together),
-                *printed.trials(self.false_alarm, self.recovery),
-                f"Warnings: {codes(self.warnings)}.",
-                fill(self.advice, 100, break_on_hyphens=False),
-            ]
-        )
+        return str(text.content_of(self.summary(), self.name))
 
     def __repr__(self) -> str:
         return f"<Check {self.name}: {len(self.variants)} variants; {codes(self.warnings)}>"
@@ -162,17 +110,9 @@ class Check(_Beside):
         others = [one for one in self.variants if one.name != ALONE]
         return fragility.shifts(self.fit, alone) | fragility.shifts((*alone, self.fit)[0], others)
 
-    def _rows(self, stretch: float) -> list[Row]:
-        return [
-            Row(
-                one.name,
-                {_PANELS[k]: estimate(lag, stretch) for k, lag in one.lags.items() if k in _PANELS},
-                leads=one is self.fit,
-                fragile=one.name in self._shifts and self._shifts[one.name].fragile,
-                echo=not echo_in_doubt(one.ln_bayes_factor_echo),
-            )
-            for one in (self.fit, *self.variants)
-        ]
+    @property
+    def _fragile(self) -> list[Variant]:
+        return [shift.variant for shift in self._shifts.values() if shift.fragile]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -180,8 +120,6 @@ class CheckSet(_Beside, Mapping[str, Check]):
     """Maps the label of each line or season to its `Check`."""
 
     checks: Mapping[str, Check]
-    _folders: Sequence[str]
-    _about: About
 
     def __getitem__(self, label: str) -> Check:
         return self.checks[label]
@@ -221,21 +159,19 @@ class CheckSet(_Beside, Mapping[str, Check]):
             "fits": fits,
         }
 
+    def plot_check(self, **look: Unpack[Look]) -> "Figure":
+        """Draw each fit's centroid, above that of the variant that lies furthest from it."""
+        groups = []
+        for label, check in self.items():
+            furthest = sorted(check._shifts.values(), key=lambda shift: -abs(shift.sigmas))[:1]
+            groups.append([replace(check.fit, name=label), *(shift.variant for shift in furthest)])
+        return forest(self._sheet(look), groups, [one for k in self for one in self[k]._fragile])
+
     def __str__(self) -> str:
         return "\n\n".join(str(replace(check, name=label)) for label, check in self.items())
 
     def __repr__(self) -> str:
         return f"<CheckSet of {len(self)} fits; {codes(self.warnings)}>"
 
-    def _by_folder(self) -> Mapping[str, _Beside]:
-        return dict(zip(self._folders, self.values(), strict=True)) | {"": self}
-
-    def _rows(self, stretch: float) -> list[Row]:
-        """Each fit, above the variant that lies furthest from it."""
-        rows = []
-        for label, check in self.items():
-            own = {row.name: row for row in check._rows(stretch)}
-            furthest = sorted(check._shifts.values(), key=lambda shift: -abs(shift.sigmas))[:1]
-            rows.append(own[check.fit.name]._replace(name=label))
-            rows += [own[shift.variant.name] for shift in furthest]
-        return rows
+    def _parts(self) -> Mapping[str, Check]:
+        return self.checks

@@ -9,19 +9,18 @@ import numpy as np
 
 from pixonbayes._runtime.messages import Notice, ranked
 from pixonbayes._runtime.records import record
+from pixonbayes.features.check.text import Checkable
 from pixonbayes.features.compare import figures as evidence_plots
-from pixonbayes.features.fit import cautions, printed, reported, shown
+from pixonbayes.features.fit import text
 from pixonbayes.features.fit.result import Result
-from pixonbayes.features.fit.values import curves_of
-from pixonbayes.features.several import printed as several
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
-from pixonbayes.output.figures.look import About, Look
-from pixonbayes.output.figures.values import Basis
-from pixonbayes.output.report.content import DOUBTS, Content, Measured, Table, doubts_of
+from pixonbayes.output.figures.sheet import About, Look
+from pixonbayes.output.page import Content
+from pixonbayes.output.quantities import Reported, json_of, rounded
 from pixonbayes.output.result import Saved
-from pixonbayes.output.text import aligned, codes, interval_table
-from pixonbayes.output.verdict import DECISIVE, echo_in_doubt, no_echo
+from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
+from pixonbayes.output.verdict import DECISIVE, cautions, echo_verdict, ln_b, no_echo
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +33,7 @@ _NEGLIGIBLE = 0.01
 
 @record("comparison")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Saved):
+class Comparison(Checkable):
     """Each evidence is p(line | continuum, basis, map), conditional on a map chosen from the data.
 
     Attributes:
@@ -115,11 +114,6 @@ class Comparison(Saved):
         return f"It is a tie between {', '.join(tied)}; the data disfavour the rest."
 
     @property
-    def _echo_verdict(self) -> str:
-        in_doubt = echo_in_doubt(self.ln_bayes_factor_echo)
-        return "An echo is not established" if in_doubt else "An echo is favoured"
-
-    @property
     def warnings(self) -> tuple[Notice, ...]:
         """Every reason found to doubt the comparison or its average."""
         notices = [
@@ -137,22 +131,10 @@ class Comparison(Saved):
 
     def summary(self) -> dict[str, Any]:
         """Return what evidence.json holds."""
-        bases = {
-            basis: {
-                **asdict(self.evidence[basis]),
-                "weight": self.weights[basis],
-                "n_pixon": fit.n_pixon,
-                "chi2": fit.chi2,
-                "centroid": fit.lag["centroid"].as_dict(),
-                "converged": fit.diagnostics and fit.diagnostics.converged,
-            }
-            for basis, fit in self.fits.items()
-        }
         return {
-            "bases": bases,
+            "bases": {basis: json_of(self._basis(basis).quantities) for basis in self.fits},
             "no_echo": asdict(self.no_echo),
-            "ln_bayes_factor_echo": self.ln_bayes_factor_echo,
-            "ln_bayes_factor_echo_error": self.ln_bayes_factor_echo_error,
+            **json_of(self._quantities()),
             "verdict": self.verdict,
             "conditional_on": "each basis's pixon map and best fit, chosen from the same data",
             "failures": dict(self.failures),
@@ -161,82 +143,57 @@ class Comparison(Saved):
 
     def plot_evidence(self, **look: Unpack[Look]) -> "Figure":
         """Draw the differences in ln Z beside each basis's Ψ."""
-        sheet = self._sheet(look)
-        best = max(one.ln_z for one in self.evidence.values())
-        bases = [
-            Basis(
-                name=name,
-                difference=self.evidence[name].ln_z - best,
-                error=self.evidence[name].ln_z_error,
-                weight=weight,
-                transfer=shown.transfer(self.fits[name], sheet.stretch),
-            )
-            for name, weight in self.weights.items()
-        ]
-        return evidence_plots.evidence(
-            sheet,
-            bases,
-            decisive=DECISIVE,
-            echo_verdict=self._echo_verdict,
-            ln_b=self.ln_bayes_factor_echo,
-        )
-
-    def __str__(self) -> str:
-        none, sampled = self.no_echo, bool(self.average.draws)
-        title = "averaged over bases" if sampled else "leading basis"
-        lags = {f"{name.replace('_', '-')} (d)": lag for name, lag in self.average.lag.items()}
-        return "\n".join(
-            [
-                *printed.no_echo(self.ln_bayes_factor_echo, self.ln_bayes_factor_echo_error),
-                several.bases(self.fits, self.evidence, self.weights, self.failures),
-                "",
-                self.verdict,
-                "Each ln Z is conditional on a pixon map chosen from the same data.",
-                f"{self._echo_verdict}: ln B = {self.ln_bayes_factor_echo:.1f} against no "
-                f"echo, which has ln Z = {none.ln_z:.2f} +/- {none.ln_z_error:.2f}.",
-                "",
-                aligned(interval_table(title, lags, sampled)),
-                "",
-                *self.average._references(),
-                *printed.readings(curves_of(self.fits.values())),
-                f"Warnings: {codes(self.warnings)}.",
-            ]
-        )
+        sheet, verdict = self._sheet(look), echo_verdict(self.ln_bayes_factor_echo)
+        return evidence_plots.evidence(sheet, self.fits, self.evidence, self.weights, verdict)
 
     def __repr__(self) -> str:
         weights = ", ".join(f"{basis} {weight:.2f}" for basis, weight in self.weights.items())
-        return f"<Comparison: weights {weights}; ln B {self.ln_bayes_factor_echo:.1f} for an echo>"
+        return (
+            f"<Comparison: weights {weights}; ln B {ln_b(self.ln_bayes_factor_echo)} for an echo>"
+        )
 
     def _revised(self, changes: Mapping[str, Any]) -> Self:
         return self._replaced(fits={name: fit._revised(changes) for name, fit in self.fits.items()})
 
+    def _quantities(self) -> list[Reported]:
+        return [ln_b(self.ln_bayes_factor_echo, self.ln_bayes_factor_echo_error)]
+
+    def _basis(self, name: str) -> TableRow:
+        fit, found = self.fits[name], self.evidence[name]
+        best = max(one.ln_z for one in self.evidence.values())
+        converged = fit.diagnostics.converged if fit.diagnostics else None
+        quantities = [
+            Reported.lag("centroid", "Centroid", fit.lag.get("centroid")),
+            Reported("ln_z", "ln Z", found.ln_z, error=found.ln_z_error),
+            Reported("from_best", "From the best", found.ln_z - best, decimals=2, key=None),
+            Reported("weight", "Weight", self.weights[name], decimals=2),
+            Reported("n_pixon", "Pixons", fit.n_pixon, decimals=1),
+            Reported("chi2", "χ²", fit.chi2, decimals=1),
+            Reported("converged", "Converged", converged, minor=True),
+        ]
+        return TableRow(quantities, name, doubts_of(fit.warnings))
+
     def _content(self) -> Content:
         own, average = super()._content(), self.average._content()
-        evidence = Measured(self.ln_bayes_factor_echo, self.ln_bayes_factor_echo_error)
-        row = {**self.average._row(), "ln_bayes_factor_echo": evidence}
-        rows = [
-            {
-                "name": name,
-                "centroid": fit.lag["centroid"],
-                "ln_z": Measured(self.evidence[name].ln_z, self.evidence[name].ln_z_error),
-                "weight": self.weights[name],
-                DOUBTS: doubts_of(fit.warnings),
-            }
-            for name, fit in self.fits.items()
-        ]
-        sampled = bool(self.average.draws)
+        (row,), (found,), sampled = average.main.rows, self._quantities(), bool(self.average.draws)
+        quantities = [found if one.name == found.name else one for one in row.quantities]
+        row = TableRow(quantities, row.name, doubts_of(self.warnings))
         caption = "Averaged over the bases" if sampled else "The leading basis"
+        conditional = "Each ln Z is conditional on a pixon map chosen from the same data."
         tables = {
-            "lags": reported.table(caption, [row | {DOUBTS: doubts_of(self.warnings)}]),
-            "bases": Table("The bases", rows, ["Each ln Z is conditional on its own pixon map."]),
+            "lags": text.lag_table(caption, [row]),
+            "bases": ResultTable("The bases", list(map(self._basis, self.fits)), [conditional]),
         }
-        echo = average.verdict if sampled else reported.echo(evidence, sampled)
+        echo = [echo_verdict(self.ln_bayes_factor_echo, self.ln_bayes_factor_echo_error)]
+        none = f"With no echo, ln Z is {rounded(self.no_echo.ln_z, self.no_echo.ln_z_error)}."
+        failed = [f"The {name} basis failed." for name in self.failures]
         compared = f"We compared the evidence for the bases {', '.join(self.fits)}."
         return replace(
             average,
-            verdict=[*echo, self.verdict],
+            verdict=[*(average.verdict if sampled else echo), self.verdict, *failed],
             warnings=own.warnings,
             tables={**average.tables, **tables},
+            remarks=[conditional, none, *average.remarks],
             figures={**own.figures, **average.figures},
             methods=[*average.methods, *[compared] * (not sampled)],
         )
@@ -244,9 +201,12 @@ class Comparison(Saved):
     def _parts(self) -> Mapping[str, Saved]:
         return {**self.fits, "average": self.average}
 
-    def _figures(self) -> tuple[str, ...]:
-        return ("evidence",)
+    def _figures(self) -> dict[str, str]:
+        return {"evidence": "The evidence for each basis, beside its transfer function."}
 
     def _about(self) -> About:
-        lines = *cautions.no_echo(self.ln_bayes_factor_echo), *cautions.unconverged_among(self.fits)
-        return shown.about(self.fits.values(), [*lines, *cautions.failed(self.failures)])
+        lines = [
+            *cautions(self.ln_bayes_factor_echo, failures=self.failures),
+            *text.caution_among("Not converged", text.unconverged(self.fits), len(self.fits)),
+        ]
+        return text.about(self.fits.values(), lines)

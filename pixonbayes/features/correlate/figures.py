@@ -10,62 +10,54 @@ import numpy as np
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.features.correlate.iccf import THRESHOLD
 from pixonbayes.features.correlate.values import Found, centroid, in_words
-from pixonbayes.features.fit.shown import estimate
-from pixonbayes.output.figures import text
 from pixonbayes.output.figures.pieces import Entries
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, BAND_COLOURS, COLUMN, GREY, ink, pen
-from pixonbayes.output.figures.values import Correlation
+from pixonbayes.output.quantities import rounded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def correlation(found: Found, others: Mapping[str, Found], stretch: float) -> Correlation:
-    """`others` are further curves of `r` on `lags`, by label. An empty one is left out."""
-    if "r" not in found:
-        raise InputError("This result was saved without its cross-correlation curve. Fit again.")
-    lag = centroid(found)
-    return Correlation(
-        lags=found["lags"] / stretch,
-        r=found["r"],
-        draws=found["draws"] / stretch,
-        peak_draws=found.get("peak_draws", np.empty(0)) / stretch,
-        centroid=estimate(lag, stretch) if lag else None,
-        level=THRESHOLD * float(found["r_max"]),
-        words=in_words(found),
-        others={label: (one["lags"] / stretch, one["r"]) for label, one in others.items() if one},
-    )
-
-
 _BINS = 25
 
 
-def cross_correlation(sheet: Sheet, found: Correlation) -> Figure:
-    """Draw r against lag, above the realisations' centroids and peaks."""
-    lags, r, draws, centroid = found.lags, found.r, found.draws, found.centroid
+def cross_correlation(sheet: Sheet, found: Found, others: Mapping[str, Found]) -> Figure:
+    """Draw r against lag, above the realisations' centroids and peaks.
+
+    `others` are further curves of `r` on `lags`, by label. An empty one is left out.
+    """
+    if "r" not in found:
+        raise InputError("This result was saved without its cross-correlation curve. Fit again.")
+    lags, draws, peaks = (
+        found.get(k, np.empty(0)) / sheet.stretch for k in ("lags", "draws", "peak_draws")
+    )
+    r, lag = found["r"], centroid(found)
     heights = [2.2, 1] if len(draws) else [1]
     panels = sheet.panels(COLUMN, 2.2 + 0.9 * len(heights), heights)
-    top, title = panels[0], f"Cross-correlation: {found.words}".replace(" (", "\n(")
+    top, title = panels[0], f"Cross-correlation: {in_words(found)}".replace(" (", "\n(")
     title = title.replace("; ", ";\n")
     entries: Entries = {"Correlation": top.plot(lags, r, color=pen(), label="Correlation")[0]}
-    for label, (at, other) in found.others.items():
+    for label in filter(others.get, others):
+        at, other = others[label]["lags"] / sheet.stretch, others[label]["r"]
         shown = (at >= lags[0]) & (at <= lags[-1])
         style: dict[str, Any] = {"color": GREY, "ls": "--", "lw": 1, "zorder": 1, "label": label}
         entries[label] = top.plot(at[shown], other[shown], **style)[0]
     top.margins(x=0)
-    if centroid:
-        label = "Centroid taken above"
-        entries[label] = top.axhline(found.level, color=GREY, ls=":", label=label)
-        kind = " (68% interval)" if centroid.bounds else ""
-        title += f"\nCentroid {text.interval_text(centroid)} days{kind}"
+    if lag:
+        lag, label = lag.scaled(1 / sheet.stretch), "Centroid taken above"
+        entries[label] = top.axhline(
+            THRESHOLD * float(found["r_max"]), color=GREY, ls=":", label=label
+        )
+        kind = "" if lag.median is None else " (68%)"
+        title += f"\nCentroid {rounded(lag).latex} days{kind}"
         for axes in panels:
-            entries["Centroid"] = axes.axvline(centroid.value, color=ACCENT, label="Centroid")
+            entries["Centroid"] = axes.axvline(lag.value, color=ACCENT, label="Centroid")
     for below in panels[1:]:
-        bins = np.histogram_bin_edges([*draws, *found.peak_draws], _BINS).tolist()
+        bins = np.histogram_bin_edges([*draws, *peaks], _BINS).tolist()
         kinds = {
             "FR/RSS centroids": (draws, {"histtype": "stepfilled", "color": BAND_COLOURS[68]}),
-            "FR/RSS peaks": (found.peak_draws, {"histtype": "step", "color": ink()}),
+            "FR/RSS peaks": (peaks, {"histtype": "step", "color": ink()}),
         }
         for label, (values, style) in kinds.items():
             if len(values):

@@ -13,17 +13,13 @@ from pixonbayes._runtime.records import record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.correlate import figures as plots
 from pixonbayes.features.correlate import values as correlation
-from pixonbayes.features.correlate.figures import correlation as shown
 from pixonbayes.features.correlate.values import Found, failed_share, in_words
-from pixonbayes.features.fit import methods, reported
-from pixonbayes.features.fit.printed import readings
-from pixonbayes.features.fit.shown import name_of
-from pixonbayes.output.figures.look import Look
+from pixonbayes.features.fit import methods, text
+from pixonbayes.output.figures.sheet import Look
 from pixonbayes.output.intervals import Interval
-from pixonbayes.output.numbers import rounded
-from pixonbayes.output.report.content import DOUBTS, Content, Measured, Row, doubts_of
+from pixonbayes.output.page import Content
+from pixonbayes.output.quantities import Reported, json_of, rounded
 from pixonbayes.output.result import Saved
-from pixonbayes.output.text import aligned, codes, interval_table, with_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -129,17 +125,16 @@ class CorrelationResult(Saved):
 
     def summary(self) -> dict[str, Any]:
         """Return what summary.json holds."""
-        curves, found = self._curves.items(), self.cross_correlation
-        nothing = {"centroid": None, "peak": None, "r_max": correlation.r_max(found)}
+        curves = self._curves.items()
         return {
             "settings": dict(self.settings),
             "sources": {role: curve.name for role, curve in curves},
             "reading": {role: one.reading and one.reading.as_dict() for role, one in curves},
             "n_points": {role: len(curve) for role, curve in curves},
-            **(correlation.summary(found) or nothing | {"failed_share": None}),
-            "autocorrelation_width": _or_none(self.autocorrelation_width),
+            **json_of(self._quantities()),
             "f_var": {
-                role: _or_none(one.value) and one._asdict() for role, one in self.f_var.items()
+                role: one._asdict() if math.isfinite(one.value) else None
+                for role, one in self.f_var.items()
             },
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
@@ -149,37 +144,10 @@ class CorrelationResult(Saved):
         sheet, (lags, r) = self._sheet(look), (self.autocorrelation[k] for k in ("lags", "r"))
         whole = {"lags": np.append(-lags[:0:-1], lags), "r": np.append(r[:0:-1], r)}
         others = {"Continuum's autocorrelation": whole}
-        return plots.cross_correlation(sheet, shown(self.cross_correlation, others, sheet.stretch))
-
-    def __str__(self) -> str:
-        (low, high), order = self.settings["lags"], self.settings["detrend"]
-        detrended = f"; a polynomial of order {order} taken from each curve" * bool(order)
-        lines = [
-            f"{self.line.name} against {self.continuum.name}",
-            *readings(self._curves.values()),
-            f"Lags {low:.4g} to {high:.4g} d{detrended}.",
-        ]
-        if math.isfinite(self.centroid.best_fit):
-            rows = {"centroid (d)": self.centroid, "peak (d)": self.peak}
-            table = interval_table("", rows, self.centroid.median is not None)
-            table[0][1] = "data"
-            lines += ["", aligned(table), ""]
-        width = self.autocorrelation_width
-        spreads = (
-            f"{with_error(*one) if _or_none(one.value) else 'not defined'} for the {role}"
-            for role, one in self.f_var.items()
-        )
-        lines += [
-            f"Cross-correlation: {correlation.in_words(self.cross_correlation)}.",
-            "Continuum's autocorrelation: "
-            + (f"{width:.3g} d wide at r = 0.5." if _or_none(width) else "it never falls to 0.5."),
-            f"F_var: {'; '.join(spreads)}.",
-            f"Warnings: {codes(self.warnings)}.",
-        ]
-        return "\n".join(lines)
+        return plots.cross_correlation(sheet, self.cross_correlation, others)
 
     def __repr__(self) -> str:
-        lag = f"centroid {self.centroid.value:.4g} d, r_max {self.r_max:.2f}"
+        lag = f"centroid {rounded(self.centroid)} d, r_max {self.r_max:.2f}"
         return f"<CorrelationResult {self.line.name}: {lag}>"
 
     @property
@@ -194,41 +162,49 @@ class CorrelationResult(Saved):
             "realisations.csv": {"centroid": found["draws"], "peak": found["peak_draws"]},
         }
 
+    def _quantities(self) -> list[Reported]:
+        found, full_width = self.cross_correlation, self.autocorrelation_width
+        width = full_width if math.isfinite(full_width) else None
+        return [
+            Reported.lag("centroid", "Centroid", self.centroid),
+            Reported.lag("peak", "Peak lag", self.peak),
+            Reported("r_max", "Peak correlation", correlation.r_max(found), decimals=2),
+            Reported("failed_share", "Share of realisations that failed", failed_share(found)),
+            Reported(
+                "autocorrelation_width", "FWHM of the continuum's autocorrelation", width, "d"
+            ),
+            *(
+                Reported(f"{role}_f_var", f"F_var of the {role}", value, error=error, key=None)
+                for role, (value, error) in self.f_var.items()
+            ),
+        ]
+
     def _content(self) -> Content:
         (low, high), order = self.settings["lags"], self.settings["detrend"]
-        title = f"{name_of(self.line)} against {name_of(self.continuum)}"
-        row: Row = {
-            "name": name_of(self.line),
-            "centroid": self.centroid,
-            "peak": self.peak,
-            "r_max": self.r_max,
-            "failed_share": correlation.failed_share(self.cross_correlation),
-            "autocorrelation_width": self.autocorrelation_width,
-            **{f"{role}_f_var": Measured(*one) for role, one in self.f_var.items()},
-            DOUBTS: doubts_of(self.warnings),
-        }
-        lag = rounded(self.centroid)
+        name = text.name_of(self.line)
+        title = f"{name} against {text.name_of(self.continuum)}"
+        lag = f"The centroid is {rounded(self.centroid)} d in the observed frame."
+        detrended = [f"A polynomial of order {order} was first taken from each curve."] * bool(
+            order
+        )
         return replace(
             super()._content(),
             title=title,
             verdict=[
-                *[f"The centroid is {lag} d in the observed frame."] * bool(lag),
-                f"Cross-correlation: {correlation.in_words(self.cross_correlation)}.",
+                *[lag] * math.isfinite(self.centroid.value),
+                f"Cross-correlation: {in_words(self.cross_correlation)}.",
             ],
-            tables={"lags": reported.table(f"Cross-correlation of {title}", [row])},
-            read=reported.described(self._curves.values()),
+            tables={"lags": text.lag_table(f"Cross-correlation of {title}", [self._row(name)])},
+            remarks=[f"Lags ran from {low:.4g} to {high:.4g} d.", *detrended],
+            read=text.readings(self._curves.values()),
             methods=[
                 f"We cross-correlated the curves with pixonbayes {self._origin.version}, for lags "
                 f"from {low:.4g} to {high:.4g} d.",
                 *methods.of_epochs(self.settings["time_range"], self.settings.get("bin")),
-                *[f"A polynomial of order {order} was first taken from each."] * bool(order),
+                *detrended,
                 methods.cross_correlation(self.centroid.median is not None),
             ],
         )
 
-    def _figures(self) -> tuple[str, ...]:
-        return ("cross_correlation",)
-
-
-def _or_none(value: float) -> float | None:
-    return value if math.isfinite(value) else None
+    def _figures(self) -> dict[str, str]:
+        return {"cross_correlation": "The interpolated cross-correlation."}

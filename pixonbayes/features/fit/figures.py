@@ -1,17 +1,26 @@
-"""Figures of one fit: the light curves, and the transfer function."""
+"""Figures of one fit: the light curves, the transfer function, and the draws to show."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.features.calibrate.figures import Styles, add_key, draw_telescopes, styles_of
+from pixonbayes.features.fit.doubts import thinly_covered
+from pixonbayes.features.fit.text import name_of
+from pixonbayes.features.fit.values import FitValues, Reconstruction
 from pixonbayes.output.figures import text
+from pixonbayes.output.figures.chains import Sampled
 from pixonbayes.output.figures.pieces import (
     Entries,
+    Transfer,
     draw_bands,
     draw_psi,
     mark_outliers,
@@ -20,7 +29,7 @@ from pixonbayes.output.figures.pieces import (
 )
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen
-from pixonbayes.output.figures.values import Curve, Transfer
+from pixonbayes.output.quantities import Reported, rounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,20 +45,44 @@ _OFF_SCALE = 7.0
 _KEY_COLUMNS = 5
 _BINS = 25
 
+CAPTIONS = {
+    "overview": "The light curves with the model and its residuals, and the transfer function Ψ.",
+    "bands": "The transfer function Ψ, above the size of any pixons. Bands hold at each lag apart.",
+    "corner": "The posterior of the main quantities, in pairs.",
+    "trace": "The path of each chain. They should overlap, with no trend.",
+    "cross_correlation": "The interpolated cross-correlation.",
+    "calibration": "The telescopes, before and after their corrections.",
+}
 
-def overview(
-    sheet: Sheet,
-    continuum: Curve,
-    line: Curve,
-    transfer: Transfer,
-    centroids: Sequence[Array],
-    robust: bool,
-) -> Figure:
+_REQUEST = re.compile(r"\s*(\w+)\s*(?:\[(\s*-?\d{1,18}\s*(?:,\s*-?\d{1,18}\s*)*)\])?\s*")
+# The label and unit of draws that a result does not report as they are.
+_UNREPORTED = {
+    "background": ("Background", "line"),
+    "background_map": ("Background", "line"),
+    "uneven_drift": ("Uneven drift", "of a bin's s.d."),
+    "nightly_error": ("Nightly error", "of line flux"),
+    "psi": ("Ψ", "psi"),
+    "psi_map": ("Ψ", "psi"),
+    "pseudo_image": ("Pseudo-image", "psi"),
+    "xi_q": (r"$\xi_q$", ""),
+    "xi_s": (r"$\xi_s$", ""),
+    "lp": ("Log posterior", ""),
+}
+
+
+def transfer_of(fit: FitValues, stretch: float = 1) -> Transfer:
+    """Return Ψ with its lags divided by `stretch`, which is 1 + z for the rest frame."""
+    bounds = {name: one * stretch for name, one in fit._psi_bounds.items()}
+    return Transfer(fit.lags / stretch, fit.best_fit * stretch, bounds, thinly_covered(fit.overlap))
+
+
+def overview(sheet: Sheet, fit: FitValues, prior: Array | None) -> Figure:
     """Draw both light curves with the model and residuals, the line's parts, and Ψ.
 
-    `centroids` are draws of the prior and of the posterior, if there are any.
+    `prior` holds the prior's draws of the centroid, to show behind the posterior's.
     """
-    drifts, prompt = line.drift is not None, line.less_prompt is not None
+    continuum, line, robust = fit.continuum, fit.line, fit.settings.robust
+    drifts, prompt = line.drift is not None, line.prompt is not None
     heights = [0.2, 2.6, 0.9, 2.6, *[2.2] * prompt, *[1.3] * drifts, 0.9, 3.1]
     figure = sheet.new_figure(PAGE, 8.2 + drifts + 1.5 * prompt)
     grid = figure.add_gridspec(
@@ -71,12 +104,14 @@ def overview(
         entries |= draw_curve(flux, curve, marks, robust)
         text.title(flux, curve_title(role, curve))
         sheet.label(flux.yaxis, role.lower(), f"{role} flux", 22)
-        if curve.less_prompt is not None:
-            curve, flux = curve.less_prompt, add_panel("echo")
-            draw_curve(flux, curve, marks, robust)
+        echo = curve
+        if curve.prompt is not None:
+            less = curve.flux - curve._prompt_at_epochs, curve.model - curve.prompt
+            echo, flux = replace(curve, flux=less[0], model=less[1], bands={}), add_panel("echo")
+            draw_curve(flux, echo, marks, robust)
             text.label_axis(flux.yaxis, "Less prompt light", "line flux", 18)
         if curve.drift is not None:
-            entries |= _draw_drift(flux, add_panel("drift"), curve, curve.drift)
+            entries |= _draw_drift(flux, add_panel("drift"), echo, curve.drift)
         _draw_residuals(add_panel(f"{role.lower()} residuals"), curve, marks)
     share_time_axis(sheet, panels, [continuum, line])
     columns = len(entries) if len(entries) <= _KEY_COLUMNS else -(-len(entries) // 2)
@@ -84,26 +119,30 @@ def overview(
 
     psi = figure.add_subplot(grid[-1, 0], label="psi")
     sheet.label(psi.xaxis, "lag", "Lag")
-    of_psi = draw_psi(psi, transfer)
-    if centroids:
+    of_psi = draw_psi(psi, transfer_of(fit, sheet.stretch))
+    if prior is not None:
         text.legend(psi, {k: v for k, v in of_psi.items() if "band" not in k}, loc="best")
-        _draw_centroids(sheet, figure.add_subplot(grid[-1, 1], label="centroid"), psi, *centroids)
+        beside = figure.add_subplot(grid[-1, 1], label="centroid")
+        _draw_centroids(sheet, beside, psi, prior, fit.draws["centroid"])
     else:
         text.legend(psi, of_psi, loc="best")
-    text.title(psi, centroid_title(transfer), maths=True)
+    text.title(psi, centroid_title(fit, sheet.stretch), maths=True)
     sheet.label(psi.yaxis, "psi", "Ψ", 26)
     return sheet.finish()
 
 
-def bands(sheet: Sheet, transfer: Transfer, sizes: Array, truth: Array | None) -> Figure:
-    """Draw Ψ with its bands above the pixon size; `truth` is (lags, Ψ) to compare with."""
-    psi, *below = sheet.panels(COLUMN, 4.7, [3, 1])
+def bands(sheet: Sheet, fit: FitValues, truth: tuple[Array, Array] | None) -> Figure:
+    """Draw Ψ with its bands above any pixons' size; `truth` is (lags, Ψ) to compare with."""
+    transfer, pixons = transfer_of(fit, sheet.stretch), "pixon_size" in fit.best
+    psi, *below = sheet.panels(COLUMN, 3.8 + 0.9 * pixons, [3, 1] if pixons else [1])
     entries = draw_psi(psi, transfer)
     if truth is not None:
-        entries["Truth"] = psi.plot(*truth, color=ink(), ls=":", lw=1.6, label="Truth")[0]
-    sheet.heading(psi, centroid_title(transfer))
+        curve = _checked_truth(truth) * [[1 / sheet.stretch], [sheet.stretch]]
+        entries["Truth"] = psi.plot(*curve, color=ink(), ls=":", lw=1.6, label="Truth")[0]
+    sheet.heading(psi, centroid_title(fit, sheet.stretch))
     sheet.label(psi.yaxis, "psi", "Ψ", 36)
     for size in below:
+        sizes = fit.best["pixon_size"] / sheet.stretch
         size.plot(transfer.lags, sizes, color=pen(), drawstyle="steps-mid", label="Pixon size")
         shade_thin_lags(size, transfer)
         size.set(ylabel="Pixon size\n(days)", ylim=(0, 1.2 * sizes.max()))
@@ -117,23 +156,27 @@ def _draw_centroids(sheet: Sheet, axes: Axes, psi: Axes, prior: Array, posterior
     kinds = {"Prior": (prior, GREY, 0.5), "Posterior": (posterior, pen(), 0.8)}
     entries: Entries = {}
     for label, (draws, colour, alpha) in kinds.items():
-        heights, edges = np.histogram(draws, _BINS, density=True)
+        heights, edges = np.histogram(draws / sheet.stretch, _BINS, density=True)
         entries[label] = axes.stairs(heights, edges, fill=True, color=colour, alpha=alpha, lw=0)
     axes.set(xlim=psi.get_xlim(), yticks=[], ylabel="Probability density")
     sheet.label(axes.xaxis, "lag", "Centroid", 20)
     text.legend(axes, entries, loc="best")
 
 
-def curve_title(role: str, curve: Curve) -> str:
-    return role if curve.name == role.lower() else f"{role}: {text.short_name(curve.name)}"
+def curve_title(role: str, curve: Reconstruction) -> str:
+    name = name_of(curve)
+    return role if name == role.lower() else f"{role}: {text.short_name(name)}"
 
 
-def centroid_title(transfer: Transfer) -> str:
-    kind = "68% interval" if transfer.sampled else "best fit"
-    return f"Centroid {text.interval_text(transfer.centroid)} days ({kind})"
+def centroid_title(fit: FitValues, stretch: float) -> str:
+    """Return the title of a panel of Ψ, which is empty if the fit has no centroid."""
+    if not (centroid := fit.lag.get("centroid")):
+        return ""
+    kind = "68%" if fit.draws else "best fit"
+    return f"Centroid {rounded(centroid.scaled(1 / stretch)).latex} days ({kind})"
 
 
-def share_time_axis(sheet: Sheet, panels: Sequence[Axes], curves: Sequence[Curve]) -> None:
+def share_time_axis(sheet: Sheet, panels: Sequence[Axes], curves: Sequence[Reconstruction]) -> None:
     """Fit stacked panels to the curves' epochs, and label only the lowest."""
     times = np.concatenate([curve.time for curve in curves])
     margin = 0.015 * np.ptp(times)
@@ -143,10 +186,10 @@ def share_time_axis(sheet: Sheet, panels: Sequence[Axes], curves: Sequence[Curve
         panel.tick_params(labelbottom=False)
 
 
-def draw_curve(axes: Axes, curve: Curve, marks: Styles, robust: bool) -> Entries:
+def draw_curve(axes: Axes, curve: Reconstruction, marks: Styles, robust: bool) -> Entries:
     others = np.append(curve.flux[~curve.outlier], curve.model)
     shown = within_scale(curve.flux, curve.outlier, others)
-    entries = _draw_points(axes, curve, marks, shown, curve.error)
+    entries = _draw_points(axes, curve, marks, shown, curve.total_error)
     label = "Outlier, set aside" if robust else "Outlier"
     entries |= mark_outliers(axes, curve.time, curve.flux, shown, curve.outlier, label)
     width = _model_width(curve)
@@ -156,23 +199,25 @@ def draw_curve(axes: Axes, curve: Curve, marks: Styles, robust: bool) -> Entries
     return entries | draw_bands(axes, curve.model_time, curve.bands)
 
 
-def _model_width(curve: Curve) -> float:
+def _model_width(curve: Reconstruction) -> float:
     return 0.5 if len(curve.time) > _CROWDED else 1.0
 
 
-def _draw_drift(flux: Axes, own: Axes, curve: Curve, drift: Array) -> Entries:
+def _draw_drift(flux: Axes, own: Axes, curve: Reconstruction, drift: Array) -> Entries:
     """Draw the drift in its `own` panel, and the model without it among the data."""
-    width = _model_width(curve)
+    # Beyond the line's epochs the model only holds the drift at its nearest value.
+    seen = (curve.model_time >= curve.time[0]) & (curve.model_time <= curve.time[-1])
+    width, time = _model_width(curve), curve.model_time[seen]
     own.axhline(0, color=GREY, lw=0.6)
-    own.plot(curve.model_time, drift, color=ACCENT, lw=width, zorder=3, label="Best fit")
-    draw_bands(own, curve.model_time, curve.drift_bands)
+    own.plot(time, drift[seen], color=ACCENT, lw=width, zorder=3, label="Best fit")
+    draw_bands(own, time, {name: bound[seen] for name, bound in curve.drift_bands.items()})
     text.label_axis(own.yaxis, "Own drift", "line flux", 16)
     label, echo = "Echo alone", curve.model - drift
     style: dict[str, Any] = {"color": pen(), "ls": "--", "lw": width, "zorder": 2.5}
-    return {label: flux.plot(curve.model_time, echo, label=label, **style)[0]}
+    return {label: flux.plot(time, echo[seen], label=label, **style)[0]}
 
 
-def _draw_residuals(axes: Axes, curve: Curve, marks: Styles) -> None:
+def _draw_residuals(axes: Axes, curve: Reconstruction, marks: Styles) -> None:
     far = curve.outlier & (np.abs(curve.residuals) > _OFF_SCALE)
     shown = np.where(far, np.nan, curve.residuals)
     reach = np.nanmax(np.abs(shown), initial=_LEAST_RESIDUAL)
@@ -183,7 +228,7 @@ def _draw_residuals(axes: Axes, curve: Curve, marks: Styles) -> None:
 
 
 def _draw_points(
-    axes: Axes, curve: Curve, marks: Styles, values: Array, errors: Array | None = None
+    axes: Axes, curve: Reconstruction, marks: Styles, values: Array, errors: Array | None = None
 ) -> Entries:
     size, width = (1.3, 0.3) if len(curve.time) > _CROWDED else (2.6, 0.6)
     label = "Data ± total error"
@@ -202,3 +247,67 @@ def _draw_points(
     if errors is not None:
         add_key(axes, named, {})
     return {label: next(iter(named.values()))}
+
+
+def _checked_truth(truth: tuple[Array, Array]) -> Array:
+    message = "truth must be (lags, psi): two arrays of numbers, of the same length."
+    try:
+        pair = np.asarray(truth, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(message) from error
+    if pair.ndim != 2 or len(pair) != 2:
+        raise InputError(message)
+    return pair
+
+
+def choose(fit: FitValues, requests: Sequence[str], stretch: float) -> list[Sampled]:
+    """Return draws by name, such as "centroid" or "psi[12]", or say what there is to ask for."""
+    fit._sampled("psi")
+    requests = [requests] if isinstance(requests, str) else list(requests)
+    if not requests:
+        raise InputError(f"quantities is empty. {_offer(fit)}")
+    declared = {one.name: one for one in fit._quantities()}
+    declared |= {k: Reported(k, label, None, unit) for k, (label, unit) in _UNREPORTED.items()}
+    chosen = []
+    for request in map(str, requests):
+        key, index = _parsed(fit, request)
+        one = declared.get(key) or Reported(key, key, None)
+        labelled = replace(one, label=one.label + _place(fit, key, index, stretch))
+        chosen.append((labelled, np.moveaxis(fit.draws[key], (0, 1), (-2, -1))[index]))
+    return chosen
+
+
+def _parsed(fit: FitValues, request: str) -> tuple[str, tuple[int, ...]]:
+    match = _REQUEST.fullmatch(request)
+    if not match or match[1] not in fit.draws:
+        raise InputError(f"There is no quantity {excerpt(request)!r}. {_offer(fit)}")
+    key, shape = match[1], fit.draws[match[1]].shape[2:]
+    index = tuple(map(int, match[2].split(","))) if match[2] else (0,) * (key == "background")
+    if len(index) != len(shape) or not all(0 <= i < n for i, n in zip(index, shape, strict=True)):
+        raise InputError(f"{excerpt(request)!r} has a wrong or missing index. {_offer(fit)}")
+    return key, index
+
+
+def _place(fit: FitValues, key: str, index: tuple[int, ...], stretch: float) -> str:
+    """Say where in its array an entry lies, in the terms that a reader knows."""
+    lags = fit.lags / stretch
+    match key, index:
+        case "psi", (lag,):
+            return f" at {lags[lag]:.4g} d"
+        case "psi_map", (bin_, lag):
+            return f" at {lags[lag]:.4g} d,\n{fit._coordinates['velocity'][bin_]:.0f} km/s"
+        case "background", (order,):
+            return f", order {order}" if order else ""
+        case "background_map", (bin_, order):
+            return f", order {order},\n{fit._coordinates['velocity'][bin_]:.0f} km/s"
+        case "xi_s", (kept,):
+            return f"[{fit._coordinates['xi_index'][kept]}]"
+    return str(list(index)) if index else ""
+
+
+def _offer(fit: FitValues) -> str:
+    def spelt(key: str) -> str:
+        ranges = ", ".join(f"0..{n - 1}" if n > 1 else "0" for n in fit.draws[key].shape[2:])
+        return f"{key}[{ranges}]" if ranges else key
+
+    return f"Choose from {', '.join(map(spelt, fit.draws))}."

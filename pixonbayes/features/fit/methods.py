@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pixonbayes.features.correlate.iccf import THRESHOLD
+from pixonbayes.features.fit.text import window
 from pixonbayes.features.fit.values import FitValues
 from pixonbayes.features.widths.profiles import RESAMPLINGS, Profiles
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.model.responses.gathered import Gathered
-from pixonbayes.output.numbers import rounded
-from pixonbayes.output.report.content import Measured
+from pixonbayes.output.quantities import rounded
 
 _CONTINUA = {
     "drw": "as a damped random walk [@kelly2009], whose amplitude and timescale were held at their "
@@ -43,10 +43,10 @@ def of_fits(fits: Sequence[FitValues], version: str, calibrated: Sequence[str]) 
 
 
 def cross_correlation(resampled: bool) -> str:
-    errors = ", with errors from flux randomisation and random subset selection"
+    errors = ", with errors from flux randomisation and random subset selection [@peterson1998]"
     return (
-        "The cross-correlation lag is the centroid of the interpolated function above "
-        f"{THRESHOLD:g} of its peak{errors * resampled} [@peterson1998]."
+        "The cross-correlation was interpolated [@gaskell1987], and its lag is the "
+        f"centroid above {THRESHOLD:g} of its peak [@peterson2004]{errors * resampled}."
     )
 
 
@@ -92,14 +92,14 @@ def of_mass(fit: FitValues) -> Iterator[str]:
         return
     width = "the dispersion of the rms profile"
     if settings.line_width:
-        width = f"{rounded(Measured(*settings.line_width))} km s⁻¹"
+        width = f"{rounded(*settings.line_width)} km s⁻¹"
     frame = "for z = 0" if settings.redshift is None else f"at z = {settings.redshift:g}"
     lag = f"the rest-frame centroid {frame}"
     yield f"The virial product is c τ ΔV² / G, where τ is {lag} and ΔV is {width}."
     if settings.virial_factor:
         value, error = settings.virial_factor
-        held = ", whose error is in the mass's interval" * bool(fit.draws and error)
-        yield f"The mass takes a virial factor of {value:g}{f' ± {error:g}' * bool(error)}{held}."
+        held = ", drawn from a log-normal distribution with that median" * bool(fit.draws and error)
+        yield f"The mass takes a virial factor of {rounded(value, error)}{held}."
 
 
 def _model(fits: Sequence[FitValues], version: str) -> Iterator[str]:
@@ -107,12 +107,7 @@ def _model(fits: Sequence[FitValues], version: str) -> Iterator[str]:
     spectra = first._fitted is not first.line
     found = "velocity-delay map Ψ(v, τ)" if spectra else "transfer function Ψ(τ)"
     yield f"We recovered the {found} with pixonbayes {version}, by the pixon method [@li2021]."
-    grids = {(one.lags[0], one.lags[-1], one.lags[1] - one.lags[0]) for one in fits}
-    if len(grids) == 1:
-        yield "Lags ran from {:.4g} to {:.4g} d in steps of {:.3g} d.".format(*grids.pop())
-    else:
-        low, high = min(one[0] for one in grids), max(one[1] for one in grids)
-        yield f"Each fit had its own range of lags, within {low:.4g} to {high:.4g} d."
+    yield window(fits)
     basis = f"the {settings.basis} basis"
     if len(first.averaged_bases) > 1:
         basis = f"each of the bases {', '.join(first.averaged_bases)} in turn"

@@ -18,38 +18,51 @@ from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.calibrate import figures as telescopes
 from pixonbayes.features.calibrate.result import Calibration, tables_of
+from pixonbayes.features.check.text import Checkable
 from pixonbayes.features.correlate import figures as cross_correlation
 from pixonbayes.features.correlate import values as correlation
-from pixonbayes.features.correlate.figures import correlation as shown_correlation
-from pixonbayes.features.fit import cautions, methods, predictive, reported, shown
 from pixonbayes.features.fit import figures as fit_plots
+from pixonbayes.features.fit import methods, predictive, text
 from pixonbayes.features.fit.doubts import bearing_on, doubts
 from pixonbayes.features.fit.forms import method_of
 from pixonbayes.features.fit.posterior import Posterior, prior_psi
-from pixonbayes.features.fit.printed import describe
 from pixonbayes.features.fit.problem import Problem
-from pixonbayes.features.fit.quantities import MAIN, choose
 from pixonbayes.features.fit.values import FitValues, curves_of
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.model.grid import lag_statistics
-from pixonbayes.output.arviz import Groups, groups_of, to_arviz
+from pixonbayes.output.arviz import Groups, Variable, posterior_group, to_arviz
 from pixonbayes.output.figures import chains
-from pixonbayes.output.figures.look import About, Look, take_look
-from pixonbayes.output.intervals import Interval, quantiles
-from pixonbayes.output.report.content import Cell, Content
-from pixonbayes.output.report.sketch import Sketch
-from pixonbayes.output.result import Saved
+from pixonbayes.output.figures.sheet import About, Look, take_look
+from pixonbayes.output.intervals import Interval
+from pixonbayes.output.page import Content, Sketch
+from pixonbayes.output.quantities import json_of, rounded
 from pixonbayes.output.storage.netcdf import write_draws
 from pixonbayes.output.storage.state import Node
+from pixonbayes.output.verdict import cautions, convergence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The axes of each sampled quantity, after chain and draw.
+_AXES = {
+    "psi": ("lag",),
+    "psi_map": ("velocity", "lag"),
+    "pseudo_image": ("node",),
+    "background": ("order",),
+    "background_map": ("velocity", "order"),
+    "xi_s": ("xi_index",),
+    "noise": ("noise_parameter",),
+}
+# ArviZ keeps these apart from the posterior.
+_SAMPLE_STATS = {"lp", "noise"}
+# What the corner plot shows unless asked for others. The trace shows these and the noise.
+_MAIN = ("centroid", "half_response", "width", "response")
+
 
 @record("fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(FitValues, Saved):
+class Result(FitValues, Checkable):
     """A transfer function Ψ, in line flux per continuum flux per day, in the observed frame.
 
     Attributes:
@@ -104,24 +117,17 @@ class Result(FitValues, Saved):
             "reading": {
                 name: one.reading and one.reading.as_dict() for name, one in curves.items()
             },
-            "n_pixon": self.n_pixon,
-            "chi2": self.chi2,
             "n_points": {name: int(np.isfinite(one.error).sum()) for name, one in curves.items()},
-            "lag": {name: lag.as_dict() for name, lag in self.lag.items()},
+            # These stay null unless a quantity takes their place.
+            **dict.fromkeys(("drift", "ln_bayes_factor_echo_error")),
+            **json_of(self._quantities()),
             "width_is_upper_limit": self._unresolved,
-            "response": self.response.as_dict(),
-            "prompt": self.prompt and self.prompt.as_dict(),
-            "line_scatter": self._interval("line_scatter").as_dict(),
-            "drift": {k: v.as_dict() for k, v in self.drift.items()} if self.drift else None,
-            "ln_bayes_factor_echo": self.ln_bayes_factor_echo,
-            "ln_bayes_factor_echo_error": self.ln_bayes_factor_echo_error,
             "ln_bayes_factor_with_trend": self.ln_bayes_factor_with_trend,
             "continuum": {
                 name: float(self.best[name]) for name in ("sigma_d", "tau_d", "continuum_scatter")
             },
             "cross_correlation": correlation.summary(self.cross_correlation),
             "detrended_cross_correlation": correlation.summary(self._detrended_correlation),
-            "r_max": correlation.r_max(self.cross_correlation),
             "outliers": {
                 name: curve.time[np.nonzero(curve.outlier)[0]].tolist()
                 for name, curve in curves.items()
@@ -133,12 +139,6 @@ class Result(FitValues, Saved):
         }
         if self.calibration:
             summary["calibration"] = {role: one.summary() for role, one in self.calibration.items()}
-        if self.rest_frame_lag:
-            summary["rest_frame_lag"] = {k: v.as_dict() for k, v in self.rest_frame_lag.items()}
-        if self.virial_product:
-            summary["virial_product"] = self.virial_product.as_dict()
-        if self._mass:
-            summary["mass"] = self._mass.as_dict()
         return summary
 
     def mass(
@@ -174,7 +174,7 @@ class Result(FitValues, Saved):
                 first time. Results in format 1 have neither.
         """
         self._sampled("psi")
-        groups = groups_of(self)
+        groups = self._groups()
         if pointwise and "noise" in self.draws:
             groups |= {
                 name: {**groups.get(name, {}), **one} for name, one in self._pointwise.items()
@@ -197,26 +197,14 @@ class Result(FitValues, Saved):
 
     def plot_overview(self, **look: Unpack[Look]) -> "Figure":
         """Draw both light curves with the model and residuals, and Ψ."""
-        sheet = self._sheet(look)
-        curves = shown.curve(self.continuum), shown.curve(self.line)
-        centroids = [self.prior_draws, self.draws] if self.draws else []
-        return fit_plots.overview(
-            sheet,
-            *curves,
-            shown.transfer(self, sheet.stretch),
-            [one["centroid"].ravel() / sheet.stretch for one in centroids],
-            self.settings.robust,
-        )
+        prior = self.prior_draws["centroid"] if "centroid" in self.draws else None
+        return fit_plots.overview(self._sheet(look), self, prior)
 
     def plot_bands(
         self, *, truth: tuple[Array, Array] | None = None, **look: Unpack[Look]
     ) -> "Figure":
         """Draw Ψ with its bands above the pixon size; `truth` is (lags, Ψ) to compare with."""
-        sheet = self._sheet(look)
-        pair = None if truth is None else shown.truth(truth, sheet.stretch)
-        return fit_plots.bands(
-            sheet, shown.transfer(self, sheet.stretch), self.best.pixon_size / sheet.stretch, pair
-        )
+        return fit_plots.bands(self._sheet(look), self, truth)
 
     def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> "Figure":
         """Draw joint posteriors of names in `draws`, with an index where needed: "psi[12]".
@@ -224,21 +212,21 @@ class Result(FitValues, Saved):
         Keywords that other figures do not take go to `corner.corner`, such as `truths` or `color`.
         """
         sheet = self._sheet(take_look(keywords))
-        chosen = choose(self, MAIN if quantities is None else quantities, sheet.stretch)
-        return chains.corner(sheet, chosen, keywords)
+        names = self._among_draws(_MAIN) if quantities is None else quantities
+        return chains.corner(sheet, fit_plots.choose(self, names, sheet.stretch), keywords)
 
     def plot_trace(self, **look: Unpack[Look]) -> "Figure":
         """Draw each chain's path, to judge mixing by eye."""
         sheet = self._sheet(look)
-        drift = [f"drift_{name}" for name in self.drift or ()]
-        return chains.trace(sheet, choose(self, [*MAIN, *drift], sheet.stretch))
+        names = self._among_draws([*_MAIN, "line_scatter", "drift_amplitude"])
+        return chains.trace(sheet, fit_plots.choose(self, names, sheet.stretch))
 
     def plot_cross_correlation(self, **look: Unpack[Look]) -> "Figure":
         """Draw the interpolated cross-correlation, and the lags of its realisations."""
-        sheet = self._sheet(look)
         others = {"With both curves detrended": self._detrended_correlation}
-        found = shown_correlation(self.cross_correlation, others, sheet.stretch)
-        return cross_correlation.cross_correlation(sheet, found)
+        return cross_correlation.cross_correlation(
+            self._sheet(look), self.cross_correlation, others
+        )
 
     def plot_calibration(self, **look: Unpack[Look]) -> "Figure":
         """Draw each intercalibrated curve before and after its corrections."""
@@ -248,18 +236,10 @@ class Result(FitValues, Saved):
         changes = {role: one._change for role, one in self.calibration.items()}
         return telescopes.calibration(sheet, changes)
 
-    def __str__(self) -> str:
-        corrections = (one._described() for one in self.calibration.values())
-        return "\n\n".join([describe(self, self._rows(), self.warnings), *corrections])
-
     def __repr__(self) -> str:
-        lag = self.lag["centroid"]
-        bounds = f"68%: {lag.lower68:.4g} to {lag.upper68:.4g}" if self.draws else "best fit"
-        codes = codes_of(self.warnings, ", ")
-        return (
-            f"<{type(self).__name__} {self.line.name}: centroid {lag.value:.4g} d ({bounds})"
-            f"{codes and '; warnings: '}{codes}>"
-        )
+        lag, codes = self.lag.get("centroid"), codes_of(self.warnings, ", ")
+        found = f"centroid {rounded(lag)} d" if lag else "no centroid"
+        return f"<{type(self).__name__} {self.line.name}: {found}{codes and '; warnings: '}{codes}>"
 
     def _inputs(self) -> tuple[LightCurve, LightCurve | Spectra]:
         """The data again, as the fit took them."""
@@ -280,22 +260,28 @@ class Result(FitValues, Saved):
         return revised
 
     def _content(self) -> Content:
-        tables = {"lags": reported.table(reported.title(self), [self._row()])}
-        tables |= {
-            f"{role}_telescopes": one._content().main for role, one in self.calibration.items()
+        name = text.name_of(self._fitted)
+        title = f"{name} against {text.name_of(self.continuum)}"
+        tables = {"lags": text.lag_table(title, [self._row(name)])}
+        tables |= {f"{k}_telescopes": one._content().main for k, one in self.calibration.items()}
+        correlations = {
+            "Cross-correlation": self.cross_correlation,
+            "With both curves detrended": self._detrended_correlation,
         }
         return replace(
             super()._content(),
-            title=reported.title(self),
-            verdict=reported.verdict(self),
+            title=title,
+            verdict=list(text.verdict(self)),
             tables=tables,
-            sketch=Sketch.of(shown.transfer(self, 1)),
-            read=reported.described(curves_of([self])),
+            remarks=[
+                text.window([self]),
+                *(f"{k}: {correlation.in_words(one)}." for k, one in correlations.items() if one),
+                convergence(self.diagnostics),
+            ],
+            sketch=Sketch.of(fit_plots.transfer_of(self)),
+            read=text.readings(curves_of([self])),
             methods=[*self._methods([self]), *methods.of_mass(self)],
         )
-
-    def _row(self) -> dict[str, Cell]:
-        return reported.row(self, self.warnings)
 
     def _methods(self, fits: Sequence["Result"]) -> list[str]:
         """Describe how these fits, this among them, were made."""
@@ -315,21 +301,23 @@ class Result(FitValues, Saved):
     def _pointwise(self) -> Groups:
         return predictive.groups(self, self._problem)
 
-    def _rows(self) -> dict[str, Interval]:
-        """The rows of the printed table."""
-        rows = {f"{name} (d)": lag for name, lag in self.lag.items()}
-        rows |= {f"rest-frame {name} (d)": lag for name, lag in (self.rest_frame_lag or {}).items()}
-        assumed = ", z = 0" if self.settings.redshift is None else ""
-        optional = {
-            "response": self.response,
-            "prompt": self.prompt,
-            "its delay (d)": self.prompt and self._interval("prompt_delay"),
-            "cross-correlation (d)": self._iccf_centroid,
-            "the same, detrended (d)": correlation.centroid(self._detrended_correlation),
-            f"virial product (Msun{assumed})": self.virial_product,
-            f"mass (Msun{assumed})": self._mass,
+    def _among_draws(self, names: Sequence[str]) -> list[str]:
+        return [name for name in names if name in self.draws]
+
+    def _groups(self) -> dict[str, Mapping[str, Variable]]:
+        """The groups of posterior.nc."""
+        posterior = posterior_group(self.draws, _AXES)
+        stats = {name: posterior.pop(name) for name in self.draws if name in _SAMPLE_STATS}
+        stats |= {name: posterior[name] for name in ("chain", "draw")}
+        posterior |= {
+            k: Variable((k,), one) for k, one in {"lag": self.lags, **self._coordinates}.items()
         }
-        return rows | {name: row for name, row in optional.items() if row}
+        observed = {
+            f"{role}_{name}": Variable((f"{role}_time",), getattr(curve, name))
+            for role, curve in (("continuum", self.continuum), ("line", self.line))
+            for name in ("time", "flux", "error")
+        }
+        return {"posterior": posterior, "sample_stats": stats, "observed_data": observed}
 
     def _references(self) -> list[str]:
         """The printed line that names the reference telescopes, if there are any."""
@@ -337,25 +325,21 @@ class Result(FitValues, Saved):
         return [f"The reference telescope is {' and '.join(named)}."] if named else []
 
     def _tables(self) -> dict[str, Mapping[str, Any]]:
-        columns = {
-            "lag": self.lags,
-            "best_fit": self.best_fit,
-            "pixon_size": self.best.pixon_size,
+        columns = {"lag": self.lags, "best_fit": self.best_fit}
+        columns["pixon_size"] = self.best.get("pixon_size", np.full(len(self.lags), None))
+        return {
+            "transfer_function.csv": {**columns, **self._psi_bounds},
+            **tables_of(self.calibration),
         }
-        bands = quantiles(self.draws["psi"]) if self.draws else {}
-        return {"transfer_function.csv": columns | bands, **tables_of(self.calibration)}
 
-    def _figures(self) -> tuple[str, ...]:
-        names = ("overview", "bands", "corner", "trace") if self.draws else ("overview", "bands")
-        held = {"cross_correlation": "r" in self.cross_correlation, "calibration": self.calibration}
-        return (*names, *(name for name in held if held[name]))
+    def _figures(self) -> dict[str, str]:
+        needs = {"corner": self.draws, "trace": self.draws, "calibration": self.calibration}
+        lacking = [name for name, held in needs.items() if not held]
+        lacking += ["cross_correlation"] * ("r" not in self.cross_correlation)
+        return {name: words for name, words in fit_plots.CAPTIONS.items() if name not in lacking}
 
     def _about(self) -> About:
-        lines = (
-            *cautions.no_echo(self.ln_bayes_factor_echo),
-            *cautions.unconverged(self.diagnostics),
-        )
-        return shown.about([self], lines)
+        return text.about([self], cautions(self.ln_bayes_factor_echo, self.diagnostics))
 
     def _write_apart(self, folder: Path) -> dict[int, Node]:
-        return {id(self.draws): write_draws(folder, groups_of(self))} if self.draws else {}
+        return {id(self.draws): write_draws(folder, self._groups())} if self.draws else {}

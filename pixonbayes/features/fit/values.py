@@ -1,7 +1,7 @@
 """The numbers of one fit. Its checks, printing and figures all work on these."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,9 @@ from pixonbayes.features.correlate import values as correlation
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.grid import LAG_STATISTICS, lag_statistics
-from pixonbayes.output.intervals import Band, Interval, band
+from pixonbayes.output.intervals import Band, Interval, band, quantiles
+from pixonbayes.output.quantities import Reported
+from pixonbayes.output.verdict import ln_b
 
 
 @record("best")
@@ -177,6 +179,13 @@ def virial_mass(
 
 # Ψ is not resolved if its width could be under this many lag steps, or this share of its median.
 _FINEST_STEPS, _FINEST_SHARE = 0.75, 0.35
+_LAGS = {
+    "centroid": "Centroid",
+    "half_response": "Half-response lag",
+    "peak": "Peak lag",
+    "width": "Width of Ψ",
+}
+_DRIFT_UNITS = {"amplitude": "line s.d.", "timescale": "d"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -262,10 +271,86 @@ class FitValues:
         """Return the (lower, upper) bounds that hold Ψ at each lag with probability `level`."""
         return band(self._sampled("psi"), level)
 
+    def _quantities(self) -> list[Reported]:
+        """Every number that a fit reports. One whose value is None is shown nowhere."""
+        settings, found = self.settings, self.cross_correlation
+        width, width_error = settings.line_width or (None, None)
+        factor, factor_error = settings.virial_factor or (None, None)
+        detrended = correlation.centroid(self._detrended_correlation)
+        delay = self.prompt and self._interval("prompt_delay")
+        drift = [
+            Reported(f"drift_{k}", f"Drift {k}", one, _DRIFT_UNITS[k], minor=True, key=f"drift/{k}")
+            for k, one in (self.drift or {}).items()
+        ]
+        masses = [
+            Reported(
+                "virial_product",
+                "Virial product",
+                self.virial_product,
+                "solMass",
+                of_lag=True,
+                minor=True,
+            ),
+            Reported("mass", "Mass", self._mass, "solMass", of_lag=True),
+        ]
+        return [
+            *self._lags(),
+            Reported("iccf", "Cross-correlation", self._iccf_centroid, "lag", key=None),
+            Reported("detrended_iccf", "The same, detrended", detrended, "lag", key=None),
+            Reported("r_max", "Peak correlation", correlation.r_max(found), minor=True, decimals=2),
+            ln_b(self.ln_bayes_factor_echo, self.ln_bayes_factor_echo_error),
+            Reported("response", "Response", self.response, "response", minor=True),
+            Reported("prompt", "Prompt light", self.prompt, "response", minor=True),
+            Reported("prompt_delay", "Prompt light's delay", delay, "d", minor=True),
+            *drift,
+            Reported(
+                "line_scatter", "Extra scatter", self._interval("line_scatter"), "line", minor=True
+            ),
+            Reported(
+                "chi2", f"χ² for {self._counted.sum()} points", self.chi2, minor=True, decimals=1
+            ),
+            Reported("n_pixon", "Pixons", self.n_pixon, minor=True, decimals=1),
+            Reported("redshift", "Redshift", settings.redshift, minor=True, key=None),
+            Reported("line_width", "Line width", width, "km / s", error=width_error, key=None),
+            Reported(
+                "virial_factor", "Virial factor", factor, error=factor_error, minor=True, key=None
+            ),
+            # summary.json has never had a key for a mass that was not asked for.
+            *(one if one.value else replace(one, key=None) for one in masses),
+        ]
+
+    def _lags(self) -> list[Reported]:
+        """The lag statistics, and then the same in the rest frame if there is a redshift."""
+        declared = []
+        for name, label in _LAGS.items():
+            own = Reported.lag(
+                name, label, self.lag.get(name), minor=name != "centroid", key=f"lag/{name}"
+            )
+            declared.append(
+                replace(own, unit="d", limit=self._unresolved) if name == "width" else own
+            )
+        if (redshift := self.settings.redshift) is None:
+            return declared
+        return declared + [
+            replace(
+                one.scaled(1 / (1 + redshift)),
+                name=f"rest_frame_{one.name}",
+                label=f"Rest-frame {one.label[0].lower()}{one.label[1:]}",
+                key=f"rest_frame_{one.key}",
+            )
+            for one in declared
+        ]
+
+    @cached_property
+    def _psi_bounds(self) -> Mapping[str, Array]:
+        """The median of Ψ and its bounds, such as lower68; empty without sampling."""
+        return quantiles(self.draws["psi"]) if self.draws else {}
+
     @property
     def _unresolved(self) -> bool:
         """Whether the width's interval reaches so low that only its upper end is a measurement."""
-        width = self.lag["width"]
+        if not (width := self.lag.get("width")):
+            return False
         finest = max(_FINEST_STEPS * (self.lags[1] - self.lags[0]), _FINEST_SHARE * width.value)
         return width.lower95 is not None and bool(width.lower95 < finest)
 

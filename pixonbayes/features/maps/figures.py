@@ -9,7 +9,14 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array, cell_edges
 from pixonbayes.output.figures import text
-from pixonbayes.output.figures.pieces import Entries, draw_estimates, draw_psi, estimates_title
+from pixonbayes.output.figures.pieces import (
+    Entries,
+    Transfer,
+    draw_estimates,
+    draw_interval,
+    draw_psi,
+    estimates_title,
+)
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import (
     BAND_COLOURS,
@@ -21,19 +28,29 @@ from pixonbayes.output.figures.style import (
     ink,
     pen,
 )
-from pixonbayes.output.figures.values import Estimate, Transfer
+from pixonbayes.output.intervals import Interval
+from pixonbayes.output.quantities import rounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import QuadMesh
     from matplotlib.figure import Figure
 
+CAPTIONS = {
+    "map": "The velocity-delay map, with its sums over lag and over velocity.",
+    "lag_by_velocity": "The centroid of each velocity bin, above the line's profile.",
+    "velocity_bins": "The centroid in bins of equal rms flux, above the rms profile.",
+    "profiles": "The line's rms and mean profiles.",
+    "spectra": "The spectra, their model and the residuals.",
+    "signal_to_noise": "The map over its uncertainty. Neighbouring pixels are correlated.",
+}
+
 # A profile's velocities, its values and their 1σ errors.
 Rms = tuple[Array, Array, Array]
 
 
 def profiles(
-    sheet: Sheet, rms: Rms, raw_rms: Array, mean: Array, widths: Mapping[str, Estimate]
+    sheet: Sheet, rms: Rms, raw_rms: Array, mean: Array, widths: Mapping[str, Interval]
 ) -> Figure:
     """Draw the rms profile above the mean one, each headed by those of its `widths` that exist."""
     above, *below = sheet.panels(COLUMN, 5.0, [1.3, 1])
@@ -54,18 +71,18 @@ def profiles(
 
 
 def velocity_bins(
-    sheet: Sheet, bins: Sequence[tuple[float, float, float, Estimate]], total: Estimate, rms: Rms
+    sheet: Sheet, bins: Sequence[tuple[float, float, float, Interval]], total: Interval, rms: Rms
 ) -> Figure:
     """Draw each bin's (low, middle, high, centroid) and the `total` line's, above the profile."""
     lags, *below = sheet.panels(COLUMN, 4.6, [2, 1])
     entries: Entries = {}
     for low, middle, high, lag in bins:
         lags.hlines(lag.value, low, high, color=pen(), lw=0.8, label="span")
-        entries["Centroid"] = draw_estimates(
-            lags, middle, lag.value, lag.bounds, color=pen(), marker="o", ms=4, label="centroid"
+        entries["Centroid"] = draw_interval(
+            lags, middle, lag, color=pen(), marker="o", ms=4, label="centroid"
         )
     entries["Whole line"] = lags.axhline(total.value, color=GREY, lw=0.8, ls="--", label="whole")
-    sheet.heading(lags, estimates_title(bool(total.bounds)))
+    sheet.heading(lags, estimates_title(total.median is not None))
     sheet.label(lags.yaxis, "lag", "Centroid lag", 40)
     for axes in below:
         entries |= _draw_rms(sheet, axes, rms)
@@ -90,12 +107,10 @@ def _draw_rms(sheet: Sheet, axes: Axes, rms: Rms) -> Entries:
     return {"Rms": line, "Its 1σ error": band}
 
 
-def _in_words(widths: Mapping[str, Estimate], profile: str) -> str:
+def _in_words(widths: Mapping[str, Interval], profile: str) -> str:
     names = {"Dispersion": f"{profile}_dispersion", "FWHM": f"{profile}_fwhm"}
     found = (
-        f"{k} {text.interval_text(widths[name])} km/s"
-        for k, name in names.items()
-        if name in widths
+        f"{k} {rounded(widths[name]).latex} km/s" for k, name in names.items() if name in widths
     )
     return "; ".join(found)
 
@@ -121,7 +136,7 @@ def velocity_delay_map(
     image = panels["map"]
     mesh = _draw_map(sheet, image, velocity, total.lags, psi)
     bar = image.figure.colorbar(mesh, ax=image, location="bottom", aspect=35)
-    kind = "Posterior mean" if total.sampled else "Best fit"
+    kind = "Posterior mean" if total.bounds else "Best fit"
     room = 70 if sheet.ax is None else 45
     text.label_axis(bar.ax.xaxis, f"{kind} Ψ of each bin", sheet.unit("psi", room), room)
     if sheet.ax is not None:
@@ -157,7 +172,7 @@ def signal_to_noise(sheet: Sheet, velocity: Array, lags: Array, ratio: Array) ->
 
 
 def lag_by_velocity(
-    sheet: Sheet, table: Mapping[str, Array], mean: Array, blue_minus_red: Estimate | None
+    sheet: Sheet, table: Mapping[str, Array], mean: Array, blue_minus_red: Interval | None
 ) -> Figure:
     """Draw each bin's centroid, from the columns of lag_by_velocity.csv, over the `mean` flux."""
     lags, *below = sheet.panels(COLUMN, 5.2, [2.2, 1])
@@ -176,7 +191,7 @@ def lag_by_velocity(
             )
     title = estimates_title(sampled)
     if blue_minus_red:
-        title += f"\nBlue minus red: {text.interval_text(blue_minus_red)} days"
+        title += f"\nBlue − red: {rounded(blue_minus_red).latex} days"
     sheet.heading(lags, title)
     sheet.label(lags.yaxis, "lag", "Centroid lag", 40)
     sheet.label([lags, *below][-1].xaxis, "velocity", "Velocity")

@@ -14,26 +14,31 @@ from pixonbayes._runtime.options import Option
 from pixonbayes._runtime.records import added, record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
-from pixonbayes.features.fit import methods, reported, shown
+from pixonbayes.features.fit import methods, text
+from pixonbayes.features.fit.figures import transfer_of
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.values import Reconstruction, Width
 from pixonbayes.features.maps import figures as map_plots
-from pixonbayes.features.maps import figures as profile_plots
 from pixonbayes.features.widths.profiles import WIDTHS, Profiles
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.grid import lag_statistics
 from pixonbayes.output import csv as tables
-from pixonbayes.output.figures.look import Look
-from pixonbayes.output.intervals import Band, Interval, band, quantiles
-from pixonbayes.output.report.content import DOUBTS, Cell, Content, doubts_of
-from pixonbayes.output.verdict import map_disagrees
+from pixonbayes.output.figures.sheet import Look
+from pixonbayes.output.intervals import Band, Interval, band, facing_errors, quantiles
+from pixonbayes.output.page import Content
+from pixonbayes.output.quantities import Reported
+from pixonbayes.output.tables import TableRow, doubts_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # This share of the rms flux is left out at each end. Beyond it a map holds little but its prior.
 _WING = 0.01
+# Papers show about this many bins of equal rms flux.
+_BINS = 5
+# Two fits of the same data disagree if their centroids lie this many of the larger error apart.
+_FAR_APART = 2.0
 
 
 class VelocityBin(NamedTuple):
@@ -48,6 +53,22 @@ class VelocityBin(NamedTuple):
 def intervals_of(profiles: Profiles) -> dict[str, Interval]:
     found = {name: Interval.of(one[0], one[None, 1:]) for name, one in profiles.widths.items()}
     return {name: found.get(name, Interval(math.nan)) for name in WIDTHS}
+
+
+def width_quantities(widths: Mapping[str, Interval]) -> list[Reported]:
+    """Declare the widths of a line. One that could not be measured is null, and is not shown."""
+    kinds = {"dispersion": "Dispersion", "fwhm": "FWHM"}
+    return [
+        Reported(
+            name,
+            f"{kinds[kind]} of the {profile} profile",
+            widths.get(name),
+            "km / s",
+            key=f"line_widths/{name}",
+        )
+        for name in WIDTHS
+        for profile, kind in [name.split("_")]
+    ]
 
 
 def equal_flux(profiles: Profiles, count: int) -> list[tuple[float, float, float]]:
@@ -69,8 +90,16 @@ def shares_within(velocity: Array, low: float, high: float) -> Array:
     return np.diff(np.clip(edges, low, high)) / np.diff(edges)
 
 
-# Papers show about this many bins of equal rms flux.
-_BINS = 5
+def map_disagrees(of_map: Interval, of_line: Interval) -> Iterator[Notice]:
+    """Compare a map's centroid with that of its summed line, by the errors that face each other."""
+    error = max(facing_errors(of_map, of_line))
+    if error and abs(of_map.value - of_line.value) > _FAR_APART * error:
+        yield Notice(
+            "map-disagrees",
+            f"The map's centroid is {of_map.value:.3g} d, but the same spectra, summed, give "
+            f"{of_line.value:.3g} d. The map may follow errors that its bins share. Look for "
+            "stripes in the spectra's residuals, and try --rebin. If this stays, report both lags.",
+        )
 
 
 class Slice(NamedTuple):
@@ -181,43 +210,31 @@ class MapResult(Result):
         return Slice(best, np.median(draws, axis=(0, 1)), band(draws, level), self._lag_of(bins))
 
     def summary(self) -> dict[str, Any]:
-        intervals = {
-            "blue_minus_red": self.blue_minus_red,
-            "summed_line_centroid": self.summed_line_centroid,
-            "nightly_error": self.nightly_error,
+        return super().summary() | {
+            "nightly_error": self.nightly_error and self.nightly_error.as_dict(),
+            "redundancy": self._redundancy,
+            "resolution": self._profiles.resolution,
         }
-        own = {name: interval and interval.as_dict() for name, interval in intervals.items()}
-        known = {name: one.as_dict() for name, one in self._known_widths.items()}
-        return (
-            super().summary()
-            | own
-            | {
-                "redundancy": self._redundancy,
-                "line_widths": dict.fromkeys(WIDTHS) | known,
-                "resolution": self._profiles.resolution,
-            }
-        )
 
     def plot_profiles(self, **look: Unpack[Look]) -> "Figure":
         """Draw the rms profile, before and after its errors are taken off, and the mean profile."""
-        one, known = self._profiles, self._known_widths
-        rms, estimates = self._rms, {name: shown.estimate(known[name]) for name in known}
-        return profile_plots.profiles(self._sheet(look), rms, one.raw_rms, one.mean, estimates)
+        sheet, one = self._sheet(look), self._profiles
+        return map_plots.profiles(sheet, self._rms, one.raw_rms, one.mean, self._known_widths)
 
     def plot_velocity_bins(self, count: int | None = None, **look: Unpack[Look]) -> "Figure":
         """Draw `velocity_bins` above the rms profile."""
         sheet = self._sheet(look)
         bins = [
-            (low, middle, high, shown.estimate(lag, sheet.stretch))
+            (low, middle, high, lag.scaled(1 / sheet.stretch))
             for low, middle, high, lag in self.velocity_bins(count)
         ]
-        total = shown.estimate(self.lag["centroid"], sheet.stretch)
-        return profile_plots.velocity_bins(sheet, bins, total, self._rms)
+        total = self.lag["centroid"].scaled(1 / sheet.stretch)
+        return map_plots.velocity_bins(sheet, bins, total, self._rms)
 
     def plot_map(self, **look: Unpack[Look]) -> "Figure":
         """Draw the map with its projections on lag and on velocity."""
         sheet = self._sheet(look)
-        psi, total = self.map * sheet.stretch, shown.transfer(self, sheet.stretch)
+        psi, total = self.map * sheet.stretch, transfer_of(self, sheet.stretch)
         response = self.lag_by_velocity["response"]
         return map_plots.velocity_delay_map(sheet, self.velocity, psi, response, total)
 
@@ -234,8 +251,7 @@ class MapResult(Result):
             name: column if name in ("velocity", "response") else column / sheet.stretch
             for name, column in self.lag_by_velocity.items()
         }
-        found = self.blue_minus_red
-        difference = shown.estimate(found, sheet.stretch) if found else None
+        difference = self.blue_minus_red and self.blue_minus_red.scaled(1 / sheet.stretch)
         return map_plots.lag_by_velocity(sheet, table, self.mean_spectrum, difference)
 
     def plot_spectra(self, **look: Unpack[Look]) -> "Figure":
@@ -278,7 +294,7 @@ class MapResult(Result):
         return self._measured or Profiles.of(self._inputs()[1], None, self.settings.seed)
 
     @property
-    def _rms(self) -> profile_plots.Rms:
+    def _rms(self) -> map_plots.Rms:
         return self._profiles.velocity, self._profiles.rms, self._profiles.rms_error
 
     @property
@@ -289,14 +305,16 @@ class MapResult(Result):
     def _line_width(self) -> Width | None:
         return self.settings.line_width or self._profiles.widths.get("rms_dispersion")
 
-    def _row(self) -> dict[str, Cell]:
-        return {
-            **super()._row(),
-            **self._known_widths,
-            "blue_minus_red": self.blue_minus_red,
-            "summed_line_centroid": self.summed_line_centroid,
-            "nightly_error": self.nightly_error and self.nightly_error.scaled(100),
-        }
+    def _quantities(self) -> list[Reported]:
+        summed, nightly = self.summed_line_centroid, self.nightly_error
+        return [
+            *super()._quantities(),
+            Reported.lag("blue_minus_red", "Blue − red centroid", self.blue_minus_red),
+            Reported.lag("summed_line_centroid", "Centroid of the summed line", summed),
+            # summary.json gives it as a share.
+            Reported("nightly_error", "Nightly error", nightly, "%", key=None).scaled(100),
+            *width_quantities(self._known_widths),
+        ]
 
     def _methods(self, fits: Sequence[Result]) -> list[str]:
         own = methods.of_spectra(self, self._profiles, self._redundancy)
@@ -304,12 +322,21 @@ class MapResult(Result):
 
     def _content(self) -> Content:
         content = super()._content()
+        speeds = {"velocity": "Velocity", "velocity_low": "From", "velocity_high": "To"}
         rows = [
-            {"velocity": middle, "velocity_low": low, "velocity_high": high}
-            | {"centroid": lag, DOUBTS: doubts_of(self.warnings)}
+            TableRow(
+                [
+                    *(
+                        Reported(name, speeds[name], speed, "km / s", decimals=0)
+                        for name, speed in zip(speeds, (middle, low, high), strict=True)
+                    ),
+                    Reported.lag("centroid", "Centroid", lag),
+                ],
+                doubts=doubts_of(self.warnings),
+            )
             for low, middle, high, lag in self.velocity_bins()
         ]
-        bins = {"velocity_bins": reported.table("Lags in bins of equal rms flux", rows)}
+        bins = {"velocity_bins": text.lag_table("Lags in bins of equal rms flux", rows)}
         return replace(
             content,
             tables={**content.tables, **(bins if rows else {})},
@@ -324,18 +351,6 @@ class MapResult(Result):
         seen = self.spectra
         spectra = Spectra(seen.time, self.velocity, seen.flux, seen.error, name=seen.name)
         return super()._inputs()[0], spectra
-
-    def _rows(self) -> dict[str, Interval]:
-        optional = {
-            "blue minus red (d)": self.blue_minus_red,
-            "summed line's centroid (d)": self.summed_line_centroid,
-            "nightly error (%)": self.nightly_error and self.nightly_error.scaled(100),
-            **{
-                f"{name.replace('_', ' ').replace('fwhm', 'FWHM')} (km/s)": width
-                for name, width in self._known_widths.items()
-            },
-        }
-        return super()._rows() | {name: row for name, row in optional.items() if row}
 
     def _tables(self) -> dict[str, Mapping[str, Any]]:
         velocity, lag = np.meshgrid(self.velocity, self.lags, indexing="ij")
@@ -357,6 +372,8 @@ class MapResult(Result):
             "lag_by_velocity.csv": self.lag_by_velocity,
         }
 
-    def _figures(self) -> tuple[str, ...]:
-        own = ("map", "lag_by_velocity", "velocity_bins", "profiles", "spectra")
-        return super()._figures() + own + ("signal_to_noise",) * bool(self.draws)
+    def _figures(self) -> dict[str, str]:
+        own = {
+            k: one for k, one in map_plots.CAPTIONS.items() if self.draws or k != "signal_to_noise"
+        }
+        return super()._figures() | own

@@ -2,29 +2,44 @@
 
 import csv
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, TypedDict, Unpack
 from urllib.parse import quote
 
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import csv_text
 from pixonbayes._runtime.messages import InputError, Reporter
+from pixonbayes._runtime.options import check_names
 from pixonbayes._runtime.workers import Failure, run_all
 from pixonbayes.features.batch.call import RESULTS
 from pixonbayes.features.batch.resuming import RECORD
-from pixonbayes.features.fit import reported
+from pixonbayes.features.fit.text import lag_table, verdict_among
 from pixonbayes.features.loading import load
-from pixonbayes.output.report import pages, writing
-from pixonbayes.output.report.content import Content, Row
-from pixonbayes.output.report.writing import Revisions
+from pixonbayes.output import page
+from pixonbayes.output.page import Content
 from pixonbayes.output.storage.signed import PAGE
 from pixonbayes.output.storage.state import STATE
+from pixonbayes.output.tables import TableRow
+
+
+class Revisions(TypedDict, total=False):
+    """What can be changed in a result with no refit."""
+
+    redshift: float | None
+    line_width: Sequence[float] | None
+    virial_factor: Sequence[float] | None
+    disc_without: Sequence[str] | None
+
+
+def given(changes: Mapping[str, Any]) -> dict[str, Any]:
+    check_names(changes, Revisions.__annotations__)
+    return {name: value for name, value in changes.items() if value is not None}
 
 
 def report(
@@ -46,7 +61,8 @@ def report(
         out: Where the files go; by default, that folder.
         plots, overwrite, jobs: As for `Result.report`.
         quiet: Show no progress.
-        **changes: As for `Result.report`, such as `virial_factor`.
+        **changes: A `redshift`, `line_width` or `virial_factor` to use in place of the fit's;
+            or `disc_without`, the bands to leave out of a disc's law.
 
     Example:
         >>> import pixonbayes as pb
@@ -58,13 +74,15 @@ def report(
     folder = user_path(folder)
     out = folder if out is None else user_path(out)
     if (folder / STATE).exists() or not (folder / RESULTS).exists():
-        return load(folder).report(out, plots=plots, overwrite=overwrite, jobs=jobs, **changes)
+        return load(folder).report(
+            out, plots=plots, overwrite=overwrite, jobs=jobs, **given(changes)
+        )
     errors, places = _objects(folder)
-    writing.check_free(out, overwrite)
+    page.check_free(out, overwrite)
     for place in places.values():
-        writing.check_free(out / place, overwrite, [PAGE])
+        page.check_free(out / place, overwrite, [PAGE])
     tasks = [
-        (name, partial(_object, folder / place, name, plots, writing.given(changes)))
+        (name, partial(_object, folder / place, name, plots, given(changes)))
         for name, place in places.items()
     ]
     done: dict[str, _Object] = {}
@@ -76,26 +94,26 @@ def report(
             if isinstance(outcome, Failure):
                 errors[name] = outcome.reason
             else:
-                writing.put(out / places[name] / PAGE, outcome.page)
+                page.put(out / places[name] / PAGE, outcome.page)
                 done[name] = replace(outcome, page="")
             advance()
     if not done:
         raise InputError(
             f"No object in {folder} can be reported. {next(iter(errors.values()), '')}"
         )
-    masses = [one.content.main.rows[0]["mass"] for one in done.values()]
+    masses = [one.content.main.rows[0].get("mass") for one in done.values()]
     if changes.get("virial_factor") and not any(masses):
         raise InputError(
             "A mass needs the line's width too, and no object has one. Add --line-width."
         )
     content = _batch(folder.absolute().name, done, errors)
     listed = [
-        pages.Listed(quote(f"{places[name]}/{PAGE}"), done[name].content.sketch)
+        page.Listed(quote(f"{places[name]}/{PAGE}"), done[name].content.sketch)
         if name in done
-        else pages.Listed(error=error)
+        else page.Listed(error=error)
         for name, error in errors.items()
     ]
-    return writing.write(out, pages.batch_page(content, listed), [content.main])
+    return page.write(out, page.listing_page(content, listed), [content.main])
 
 
 @dataclass(frozen=True)
@@ -131,18 +149,20 @@ def _object(folder: Path, name: str, plots: bool, changes: Mapping[str, Any]) ->
     result = load(folder)
     if not (changes.get("line_width") or result.settings.line_width):
         changes = {key: one for key, one in changes.items() if key != "virial_factor"}
-    content = result._revised(changes)._checked_content()
+    content = result._revised(changes)._full_content()
     key, main = next(iter(content.tables.items()))
-    tables = {**content.tables, key: replace(main, rows=[{**main.rows[0], "name": name}])}
+    tables = {**content.tables, key: replace(main, rows=[replace(main.rows[0], name=name)])}
     figures = dict(islice(content.figures.items(), 1))
     content = replace(content, title=name, tables=tables, figures=figures)
-    return _Object(replace(content, figures={}), pages.page(content, plots, back=f"../{PAGE}"))
+    return _Object(
+        replace(content, figures={}), page.result_page(content, plots, back=f"../{PAGE}")
+    )
 
 
 def _batch(title: str, done: Mapping[str, _Object], errors: Mapping[str, str]) -> Content:
     failures = {name: error for name, error in errors.items() if name not in done}
-    rows: list[Row] = [
-        done[name].content.main.rows[0] if name in done else {"name": name, "doubts": "fit-failed"}
+    rows = [
+        done[name].content.main.rows[0] if name in done else TableRow([], name, ["fit-failed"])
         for name in errors
     ]
     first, *others = (one.content.methods for one in done.values())
@@ -151,7 +171,7 @@ def _batch(title: str, done: Mapping[str, _Object], errors: Mapping[str, str]) -
         shared.append("What differs between the objects is on their own pages.")
     return Content(
         title=title,
-        verdict=reported.verdict_among([row for row in rows if row["name"] in done], failures),
-        tables={"lags": reported.table("Lags", rows)},
+        verdict=verdict_among([row for row in rows if row.name in done], failures),
+        tables={"lags": lag_table("Lags", rows)},
         methods=shared,
     )

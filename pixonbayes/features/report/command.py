@@ -7,12 +7,11 @@ from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.loading import load
-from pixonbayes.features.report.call import report
+from pixonbayes.features.report.call import Revisions, given, report
 from pixonbayes.features.survey.result import Relation
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.output import command as flags
 from pixonbayes.output.figures.files import save_figures
-from pixonbayes.output.report.writing import Revisions, given
 
 
 def add_report(parser: ArgumentParser) -> None:

@@ -1,18 +1,35 @@
-"""Figures of several fits: lag against time, and against wavelength."""
+"""Figures of several fits: their echoes, and lag against time and against wavelength."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from pixonbayes._runtime.arrays import Array
+import numpy as np
+
 from pixonbayes.features.calibrate.figures import styles_of
-from pixonbayes.features.fit.figures import centroid_title, curve_title, draw_curve, share_time_axis
+from pixonbayes.features.fit.figures import (
+    centroid_title,
+    curve_title,
+    draw_curve,
+    share_time_axis,
+    transfer_of,
+)
+from pixonbayes.features.fit.text import unit_of
+from pixonbayes.features.fit.values import FitValues
+from pixonbayes.features.several.disc_law import disc_shape
 from pixonbayes.output.figures import text
-from pixonbayes.output.figures.pieces import Entries, draw_estimates, draw_psi, estimates_title
+from pixonbayes.output.figures.pieces import (
+    Entries,
+    draw_interval,
+    draw_psi,
+    estimates_title,
+)
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen, series_style
-from pixonbayes.output.figures.values import Curve, Estimate, Lag, Transfer
+from pixonbayes.output.intervals import Interval
+from pixonbayes.output.quantities import rounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,33 +37,44 @@ if TYPE_CHECKING:
 
 # Inches for each curve, and for the axis below them all.
 _ROW, _FOOT = 1.45, 0.6
+# The points of one season are spread over this share of its span, so that no bar hides another.
+_SPREAD = 0.6
+
+CAPTIONS = {
+    "lag_by_time": "The lag, season by season.",
+    "lag_by_wavelength": "The lag against wavelength, with the law of a thin disc.",
+    "echoes": "Every curve with its model, beside each transfer function.",
+}
+
+# Each fit, after the name of its line. A line has one fit for each season.
+ByLine = Sequence[tuple[str, FitValues]]
 
 
-def echoes(
-    sheet: Sheet, continuum: Curve, lines: Mapping[str, tuple[Curve, Transfer]], *, robust: bool
-) -> Figure:
-    """Draw a row for the continuum, with the key beside it, and one for each line.
-
-    Each curve's `model` is its posterior median.
-    """
-    figure = sheet.new_figure(PAGE, _FOOT + _ROW * (1 + len(lines)))
-    grid = figure.add_gridspec(1 + len(lines), 2, width_ratios=[1.8, 1])
-    curves = [continuum, *(curve for curve, _ in lines.values())]
+def echoes(sheet: Sheet, fits: Mapping[str, FitValues]) -> Figure:
+    """Draw a row for the continuum, with the key beside it, and one for each line."""
+    figure = sheet.new_figure(PAGE, _FOOT + _ROW * (1 + len(fits)))
+    grid = figure.add_gridspec(1 + len(fits), 2, width_ratios=[1.8, 1])
+    first = next(iter(fits.values()))
+    # Each line's best fit has a continuum of its own. The joint draws have only one.
+    curves = [
+        replace(one, model=one.bands["median"])
+        for one in (first.continuum, *(fit.line for fit in fits.values()))
+    ]
     marks = styles_of([curve.labels for curve in curves])
     fluxes: list[Axes] = []
     psis: list[Axes] = []
     entries: Entries = {}
-    for row, (name, curve) in enumerate(zip([continuum.name, *lines], curves, strict=True)):
+    for row, (name, curve) in enumerate(zip(["", *fits], curves, strict=True)):
         axes = figure.add_subplot(grid[row, 0], sharex=fluxes[0] if fluxes else None)
-        entries |= draw_curve(axes, curve, marks, robust)
+        entries |= draw_curve(axes, curve, marks, first.settings.robust)
         entries.pop("Best fit").set(color=pen(), label="Posterior median")
         text.title(axes, text.short_name(name) if row else curve_title("Continuum", curve))
-        sheet.label(axes.yaxis, "line" if row else "continuum", "Flux", 18, unit=curve.unit)
+        sheet.label(axes.yaxis, "line" if row else "continuum", "Flux", 18, unit=unit_of(curve))
         fluxes.append(axes)
-    for row, (_, transfer) in enumerate(lines.values(), start=1):
+    for row, fit in enumerate(fits.values(), start=1):
         axes = figure.add_subplot(grid[row, 1], sharex=psis[0] if psis else None)
-        entries = draw_psi(axes, transfer) | entries
-        text.title(axes, centroid_title(transfer).replace(" interval", ""), maths=True)
+        entries = draw_psi(axes, transfer_of(fit, sheet.stretch)) | entries
+        text.title(axes, centroid_title(fit, sheet.stretch), maths=True)
         sheet.label(axes.yaxis, "psi", "Ψ", 18)
         psis.append(axes)
 
@@ -61,66 +89,60 @@ def echoes(
     return sheet.finish()
 
 
-# The points of one season are spread over this share of its span, so that no bar hides another.
-_SPREAD = 0.6
-
-
-def lag_by_time(sheet: Sheet, lags: Sequence[Lag]) -> Figure:
+def lag_by_time(sheet: Sheet, fits: ByLine) -> Figure:
     """Draw each fit's centroid over the time that it covers, beside the cross-correlation's."""
     from matplotlib.lines import Line2D
 
     (axes,) = sheet.panels(PAGE, 3.8)
-    lines = list(dict.fromkeys(lag.line for lag in lags))
+    lines = list(dict.fromkeys(line for line, _ in fits))
     names = _distinct_names(lines)
     entries: Entries = {}
     keys: Entries = {"Time span of the line": Line2D([], [], color=GREY, lw=0.8)}
-    for lag in lags:
-        number = lines.index(lag.line)
-        style, centroid = series_style(number), lag.centroid
-        first, last = lag.span
+    for line, fit, centroid in _centroids(sheet, fits):
+        number = lines.index(line)
+        style, (first, last) = series_style(number), fit.line.time[[0, -1]]
         gap = _SPREAD * (last - first) / (2 * len(lines))
         at = (first + last) / 2 + gap * (2 * number - len(lines) + 1)
         axes.hlines(centroid.value, first, last, color=style["color"], lw=0.8, label="span")
-        entries[names[number]] = _draw_lag(axes, at, centroid, label="centroid", **style)
-        if iccf := lag.cross_correlation:
-            bounds = {name: value for name, value in iccf.bounds.items() if "68" in name}
+        entries[names[number]] = draw_interval(axes, at, centroid, label="centroid", **style)
+        if iccf := fit._iccf_centroid:
+            iccf = replace(iccf.scaled(1 / sheet.stretch), lower95=None, upper95=None)
             hollow = {"color": GREY, "mec": style["color"], "mfc": "white", "label": "iccf"}
-            draw_estimates(axes, at + gap, iccf.value, bounds, **(style | hollow))
+            draw_interval(axes, at + gap, iccf, **(style | hollow))
             keys["Open, set to the right: cross-correlation, 68%"] = Line2D(
                 [], [], color=GREY, marker="o", mfc="w", ls=""
             )
     sheet.label(axes.xaxis, "time", "Time")
     sheet.legend(entries | keys, 3)
-    return _finish(sheet, axes, lags)
+    return _finish(sheet, axes, fits)
 
 
 def lag_by_wavelength(
     sheet: Sheet,
-    lags: Sequence[Lag],
+    fits: ByLine,
     wavelengths: Mapping[str, float],
-    size: Estimate,
-    law: tuple[Array, Array],
+    size: Interval,
     left_out: Collection[str],
 ) -> Figure:
-    """Draw each centroid against wavelength, with the disc's `law`: (wavelength, lag / `size`)."""
+    """Draw each centroid against wavelength, with the law of a disc whose τ₀ is `size`."""
     (axes,) = sheet.panels(COLUMN, 3.9)
-    entries, (grid, shape) = {}, law
-    for lag in lags:
+    grid = np.linspace(0.95 * min(wavelengths.values()), 1.05 * max(wavelengths.values()), 200)
+    shape, size = disc_shape(grid / wavelengths["continuum"]), size.scaled(1 / sheet.stretch)
+    entries = {}
+    for line, _, centroid in _centroids(sheet, fits):
         name, style = "Centroid", series_style(0)
-        if lag.line in left_out:
+        if line in left_out:
             name, style = "Left out of the law", {"color": GREY, "marker": "o", "mfc": "white"}
-        entries[name] = _draw_lag(
-            axes, wavelengths[lag.line], lag.centroid, label="centroid", **style
-        )
+        entries[name] = draw_interval(axes, wavelengths[line], centroid, label="centroid", **style)
     entries[r"Continuum, at $\lambda_0$"] = axes.plot(
         wavelengths["continuum"], 0, "s", color=ink(), mfc="white", zorder=3, label="continuum"
     )[0]
-    words = rf"Thin disc: {text.interval_text(size)}$\,[(\lambda/\lambda_0)^{{4/3}} - 1]$ days"
+    words = rf"Thin disc: {rounded(size).latex}$\,[(\lambda/\lambda_0)^{{4/3}} - 1]$ days"
     entries[words] = axes.plot(
         grid, size.value * shape, "--", color=ACCENT, zorder=1, label="disc"
     )[0]
-    if size.bounds:
-        lower, upper = (size.bounds[end] * shape for end in ("lower68", "upper68"))
+    if size.median is not None:
+        lower, upper = (size.as_dict()[end] * shape for end in ("lower68", "upper68"))
         entries["Its 68% band"] = axes.fill_between(
             grid, lower, upper, color=ACCENT, alpha=0.2, lw=0, zorder=0.5, label="disc's band"
         )
@@ -128,17 +150,19 @@ def lag_by_wavelength(
     axes.set_xlim(*grid[[0, -1]])
     sheet.label(axes.xaxis, "wavelength", "Wavelength")
 
-    lines = list(dict.fromkeys(lag.line for lag in lags))
+    lines = list(dict.fromkeys(line for line, _ in fits))
     names = [text.short_name(line, 12) for line in lines]
     top = axes.secondary_xaxis("top")
     turned = 0 if max(map(len, names)) <= 4 else 90
     top.set_xticks([wavelengths[line] for line in lines], names, parse_math=False, rotation=turned)
     sheet.legend(entries, 2, maths=True)
-    return _finish(sheet, axes, lags)
+    return _finish(sheet, axes, fits)
 
 
-def _draw_lag(axes: Axes, at: float, lag: Estimate, **style: Any) -> Any:
-    return draw_estimates(axes, at, lag.value, lag.bounds, **style)
+def _centroids(sheet: Sheet, fits: ByLine) -> list[tuple[str, FitValues, Interval]]:
+    """Return the fits that have a centroid, each with that in the figure's frame."""
+    lags = ((line, fit, fit.lag.get("centroid")) for line, fit in fits)
+    return [(line, fit, lag.scaled(1 / sheet.stretch)) for line, fit, lag in lags if lag]
 
 
 def _distinct_names(lines: list[str]) -> list[str]:
@@ -147,7 +171,7 @@ def _distinct_names(lines: list[str]) -> list[str]:
     return [name if names.count(name) == 1 else f"{name} ({n})" for n, name in enumerate(names, 1)]
 
 
-def _finish(sheet: Sheet, axes: Axes, lags: Sequence[Lag]) -> Figure:
-    sheet.heading(axes, estimates_title(any(lag.centroid.bounds for lag in lags)))
+def _finish(sheet: Sheet, axes: Axes, fits: ByLine) -> Figure:
+    sheet.heading(axes, estimates_title(any(fit.draws for _, fit in fits)))
     sheet.label(axes.yaxis, "lag", "Centroid lag", 40)
     return sheet.finish()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, pairwise
 from typing import TYPE_CHECKING, Any, Self, Unpack
@@ -13,30 +13,31 @@ from threadpoolctl import threadpool_limits
 from pixonbayes._runtime.labels import listing
 from pixonbayes._runtime.messages import InputError, Notice, ranked
 from pixonbayes._runtime.records import added, record
-from pixonbayes.features.fit import cautions, methods, printed, reported, shown
+from pixonbayes.features.check.text import Checkable
+from pixonbayes.features.fit import methods, text
+from pixonbayes.features.fit.figures import CAPTIONS as OF_A_FIT
 from pixonbayes.features.fit.posterior import Posterior
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.values import curves_of
-from pixonbayes.features.several import figures as echoes
-from pixonbayes.features.several import figures as sets
-from pixonbayes.features.several import printed as several
-from pixonbayes.features.several import reported as sets_reported
+from pixonbayes.features.several import figures
 from pixonbayes.features.several.disc_law import Disc, disc_shape
 from pixonbayes.features.several.joint import on_shared_grid
+from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.output import csv as tables
-from pixonbayes.output.figures.look import About, Look
-from pixonbayes.output.figures.values import Lag
+from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.intervals import Interval
-from pixonbayes.output.report.columns import caption
-from pixonbayes.output.report.content import Content
+from pixonbayes.output.page import Content
+from pixonbayes.output.quantities import Reported, rounded
 from pixonbayes.output.result import Saved
-from pixonbayes.output.text import aligned, interval_table
+from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
+from pixonbayes.output.verdict import cautions, convergence, echo_in_doubt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # A number that stands alone, and so is no part of a name such as line-2.txt.
 _NUMBER = re.compile(r"(?<![^\s(])[-−+]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?(?![\w/]|\.\w)")
+_LAW = "τ = τ₀ ((λ / λ₀)^(4/3) − 1)"
 
 
 def led_by(labels: Sequence[str], notice: Notice) -> Notice:
@@ -60,7 +61,7 @@ def once_each(labelled: Iterable[tuple[str, Notice]]) -> Iterator[Notice]:
 
 @record("set")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ResultSet(Saved, Mapping[str, Result]):
+class ResultSet(Checkable, Mapping[str, Result]):
     """Maps each label to its `Result`.
 
     Attributes:
@@ -158,7 +159,7 @@ class ResultSet(Saved, Mapping[str, Result]):
 
     def table(self) -> list[dict[str, Any]]:
         """Return one row for each fit, as lags.csv holds them."""
-        return [{"name": label, **tables.row(fit.summary())} for label, fit in self.items()]
+        return [{"name": label, **text.csv_row(fit.summary())} for label, fit in self.items()]
 
     def summary(self) -> dict[str, Any]:
         """Return what summary.json holds."""
@@ -191,66 +192,26 @@ class ResultSet(Saved, Mapping[str, Result]):
 
     def plot_lag_by_time(self, **look: Unpack[Look]) -> "Figure":
         """Draw each fit's centroid against the time that it covers."""
-        sheet = self._sheet(look)
-        return sets.lag_by_time(sheet, self._lags(sheet.stretch))
+        return figures.lag_by_time(self._sheet(look), self._by_line)
 
     def plot_lag_by_wavelength(self, **look: Unpack[Look]) -> "Figure":
         """Draw each centroid against wavelength, with the thin disc's law."""
         sheet = self._sheet(look)
         if (disc_lag := self._disc_interval) is None:
             raise InputError("These fits have no wavelengths. Give `wavelengths` to fit_many.")
-        wavelengths = self.wavelengths
-        grid = np.linspace(0.95 * min(wavelengths.values()), 1.05 * max(wavelengths.values()), 200)
-        law = grid, disc_shape(grid / wavelengths["continuum"])
-        lags, size = self._lags(sheet.stretch), shown.estimate(disc_lag, sheet.stretch)
-        return sets.lag_by_wavelength(sheet, lags, wavelengths, size, law, self.left_out_of_disc)
+        wavelengths, left_out = self.wavelengths, self.left_out_of_disc
+        return figures.lag_by_wavelength(sheet, self._by_line, wavelengths, disc_lag, left_out)
 
     def plot_echoes(self, label: str | None = None, **look: Unpack[Look]) -> "Figure":
         """Draw the curves of a joint fit with their models, beside each Ψ.
 
         With seasons, `label` is any fit of the season to draw; by default it is the first.
         """
-        sheet = self._sheet(look)
-        fits = self._joined(label)
-        first = next(iter(fits.values()))
-        # Each line's best fit has a continuum of its own. The joint draws have only one.
-        continuum, *curves = (
-            replace(shown.curve(one), model=one.bands["median"])
-            for one in (first.continuum, *(fit.line for fit in fits.values()))
-        )
-        lines = {
-            k: (one, shown.transfer(fits[k], sheet.stretch))
-            for k, one in zip(fits, curves, strict=True)
-        }
-        return echoes.echoes(sheet, continuum, lines, robust=first.settings.robust)
-
-    def __str__(self) -> str:
-        lines = several.centroids(self.fits, [fit.warnings for fit in self.values()])
-        lines += [f"{label}: failed" for label in self.failures]
-        lines += [f"{label}: {words}" for label, fit in self.items() for words in fit._references()]
-        lines += printed.readings(curves_of(self.values()))
-        if self.disc_lag is not None:
-            lines.append(
-                f"\nThin disc: lag = {self.disc_lag:.3g} d x "
-                f"((wavelength / {self.wavelengths['continuum']:g})^(4/3) - 1)."
-            )
-        if self.rest_frame_disc_lag is not None and not self.disc:
-            lines.append(f"In the rest frame that lag is {self.rest_frame_disc_lag:.3g} d.")
-        if self.left_out_of_disc:
-            lines.append(f"Left out of that law: {listing(list(self.left_out_of_disc))}.")
-        lines += several.disc_law(self.disc) if self.disc else []
-        steps = {
-            f"{second} less {first}": self.lag_differences[first, second]
-            for group in self._groups
-            for first, second in pairwise(group)
-        }
-        if steps:
-            lines += ["", aligned(interval_table("fitted jointly (d)", steps, sampled=True))]
-        return "\n".join(lines)
+        return figures.echoes(self._sheet(look), self._joined(label))
 
     def __repr__(self) -> str:
         failed = f"; {len(self.failures)} failed" if self.failures else ""
-        lags = [f"{label} {fit.lag['centroid'].value:.4g} d" for label, fit in self.items()]
+        lags = [f"{k} {rounded(fit.lag['centroid'])} d" for k, fit in self.items() if fit.lag]
         return f"<ResultSet of {len(self)} centroids: {listing(lags, 6)}{failed}>"
 
     @property
@@ -284,8 +245,9 @@ class ResultSet(Saved, Mapping[str, Result]):
         """Say once what several fits share, such as a fault of the continuum."""
         return self._with_disc(once_each(self._labelled(self.fits)))
 
-    def _lags(self, stretch: float) -> list[Lag]:
-        return [shown.lag(fit, self.lines[label], stretch) for label, fit in self.items()]
+    @property
+    def _by_line(self) -> figures.ByLine:
+        return [(self.lines[label], fit) for label, fit in self.items()]
 
     @property
     def _ratios(self) -> dict[str, float]:
@@ -311,44 +273,99 @@ class ResultSet(Saved, Mapping[str, Result]):
 
     def _content(self) -> Content:
         own, fits = super()._content(), list(self.values())
-        parts = {label: fit._checked_content() for label, fit in self.items()}
-        rows = {label: {**one.main.rows[0], "name": label} for label, one in parts.items()}
-        for label, row in rows.items():
-            row["wavelength"] = self.wavelengths.get(self.lines[label])
-            row["in_disc_law"] = label in self._ratios if self.left_out_of_disc else None
-        title = f"Lags against {shown.name_of(fits[0].continuum)}"
-        tables = {"lags": reported.table(title, list(rows.values()))}
-        verdict = reported.verdict_among(list(rows.values()), self.failures)
+        parts = {label: fit._full_content() for label, fit in self.items()}
+        rows = {label: self._band(label, part.main.rows[0]) for label, part in parts.items()}
+        title = f"Lags against {text.name_of(fits[0].continuum)}"
+        tables = {"lags": text.lag_table(title, list(rows.values()))}
+        verdict = text.verdict_among(list(rows.values()), self.failures)
+        chains = [fit.diagnostics for fit in fits if fit.diagnostics]
+        remarks = [text.window(fits), convergence(Diagnostics.worst_of(chains) if chains else None)]
+        remarks += [f"{k}: {words}" for k, fit in self.items() for words in fit._references()]
         sentences = [*fits[0]._methods(fits), *methods.of_mass(fits[0])]
         sentences += ["Each observing season was fitted apart."] * self.by_season
         if size := self._disc_interval:
-            law = sets_reported.Law(
-                size,
-                self.disc,
-                self.wavelengths["continuum"],
-                self._about().redshift,
-                self.left_out_of_disc,
-            )
-            tables["disc"] = law.table([rows[label] for label in self._ratios])
-            verdict, sentences = [*verdict, law.verdict()], [*sentences, *law.methods()]
+            tables["disc"] = self._disc_table(size, [rows[label] for label in self._ratios])
+            verdict.append(f"A thin disc's law gives τ₀ = {rounded(size)} d in the observed frame.")
+            verdict += self._disc_caveats()
+            fitted = "the centroids, weighted by their errors, which gives τ₀ no error of its own"
+            if self.disc:
+                fitted = "each posterior draw of the centroids, weighted by their full covariance"
+            sentences += [
+                f"We fitted a thin disc's law, {_LAW}, to {fitted}.",
+                *self._disc_caveats(),
+            ]
+        printed = list(tables.values())
         if self.lag_differences:
-            tables["lag_differences"] = sets_reported.differences(self.lag_differences, rows)
+            tables["lag_differences"] = self._differences(self.lag_differences, rows)
+            neighbours = [pair for group in self._groups for pair in pairwise(group)]
+            printed.append(self._differences(neighbours, rows))
         overviews = {} if "echoes" in self._figures() and not self.by_season else self.fits
-        return replace(
-            own,
+        apart = {f"{k}. {OF_A_FIT['overview']}": fit.plot_overview for k, fit in overviews.items()}
+        return Content(
             title=title,
             verdict=verdict,
             warnings=self._with_disc(once_each(self._labelled(parts))),
             tables=tables,
-            figures={
-                **own.figures,
-                **{
-                    f"{k}. {caption('overview')}": fit.plot_overview for k, fit in overviews.items()
-                },
-            },
-            read=reported.described(curves_of(fits)),
+            printed=printed,
+            remarks=remarks,
+            figures={**own.figures, **apart},
+            read=text.readings(curves_of(fits)),
             methods=sentences,
         )
+
+    def _band(self, label: str, row: TableRow) -> TableRow:
+        """Return a fit's own row, with its place in the set."""
+        in_law = label in self._ratios if self.left_out_of_disc else None
+        wavelength = Reported("wavelength", "Wavelength", self.wavelengths.get(self.lines[label]))
+        quantities = [wavelength, *row.quantities, Reported("in_disc_law", "In the law", in_law)]
+        return TableRow(quantities, label, row.doubts)
+
+    def _differences(
+        self, pairs: Iterable[tuple[str, str]], rows: Mapping[str, TableRow]
+    ) -> ResultTable:
+        def row(first: str, second: str) -> TableRow:
+            lag = Reported.lag("difference", "Second − first", self.lag_differences[first, second])
+            names = [
+                Reported("first", "First", first, minor=True),
+                Reported("second", "Second", second, minor=True),
+            ]
+            doubts = [*(rows[first].doubts or ()), *(rows[second].doubts or ())]
+            return TableRow([*names, lag], f"{second} − {first}").doubting(doubts)
+
+        caption = "Differences of the centroids, in the observed frame"
+        return ResultTable(caption, [row(*pair) for pair in pairs])
+
+    def _disc_table(self, size: Interval, bands: Sequence[TableRow]) -> ResultTable:
+        """The law shares the doubts of the `bands` that it rests on."""
+        wavelength, redshift = self.wavelengths["continuum"], self._about().redshift
+        quantities = [Reported.lag("disc_lag", "τ₀ at the exponent 4/3", size)]
+        notes = [f"The law is {_LAW}, with λ₀ = {wavelength:g}, taken to be as observed."]
+        if redshift is not None:
+            rest = size.scaled(1 / (1 + redshift))
+            quantities.append(
+                Reported.lag("rest_frame_disc_lag", "The same in the rest frame", rest)
+            )
+            notes.append(f"In the rest frame λ₀ is {wavelength / (1 + redshift):.5g}.")
+        if disc := self.disc:
+            free, exponent = (None, None) if disc._unbounded else (disc.free_lag, disc.exponent)
+            quantities += [
+                Reported("chi2", "χ²", disc.chi2, decimals=1),
+                Reported("degrees_of_freedom", "Degrees of freedom", disc.degrees_of_freedom),
+                Reported.lag("free_disc_lag", "τ₀ at a free exponent", free),
+                Reported("exponent", "Free exponent", exponent),
+            ]
+        doubts = [code for band in bands for code in band.doubts or ()]
+        row = TableRow(quantities).doubting([*doubts, *doubts_of(disc.warnings if disc else ())])
+        return ResultTable(
+            f"The disc, at a wavelength of {wavelength:g}", [row], [*notes, *self._disc_caveats()]
+        )
+
+    def _disc_caveats(self) -> list[str]:
+        left_out, unbounded = self.left_out_of_disc, bool(self.disc and self.disc._unbounded)
+        return [
+            *[f"The law leaves out {', '.join(left_out)}."] * bool(left_out),
+            *["The data do not bound a free exponent."] * unbounded,
+        ]
 
     def _parts(self) -> Mapping[str, Saved]:
         return self.fits
@@ -357,11 +374,16 @@ class ResultSet(Saved, Mapping[str, Result]):
         files = {"lags.csv": self.table(), "lag_differences.csv": self._difference_rows()}
         return {name: tables.columns(rows) for name, rows in files.items() if rows}
 
-    def _figures(self) -> tuple[str, ...]:
+    def _figures(self) -> dict[str, str]:
         wanted = {"lag_by_time": self.by_season, "lag_by_wavelength": bool(self.wavelengths)}
         wanted["echoes"] = bool(self.lag_differences)
-        return tuple(name for name, drawn in wanted.items() if drawn)
+        return {name: figures.CAPTIONS[name] for name in wanted if wanted[name]}
 
     def _about(self) -> About:
-        lines = *cautions.no_echo_among(self.fits), *cautions.unconverged_among(self.fits)
-        return shown.about(self.fits.values(), [*lines, *cautions.failed(self.failures)])
+        doubted = [label for label, fit in self.items() if echo_in_doubt(fit.ln_bayes_factor_echo)]
+        lines = [
+            *text.caution_among("No echo is established", doubted, len(self)),
+            *text.caution_among("Not converged", text.unconverged(self.fits), len(self)),
+            *cautions(failures=self.failures),
+        ]
+        return text.about(self.fits.values(), lines)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,6 @@ from pixonbayes._runtime.arrays import Array, cell_edges
 from pixonbayes.output.figures.pieces import Entries, hatch
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen
-from pixonbayes.output.figures.values import Bands
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ class PowerLaw:
 
     along: Array
     median: Array
-    bands: Bands
+    bands: Mapping[int, tuple[Array, Array]]
     scatter: float
 
 

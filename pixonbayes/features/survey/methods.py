@@ -7,28 +7,35 @@ from pixonbayes.features.fit.methods import of_chains, of_epochs
 from pixonbayes.features.survey.likelihood import WIDTHS
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.output.intervals import QUANTILES, Interval
-from pixonbayes.output.report.content import DOUBTS, Column, Table
+from pixonbayes.output.quantities import Reported
+from pixonbayes.output.tables import ResultTable, TableRow
+from pixonbayes.output.verdict import ln_b
 
 _LAGS = {"lag_alone": "Lag alone", "lag_given_relation": "Lag given the relation"}
 
 
-def of_objects(objects: Sequence[Mapping[str, Any]], against: str, doubts: str) -> Table:
+def of_objects(
+    objects: Sequence[Mapping[str, Any]], against: str, doubts: Sequence[str]
+) -> ResultTable:
     """The relation's `doubts` fall on every object."""
 
     def lag(row: Mapping[str, Any], name: str) -> Interval:
         return Interval(row[f"{name}_median"], *(row[f"{name}_{key}"] for key in QUANTILES))
 
+    def quantities(row: Mapping[str, Any]) -> list[Reported]:
+        return [
+            Reported("x", against, row["x"]),
+            Reported("redshift", "Redshift", row["redshift"], minor=True),
+            ln_b(row["ln_bayes_factor_echo"]),
+            *(Reported.lag(name, label, lag(row, name)) for name, label in _LAGS.items()),
+            Reported("echo_probability", "P(echo)", row["echo_probability"], decimals=2),
+        ]
+
     rows = [
-        {key: row[key] for key in ("name", "redshift", "x", "ln_bayes_factor_echo")}
-        | {name: lag(row, name) for name in _LAGS}
-        | {"echo_probability": row["echo_probability"], DOUBTS: doubts}
-        for row in objects
-        if row["status"] == "ok"
+        TableRow(quantities(row), row["name"], doubts) for row in objects if row["status"] == "ok"
     ]
-    columns = {name: Column(heading, "d", of_lag=True) for name, heading in _LAGS.items()}
-    columns |= {"x": Column(against), "echo_probability": Column("P(echo)")}
     note = "Lags are in the rest frame, and hold if the line echoes. Alone, that takes ln B of 3."
-    return Table("The objects", rows, [note], columns)
+    return ResultTable("The objects", rows, [note])
 
 
 def of_scans(settings: Mapping[str, Any], version: str) -> Iterator[str]:

@@ -12,34 +12,31 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice
 from pixonbayes._runtime.options import check_names
 from pixonbayes._runtime.records import record
-from pixonbayes.features.fit import cautions, shown
-from pixonbayes.features.fit.printed import convergence
 from pixonbayes.features.survey import figures as plots
 from pixonbayes.features.survey import methods as survey
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.output import csv as tables
-from pixonbayes.output.arviz import Groups, Variable, to_arviz
+from pixonbayes.output.arviz import Groups, posterior_group, to_arviz
 from pixonbayes.output.figures import chains
-from pixonbayes.output.figures.look import About, Look, take_look
-from pixonbayes.output.figures.values import Quantity
+from pixonbayes.output.figures.sheet import About, Look, take_look
 from pixonbayes.output.intervals import Band, Interval, band
-from pixonbayes.output.numbers import rounded
-from pixonbayes.output.report.content import DOUBTS, Content, Measured, Table, doubts_of
+from pixonbayes.output.page import Content
+from pixonbayes.output.quantities import Reported, json_of
 from pixonbayes.output.result import Saved
 from pixonbayes.output.storage.netcdf import write_draws
 from pixonbayes.output.storage.state import Node
-from pixonbayes.output.text import aligned, codes, interval_table
-from pixonbayes.output.verdict import DECISIVE
+from pixonbayes.output.tables import ResultTable, doubts_of
+from pixonbayes.output.verdict import DECISIVE, cautions, convergence, ln_b
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Each parameter in words, with its unit.
 WORDS = {
-    "intercept": ("Intercept", "log₁₀ days"),
+    "intercept": ("Intercept", "dex(d)"),
     "slope": ("Slope", ""),
-    "scatter": ("Scatter", "dex"),
+    "scatter": ("Intrinsic scatter", "dex"),
     "responsivity": ("Responsivity", ""),
     "responsivity_spread": ("Its spread", "dex"),
     "response_width": ("Width over lag", ""),
@@ -128,13 +125,9 @@ class Relation(Saved):
         return {
             "against": self.against,
             "pivot": self.pivot,
-            **{name: self._interval(name).as_dict() for name in WORDS},
-            "ln_bayes_factor": self.ln_bayes_factor,
-            "ln_bayes_factor_error": self.evidence.ln_z_error,
+            **json_of(self._quantities()),
             "ln_bayes_factors_mismatched": list(self.mismatched),
             "established": self.established,
-            "n_objects": len(self.x),
-            "n_detected": len(self._detected),
             "failed": self.failures,
             "diagnostics": asdict(self.diagnostics),
             "settings": dict(self.settings),
@@ -164,35 +157,16 @@ class Relation(Saved):
     def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> "Figure":
         """Draw joint posteriors of names in `draws`. Other keywords are as for a fit's."""
         names = [quantities] if isinstance(quantities, str) else quantities
-        chosen = self._quantities(names or [name for name in _MAIN if name in self.draws])
+        chosen = self._chosen(names or [name for name in _MAIN if name in self.draws])
         return chains.corner(self._sheet(take_look(keywords)), chosen, keywords)
 
     def plot_trace(self, **look: Unpack[Look]) -> "Figure":
         """Draw the paths of four walkers, to judge mixing by eye."""
-        chosen = self._quantities([name for name in WORDS if name in self.draws], walkers=4)
+        chosen = self._chosen([name for name in WORDS if name in self.draws], walkers=4)
         return chains.trace(self._sheet(look), chosen)
 
-    def __str__(self) -> str:
-        rows = {
-            name.replace("_", " "): self._interval(name) for name in WORDS if name in self.draws
-        }
-        slope = "slope" if "slope" in self.draws else f"{self.mode['slope']:g}"
-        wrong = ", ".join(f"{one:.1f}" for one in self.mismatched) or "not tried"
-        lines = [
-            f"The relation is {'established' if self.established else 'NOT ESTABLISHED'}: ln B = "
-            f"{self.ln_bayes_factor:.1f} against no echoes. With mismatched pairs: {wrong}.",
-            f"log10(rest-frame lag in days) = intercept + {slope} x ({self.against} "
-            f"{'+' if self.pivot < 0 else '-'} {abs(self.pivot):g}), with a scatter in dex",
-            aligned(interval_table("", rows, sampled=True)),
-            f"{len(self.x)} objects, of which {len(self._detected)} are detected alone; "
-            f"{len(self.failures)} left out.",
-            convergence(self.diagnostics),
-            f"Warnings: {codes(self.warnings)}",
-        ]
-        return "\n".join(lines)
-
     def __repr__(self) -> str:
-        return f"<Relation of {len(self.x)} objects: ln B {self.ln_bayes_factor:.1f}>"
+        return f"<Relation of {len(self.x)} objects: ln B {ln_b(self.ln_bayes_factor)}>"
 
     def _sampled(self, name: str) -> Array:
         return self.draws.get(name, np.full((1, 1), self.mode[name]))
@@ -209,19 +183,25 @@ class Relation(Saved):
     def _detected(self) -> list[Mapping[str, Any]]:
         return [row for row in self.objects if (row["ln_bayes_factor_echo"] or 0) >= DECISIVE]
 
-    def _quantities(self, names: Sequence[str], walkers: int | None = None) -> list[Quantity]:
-        check_names(names, self.draws)
+    def _quantities(self) -> list[Reported]:
         return [
-            Quantity(*WORDS[name], self.draws[name][:walkers], shown.estimate(self._interval(name)))
-            for name in names
+            *(
+                Reported(name, label, self._interval(name), unit, of_lag=name in _MAIN[:3])
+                for name, (label, unit) in WORDS.items()
+            ),
+            ln_b(self.ln_bayes_factor, self.evidence.ln_z_error, "ln_bayes_factor"),
+            Reported("n_objects", "Objects", len(self.x)),
+            Reported("n_detected", "Objects detected alone", len(self._detected)),
         ]
+
+    def _chosen(self, names: Sequence[str], walkers: int | None = None) -> list[chains.Sampled]:
+        check_names(names, self.draws)
+        declared = {one.name: one for one in self._quantities()}
+        return [(declared[name], self.draws[name][:walkers]) for name in names]
 
     @property
     def _groups(self) -> Groups:
-        sizes = dict(zip(("chain", "draw"), self.draws["scatter"].shape, strict=True))
-        axes = {name: Variable((name,), np.arange(size)) for name, size in sizes.items()}
-        sampled = {name: Variable(tuple(sizes), values) for name, values in self.draws.items()}
-        return {"posterior": sampled | axes}
+        return {"posterior": posterior_group(self.draws, {})}
 
     def _write_apart(self, folder: Path) -> dict[int, Node]:
         return {id(self.draws): write_draws(folder, self._groups)}
@@ -230,47 +210,46 @@ class Relation(Saved):
         return {"objects.csv": tables.columns(self.objects)}
 
     def _content(self) -> Content:
-        own, evidence = super()._content(), Measured(self.ln_bayes_factor, self.evidence.ln_z_error)
-        row = {
-            **{name: self._interval(name) for name in WORDS},
-            "ln_bayes_factor": evidence,
-            "n_objects": len(self.x),
-            "n_detected": len(self._detected),
-            DOUBTS: doubts_of(self.warnings),
-        }
+        evidence = ln_b(self.ln_bayes_factor, self.evidence.ln_z_error)
         law = (
             f"log₁₀(rest-frame lag in days) = intercept + slope × ({self.against} "
             f"{'+' if self.pivot < 0 else '−'} {abs(self.pivot):g})."
         )
-        wrong = ", ".join(f"{one:.1f}" for one in self.mismatched)
+        wrong = ", ".join(str(ln_b(one)) for one in self.mismatched)
+        relation = ResultTable(f"The relation: {law}", [self._row()])
         return replace(
-            own,
+            super()._content(),
             title=f"Lag against {self.against}",
             verdict=[
-                f"The relation is {'established' if self.established else 'not established'}: "
-                f"ln B = {rounded(evidence)} against no echoes.",
+                f"The relation is {'established' if self.established else 'NOT ESTABLISHED'}: "
+                f"ln B = {evidence} against no echoes.",
                 *[f"With mismatched pairs it is {wrong}."] * bool(wrong),
             ],
             tables={
-                "relation": Table("The relation", [row], [law]),
+                "relation": relation,
                 "objects": survey.of_objects(self.objects, self.against, doubts_of(self.warnings)),
             },
+            printed=[relation],
+            remarks=[convergence(self.diagnostics)],
             read=[
-                f"{len(self.x)} objects were used. The methods give the options of the command; "
-                "a row of its table may have set others for its own object.",
-                *(f"{name} was left out: {why}" for name, why in self.failures.items()),
+                f"{len(self.x)} objects were used, and {len(self.failures)} left out.",
             ],
             methods=[
                 *survey.of_scans(self.settings, self._origin.version),
                 *survey.of_relation(self.against, self.settings, self.diagnostics),
+                "A row of the catalogue may have set other options for its own object.",
             ],
         )
 
-    def _figures(self) -> tuple[str, ...]:
-        return ("relation", "corner", "trace")
+    def _figures(self) -> dict[str, str]:
+        return {
+            "relation": "The relation and its bands, over the objects' likelihoods.",
+            "corner": "The posterior of the relation's parameters, in pairs.",
+            "trace": "The paths of four walkers. They should overlap, with no trend.",
+        }
 
     def _about(self) -> About:
-        lines = [f"No relation is established: ln B = {self.ln_bayes_factor:.1f}"]
-        lines = lines * (not self.established) + list(cautions.unconverged(self.diagnostics))
+        lines = [f"No relation is established: ln B = {ln_b(self.ln_bayes_factor)}"]
+        lines = lines * (not self.established) + [*cautions(None, self.diagnostics, self.failures)]
         # Every lag here is in the rest frame already.
-        return About([*lines, *cautions.failed(self.failures)], redshift=0.0)
+        return About(lines, redshift=0.0)

@@ -10,20 +10,20 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice, ranked
 from pixonbayes._runtime.records import record
-from pixonbayes.features.fit import cautions, reported
 from pixonbayes.features.fit.doubts import bearing_on_lag
+from pixonbayes.features.fit.text import lag_table
 from pixonbayes.features.survey import figures as plots
 from pixonbayes.features.survey import methods as survey
 from pixonbayes.features.survey.doubts import MOST_UNSEEN
 from pixonbayes.features.survey.likelihood import Alone, Likelihood, alone, interval_of
 from pixonbayes.features.survey.population import MARGIN
 from pixonbayes.features.survey.settings import ScanSettings
-from pixonbayes.output.figures.look import About, Look
+from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.intervals import Interval
-from pixonbayes.output.report.content import Content, Measured
+from pixonbayes.output.page import Content
+from pixonbayes.output.quantities import Reported
 from pixonbayes.output.result import Saved
-from pixonbayes.output.text import aligned, codes, interval_table
-from pixonbayes.output.verdict import echo_in_doubt, no_echo
+from pixonbayes.output.verdict import cautions, echo_in_doubt, echo_verdict, ln_b, no_echo
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,14 +93,7 @@ class Scan(Saved):
 
     def summary(self) -> dict[str, Any]:
         """Return what summary.json holds."""
-        return {
-            "line": self.name,
-            "lag": self.lag.as_dict(),
-            "responsivity": self.responsivity.as_dict(),
-            "ln_bayes_factor_echo": self.ln_bayes_factor_echo,
-            "settings": asdict(self.settings),
-            "warnings": [notice.as_dict() for notice in self.warnings],
-        }
+        return {"line": self.name, "settings": asdict(self.settings)} | super().summary()
 
     def plot_scan(self, **look: Unpack[Look]) -> "Figure":
         """Draw the likelihood, and the lags at which gaps hide the continuum and aliases arise."""
@@ -108,16 +101,8 @@ class Scan(Saved):
         axes = self.lags / sheet.stretch, self.responsivities
         return plots.scan(sheet, *axes, self.ln_likelihood, self._alone.by_lag, self.overlap)
 
-    def __str__(self) -> str:
-        rows = {"lag (d)": self.lag, "responsivity": self.responsivity}
-        return (
-            f"{self.name}: ln B = {self.ln_bayes_factor_echo:.1f} for an echo.\n"
-            f"{aligned(interval_table('If it echoes', rows, sampled=True))}\n"
-            f"Warnings: {codes(self.warnings)}"
-        )
-
     def __repr__(self) -> str:
-        return f"<Scan {self.name}: ln B {self.ln_bayes_factor_echo:.1f}>"
+        return f"<Scan {self.name}: ln B {ln_b(self.ln_bayes_factor_echo)}>"
 
     @cached_property
     def _alone(self) -> Alone:
@@ -135,19 +120,24 @@ class Scan(Saved):
         columns = {"lag": self.lags, "ln_likelihood": self._alone.by_lag, "overlap": self.overlap}
         return {"scan.csv": columns}
 
+    def _quantities(self) -> list[Reported]:
+        return [
+            Reported.lag("lag", "Lag, if it echoes", self.lag),
+            Reported("responsivity", "Responsivity", self.responsivity),
+            ln_b(self.ln_bayes_factor_echo),
+        ]
+
     def _content(self) -> Content:
-        own = super()._content()
-        found = Measured(self.ln_bayes_factor_echo, 0)
         return replace(
-            own,
+            super()._content(),
             title=f"A scan of {self.name}",
-            verdict=reported.echo(found, sampled=True),
-            tables={"lags": reported.table(self.name, own.main.rows)},
+            verdict=[echo_verdict(self.ln_bayes_factor_echo)],
+            tables={"lags": lag_table(self.name, [self._row()])},
             methods=[*survey.of_scans(asdict(self.settings), self._origin.version)],
         )
 
-    def _figures(self) -> tuple[str, ...]:
-        return ("scan",)
+    def _figures(self) -> dict[str, str]:
+        return {"scan": "The likelihood over lag and responsivity, against that of no echo."}
 
     def _about(self) -> About:
-        return About(list(cautions.no_echo(self.ln_bayes_factor_echo)), {}, self.settings.redshift)
+        return About(list(cautions(self.ln_bayes_factor_echo)), {}, self.settings.redshift)

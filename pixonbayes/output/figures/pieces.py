@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array, cell_edges
 from pixonbayes.output.figures.style import ACCENT, BAND_COLOURS, GREY, ink, pen
-from pixonbayes.output.figures.values import Bands, Transfer
+from pixonbayes.output.intervals import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,11 +21,28 @@ Entries = dict[str, Any]
 _BEYOND, _EDGE = 0.5, 0.92
 
 
-def draw_bands(axes: Axes, at: Array, bands: Bands, *, sideways: bool = False) -> Entries:
-    """Fill each band, given as (lower, upper) by its level in per cent."""
+class Transfer(NamedTuple):
+    """Ψ on `lags`, in the frame of a figure.
+
+    Attributes:
+        bounds: Its median, lower68 and so on; empty without sampling.
+        thin: Marks the lags at which gaps hide most of the continuum.
+    """
+
+    lags: Array
+    best_fit: Array
+    bounds: Mapping[str, Array]
+    thin: Array
+
+
+def draw_bands(
+    axes: Axes, at: Array, bounds: Mapping[str, Array], *, sideways: bool = False
+) -> Entries:
+    """Fill the bands between lower68 and upper68, and likewise at 95%, if there are any."""
     fill = axes.fill_betweenx if sideways else axes.fill_between
     entries: Entries = {}
-    for level, (lower, upper) in sorted(bands.items()):
+    for level in BAND_COLOURS if bounds else ():
+        lower, upper = bounds[f"lower{level}"], bounds[f"upper{level}"]
         label = f"{level}% credible band"
         entries[label] = fill(
             at, lower, upper, color=BAND_COLOURS[level], lw=0, zorder=2 - level / 100, label=label
@@ -41,14 +58,14 @@ def draw_psi(axes: Axes, transfer: Transfer, *, sideways: bool = False) -> Entri
         return {label: axes.plot(*points, label=label, **style)[0]}
 
     entries: Entries = {}
-    if transfer.median is not None:
-        entries |= curve(transfer.median, "Posterior median", color=pen(), lw=1.4)
-        entries |= draw_bands(axes, transfer.lags, transfer.bands, sideways=sideways)
+    if transfer.bounds:
+        entries |= curve(transfer.bounds["median"], "Posterior median", color=pen(), lw=1.4)
+        entries |= draw_bands(axes, transfer.lags, transfer.bounds, sideways=sideways)
     entries |= curve(
-        transfer.best_fit, "Best fit", color=ACCENT, ls="--" if transfer.sampled else "-"
+        transfer.best_fit, "Best fit", color=ACCENT, ls="--" if transfer.bounds else "-"
     )
     entries |= shade_thin_lags(axes, transfer, sideways=sideways)
-    # Ψ is never negative. Pinning zero, unlike setting limits, leaves room for later curves.
+    # Pinning zero, unlike setting limits, leaves room for later curves, and for a trough.
     edges = entries["Best fit"].sticky_edges
     (edges.x if sideways else edges.y).append(0)
     axes.update_datalim([(0, transfer.lags[0]) if sideways else (transfer.lags[0], 0)])
@@ -106,6 +123,11 @@ def draw_estimates(axes: Axes, at: Any, value: Any, bounds: Mapping[str, Any], *
             lower, upper = bounds[f"lower{level}"], bounds[f"upper{level}"]
             axes.vlines(at, lower, upper, color=style["color"], lw=width, label=f"{level}%")
     return axes.plot(at, value, ls="none", **style)[0]
+
+
+def draw_interval(axes: Axes, at: float, interval: Interval, **style: Any) -> Any:
+    """Draw one point, as `draw_estimates` does."""
+    return draw_estimates(axes, at, interval.value, interval.as_dict(), **style)
 
 
 def estimates_title(sampled: bool) -> str:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypedDict, cast
 
 from pixonbayes._runtime.messages import InputError
-from pixonbayes._runtime.options import check_names
+from pixonbayes._runtime.options import Option, check_names
 from pixonbayes.output.figures import text
-from pixonbayes.output.figures.look import About, Look, limits_of, spelt, stretch_of, units_of
 from pixonbayes.output.figures.style import ACCENT, FONT, on_ground, setting
 
 if TYPE_CHECKING:
@@ -18,10 +20,49 @@ if TYPE_CHECKING:
 
 # Dark enough to stay black in a grey print.
 _CAUTION = "#9c2a00"
+# What an axis can show, with its unit. {line} and {continuum} stand for the fluxes' own.
+AXES = {
+    "time": "days",
+    "lag": "days, {frame} frame",
+    "psi": "{line} / {continuum} / {day}",
+    "response": "{line} / {continuum}",
+    "continuum": "{continuum}",
+    "line": "{line}",
+    "flux": "{flux}",
+    "wavelength": "{wavelength}",
+    "velocity": "km/s",
+    "r": "",
+}
+_FLUXES = ("continuum", "line", "flux")
+_RANGE = Option("", float, ("LOW", "HIGH"), within=(-math.inf, math.inf), ascending=True)
+
+
+class Look(TypedDict, total=False):
+    """The keywords of every `plot_` method; docs/figures.md describes them."""
+
+    ax: Any
+    title: str | None
+    units: str | Mapping[str, str] | None
+    limits: Mapping[str, tuple[float, float]] | None
+    rest_frame: bool
+
+
+@dataclass(frozen=True)
+class About:
+    """What a result tells every figure: reasons not to trust it, and what its input said."""
+
+    cautions: list[str] = field(default_factory=list)
+    units: Mapping[str, str] = field(default_factory=dict)
+    redshift: float | None = None
+
+
+def take_look(keywords: dict[str, Any]) -> Look:
+    """Remove a figure's own keywords from among others, and return them."""
+    return cast(Look, {k: keywords.pop(k) for k in Look.__annotations__ if k in keywords})
 
 
 class Sheet:
-    """A function of `plots` asks it for panels, draws, names their axes, and returns `finish()`.
+    """A figure's function asks it for panels, draws, names their axes, and returns `finish()`.
 
     Attributes:
         stretch: Lags must come divided by this, and Ψ multiplied by it.
@@ -32,10 +73,10 @@ class Sheet:
 
     def __init__(self, look: Look, about: About) -> None:
         check_names(look, Look.__annotations__)
-        self.ax, self.stretch = look.get("ax"), stretch_of(look, about)
+        self.ax, self.stretch = look.get("ax"), _stretch_of(look, about)
         self.rest_frame = bool(look.get("rest_frame"))
         self._title, self._cautions = look.get("title"), about.cautions
-        self._limits, self._units = limits_of(look), units_of(look, about)
+        self._limits, self._units = _limits_of(look), _units_of(look, about)
         self._axes: list[tuple[Axis, str, str, int, str]] = []
         if self.ax is not None:
             if not hasattr(self.ax, "xaxis"):
@@ -62,12 +103,17 @@ class Sheet:
             figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
         )
 
+    @property
+    def heading_lines(self) -> int:
+        """How many lines the user's title and the cautions take, above the panels."""
+        return len(self._cautions) + len((self._title or "").splitlines())
+
     def unit(self, quantity: str, room: int = 99) -> str:
-        """Return the unit of one of `look.QUANTITIES`; a ratio that needs more `room` is cut."""
-        full = spelt(quantity, self._units, self.rest_frame)
+        """Return the unit of one of `AXES`; a ratio that needs more `room` is cut."""
+        full = _spelt(quantity, self._units, self.rest_frame)
         if quantity not in ("psi", "response") or len(full) <= room:
             return full
-        return spelt(quantity, {"line": "line", "continuum": "cont."}, self.rest_frame)
+        return _spelt(quantity, {"line": "line", "continuum": "cont."}, self.rest_frame)
 
     def limits(self, quantity: str) -> tuple[float, float] | None:
         """Return the user's limits for a quantity, if there are any."""
@@ -139,3 +185,44 @@ class Sheet:
             ground = {"fc": axes.get_facecolor(), "ec": "none", "alpha": 0.8, "pad": 1}
             place = {"transform": axes.transAxes, "va": "top", "zorder": 6}
             axes.text(0.02, 0.97, caution, size="small", bbox=ground, **place, **style)
+
+
+def _stretch_of(look: Look, about: About) -> float:
+    """Return the factor by which lags are divided: 1 + z in the rest frame, and else 1."""
+    if not look.get("rest_frame"):
+        return 1.0
+    if about.redshift is None:
+        raise InputError("The rest frame needs a redshift, and this result has none. Fit with one.")
+    return 1 + about.redshift
+
+
+def _limits_of(look: Look) -> dict[str, tuple[float, float]]:
+    limits = look.get("limits") or {}
+    if not isinstance(limits, Mapping):
+        raise InputError(f"limits cannot be {limits!r}. Name each, as in {{'lag': (0, 20)}}.")
+    check_names(limits, AXES)
+    return {name: _RANGE.checked(f"limits of {name}", one) for name, one in limits.items()}
+
+
+def _units_of(look: Look, about: About) -> dict[str, str]:
+    """Return the known units. The user's may hold Matplotlib's mathematics; a file's are text."""
+    given = look.get("units") or {}
+    given = dict.fromkeys(_FLUXES, given) if isinstance(given, str) else given
+    if not isinstance(given, Mapping):
+        raise InputError(f"units cannot be {given!r}. Give one name, or such as {{'line': 'mJy'}}.")
+    check_names(given, (*_FLUXES, "wavelength"))
+    read = {name: unit.replace("$", r"\$") for name, unit in about.units.items() if unit}
+    return read | {name: str(unit) for name, unit in given.items()}
+
+
+def _spelt(quantity: str, units: Mapping[str, str], rest_frame: bool) -> str:
+    """Return the unit of one of the `AXES`."""
+    words = dict.fromkeys((*_FLUXES, "wavelength"), "input units") | dict(units)
+    words |= {"frame": "rest" if rest_frame else "observed"}
+    words |= {"day": "rest-frame day" if rest_frame else "day"}
+    if quantity in ("psi", "response"):
+        if units.get("line", 0) == units.get("continuum"):
+            return f"per {words['day']}" if quantity == "psi" else ""
+        for role in ("line", "continuum"):
+            words[role] = re.sub(r"^(.*[ /].*)$", r"[\1]", units.get(role, "")) or f"{role} flux"
+    return AXES[quantity].format(**words)

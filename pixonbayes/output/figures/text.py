@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from textwrap import wrap
 from typing import TYPE_CHECKING, Any
 
 from pixonbayes._runtime.labels import excerpt
 from pixonbayes.output.figures.style import setting
-from pixonbayes.output.figures.values import Estimate
+from pixonbayes.output.quantities import power_of, ten_to
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-# Numbers whose power of ten lies in this range are short enough to write out.
-_WRITTEN_OUT = range(-3, 5)
 # A label that is too long for its axis shrinks, but to no less than this share of its size.
 _SMALLEST = 0.7
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def short_name(name: str, length: int = 32) -> str:
@@ -83,25 +79,6 @@ def with_unit(name: str, unit: str, power: int, room: int) -> str:
     return "\n".join([name, *lines]).replace("\0", " ")
 
 
-def interval_text(estimate: Estimate, limits: Iterable[float] | None = None) -> str:
-    """Return mathtext for the median and its 68% interval, to two digits of the error.
-
-    Given the `limits` of an axis, it takes the same power of ten as that axis's label.
-    """
-    value = estimate.value
-    lower, upper = estimate.bounds.get("lower68"), estimate.bounds.get("upper68")
-    power = power_of((value, lower or 0, upper or 0) if limits is None else limits)
-    scale, factor = 10.0**power, rf"\times10^{{{power}}}" if power else ""
-    if lower is None or upper is None or math.isclose(lower, upper):
-        return f"${value / scale:.4g}{factor}$"
-    below, above = (value - lower) / scale, (upper - value) / scale
-    # One error may be next to nothing, as when draws pile at a bound; it must not set the digits.
-    error = max(min(below, above), max(below, above) / 10)
-    digits = max(0, 1 - math.floor(math.log10(error)))
-    errors = f"^{{+{above:.{digits}f}}}_{{-{below:.{digits}f}}}"
-    return f"${value / scale:.{digits}f}{errors}{factor}$"
-
-
 def legend(
     owner: Axes | Figure, entries: Mapping[str, Any], *, maths: bool = False, **options: Any
 ) -> None:
@@ -112,20 +89,3 @@ def legend(
     box = owner.legend(list(entries.values()), ["entry"] * len(entries), **options)
     for text, label in zip(box.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=maths)
-
-
-def some_of(labels: Sequence[str], among: int) -> str:
-    """Name some of several fits, or count them if the names would not fit."""
-    names = ", ".join(short_name(label, 20) for label in labels)
-    return names if len(names) <= 40 else f"{len(labels)} of {among} fits"
-
-
-def power_of(values: Iterable[float]) -> int:
-    """Return the power of ten to count these in: 0 if they are short enough to write out."""
-    size = max(map(abs, values))
-    power = math.floor(math.log10(size)) if 0 < size < math.inf else 0
-    return 0 if power in _WRITTEN_OUT else power
-
-
-def ten_to(power: int) -> str:
-    return "10" + str(power).translate(_SUPERSCRIPTS)

@@ -1,7 +1,7 @@
 """How a result is written to a folder."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -54,7 +54,7 @@ class Stored(ABC):
         return {}
 
     @abstractmethod
-    def _figures(self) -> tuple[str, ...]:
+    def _figures(self) -> Collection[str]:
         """The names of the figures that apply."""
 
     def _write_apart(self, folder: Path) -> dict[int, Node]:

@@ -5,7 +5,7 @@ import pixonbayes as pb
 from pixonbayes.features.check import doubts as trials
 from pixonbayes.features.check.doubts import ALONE, AS_FITTED, PARTS_DIFFER, Variant
 from pixonbayes.features.check.lag_change import LagChange
-from pixonbayes.output.figures.look import About
+from pixonbayes.output.figures.sheet import About
 
 
 def interval(value, below=1.0, above=1.0):
@@ -28,7 +28,7 @@ def checked(*variants, fit=None, nulls=(), change=None):
         false_alarm=trials.false_alarm(nulls, 0, 3, 9.0),
         recovery=trials.recovery([], 0),
         _of_fit=(),
-        _about=About(),
+        _about_fit=About(),
     )
 
 
@@ -90,4 +90,4 @@ def test_recovery_counts_each_interval():
 def test_a_shift_that_rounds_to_nothing_is_printed_without_a_minus():
     rows = str(checked(variant("near", 9.99), variant("shorter", 9.5))).splitlines()
     shifts = {row.split()[0]: row.split()[-1] for row in rows if row}
-    assert (shifts["near"], shifts["shorter"]) == ("+0.0", "-0.5")
+    assert (shifts["near"], shifts["shorter"]) == ("0.0", "-0.5")

@@ -3,7 +3,7 @@ import pytest
 from reference import QUICK, SAVED, quick_pair
 
 import pixonbayes as pb
-from pixonbayes.output.csv import row
+from pixonbayes.features.fit.text import csv_row as row
 
 
 def test_the_share_that_failed_is_reported_and_saved(fitted, tmp_path):

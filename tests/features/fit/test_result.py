@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -75,9 +76,10 @@ def test_results_are_immutable(fitted):
 
 
 def test_printed_table_has_the_interval(fitted):
-    row = next(line for line in str(fitted).splitlines() if line.startswith("centroid"))
-    numbers = [float(word) for word in row.split()[2:] if word != "to"]
-    assert numbers == pytest.approx(list(fitted.lag["centroid"].as_dict().values()), abs=0.051)
+    row = next(line for line in str(fitted).splitlines() if line.startswith("Centroid"))
+    median, above, below, low, high = map(float, re.findall(r"[\d.]+", row))
+    bounds = [median, median - below, median + above, low, high]
+    assert bounds == pytest.approx(list(fitted.lag["centroid"].as_dict().values())[1:], abs=0.051)
 
 
 def test_a_best_fit_says_how_to_get_bands():

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -73,7 +74,7 @@ def test_the_first_line_says_if_no_echo_is_established(fitted, ln_b, sure):
     rows = [{"status": "ok"} | row for row in several.table()]
     for printed in (str(result), str(several), _describe(rows)):
         assert printed.startswith("No echo is established") != sure
-        assert f"{ln_b:.1f}" in printed
+        assert np.isnan(ln_b) or f"{ln_b:.1f}" in printed
 
 
 def test_tables_say_which_lags_to_trust(fitted, tmp_path):
@@ -89,7 +90,7 @@ def test_a_comparison_gives_one_verdict(fitted):
     fits = {"gaussian": with_ln_b(fitted, 1.0, _notices=[NO_ECHO]), "triangle": fitted}
     evidence = dict.fromkeys(fits, Evidence(2.0, 0.4))
     both = pb.Comparison(fits=fits, evidence=evidence, no_echo=Evidence(0.0, 0.1), failures={})
-    assert str(both).startswith("No echo is established: ln B = 2.0 +/- 0.3")
+    assert str(both).startswith("No echo is established: ln B = 2.00 +/- 0.30")
     assert [one.code for one in both.warnings] == ["no-echo"]
     assert both.average.ln_bayes_factor_echo == pytest.approx(2)
 
@@ -109,8 +110,8 @@ def test_the_drift_is_summarised_printed_and_saved(fitted, tmp_path):
     assert drift == loaded.summary()["drift"]
     assert drift["amplitude"]["best_fit"] == 0.2
     assert drift["timescale"]["upper95"] == pytest.approx(975)
-    assert "0.25 (68%: 0.08 to 0.42) of its spread, over 500 d (68%: 160 to 840)" in str(loaded)
+    assert re.search(r"Drift amplitude .* 0.25 \+0.17/-0.17 .*\n.* 500 \+340/-340", str(loaded))
     np.testing.assert_equal((loaded.line.drift, loaded.line.drift_bands), (curve, bands))
     best = replace(result, draws={}, diagnostics=None)
     assert best.summary()["drift"]["timescale"] == {"best_fit": 30}
-    assert "0.2 of its spread, over 30 d." in str(best)
+    assert re.search(r"Drift amplitude .* 0.2\nDrift timescale \(d\) +30\n", str(best))

@@ -6,6 +6,7 @@ import pytest
 import pixonbayes as pb
 from pixonbayes.cli import main
 from pixonbayes.features.several import joint as joining
+from pixonbayes.output.quantities import rounded
 
 OPTIONS = {"lags": (0, 24), "step": 2, "max_steps": 40, "joint": True, "quiet": True, "jobs": 1}
 WAVELENGTHS = [4000, 6000, 8000]
@@ -62,7 +63,7 @@ def test_draws_are_aligned_and_give_the_difference_and_the_disc(results):
     assert results.disc_lag == results.disc.lag.median == pytest.approx(8, abs=1)
     assert r.ln_bayes_factor_echo > 3
     assert r.diagnostics == z.diagnostics
-    assert "z less r" in str(results)
+    assert f"{rounded(difference)}" in str(results)
 
 
 def test_a_joint_fit_is_saved_whole(results, tmp_path):

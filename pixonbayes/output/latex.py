@@ -8,9 +8,8 @@ from dataclasses import replace
 from string import ascii_letters
 from textwrap import wrap
 
-from pixonbayes.output.report.astropy_table import needs_astropy
-from pixonbayes.output.report.content import DOUBTS, Table
-from pixonbayes.output.report.grid import Entry, Grid, grid_of
+from pixonbayes.output.quantities import Reported
+from pixonbayes.output.tables import Layout, ResultTable, layout_of
 
 # More rows than this would run off a page.
 _ROWS_A_PAGE = 34
@@ -41,9 +40,16 @@ _SPELT = {
     "µ": r"$\mu$",
     "–": "--",
     "—": "---",
-    "ø": r"\o{}",
-    "Ø": r"\O{}",
-    "ß": r"\ss{}",
+    "°": r"$^\circ$",
+    "′": "$'$",
+    "″": "$''$",
+    "‘": "`",
+    "’": "'",
+    "…": r"\ldots{}",
+    **{
+        letter: f"\\{name}{{}}"
+        for letter, name in zip("øØßłŁæÆœŒı", "o O ss l L ae AE oe OE i".split(), strict=True)  # noqa: SIM905
+    },
 }
 _GREEK = dict(
     zip(
@@ -53,7 +59,13 @@ _GREEK = dict(
         strict=True,
     )
 )
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
 _RAISED, _LOWERED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "₀₁₂₃₄₅₆₇₈₉"
 _PIECE = re.compile(rf"\^\(4/3\)|[{_RAISED}]+|[{_LOWERED}]+|.", re.DOTALL)
 
@@ -63,19 +75,21 @@ def escaped(words: str) -> str:
     return _PIECE.sub(lambda found: _spelt(found[0]), unicodedata.normalize("NFC", words))
 
 
-def tables(several: Iterable[Table]) -> str:
+def tables(several: Iterable[ResultTable]) -> str:
     """Return a `table` environment for each, and more for one that is longer than a page."""
-    return "\n".join(page for table in several for page in _pages(grid_of(_with_letters(table))))
+    return "\n".join(page for table in several for page in _pages(layout_of(_with_letters(table))))
 
 
-def _with_letters(table: Table) -> Table:
+def _with_letters(table: ResultTable) -> ResultTable:
     """Give each doubt of several rows a letter, since the page has no room for their codes."""
-    codes = sorted({code for row in table.rows for code in row.get(DOUBTS, "").split()})
+    codes = sorted({code for row in table.rows for code in row.doubts or ()})
     if len(table.rows) == 1 or not codes:
         return table
     letters = dict(zip(codes, ascii_letters, strict=False))
     rows = [
-        {**row, DOUBTS: ",".join(sorted(map(letters.__getitem__, row.get(DOUBTS, "").split())))}
+        replace(row, doubts=[",".join(sorted(letters[code] for code in row.doubts))])
+        if row.doubts
+        else row
         for row in table.rows
     ]
     key = "; ".join(f"{letter}, {code}" for code, letter in letters.items())
@@ -103,38 +117,29 @@ def _spelt(piece: str) -> str:
     return f"(U+{ord(piece):04X})"
 
 
-def _cell(entry: Entry) -> str:
-    if not (number := entry.number):
-        return escaped(entry.words) or r"\ldots"
-    text = number.value
-    if number.below:
-        text += f"^{{+{number.above}}}_{{-{number.below}}}"
-    elif number.above:
-        text += rf" \pm {number.above}"
-    if number.power:
-        text = rf"({text})" * bool(number.above) or text
-        text += rf" \times 10^{{{number.power}}}"
-    return f"${text}$" + r"\,$^\dagger$" * entry.marked
+def _cell(one: Reported, marked: bool) -> str:
+    if not (number := one.rounded):
+        return escaped(str(one)) or r"\ldots"
+    return number.latex + r"\,$^\dagger$" * marked
 
 
-def _pages(grid: Grid) -> Iterator[str]:
-    with needs_astropy():
-        from astropy.table import Table as AstropyTable
+def _pages(table: Layout) -> Iterator[str]:
+    from astropy.table import Table
 
-    names = [_heading(words) for words, _ in grid.headings]
+    names = [_heading(words) for words, _ in table.headings]
     units = {
         name: f"({escaped(unit)})"
-        for name, (_, unit) in zip(names, grid.headings, strict=True)
+        for name, (_, unit) in zip(names, table.headings, strict=True)
         if unit
     }
-    numeric = [any(row[n].number for row in grid.rows) for n in range(len(names))]
-    notes = escaped(" ".join(grid.notes))
-    for start in range(0, len(grid.rows), _ROWS_A_PAGE):
+    numeric = [any(row[n][0].rounded for row in table.rows) for n in range(len(names))]
+    notes = escaped(" ".join(table.notes))
+    for start in range(0, len(table.rows), _ROWS_A_PAGE):
         layout = {
             "tabletype": "table*" if len(names) > _IN_ONE_COLUMN else "table",
             "tablealign": "htp",
             "preamble": r"\centering\small\renewcommand{\arraystretch}{1.3}\tabcolsep=4pt",
-            "caption": escaped(grid.caption) + " (continued)" * bool(start),
+            "caption": escaped(table.caption) + " (continued)" * bool(start),
             "col_align": "".join("c" if one else "l" for one in numeric),
             "header_start": r"\hline\hline",
             "header_end": r"\hline",
@@ -142,8 +147,8 @@ def _pages(grid: Grid) -> Iterator[str]:
             "tablefoot": rf"\par\smallskip{{\footnotesize {notes}\par}}",
             **({"units": units} if units else {}),
         }
-        rows = [list(map(_cell, row)) for row in grid.rows[start : start + _ROWS_A_PAGE]]
+        rows = [[_cell(*one) for one in row] for row in table.rows[start : start + _ROWS_A_PAGE]]
         text = io.StringIO()
-        AstropyTable(rows=rows, names=names).write(text, format="ascii.latex", latexdict=layout)
+        Table(rows=rows, names=names).write(text, format="ascii.latex", latexdict=layout)
         # LaTeX holds only so many tables that wait for a page.
         yield "\\clearpage\n" * bool(start) + text.getvalue()

@@ -1,1 +1,0 @@
-"""A result's content as tables and as a page."""
