@@ -7,6 +7,8 @@ from dataclasses import MISSING, dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
+import numpy as np
+
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.records import added
 
@@ -23,12 +25,13 @@ class Option:
     choices: Collection[str] = ()
     within: tuple[float, float] = (-math.inf, math.inf)
     ascending: bool = False
+    unit: str = ""  # to which an Astropy quantity is converted; days if its value is named DAYS
 
     def checked(self, name: str, value: Any) -> Any:
         """Return `value` as plain Python, or say what is wrong with it."""
         if len(self.values) < 2:
             return self._checked_one(name, value)
-        if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
+        if isinstance(value, str) or not np.iterable(value) or len(list(value)) != 2:
             raise InputError(f"{name} takes two numbers, {' and '.join(self.values)}; got {value}.")
         first, second = (self._checked_one(name, one) for one in value)
         if self.ascending and first >= second:
@@ -48,13 +51,26 @@ class Option:
             if value not in (True, False):
                 raise InputError(f"{name} cannot be {value!r}. Give True or False.")
         else:
-            low, high = self.within
+            value, (low, high) = self._plain(name, value), self.within
             number = isinstance(value, Integral if self.kind is int else Real)
             if not (number and math.isfinite(value) and low <= value <= high):
                 wanted = "a whole number" if self.kind is int else "a finite number"
                 wanted += f" from {low:g}" * (low > -math.inf) + f" to {high:g}" * (high < math.inf)
                 raise InputError(f"{name} cannot be {value!r}. Give {wanted}.")
         return self.kind(value)
+
+    def _plain(self, name: str, value: Any) -> Any:
+        """Return the number in a quantity, in this option's unit, or in an array with no axes."""
+        if hasattr(value, "to_value"):
+            unit = self.unit or ("d" if "DAYS" in self.values else "")
+            try:
+                value = value.to_value(unit)
+            except (TypeError, ValueError):
+                wanted = f"a quantity that converts to {unit}, or " * bool(unit)
+                raise InputError(f"{name} cannot be {value}. Give {wanted}a number.") from None
+            if self.kind is int and np.ndim(value) == 0 and float(value).is_integer():
+                return int(value)
+        return value[()] if isinstance(value, np.ndarray) else value
 
 
 def option(

@@ -19,6 +19,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing import current_process
+from numbers import Integral
 from typing import Any, Protocol, TypeVar
 
 from pixonbayes._runtime.messages import InputError, Reporter
@@ -216,8 +217,9 @@ def run_all(
     """
     import loky
 
-    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
+    if jobs is not None and (not isinstance(jobs, Integral) or jobs < 1):
         raise InputError(f"jobs cannot be {jobs!r}. Give a whole number from 1.")
+    jobs = jobs and int(jobs)
     # A worker of the user's own multiprocessing.Pool may start no processes.
     count = 1 if current_process().daemon else min(jobs or loky.cpu_count(), total)
     if scheduler is None and count <= 1:

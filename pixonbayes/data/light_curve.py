@@ -150,6 +150,7 @@ def check_epochs(time: Array, name: str) -> None:
 
 def epochs_between(series: Sampled, start: float, stop: float) -> Array:
     """Return the mask of epochs from `start` to `stop`, which must be enough for a fit."""
+    start, stop = (float(as_floats(one, "the time range", "day")) for one in (start, stop))
     if not start < stop:
         raise InputError(
             f"The time range {start:.10g} to {stop:.10g} is reversed or empty. "

@@ -15,6 +15,8 @@ from pixonbayes.data.light_curve import LightCurve, check_epochs, epochs_between
 from pixonbayes.data.reading import MAX_CELLS, MIN_EPOCHS, Reading
 from pixonbayes.data.values import are_dates, as_floats, kind_of, resolution, unit_name, unit_of
 
+MIN_BINS = 2
+SPEED_OF_LIGHT = 299_792.458  # km/s
 # Bins are the same if they differ by less than this share of their width, as by rounding.
 _SAME = 0.01
 # The most by which an epoch's bins may be wider or narrower than the grid's, as a factor.
@@ -84,9 +86,6 @@ def _interpolated(grid: Array, places: Array, values: Array) -> Array:
     # An end bin reaches half its width beyond its centre, and nothing reaches across a hole.
     is_covered = (np.abs(fraction - 0.5) <= 1) & (gap < _WIDTHS * np.gradient(grid))
     return np.where(is_covered, found, np.nan)
-
-
-MIN_BINS = 2
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -88,13 +88,13 @@ class Settings(OptionTable):
 
     lags: tuple[float, float] | None = option(
         None, "lag window in days; LOW may be negative (default: from the data)",
-        float, ("LOW", "HIGH"), ascending=True,
+        float, ("LOW", "HIGH"), ascending=True, unit="d",
     )  # fmt: skip
     step: float | None = option(
         None, "largest lag step (default: from the data)", float, ("DAYS",), within=POSITIVE
     )
     time_range: tuple[float, float] | None = option(
-        None, "use only these epochs", float, ("FROM", "TO"), ascending=True
+        None, "use only these epochs", float, ("FROM", "TO"), ascending=True, unit="d"
     )
     bin: float | None = option(
         None, "average each curve's epochs in bins this long", float, ("DAYS",),
@@ -126,7 +126,7 @@ class Settings(OptionTable):
     )
     line_width: tuple[float, float] | None = option(
         None, "rest-frame line width and its error in km/s, for the virial product",
-        float, ("WIDTH", "ERROR"), within=(0, 1e5),
+        float, ("WIDTH", "ERROR"), within=(0, 1e5), unit="km/s",
     )  # fmt: skip
     virial_factor: tuple[float, float] | None = option(
         None, "virial factor for that kind of width, and its error, for the mass",

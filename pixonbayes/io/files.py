@@ -1,12 +1,13 @@
 """From a path to its bytes or its lines, unpacked, within the limit on a file's size."""
 
-import codecs
 import gzip
 import io
 import re
 import zipfile
 import zlib
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from pixonbayes._runtime.calls import note_input
 from pixonbayes._runtime.folders import user_path
@@ -82,13 +83,8 @@ def check_bytes(size: int, name: str, state: str = " once unpacked") -> None:
         )
 
 
-# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Code pages agree on digits, so Western Europe's can at worst misspell a label in another.
+_ENCODINGS = ["utf_8", "cp1252", "latin_1", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _CONTAINERS = {
     ZIP_SIGNATURE: "a spreadsheet. Save the table as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet of the old kind. Save the table as CSV or xlsx",
@@ -109,7 +105,7 @@ def decode_lines(content: bytes, name: str, limit: int = MAX_ROWS) -> list[str]:
     for signature, advice in _CONTAINERS.items():
         if content.startswith(signature):
             raise InputError(f"{name} is {advice}.")
-    text = _decode(content)
+    text = str(from_bytes(content, cp_isolation=_ENCODINGS, threshold=1).best() or "\0")
     for mark, replacement in _TIDY.items():
         text = text.replace(mark, replacement)
     if "\0" in text:
@@ -118,18 +114,3 @@ def decode_lines(content: bytes, name: str, limit: int = MAX_ROWS) -> list[str]:
     if len(lines) > limit + 1:
         raise InputError(f"{name} has more lines than the limit of {limit:,}. Bin the data.")
     return lines
-
-
-def _decode(content: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
-    # Unmarked UTF-16 shows in the zero byte beside each digit.
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if content[offset::2].count(0) > len(content) / 4:
-            return content.decode(encoding, errors="replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        # Code pages agree on digits, so a wrong guess can only misspell a label.
-        return content.decode("cp1252", errors="replace")

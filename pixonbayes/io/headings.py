@@ -12,6 +12,10 @@ _UNIT = re.compile(r"\[([^\[\]]*)\]$|(?<!^[^tT])\(([^()\[\]]*)\)$")
 _ERROR = r"[a-z]*err(or)?s?\d*|err[a-z]+|[a-z]*sig(ma)?|[a-z]*unc|uncert\w*|std\w*|sd|σ\w*|±"
 _JULIAN = r"(obs|mid)?[a-z]{0,2}jd([a-z]?\d*|obs|mid)|julian"
 _JANSKY = r"[munµμ]?jy"
+_CLOCK = r"(t|time|[a-z]?jd)"
+_START, _STOP = r"start|begin|beg|min|lo|low", r"stop|end|max|hi|high"
+_MIDDLE = r"mid|middle|center|centre"
+_BIN_PARTS = {"start": _START, "stop": _STOP, "middle": _MIDDLE, "size": r"size|width|duration"}
 INVERSE_VARIANCE = r"(i|inv|inverse)var(iance)?s?"
 
 # A name takes the first role that one of its words matches: "flux_err" is an error.
@@ -19,9 +23,10 @@ _ROLES = (
     ("error", rf"{_ERROR}|sigma\w{{1,6}}|w\dsig\w+|e|[des](f|y|m|flux|mag|fnu|rate)|d{_JANSKY}"),
     ("flag", r"[a-z]*flags?\d*|mask(ed)?|qual(ity)?|bad|rejected|outlier|(proc)?status|infobits"),
     ("other", r"exp\w*|sky|bkg|background|lim\w*|zp\w*|airmass|seeing|fwhm|snr|index"),
-    ("other", r"mag(zp|lim|zero)\w*|[a-z]*maglim|mag\dsig|zeropoint"),
+    ("other", r"mag(zp|lim|zero)\w*|[a-z]*maglim|mag\dsig|zero(point|pt)|cadence\w*|frameno"),
     ("error", rf"[a-z]*({INVERSE_VARIANCE}|variances?)|(flux|mag)var"),
     ("time", rf"{_JULIAN}|t|times?|timestamp|dates?|datetime|epochs?|days?|obstime|dateobs"),
+    ("time", rf"{_CLOCK}({_START}|{_STOP}|{_MIDDLE})|(start|stop|end|mid)(time|[a-z]?jd)"),
     ("magnitude", r"[a-z]{0,4}mags?|magnitudes?|mag(psf|ap|aper|auto|[a-z]{1,2}|\d+)|w\dmpro"),
     ("flux", r"[a-z]*flux(es)?\d*|f\d*|fnu|flam(bda)?|y|counts?|rate|intensity|lum(inosity)?"),
     ("flux", _JANSKY),
@@ -61,12 +66,24 @@ def role_of(name: str) -> str:
     """Return "time", "flux", "error" or another role, or "" for an unknown name."""
     if camel_words(name)[-1:] == ["var"]:  # Before another word, it more often means variable.
         return "error"
+    if re.fullmatch(r"(t|time)\d", name.lower()):  # Within a longer name, T1 is a first target.
+        return "time"
     for parts in (words(name), camel_words(name), ["".join(words(name))]):
         for role, pattern in _ROLES:
             if any(re.fullmatch(pattern, part) for part in parts):
                 return role
     # It may tell objects apart, or only nights.
     return "number" if {"id", "cntr"} & set(camel_words(name)) else ""
+
+
+def bin_part(name: str) -> str:
+    """Return "start", "stop", "middle" or "size" if a name is that of a bin of time, or else ""."""
+    joined = "".join(word for word in words(name) if not word.isdigit())
+    clock = rf"(obs)?({_CLOCK}(bin|obs)?|date(time)?|bin)"
+    for part, word in _BIN_PARTS.items():
+        if re.fullmatch(rf"{clock}({word})(s|d|utc?|[a-z]?jd)?|({word}){clock}", joined):
+            return part
+    return {"start": "start", "stop": "stop", "end": "stop"}.get(joined, "")
 
 
 def is_julian(name: str) -> bool:
@@ -129,10 +146,8 @@ def ratio(unit: str, other: str, power: int = 1) -> float | None:
     """Return how many of `other` to this power make one `unit`, or None if that is not known."""
     if unit in _JANSKYS and other in _JANSKYS and power == 1:
         return _JANSKYS[unit] / _JANSKYS[other]
-    try:
-        from astropy.units import Unit
-    except ImportError:
-        return None
+    from astropy.units import Unit  # The usual units are known above, to spare its import.
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for dialect in ("generic", "cds"):

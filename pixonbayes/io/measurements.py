@@ -12,6 +12,7 @@ from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.reading import MIN_EPOCHS, Reading
 from pixonbayes.data.values import kind_of, to_flux
 from pixonbayes.io.archives.fields import ArchiveReading
+from pixonbayes.io.cells import is_missing
 from pixonbayes.io.columns.errors import standard_error
 from pixonbayes.io.columns.groups import (
     EVERY_GROUP,
@@ -22,10 +23,29 @@ from pixonbayes.io.columns.groups import (
 )
 from pixonbayes.io.columns.merges import check_distinct
 from pixonbayes.io.columns.roles import Roles, find_column, given_roles, guess_roles, kind_of_values
-from pixonbayes.io.columns.rows import Usable, usable_rows
+from pixonbayes.io.columns.rows import Usable, marks_detections, usable_rows
 from pixonbayes.io.columns.times import Times
 from pixonbayes.io.headings import is_flux_unit, ratio, role_of, words
 from pixonbayes.io.table import RawColumn, RawTable
+
+# Apparent, absolute and instrumental magnitudes of active nuclei are of this size.
+_MAGNITUDE_SIZES = (8.0, 30.0)
+# Relative to that size: 0.4 mag of variability, and errors of 0.15 mag, at 16th magnitude. Few
+# campaigns in flux vary so little. A column that is named as flux must vary less still.
+_MAGNITUDE_SPREAD = 0.025
+_NAMED_FLUX_SPREAD = 0.01
+_MAGNITUDE_ERROR = 0.01
+# Magnitudes: no active nucleus varies by so much about its mean, or is measured so badly.
+_UNLIKE_MAGNITUDES = (1.5, 0.5)
+_REMEDY = (
+    "If they are magnitudes, head their column 'mag', or use --magnitudes if every file has them. "
+    "If they are fluxes, use --no-magnitudes; in Python, read_light_curve(..., magnitudes=False)."
+)
+_ZERO_POINT = re.compile(r"(mag|phot)?(zpt?|zero(point|pt))(mag|ab)?|magzero")
+_CALIBRATED = re.compile(r"jy|erg|cal|maggi|nmgy|flam|fnu", re.IGNORECASE)
+_COUNTED = re.compile(r"count|\bcts?\b|adu|\bdn\b|rate|electron", re.IGNORECASE)
+# One reading of a curve is the smoother if its second differences have this much less power.
+_SMOOTHER = 1.5
 
 
 class Measurements(NamedTuple):
@@ -55,7 +75,7 @@ def measure(
     magnitudes: bool | None = None,
     *,
     keep_flagged: bool = False,
-    negative_masks: bool = False,
+    of_spectra: bool = False,
 ) -> Measurements:
     """Choose the columns and rows of one object, convert their units, and find what to doubt."""
     roles, labels = _choose_columns(table, survey, columns, selectors, magnitudes)
@@ -68,15 +88,24 @@ def measure(
     flags = [column for column in flags if not (survey and survey.knows(column))]
 
     sigma, reformed = standard_error(table, roles.error, roles.flux)
-    roles = roles._replace(error=sigma, negative_masks=negative_masks)
-    usable = usable_rows(table, roles, selected, keep_flagged=keep_flagged)
+    roles = roles._replace(error=sigma)
+    usable = usable_rows(table, roles, selected, keep_flagged=keep_flagged, of_spectra=of_spectra)
     kind = _kind(roles, magnitudes)
     flux, error, converted = _linear(table, roles, usable, kind)
+    if kind == "flux" and roles.magnitudes is None and not of_spectra:
+        scale, rescaled = _to_one_zero_point(table, roles, usable)
+        flux, error, converted = scale * flux, scale * error, converted + rescaled
 
     notices = [*table.notices, *roles.notices, *alike, *reformed, *usable.notices, *converted]
     if roles.magnitudes is None and len(flux) >= MIN_EPOCHS:
         if kind == "flux" and magnitudes is None:
             notices += doubt_flux(table, roles, flux, error)
+        elif kind == "flux" and kind_of_values(roles.flux) == "magnitudes":
+            message = (
+                f"{table.name}: column {table.title(roles.flux)} is headed as magnitudes, but "
+                "--no-magnitudes applies to every file. Give the fluxes a unit instead, as [mJy]."
+            )
+            notices.append(Notice("units-unclear", message))
         elif kind == "magnitudes" != kind_of_values(roles.flux):
             notices += doubt_magnitudes(table, roles, usable.flux, usable.error)
     notices += doubt_flags(table, flags, usable.rows)
@@ -155,18 +184,41 @@ def _linear(
     return flux * scale, error * np.abs(scale), notices
 
 
-# Apparent, absolute and instrumental magnitudes of active nuclei are of this size.
-_MAGNITUDE_SIZES = (8.0, 30.0)
-# Relative to that size: 0.4 mag of variability, and errors of 0.15 mag, at 16th magnitude. Few
-# campaigns in flux vary so little. A column that is named as flux must vary less still.
-_MAGNITUDE_SPREAD = 0.025
-_NAMED_FLUX_SPREAD = 0.01
-_MAGNITUDE_ERROR = 0.01
-# Magnitudes: no active nucleus varies by so much about its mean, or is measured so badly.
-_UNLIKE_MAGNITUDES = (1.5, 0.5)
-_REMEDY = (
-    "If they are magnitudes, head their column 'mag', or use --magnitudes if every file has them."
-)
+def _to_one_zero_point(
+    table: RawTable, roles: Roles, usable: Usable
+) -> tuple[Array | float, list[Notice]]:
+    """Return the factors that bring counts on each row's own zero point to the median one.
+
+    A calibrated flux may keep such a column as a record. So unless the headings say which it is,
+    the reading that gives the smoother curve is taken.
+    """
+    names = {"".join(words(column.name)): column for column in table.columns}
+    column = next((one for name, one in names.items() if _ZERO_POINT.fullmatch(name)), None)
+    heading = f"{roles.flux.name} {roles.flux.unit}"
+    if column is None or _CALIBRATED.search(heading) or len(usable.rows) < MIN_EPOCHS:
+        return 1.0, []
+    points = column.numbers[usable.rows]
+    if not (known := ~is_missing(points) & (np.abs(points) < 50)).any():
+        return 1.0, []
+    common = float(np.quantile(points[known], 0.5, method="lower"))
+    scale = 10 ** (-0.4 * (np.where(known, points, common) - common))
+    if np.all(scale == 1):
+        return 1.0, []
+    order = np.argsort(usable.times.days[usable.rows], kind="stable")
+    raw, scaled = (
+        np.sum(np.diff(one[order], 2) ** 2) for one in (usable.flux, scale * usable.flux)
+    )
+    is_counted = "zpsys" in names or _COUNTED.search(heading)
+    title = f"{table.name}: the zero points in column {table.title(column)}"
+    if known.all() and (_SMOOTHER * scaled < raw or (is_counted and scaled < _SMOOTHER * raw)):
+        return scale, [Notice("archive-note", f"{title} were all brought to {common:g}.")]
+    if _SMOOTHER * raw < scaled or np.all(np.abs((scale - 1) * usable.flux) < usable.error):
+        return 1.0, []
+    message = (
+        f"{title} differ, and were not applied. If each flux is on its own zero point, head the "
+        "fluxes 'counts', and give every row one. If not, remove that column."
+    )
+    return 1.0, [Notice("units-unclear", message)]
 
 
 def doubt_flux(table: RawTable, roles: Roles, values: Array, error: Array) -> list[Notice]:
@@ -228,6 +280,7 @@ def flag_columns(table: RawTable, roles: Roles) -> list[RawColumn]:
         for column in table.columns
         if (role_of(column.name) == "flag" or column.is_boolean)
         and column not in (roles.time, roles.flux, roles.error)
+        and not (roles.magnitudes is None and marks_detections(column))
     ]
 
 

@@ -1,12 +1,12 @@
 """The table of a batch or a relation: one object a row, with its files and options."""
 
-import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,21 +15,26 @@ from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import Option
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.io.cells import parse_cell
-from pixonbayes.io.files import read_lines
+from pixonbayes.data.reading import MAX_ROWS
+from pixonbayes.io.cells import decimal_mark, parse_cell
+from pixonbayes.io.formats.delimited import parse_headed_table
 from pixonbayes.io.reader import READING, read_light_curves
+from pixonbayes.io.sources import load_table, located
+from pixonbayes.io.table import RawTable
 
 _FILES = ("continuum", "line")
+_LAG_ENDS = ("lag_low", "lag_high")
+_TRUTHS = dict.fromkeys(["true", "yes", "t", "y", "1", "1.0"], True) | dict.fromkeys(
+    ["false", "no", "f", "n", "0", "0.0"], False
+)
 _SYNONYMS = {"object": "name", "id": "name"}
 # A shorter name than the first is too like other words to be misspelt; the second bears two slips.
 _SHORTEST_MISSPELT, _LONG_NAME = 4, 8
 # Common in catalogues, and one letter from an option.
 _NO_SLIPS = ("magnitude", "link")
-# Where several divide the header, the first wins.
-_DELIMITERS = "\t;,| "
-# The second is the line by which a spreadsheet announces its delimiter.
-_SKIPPED = re.compile(r'\s*"?(#|sep=."?$)|[\s,;|"]*$')
 _PLAIN_NUMBER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})?(\.[0-9]*)?([eE][-+]?[0-9]+)?")
+# How a masked or absent cell of a binary table comes out as text.
+_MASKED = ("nan", "--", "None", "<NA>")
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class ObjectRow:
 
     name: str
     table: Path
-    line_number: int
+    place: str
     cells: Mapping[str, str]
     surplus: str
     others: Mapping[str, str]
@@ -61,7 +66,7 @@ class ObjectRow:
         return None if math.isnan(number) else number
 
     def refusal(self, reason: object) -> InputError:
-        return InputError(f"{self.table}, line {self.line_number}: {reason}")
+        return InputError(f"{self.table}, {self.place}: {reason}")
 
     def options(self, known: Mapping[str, Option]) -> dict[str, Any]:
         """Return the checked options that this row sets, with those for the reader."""
@@ -98,37 +103,50 @@ def read_object_table(
 
     `known` holds the options that a column may set, and `wanted` columns that must be there.
     """
-    lines = _lines(path)
-    number, heading = next(lines, (1, ""))
-    delimiter = next((one for one in _DELIMITERS if one in heading.strip()), ",")
+    file, name, selectors = located(path, "")
+    parse = partial(parse_headed_table, is_header=_is_header)
+    table, unused = load_table(file, name, selectors, parse, MAX_ROWS)
+    if unused:
+        raise InputError(f"{name}: the file has no sheet or extension '{excerpt(unused[0])}'.")
     try:
-        header, others = _header(_split(heading, delimiter), known, wanted)
+        header, others = _header([column.name for column in table.columns], known, wanted)
     except InputError as error:
-        raise InputError(f"{path}, line {number}: {error}") from None
+        is_text = table.columns and table.lines is not None
+        raise InputError(
+            f"{name}{f', line {len(table.preamble) + 1}' * bool(is_text)}: {error}"
+        ) from None
     entries = []
-    for number, line in lines:
-        cells = _split(line, delimiter)
-        headings = header + [""] * (len(cells) - len(header))
-        filled = {column: cell for column, cell in zip(headings, cells, strict=False) if cell}
-        name, surplus = filled.pop("name", ""), filled.pop("", "")
+    for row, cells in enumerate(zip(*_texts(table, [*others, "redshift"]), strict=True)):
+        filled = {column: cell for column, cell in zip(header, cells, strict=True) if cell}
+        label, surplus = filled.pop("name", ""), filled.pop("", "")
         own = {written: filled.pop(column, "") for column, written in others.items()}
-        entries.append(ObjectRow(name, path, number, filled, surplus, own))
+        entries.append(ObjectRow(label, Path(file), table.place(row), filled, surplus, own))
     if not entries:
-        raise InputError(f"{path} has a header but no objects. Add a row for each.")
+        raise InputError(f"{name} has a header but no objects. Add a row for each.")
     return _named(entries)
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    lines = read_lines(path, str(path))
-    return ((number, line) for number, line in enumerate(lines, 1) if not _SKIPPED.match(line))
+def _is_header(cells: list[str]) -> bool:
+    """Tell whether a line names both files' columns, or one of them and a slip for the other."""
+    names = set(map(spelt, filter(None, cells)))
+    return bool(names & set(_FILES)) and all(
+        any(name == role or _is_slip(name, role) for name in names if name) for role in _FILES
+    )
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        cells = [excerpt(line)]
-    return [cell.strip() for cell in cells]
+def _texts(table: RawTable, copied: Collection[str]) -> list[list[str]]:
+    """Return each column's cells as text. In those `copied`, decimal commas become points."""
+    columns = [
+        list(one.cells or (repr(number).removesuffix(".0") for number in one.numbers.tolist()))
+        for one in table.columns
+    ]
+    if table.lines is None or not all(one.cells for one in table.columns):
+        return [["" if cell in _MASKED else cell for cell in cells] for cells in columns]
+    if not any(decimal_mark(cell) == "." for cells in columns for cell in cells):
+        for column, cells in zip(table.columns, columns, strict=True):
+            if column.is_numeric and spelt(column.name) in copied:
+                cells[:] = [re.sub(r"^([-+]?\d*),(?=\d+([eE]\S+)?$)", r"\1.", one) for one in cells]
+    return columns
 
 
 def spelt(heading: str) -> str:
@@ -144,7 +162,7 @@ def _header(
     header = [_SYNONYMS.get(column, column) for column in header]
     columns = Counter(filter(None, header))
     negations = [f"no_{name}" for name, option in known.items() if option.kind is bool]
-    valid = ["name", *_FILES, *known, *negations, *LAG_ENDS, *READING]
+    valid = ["name", *_FILES, *known, *negations, *_LAG_ENDS, *READING]
     others = {
         one: cell for one, cell in zip(header, cells, strict=True) if one and one not in valid
     }
@@ -190,12 +208,12 @@ def _copied(text: str) -> Any:
 
 def _named(entries: list[ObjectRow]) -> list[ObjectRow]:
     """Refuse a repeated name, and name the other rows after their lines' files."""
-    taken: dict[str, int] = {}
+    taken: dict[str, str] = {}
     for entry in entries:
-        if entry.name and taken.setdefault(entry.name, entry.line_number) != entry.line_number:
+        if entry.name and taken.setdefault(entry.name, entry.place) != entry.place:
             raise InputError(
-                f"{entry.table}, line {entry.line_number}: the name '{excerpt(entry.name)}' is "
-                f"also on line {taken[entry.name]}. Give each row its own."
+                f"{entry.table}, {entry.place}: the name '{excerpt(entry.name)}' is "
+                f"also on {taken[entry.name]}. Give each row its own."
             )
     repeats: Counter[str] = Counter()
 
@@ -204,22 +222,16 @@ def _named(entries: list[ObjectRow]) -> list[ObjectRow]:
         while name in taken:
             repeats[stem] += 1
             name = f"{stem}-{repeats[stem] + 1}"
-        taken[name] = entry.line_number
+        taken[name] = entry.place
         return name
 
     return [entry if entry.name else replace(entry, name=invented(entry)) for entry in entries]
 
 
-LAG_ENDS = ("lag_low", "lag_high")
-_TRUTHS = dict.fromkeys(["true", "yes", "t", "y", "1", "1.0"], True) | dict.fromkeys(
-    ["false", "no", "f", "n", "0", "0.0"], False
-)
-
-
 def options_in(cells: Mapping[str, str], known: Mapping[str, Option]) -> dict[str, Any]:
     """Return the checked options that these cells set, with those for the reader."""
     texts = {key: text for key, text in cells.items() if not _is_blank(key, text, known.get(key))}
-    if ends := [texts.pop(column) for column in LAG_ENDS if column in texts]:
+    if ends := [texts.pop(column) for column in _LAG_ENDS if column in texts]:
         if len(ends) < 2 or "lags" in texts:
             raise InputError("give both lag_low and lag_high, or else lags alone.")
         texts["lags"] = " ".join(ends)

@@ -103,7 +103,8 @@ def read_epochs(
     if isinstance(source, LightCurve):
         return source
     source, name, selectors = located(source, IN_MEMORY["curve"])
-    table, archive, survey = identify(load_table(source, name), archives)
+    table, selectors = load_table(source, name, selectors)
+    table, archive, survey = identify(table, archives)
     found = measure(table, selectors, survey, columns, magnitudes, keep_flagged=keep_flagged)
     time, groupings = found.times.days[found.rows], found.groupings
     compared = [one for one in groupings if not calibrate or one.may_be_bands]

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,13 +12,12 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.options import Option
 from pixonbayes.data.reading import MAX_ROWS, Reading
-from pixonbayes.data.spectra import Spectra, on_one_grid
+from pixonbayes.data.spectra import SPEED_OF_LIGHT, Spectra, on_one_grid
 from pixonbayes.data.values import as_floats, unit_name, unit_of
 from pixonbayes.io.columns.groups import IN_MEMORY, Grouping
 from pixonbayes.io.columns.merges import check_merges
-from pixonbayes.io.files import decode_lines, read_bytes
-from pixonbayes.io.formats.containers import table_from_container
 from pixonbayes.io.formats.dialects import (
     SPACES,
     content_lines,
@@ -30,16 +28,25 @@ from pixonbayes.io.formats.dialects import (
 from pixonbayes.io.formats.programs import parse_brains
 from pixonbayes.io.headings import ratio, split_unit
 from pixonbayes.io.measurements import measure
-from pixonbayes.io.sources import is_path, load_table, located, parse_container, parse_lines
+from pixonbayes.io.sources import load_table, located, parse_lines
 from pixonbayes.io.table import RawColumn, RawTable, check_size
 
-SPEED_OF_LIGHT = 299_792.458  # km/s
+_FILE_NAME = re.compile(r".*\w\.[A-Za-z]\w{0,4}")
 _AXES = ("velocity", "wavelength")
 _ANGSTROMS = ("", "a", "aa", "å", "ang", "angstrom", "angstroms")
 _KM_PER_S_IN = {"": 1.0, "km/s": 1.0, "kms-1": 1.0, "kms^-1": 1.0, "m/s": 1e-3}
 
 
-class _Unchecked(NamedTuple):
+class RawSpectra(NamedTuple):
+    """A series of spectra as its source gives them: each on its own bins, and none checked.
+
+    Attributes:
+        axis, flux, error: A row for each time. One row of `axis` may serve all.
+        groupings: With a label for each time.
+        files: Each spectrum's own file, if it has one.
+    """
+
+    name: str
     time: Any
     axis: Any
     flux: Any
@@ -49,7 +56,15 @@ class _Unchecked(NamedTuple):
     axis_unit: str = ""
     time_origin: float | None = None
     reading: Reading | None = None
-    groupings: tuple[Grouping, ...] = ()  # with a label for each epoch
+    groupings: tuple[Grouping, ...] = ()
+    files: tuple[str, ...] = ()
+
+    def in_angstroms(self) -> float:
+        """Return the Ångströms in the unit of the wavelengths, which is 1 if they have none."""
+        unit = self.axis_unit
+        if not (factor := 1.0 if unit.lower() in _ANGSTROMS else ratio(unit, "Angstrom")):
+            raise InputError(f"{self.name}: give wavelengths in Å or nm, not '{excerpt(unit)}'.")
+        return factor
 
 
 def read_spectra(source: Any, *, line_centre: Any = None, redshift: float | None = None) -> Spectra:
@@ -68,24 +83,18 @@ def read_spectra(source: Any, *, line_centre: Any = None, redshift: float | None
     """
     if isinstance(source, Spectra):
         return source
-    source, name, selectors = located(source, IN_MEMORY["spectra"])
-    if is_path(source):
-        found = _from_file(source, selectors, name)
-    elif not isinstance(source, tuple | list):
-        found = _from_long_table(table_from_container(source, name), selectors)
-    elif len(source) == 4:
-        time, axis, flux, error = source
-        found = _Unchecked(
-            time, axis, flux, error, line_centre is not None, axis_unit=unit_name(axis)
-        )
-    else:
-        raise InputError(f"{name}: give four arrays: time, velocity or wavelength, flux and error.")
-
+    found = read_raw_spectra(source, in_wavelength=line_centre is not None)
+    name, selectors = found.name, located(source, "")[2]
+    if isinstance(found.flux, _Ragged):
+        found = _on_one_grid(found)
     axis, notices = found.axis, found.notices
     if found.in_wavelength:
-        if unit_of(line_centre) is not None:
-            line_centre, assumed = _in_unit(line_centre, found.axis_unit, name)
-            notices += assumed
+        if line_centre is not None:
+            unit = "Angstrom" if found.axis_unit.lower() in _ANGSTROMS else found.axis_unit
+            if unit_of(line_centre) is not None and not found.axis_unit:
+                message = f"{name}: its wavelengths have no unit, and were taken to be in Å."
+                notices += (Notice("units-unclear", message),)
+            line_centre = Option("", float, unit=unit).checked("line_centre", line_centre)
         axis = _velocity(as_floats(axis, f"{name}: wavelength"), line_centre, redshift, name)
     spectra = Spectra(
         found.time,
@@ -105,44 +114,59 @@ def read_spectra(source: Any, *, line_centre: Any = None, redshift: float | None
     return spectra._replace(notices=(*spectra.notices, *doubts))
 
 
-def _in_unit(line_centre: Any, unit: str, name: str) -> tuple[float, tuple[Notice, ...]]:
-    """Return a quantity as a number in the unit of the wavelengths, and any assumption made."""
-    target = "Angstrom" if unit.lower() in _ANGSTROMS else unit
-    factor = ratio(unit_name(line_centre), target)
-    if factor is None or np.ndim(line_centre):
-        raise InputError(
-            f"{name}: line_centre {line_centre} cannot be given in '{excerpt(target)}'. Give one "
-            "length, or a plain number in the unit of the wavelengths."
+def read_raw_spectra(source: Any, *, in_wavelength: bool = True) -> RawSpectra:
+    """Read what `read_spectra` reads. `in_wavelength` says what an array without a unit holds."""
+    source, name, selectors = located(source, IN_MEMORY["spectra"])
+    if isinstance(source, tuple | list):
+        if len(source) != 4:
+            raise InputError(
+                f"{name}: give four arrays: time, velocity or wavelength, flux and error."
+            )
+        time, axis, flux, error = source
+        if unit := unit_name(axis):
+            in_wavelength = ratio(unit, "km/s") is None
+        return RawSpectra(name, time, axis, flux, error, in_wavelength, axis_unit=unit)
+
+    def parse(lines: list[str], name: str) -> RawTable:
+        return (
+            parse_brains(lines, name)
+            or _parse_file_list(lines, Path(source), name)
+            or parse_lines(lines, name)
         )
-    message = f"{name}: its wavelengths have no unit, and were taken to be in Å."
-    return float(line_centre.value) * factor, () if unit else (Notice("units-unclear", message),)
 
-
-def _from_file(path: str, selectors: list[str], name: str) -> _Unchecked:
-    content = read_bytes(Path(path), name)
-    if table := parse_container(content, name, MAX_ROWS):
+    table, selectors = load_table(source, name, selectors, parse, MAX_ROWS)
+    if not (table.packed and table.columns[0].name == "#"):
         return _from_long_table(table, selectors)
-    lines = decode_lines(content, name)
-    if arrays := parse_brains(lines, name):
-        cells = np.size(arrays[2])
-        reading = Reading(
-            format="brains",
-            time="#",
-            flux="2",
-            error="3",
-            rows=cells,
-            kept=int(np.sum(arrays[3] >= 0)),
+    shape = (len(np.unique(np.asarray(table.blocks))), -1)
+    time, axis, flux, error = (table.numbers(one).reshape(shape) for one in table.columns)
+    kept = int(np.sum(error >= 0))
+    reading = Reading(format="brains", time="#", flux="2", error="3", rows=error.size, kept=kept)
+    return RawSpectra(name, time[:, 0], axis, flux, error, True, reading=reading)
+
+
+class _Ragged(list[Array]):
+    """The rows of a long table's spectra, which may differ in length."""
+
+
+def _on_one_grid(found: RawSpectra) -> RawSpectra:
+    if (repeated := np.flatnonzero(np.diff(found.time) == 0)).size:
+        raise InputError(
+            f"{found.name}: {listing(list(found.files[repeated[0] :][:2]))} have the same time. "
+            "Give each spectrum its own, or let extract average them."
         )
-        return _Unchecked(*arrays, in_wavelength=True, reading=reading)
-    table = parse_file_list(lines, Path(path), name, load_table) or parse_lines(lines, name)
-    return _from_long_table(table, selectors)
+    epochs = [np.array(one) for one in zip(found.axis, found.flux, found.error, strict=True)]
+    grid, flux, error, notices = on_one_grid(found.time, epochs, found.name)
+    if not notices and (absent := flux.size - sum(map(len, found.flux))):
+        message = f"{found.name}: {absent} bins have no row at some epoch, and were masked there."
+        notices = (Notice("bins-masked", message),)
+    return found._replace(axis=grid, flux=flux, error=error, notices=(*found.notices, *notices))
 
 
-def _from_long_table(table: RawTable, selectors: list[str]) -> _Unchecked:
-    """Read the rows as those of a light curve are read, and arrange them by epoch and bin."""
+def _from_long_table(table: RawTable, selectors: list[str]) -> RawSpectra:
+    """Read the rows as those of a light curve are read, and arrange them by spectrum and bin."""
     column, table = _take_axis(table)
     # Blank lines divide the epochs here, and not telescopes.
-    found = measure(replace(table, blocks=None), selectors, negative_masks=True)
+    found = measure(replace(table, blocks=None), selectors, of_spectra=True)
     axis, time = table.numbers(column, found.selected), found.times.days
     in_wavelength = column.role == "wavelength"
     if not in_wavelength:
@@ -155,8 +179,12 @@ def _from_long_table(table: RawTable, selectors: list[str]) -> _Unchecked:
             "Correct the row or remove it."
         )
     rows = np.flatnonzero(found.selected)
-    rows = rows[np.lexsort([axis[rows], time[rows]])]
-    if (repeated := rows[1:][(np.diff(time[rows]) == 0) & (np.diff(axis[rows]) == 0)]).size:
+    # The files of one night may share a date.
+    files = np.zeros(table.n_rows, int) if table.files is None else table.files.astype(str)
+    file_numbers = np.unique(files, return_inverse=True)[1]
+    rows = rows[np.lexsort([axis[rows], file_numbers[rows], time[rows]])]
+    is_new = (np.diff(time[rows]) != 0) | (np.diff(file_numbers[rows]) != 0)
+    if (repeated := rows[1:][~is_new & (np.diff(axis[rows]) == 0)]).size:
         labels = [one.names for one in found.groupings if len(one.names) > 1]
         pick = f", or pick one of {listing(labels[0])} as PATH@NAME" if labels else ""
         raise InputError(
@@ -165,26 +193,32 @@ def _from_long_table(table: RawTable, selectors: list[str]) -> _Unchecked:
         )
     points = np.full((3, table.n_rows), np.nan)
     points[0], points[1:, found.rows] = axis, (found.flux, found.error)
-    times, starts = np.unique(time[rows], return_index=True)
-    epochs = np.split(points[:, rows], starts[1:], axis=1)
-    grid, flux, error, resampled = on_one_grid(times, epochs, table.name)
-    notices = (*found.notices, *resampled)
-    if not resampled and (absent := flux.size - len(rows)):
-        message = f"{table.name}: {absent} bins have no row at some epoch, and were masked there."
-        notices += (Notice("bins-masked", message),)
+    starts = np.append(0, np.flatnonzero(is_new) + 1)
+    axes, flux, error = (_Ragged(np.split(one[rows], starts[1:])) for one in points)
 
-    # Each epoch takes the labels of one of its rows, unless they divide its bins.
-    epoch = np.searchsorted(times, time[found.rows])
-    one_row = np.zeros(len(times), dtype=int)
+    # Each spectrum takes the labels of one of its rows, unless they divide its bins.
+    epoch = np.zeros(table.n_rows, dtype=int)
+    epoch[rows] = np.append(0, np.cumsum(is_new))
+    epoch, one_row = epoch[found.rows], np.zeros(len(starts), dtype=int)
     one_row[epoch] = np.arange(len(epoch))
     groupings = tuple(
         one.among(one_row)
         for one in found.groupings
         if all(one.labels == one.labels[one_row[epoch]])
     )
-    origin, reading = found.times.origin, found.reading
-    return _Unchecked(
-        times, grid, flux, error, in_wavelength, notices, column.unit, origin, reading, groupings
+    return RawSpectra(
+        table.name,
+        time[rows[starts]],
+        axes,
+        flux,
+        error,
+        in_wavelength,
+        tuple(found.notices),
+        column.unit,
+        found.times.origin,
+        found.reading,
+        groupings,
+        () if table.files is None else tuple(table.files[rows[starts]]),
     )
 
 
@@ -234,10 +268,9 @@ def _axis_name(column: RawColumn) -> str:
 
 
 def _km_per_s(unit: str, name: str) -> float:
-    try:
-        return _KM_PER_S_IN[unit.lower().replace(" ", "")]
-    except KeyError:
-        raise InputError(f"{name}: give velocities in km/s, not '{excerpt(unit)}'.") from None
+    if not (factor := _KM_PER_S_IN.get(unit.lower().replace(" ", "")) or ratio(unit, "km/s")):
+        raise InputError(f"{name}: give velocities in km/s, not '{excerpt(unit)}'.")
+    return factor
 
 
 def _velocity(
@@ -258,12 +291,7 @@ def _velocity(
     return SPEED_OF_LIGHT * (wavelength / centre - 1)
 
 
-_FILE_NAME = re.compile(r".*\w\.[A-Za-z]\w{0,4}")
-
-
-def parse_file_list(
-    lines: list[str], source: Path, name: str, load: Callable[[Path, str], RawTable]
-) -> RawTable | None:
+def _parse_file_list(lines: list[str], source: Path, name: str) -> RawTable | None:
     """Return the listed files as one table, with the list's columns first; None for other text."""
     content = content_lines(lines)
     delimiter = next((one for one in "\t;," if content and one in content[-1][1]), SPACES)
@@ -283,7 +311,7 @@ def parse_file_list(
     files = [cells[named[0]] for cells in rows.values()]
     nights, count = [], 0
     for file in files:
-        nights.append(load(folder / file, f"{name}: {excerpt(file, 200)}"))
+        nights.append(load_table(folder / file, f"{name}: {excerpt(file, 200)}")[0])
         check_size(count := count + nights[-1].n_rows, len(nights[-1].columns), name)
         if _headings(nights[-1]) != _headings(nights[0]):
             raise InputError(

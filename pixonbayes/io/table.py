@@ -1,6 +1,6 @@
 """The one form that every file and container is brought to before it is interpreted."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from pixonbayes.io.headings import role_of
 
 # Characters. Longer text is a remark or an image, and no number or label.
 LONGEST_CELL = 200
-_TRUE = ("true", "t", "yes", "y")
+_TRUE, _FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class RawColumn:
     cells: Sequence[str] | None = None  # as written, for columns that came as text
     origin: float | None = None  # the Julian date at 0, for times whose source states it
     resolution: float = 0.0  # the step to which single precision rounded the numbers
+    description: str = ""  # what the source says of it, beyond its name
 
     @classmethod
     def from_cells(cls, name: str, unit: str, cells: Sequence[str]) -> "RawColumn":
@@ -70,8 +71,7 @@ class RawColumn:
     @property
     def is_boolean(self) -> bool:
         """Whether it holds only such words as true and false."""
-        words = {word.lower() for word in set(self.labels()[self.is_text])}
-        return bool(words) and not self.is_numeric and words <= {"true", "false"}
+        return not self.is_numeric and are_truth_values(set(self.labels()[self.is_text]))
 
     @property
     def is_set(self) -> Array:
@@ -136,6 +136,13 @@ class RawTable:
                 f"{self.title(column)} as a number. {remedy}"
             )
         return column.numbers
+
+
+def are_truth_values(labels: Collection[str]) -> bool:
+    """Tell whether labels are such as true and false. One letter alone may be a band, such as y."""
+    found = {label.lower() for label in labels if label}
+    pairs = map(set, zip(_TRUE, _FALSE, strict=True))
+    return len("".join(found)) > 1 and any(found <= pair for pair in pairs)
 
 
 def check_size(rows: int, columns: int, name: str) -> None:

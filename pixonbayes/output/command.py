@@ -1,6 +1,6 @@
 """Where a command's result goes: its folder, the terminal and its figures."""
 
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import fields
@@ -95,7 +95,7 @@ def add_reading_options(parser: ArgumentParser) -> None:
         help="names, or positions from 1 (default: by their usual names, or else the first three)",
     )
     group.add_argument(
-        "--magnitudes", action="store_true", default=None, help="the values are magnitudes"
+        "--magnitudes", action=BooleanOptionalAction, help="the values are magnitudes, or fluxes"
     )
     group.add_argument(
         "--format",

@@ -45,7 +45,12 @@ class Campaign(OptionTable):
     )
     span: float = option(250.0, "length of the campaign", float, ("DAYS",), within=(1e-3, 1e5))
     cadence: tuple[float, float] = option(
-        _DENSEST, "mean days between epochs", float, ("CONTINUUM", "LINE"), within=POSITIVE
+        _DENSEST,
+        "mean days between epochs",
+        float,
+        ("CONTINUUM", "LINE"),
+        within=POSITIVE,
+        unit="d",
     )
     regular: bool = option(False, "space sparse epochs evenly, not at random", bool)
     gap: float = option(0.0, "seasonal gap in each year", float, ("DAYS",), within=(0, 350))

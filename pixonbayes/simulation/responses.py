@@ -150,8 +150,8 @@ _FINE_STEP, _FEWEST_STEPS, _MOST_FINE = 0.02, 600, 1_000_000
 # A thin disc's temperature falls as radius^(−3/4).
 _DISC_EXPONENT = 4 / 3
 _MOST_LINES = 50
-_LAG = Option("lag", float, within=(-1e4, 1e4))
-_WAVELENGTH = Option("wavelength", float, within=POSITIVE)
+_LAG = Option("lag", float, within=(-1e4, 1e4), unit="d")
+_WAVELENGTH = Option("wavelength", float, within=POSITIVE, unit="Angstrom")
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from astropy.table import Table
 from tables import codes
 
 from pixonbayes._runtime.messages import InputError
-from pixonbayes.data.spectra import Spectra
-from pixonbayes.io.spectra_reader import SPEED_OF_LIGHT, read_spectra
+from pixonbayes.data.spectra import SPEED_OF_LIGHT, Spectra
+from pixonbayes.io.spectra_reader import read_spectra
 
 TIME = np.arange(7.0)
 VELOCITY = np.linspace(-2000, 2000, 5)

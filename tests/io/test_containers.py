@@ -54,9 +54,7 @@ def test_whole_files_are_read_and_cut_ones_refused(read, kind):
         read(FILES[kind][: len(FILES[kind]) * 3 // 4])
 
 
-@pytest.mark.parametrize(
-    ("extra", "module"), [("astropy", "astropy.io"), ("parquet", "pyarrow"), ("xlsx", "openpyxl")]
-)
+@pytest.mark.parametrize(("extra", "module"), [("parquet", "pyarrow"), ("xlsx", "openpyxl")])
 def test_a_missing_extra_is_named(read, monkeypatch, extra, module):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf"pixonbayes\[{extra}\]"):
@@ -83,7 +81,7 @@ def test_a_workbook_with_a_title_and_a_sheet_of_notes(read):
         sheet.append([None, *row])
     curve = read(saved(book.save))
     assert_allclose(curve.flux, FLUX)
-    assert "'Hbeta' was read" in curve.notices[0].message
+    assert codes(curve) == []
 
 
 @pytest.mark.parametrize("time", ["mjd", "x"])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from astropy.table import Table
 
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.inference.settings import OPTIONS
@@ -132,3 +133,31 @@ def test_paths_start_from_the_table_and_may_pick_a_curve(read, tmp_path):
     continuum, line = read("continuum,line\nall.csv@g,all.csv@r")[0].curves({})
     assert (continuum.name, line.name) == ("all.csv@g", "all.csv@r")
     np.testing.assert_array_equal(line.flux, continuum.flux + 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Quasars, 2024\n\nname,continuum,line,logL,note\n"#1",c,l,44.5,"two\nlines"\nb,c,l,43,\n',
+        '# name;continuum;line;logL;note\n;;;[dex];\n"#1";c;l;44,5;two lines\nb;c;l;43;\n',
+        'name,continuum,line,logL,note\n"# first, best",,\n"#1",c,l,"44,5",two lines\nb,c,l,43\n',
+    ],
+)
+def test_titles_quotes_and_decimal_commas(read, text):
+    first, second = read(text)
+    assert (first.name, first.catalogue) == ("#1", {"logL": 44.5, "note": "two lines"})
+    assert (second.name, second.catalogue) == ("b", {"logL": 43, "note": None})
+
+
+@pytest.mark.parametrize("kind", ["fits", "ecsv", "xml", "parquet", "xlsx"])
+def test_a_catalogue_may_come_in_any_format_of_a_light_curve(tmp_path, kind):
+    columns = {"continuum": ["c", "c"], "name": ["#1", "J0123+45-6"], "line": ["l", "m"]}
+    source = Table(columns | {"redshift": np.ma.masked_invalid([0.123456789012, np.nan])})
+    path = tmp_path / f"objects.{kind}"
+    if kind == "xlsx":
+        source.to_pandas().to_excel(path, index=False)
+    else:
+        source.write(path, format="votable" if kind == "xml" else None)
+    first, second = read_object_table(path, OPTIONS)
+    assert (first.name, first.options(OPTIONS)) == ("#1", {"redshift": 0.123456789012})
+    assert (second.name, second.options(OPTIONS)) == ("J0123+45-6", {})

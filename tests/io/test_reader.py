@@ -184,7 +184,7 @@ def test_magnitudes_become_flux(read, header, flag):
 
 
 def test_doubtful_units(read):
-    assert_clean(read("mjd mag err\n" + rows(), magnitudes=False))
+    assert_clean(read("mjd mag err\n" + rows(), magnitudes=False), "units-unclear")
     assert_clean(read("# V magnitudes\n" + rows()), "units-unclear")
     assert_clean(read("t,flux,error (%)\n" + CSV), "units-unclear")
     with pytest.raises(InputError, match="cannot be a magnitude"):
@@ -212,14 +212,11 @@ def test_packed_files_need_a_position(read, content):
 
 
 @pytest.mark.parametrize("kind", ["fits", "ascii.ecsv", "ascii.mrt"])
-def test_astropy_formats(tmp_path, kind, monkeypatch):
+def test_astropy_formats(tmp_path, kind):
     path = tmp_path / "table"
     table = Table({"e_Flux": ERROR, "MJD": TIME, "Flux": FLUX, "Band": ["g"] * 8})
     table.write(path, format=kind)
     assert_clean(read_light_curve(f"{path}@g"))
-    monkeypatch.setitem(sys.modules, "astropy.table", None)
-    with pytest.raises(InputError, match="pip install astropy"):
-        read_light_curve(path)
 
 
 @pytest.mark.parametrize(
@@ -247,9 +244,14 @@ def test_masked_rows_of_a_table_are_dropped():
     assert_clean(read_light_curve(table), "rows-dropped")
 
 
-def test_importing_the_reader_leaves_heavy_libraries_alone():
-    code = "import sys, pixonbayes.io.reader; print({'astropy', 'pandas'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+def test_reading_plain_text_leaves_heavy_libraries_alone(tmp_path):
+    (tmp_path / "curve.txt").write_text("time_ks flux[mJy] err[uJy]\n" + rows())
+    code = (
+        "import sys, pixonbayes; pixonbayes.read_light_curve('curve.txt');"
+        "print({'astropy', 'pandas'} & set(sys.modules))"
+    )
+    found = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path)
+    assert found.strip() == "set()"
 
 
 SEEDS = [s.encode() if isinstance(s, str) else s for s in SAME_CURVE.values()] + [

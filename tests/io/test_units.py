@@ -1,5 +1,4 @@
 import io
-import sys
 
 import astropy.units as u
 import numpy as np
@@ -31,10 +30,9 @@ def test_units_of_time_follow_astropy(read, unit):
     assert codes(curve) == []
 
 
-def test_usual_units_need_no_astropy_and_others_are_doubted(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "astropy.units", None)
+def test_a_unit_may_end_a_name_and_unknown_ones_are_doubted(read):
     assert_allclose(read(table({"time_Ms": DAYS * 0.0864, "flux": FLUX, "err": 0.1})).time, DAYS)
-    for unit in ("orbits", "1000 s"):
+    for unit in ("orbits", "frames"):
         assert codes(read(table({f"time ({unit})": DAYS, "f": FLUX, "e": 0.1}))) == [
             "units-unclear"
         ]
@@ -136,7 +134,7 @@ def test_the_line_centre_may_be_a_quantity(unit, notices):
     spectra = read_spectra((DAYS, axis, flux, flux / 50), line_centre=0.4861 * u.um)
     assert_allclose(spectra.velocity, [-678.4, 0, 678.4], atol=0.1)
     assert codes(spectra) == notices
-    with pytest.raises(InputError, match="one length"):
+    with pytest.raises(InputError, match="converts to"):
         read_spectra((DAYS, axis, flux, flux / 50), line_centre=3 * u.s)
 
 

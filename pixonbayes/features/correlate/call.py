@@ -21,7 +21,7 @@ from pixonbayes.io.reader import read_light_curves
 class CorrelationSettings(OptionTable):
     lags: Sequence[float] | None = option(
         None, "where the peak is sought, in days (default: from the data)",
-        float, ("LOW", "HIGH"), ascending=True,
+        float, ("LOW", "HIGH"), ascending=True, unit="d",
     )  # fmt: skip
     detrend: int = option(
         0, "order of a polynomial to take from each curve", int, ("N",), within=(0, 10)

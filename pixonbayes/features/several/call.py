@@ -22,7 +22,7 @@ from pixonbayes.inference.options import FitOptions, takes_settings
 from pixonbayes.inference.settings import Settings
 from pixonbayes.io.reader import read_light_curves
 
-_WAVELENGTH = Option("wavelength", float, within=(1e-30, 1e30))
+_WAVELENGTH = Option("wavelength", float, within=(1e-30, 1e30), unit="Angstrom")
 
 
 @public_call

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import savgol_filter
+from scipy.signal import find_peaks, savgol_filter
 
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes._runtime.options import Option
 from pixonbayes._runtime.records import record
-from pixonbayes.data.spectra import Spectra
+from pixonbayes.data.spectra import SPEED_OF_LIGHT, Spectra
 from pixonbayes.features.widths.rms import variation
 
 # Of a Gaussian.
@@ -20,12 +20,36 @@ FWHM_IN_SIGMAS = np.sqrt(8 * np.log(2))
 _QUIET, _WIDEST_SMOOTHING = 0.02, 0.4
 # A profile has two peaks if its middle is below this share of the lower one.
 _DIP = 0.95
+# A lesser peak sets its side of the FWHM from a share of the highest that lies in this range.
+_SECOND_PEAK = (0.15, 0.35)
+# A profile stands on a pedestal if its outer tenths are above zero, the next tenths are under 1.4
+# times as high, and a straight line under it has widened its dispersion over 1.2 times.
+_END_PARTS, _LEVEL, _WIDENED = 10, 1.4, 1.2
+# No broad line has so small a FWHM in km/s, and hardly any has so large a one in Å.
+_NARROWEST = 400.0
 # In σ, the most that an empty end may hold of the mean profile, and of the rms profile.
 _EMPTY = (1.0, 2.5)
 # A sum over the mean profile is real from so many σ.
 _SURE = 4.0
 # A parabola fitted to n points has this over n of one point's variance at its middle.
 _PARABOLA_VARIANCE = 9 / 4
+RESOLUTION = Option(
+    "the instrument's FWHM in km/s, to take off the line's widths", float, ("FWHM",),
+    within=(0, 1e5), unit="km/s",
+)  # fmt: skip
+WIDTHS = ("rms_dispersion", "rms_fwhm", "mean_dispersion", "mean_fwhm")
+RESAMPLINGS = 1000
+# An epoch is left out if its errors are this many times the usual ones.
+_LOST_NIGHT = 3.0
+# A width is given only if at least this share of the resamplings have one.
+_ENOUGH = 0.9
+# A profile that ends above this share of its peak is cut off, or has a continuum under it.
+_BRIGHT_END = 0.25
+# A dispersion whose error is over this share of it says little.
+_ROUGH = 0.3
+# A FWHM whose resamplings differ by this factor is in effect two answers.
+_TWO_WIDTHS = 2.0
+_FILLING_PASSES = 10
 
 
 def dispersion(velocity: Array, profiles: Array) -> Array:
@@ -79,7 +103,61 @@ def fwhm(velocity: Array, profiles: Array) -> Array:
         _fall(velocity[side], smooth[:, side], peak[:, None] / 2)
         for side, peak in zip(sides, peaks, strict=True)
     )
+    # No height divides a second peak from a bump. So each resampling draws its own, and a width
+    # that hangs on the choice has a wide interval.
+    least = np.append(np.mean(_SECOND_PEAK), np.linspace(*_SECOND_PEAK, len(smooth) - 1))
+    for peak, dip in _side_peaks(smooth):
+        outwards = slice(dip, None, 1 if peak > dip else -1)
+        height = smooth[:, outwards].max(axis=1)
+        edge = _fall(velocity[outwards], smooth[:, outwards], height[:, None] / 2)
+        edge = np.where(height > least * top, edge, np.nan)
+        blue, red = np.where(edge < blue, edge, blue), np.where(edge > red, edge, red)
     return red - blue
+
+
+def _side_peaks(smooth: Array) -> Iterator[tuple[int, int]]:
+    """Yield the bin of each lesser peak that stands above the noise, and of the dip inside it."""
+    profile = smooth[0]
+    main = int(profile.argmax())
+    for peak in find_peaks(profile, height=_SECOND_PEAK[0] * profile[main])[0]:
+        first, last = sorted([peak, main])
+        dip = first + int(profile[first : last + 1].argmin())
+        rise = smooth[:, peak] - smooth[:, dip]
+        if profile[dip] < _DIP * profile[peak] and rise[0] > _SURE * rise.std():
+            yield int(peak), dip
+
+
+def _has_pedestal(velocity: Array, profiles: Array) -> bool:
+    """Tell whether a profile levels off above zero at its ends, by enough to widen it much."""
+    count = len(velocity) // _END_PARTS
+    if not count:
+        return False
+    ends = [profiles[:, part].mean(axis=1) for part in (slice(count), slice(-count, None))]
+    inner = np.hstack([profiles[0, count : 2 * count], profiles[0, -2 * count : -count]]).mean()
+    level = np.mean(ends, axis=0)
+    if not (level[0] > _SURE * level.std() and inner < _LEVEL * level[0]):
+        return False
+    straight = np.linspace(ends[0][0], ends[1][0], len(velocity))
+    seen, bare = dispersion(velocity, np.array([profiles[0], profiles[0] - straight]))
+    return not seen < _WIDENED * bare
+
+
+def _check_velocities(spectra: Spectra) -> None:
+    """Refuse bins that cannot be velocities in km/s about a line's centre."""
+    low, high = spectra.velocity[[0, -1]]
+    bins = f"{spectra.name}: its bins run from {low:.6g} to {high:.6g}"
+    if max(-low, high) > SPEED_OF_LIGHT:
+        raise InputError(
+            f"{bins} km/s, beyond the speed of light. If they are in m/s, say so in the heading, "
+            "as 'velocity [m/s]'. If they are a whole spectrum, use extract."
+        )
+    profile = spectra.flux.sum(axis=0) / np.isfinite(spectra.error).sum(axis=0)
+    bright = profile - profile.min() >= np.ptp(profile) / 2
+    if low > 0 and np.gradient(spectra.velocity)[bright].sum() < _NARROWEST:
+        raise InputError(
+            f"{bins}, so they seem to be wavelengths and not velocities. Give the line's rest "
+            "wavelength as line_centre, with the redshift, and head such a column 'wavelength'."
+        )
 
 
 def _smoothed(profiles: Array) -> Array:
@@ -103,23 +181,6 @@ def _fall(velocity: Array, sides: Array, half: Array) -> Array:
     crossing = velocity[:-1] + np.diff(velocity) * (sides[:, :-1] - half) / drop
     ends = (one.reduce(crossing, axis=1, initial=np.nan) for one in (np.fmin, np.fmax))
     return np.where(half[:, 0] > 0, sum(ends) / 2, np.nan)
-
-
-RESOLUTION = Option(
-    "the instrument's FWHM in km/s, to take off the line's widths", float, ("FWHM",),
-    within=(0, 1e5),
-)  # fmt: skip
-WIDTHS = ("rms_dispersion", "rms_fwhm", "mean_dispersion", "mean_fwhm")
-RESAMPLINGS = 1000
-# An epoch is left out if its errors are this many times the usual ones.
-_LOST_NIGHT = 3.0
-# A width is given only if at least this share of the resamplings have one.
-_ENOUGH = 0.9
-# A profile that ends above this share of its peak is cut off, or has a continuum under it.
-_BRIGHT_END = 0.25
-# A dispersion whose error is over this share of it says little.
-_ROUGH = 0.3
-_FILLING_PASSES = 10
 
 
 @record("profiles")
@@ -147,7 +208,8 @@ class Profiles:
 
     @classmethod
     def of(cls, spectra: Spectra, resolution: float | None, seed: int) -> "Profiles":
-        resolution = RESOLUTION.checked("resolution", resolution or 0.0)
+        resolution = RESOLUTION.checked("resolution", 0.0 if resolution is None else resolution)
+        _check_velocities(spectra)
         time, flux, error = _usable(spectra)
         count, rng = len(time), np.random.default_rng(seed)
         resampled = rng.multinomial(count, np.full(count, 1 / count), RESAMPLINGS)
@@ -160,6 +222,9 @@ class Profiles:
             for kind, rows in (("rms", rms), ("mean", mean))
             for measure in (dispersion, fwhm)
         }
+        for kind, rows in (("rms", varying.rms), ("mean", mean)):
+            if _has_pedestal(spectra.velocity, rows):
+                seen[f"{kind}_dispersion"][:] = seen[f"{kind}_fwhm"][:] = np.nan
         broadest = np.fmax(seen["mean_dispersion"][0], seen["rms_dispersion"][0])
         if 0 < broadest * FWHM_IN_SIGMAS < resolution:
             raise InputError(
@@ -193,13 +258,21 @@ class Profiles:
         if missing := [name for name in sought if name not in self.widths]:
             yield (
                 f"These widths could not be measured: {', '.join(missing)}. The profile is too "
-                "noisy, or does not fall to half its peak. Give the whole line and little else."
+                "noisy, or does not fall to zero. Subtract the continuum, as extract does, and "
+                "give the whole line and little else."
             )
         if (found := self.widths.get("rms_dispersion")) is not None:
             if found[0] < np.median(np.diff(self.velocity)):
                 yield "The rms dispersion is less than one bin. Give finer bins, or give a width."
             elif found.std() > _ROUGH * found[0]:
                 yield "The rms dispersion is mostly noise. Cut empty bins from the spectra's ends."
+        for name in (one for one in self.widths if one.endswith("fwhm")):
+            low, high = np.percentile(self.widths[name], [5, 95])
+            if high > _TWO_WIDTHS * low > 0:
+                yield (
+                    f"The {name} may be anything from {low:.0f} to {high:.0f} km/s, as it hangs on "
+                    "a weak second peak or on noise. The dispersion is the safer width."
+                )
         for name, profile, error in (("mean", self.mean, 0), ("rms", self.rms, self.rms_error)):
             end = (profile - 2 * error)[[0, -1]].max()
             if f"{name}_dispersion" in self.widths and end > _BRIGHT_END * profile.max():

@@ -25,6 +25,8 @@ _MARK = re.compile(
     rf"|{INVERSE_VARIANCE}$|var(iances?)?$|^inv(erse)?$"
 )
 _SIGNAL_TO_NOISE = re.compile(r"(flux)?(snr?|s2n|signaltonoise|overerr(or)?)")
+_RAW = re.compile(r"(sap|raw)?flux(raw)?")
+_DETRENDED = re.compile(r"kspsap|sys_rm|detrend|flatten|(^|_)(det|flat)(_|$)")
 _RELATIVE = {"frac", "fractional", "pct", "percent", "relative"}
 _SHORT_FORM = re.compile(r"[des](f|y|m|flux|mag|fnu|rate|[munµμ]?jy)")
 _UPPER = {"hi", "high", "up", "upper", "plus", "pos", "p", "u", "max"}
@@ -73,7 +75,25 @@ class Errors:
         found = [error for error, match in matches.items() if match == best != NameMatch.NONE]
         if len(found) > 1 and flux is not None:
             found = _by_position(self._table, flux, found)
+            exact = [one for one in found if "".join(_parts(one.name)) == _own_words(flux.name)[1]]
+            found = exact if len(exact) == 1 and best == NameMatch.OWN else found
+        if flux is not None and best > NameMatch.GENERIC and is_raw(flux):
+            # Filtering out slow changes leaves the errors as they were, if it keeps the level.
+            for copy in filter(is_detrended, self._table.columns):
+                levels = np.nanmedian([copy.numbers, flux.numbers], axis=1)
+                if copy.role == "flux" and abs(levels[0] - levels[1]) < abs(levels[1]) / 2:
+                    return self.of(copy)
         return best, found
+
+
+def is_raw(column: RawColumn) -> bool:
+    """Tell whether a name is that of a flux from which nothing was filtered."""
+    return bool(_RAW.fullmatch("".join(words(column.name))))
+
+
+def is_detrended(column: RawColumn) -> bool:
+    """Tell whether a name is that of a flux without its slow changes, which hold the lag."""
+    return bool(_DETRENDED.search("_".join(camel_words(column.name))))
 
 
 def are_two_sides(errors: list[RawColumn]) -> bool:

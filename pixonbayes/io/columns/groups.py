@@ -25,8 +25,15 @@ _BAND_ROLES = ("band", "wavelength", "velocity")
 _OBJECT_ROLES = ("object", "identity")
 # Degrees. Groups that lie further apart on the sky, with each in one place, are different objects.
 _SAME_PLACE = 5 / 3600
+# The photometric system in a band's label, as in sdssg, lsst::r or g_ztf; and the band in one.
+_SYSTEM = re.compile(
+    r"[\W_]*(sdss|sloan|ps1|lsst|decam|des|hsc|ztf|uvot|bessell?|johnson|cousins|2mass|band)[\W_]*",
+    re.IGNORECASE,
+)
+_SINGLE_BAND = re.compile(r"(?<![^\W_])[A-Za-z](?![^\W_])")
 _BAND_OR_LINE = re.compile(
     r"(z|ZTF_?)?[ugrizy]['ps]?|[UBVRIJHKY][cs]?|(UV)?[WM][12]|[co]|G|[BR]P"
+    r"|(?i:F\d{3,4}(W2?|M|N|LP|X)|[FN]UV|uv[wm][12])"
     r"|(?i:cont(inuum)?|line\d?|(h|ly)[ _-]?(a|b|g|alpha|beta|gamma|[αβγ])"
     r"|(mg|he|c|si)[ _-]?(i+|iv|[1-4]))"
 )
@@ -70,7 +77,14 @@ class Grouping(NamedTuple):
         """Whether every label is the bare name, or the number, of a filter or an emission line."""
         if self.role == "band" and (self.distinct or all(map(str.isdigit, self.names))):
             return True
-        return self.role != "flag" and all(_BAND_OR_LINE.fullmatch(name) for name in self.names)
+        bare = self.names if self.spans_surveys else [_SYSTEM.sub("", one) for one in self.names]
+        return self.role != "flag" and all(_BAND_OR_LINE.fullmatch(name) for name in bare)
+
+    @property
+    def spans_surveys(self) -> bool:
+        """Whether labels such as ps1_g and ztf_g name telescopes, as in a calibrated curve."""
+        stems = {_SINGLE_BAND.sub("", name) for name in self.names}
+        return len(stems) > 1 and 2 * len(stems & set(self.names)) < len(stems)
 
 
 def find_groupings(table: RawTable, roles: Roles, known: list[Grouping] | None) -> list[Grouping]:
@@ -86,11 +100,9 @@ def find_groupings(table: RawTable, roles: Roles, known: list[Grouping] | None) 
         chosen = Grouping(roles.label.labels(), role_of(roles.label.name), roles.label.name)
         kept = [one for one in found if one.distinct]
         found = kept if any(one.column == chosen.column for one in kept) else [chosen, *kept]
-    if known is not None:
-        return found
-    if table.blocks is not None:
+    if table.blocks is not None and (known is None or table.packed):
         found.insert(0 if table.packed else len(found), Grouping(table.blocks))
-    if table.packed or roles.label:
+    if known is not None or table.packed or roles.label:
         return found
     return sorted(found, key=lambda group: not group.may_be_bands)
 
@@ -105,6 +117,8 @@ def _grouping(table: RawTable, column: RawColumn) -> Grouping | None:
     count = len(set(labels))
     if role in ("", "number") and 1 < count <= len(labels) / 2 and _lie_apart(table, labels):
         role = "identity"
+    if count == 1 and "".join(words(column.name)) in ("zpsys", "magsys"):
+        return None
     most = len(labels) / 2 if role in _OBJECT_ROLES else min(MAX_GROUPS, len(labels) / 2)
     if set(labels) == {""} or count > most or is_clock(column):
         return None
@@ -175,8 +189,9 @@ def select_rows(table: RawTable, groupings: list[Grouping], selectors: list[str]
     """Return the mask of the rows that match every selector."""
     if table.packed and not selectors and len(names := groupings[0].names) > 1:
         raise InputError(
-            f"{table.name} holds {len(names)} curves: {listing(names)}, with the continuum "
-            f"first. Pick one by its position, as in {table.name}@1."
+            f"{table.name} holds {len(names)} curves: {listing(names)}"
+            f"{', with the continuum first' * (table.lines is not None)}. "
+            f"{how_to_pick(table.name, '1')}."
         )
     keep = np.ones(table.n_rows, dtype=bool)
     for selector in selectors:

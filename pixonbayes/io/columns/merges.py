@@ -9,6 +9,7 @@ from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.columns.groups import EVERY_GROUP, IN_MEMORY, MAX_GROUPS, Grouping, how_to_pick
+from pixonbayes.io.table import are_truth_values
 
 # Offsets of twice the variability leave a merged curve that is mostly offsets.
 _SEVERE = 2.0
@@ -61,7 +62,8 @@ def check_merges(
     """
     notices = []
     for grouping in groupings:
-        if 2 <= len(grouping.names) <= MAX_GROUPS and grouping.role != "object":
+        is_compared = grouping.role != "object" and not are_truth_values(grouping.names)
+        if is_compared and 2 <= len(grouping.names) <= MAX_GROUPS:
             LightCurve(*curve, name=name)  # Only a valid curve's groups compare.
             agreement = measure_agreement(*curve, grouping.labels)
             notices += _check_merge(agreement, grouping, name, insist=EVERY_GROUP in selectors)
@@ -94,7 +96,9 @@ def _check_merge(
             "pick one as PATH@NAME."
         )
         return [Notice("groups-disagree", message)]
-    if grouping.are_bands and not insist:
+    if (
+        grouping.are_bands or (grouping.role == "band" and not grouping.spans_surveys)
+    ) and not insist:
         message = (
             f"{name}: the bands {listing(names)} agree in flux and were merged. If they lag one "
             "another, pick one as PATH@NAME."

@@ -10,9 +10,23 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.data.values import kind_of
-from pixonbayes.io.columns.errors import Errors, NameMatch, are_two_sides, mean_of_sides
+from pixonbayes.io.columns.errors import (
+    Errors,
+    NameMatch,
+    are_two_sides,
+    is_detrended,
+    is_raw,
+    mean_of_sides,
+)
 from pixonbayes.io.columns.times import time_column
-from pixonbayes.io.headings import is_flux_unit, power_of_error, role_of, split_unit, words
+from pixonbayes.io.headings import (
+    bin_part,
+    is_flux_unit,
+    power_of_error,
+    role_of,
+    split_unit,
+    words,
+)
 from pixonbayes.io.table import RawColumn, RawTable
 
 # Names that can only mean the object's own flux, unlike "counts" or "comp_flux".
@@ -28,7 +42,6 @@ class Roles(NamedTuple):
         flagged: For each of the archive's reasons, the mask of rows that it marks as bad.
         limits: The mask of rows that hold a limit and not a measurement.
         band: The band, in a table with columns for several.
-        negative_masks: Whether a negative error masks its row, as in spectra.
     """
 
     time: RawColumn
@@ -41,7 +54,6 @@ class Roles(NamedTuple):
     flagged: Mapping[str, Array] = {}
     limits: Array | bool = False
     band: str = ""
-    negative_masks: bool = False
 
 
 def given_roles(table: RawTable, keys: Sequence[str | int]) -> Roles:
@@ -79,13 +91,15 @@ def guess_roles(table: RawTable, flux: RawColumn | None, magnitudes: bool | None
 
     `flux` is the flux column if the user has picked it from a table with several.
     """
-    time, is_picked = time_column(table), flux is not None
+    is_picked = flux is not None
     flux = flux or _flux_column(table, magnitudes)
+    time = time_column(table, flux)
     match, errors = Errors(table).of(flux)
     if len(errors) > 1 and not are_two_sides(errors):
         _refuse(table, f"several columns could be the error ({_names(errors)})")
     named = [time, flux, errors[0] if errors else None]
     spare = [column for column in _with_role(table, "") if column not in named]
+    spare = [column for column in spare if not (time and bin_part(column.name))]
     open_roles = named.count(None)
     if len(spare) < open_roles:
         role = ("time", "flux", "error")[named.index(None)] if not spare else "time, flux or error"
@@ -148,6 +162,8 @@ def _flux_column(table: RawTable, magnitudes: bool | None) -> RawColumn | None:
     """Return the flux. An unknown name can make the choice unclear, but never beats a known one."""
     possible = _with_role(table, "flux", "magnitude", "", "velocity")
     possible += [one for one in _with_role(table, "error") if power_of_error(one.name) == 2]
+    if any(map(is_raw, possible)):
+        possible = [column for column in possible if not is_detrended(column)]
     errors = dict(zip(possible, map(Errors(table).of, possible), strict=True))
     known = [column for column in possible if _is_known(column)]
 

@@ -3,117 +3,96 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import pairwise, takewhile
+from functools import partial
+from itertools import islice, takewhile
 from typing import Any
 
 import numpy as np
 
 from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.clocks import JD, MJD
 from pixonbayes.io.formats.containers import table_from_container
 from pixonbayes.io.headings import days_per
 from pixonbayes.io.table import RawColumn, RawTable, check_size
 
-_LIBRARIES = {"astropy": "astropy", "parquet": "pyarrow", "xlsx": "openpyxl"}
+_VOTABLE = re.compile(rb"<(\w+:)?VOTABLE\b")
+_EXTERNAL_STREAM = re.compile(rb"<(\w+:)?STREAM\b[^<>]*\bhref\s*=")
+_ORIGINS = {"MJD-origin": MJD, "JD-origin": JD}
+_PADDING = b"\xef\xbb\xbf \r\n\t"
+
+# The tables of one file: each one's title, and the function that reads it.
+Parts = list[tuple[str, Callable[[], RawTable]]]
 
 
 @contextmanager
-def through_extra(extra: str, kind: str, name: str) -> Iterator[None]:
-    """Surround a library's import and use, so that its absence or its failure gets one message."""
-    library = _LIBRARIES[extra]
+def read_by(library: str, kind: str, name: str, extra: str = "") -> Iterator[None]:
+    """Surround a library's use, so that its failure, or its `extra`'s absence, gets one message."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Mostly about units and styles outside a standard.
             yield
-    except ImportError:
-        raise InputError(
-            f"{name} is {kind}, which needs the extra pixonbayes[{extra}]: pip install {library}"
-        ) from None
     except InputError:
         raise
     except Exception as error:  # None of them has one class for a damaged file.
+        if extra and isinstance(error, ImportError):
+            raise InputError(
+                f"{name} is {kind}, which needs the extra pixonbayes[{extra}]: "
+                f"pip install {library}"
+            ) from None
         raise InputError(
             f"{name} looks like {kind}, but {library} cannot read it: {excerpt(str(error), 200)}. "
             "Check that the file is complete."
         ) from error
 
 
-_VOTABLE = re.compile(rb"<(\w+:)?VOTABLE\b")
-_EXTERNAL_STREAM = re.compile(rb"<(\w+:)?STREAM\b[^<>]*\bhref\s*=")
-_ORIGINS = {"MJD-origin": MJD, "JD-origin": JD}
-
-
-def parse_fits(content: bytes, name: str) -> RawTable | None:
-    """Return the first table of a FITS file, or None for any other file."""
+def parse_fits(content: bytes, name: str) -> Parts:
+    """Return the tables of a FITS file, or none for any other file."""
     if not content.startswith(b"SIMPLE  ="):
-        return None
-    with through_extra("astropy", "a FITS table", name):
-        from astropy.io import fits
-        from astropy.table import Table
+        return []
+    from astropy.io import fits
+    from astropy.table import Table
 
-        with fits.open(io.BytesIO(content), disable_image_compression=True) as units:
-            tables = [unit for unit in units if isinstance(unit, fits.BinTableHDU | fits.TableHDU)]
-            if not tables:
-                raise InputError(f"{name} is a FITS file with no table. Give a light curve.")
-            header = tables[0].header
-            check_size(header["NAXIS2"], header["TFIELDS"], name)
-            keywords = {**units[0].header, **header}
-            return table_from_container(Table.read(tables[0]), name, keywords)
+    def read(unit: Any) -> RawTable:
+        with read_by("astropy", "a FITS table", name):
+            check_size(unit.header["NAXIS2"], unit.header["TFIELDS"], name)
+            return table_from_container(Table.read(unit), name, {**units[0].header, **unit.header})
+
+    with read_by("astropy", "a FITS table", name):
+        units = fits.open(io.BytesIO(content), disable_image_compression=True)
+        tables = [unit for unit in units if isinstance(unit, fits.BinTableHDU | fits.TableHDU)]
+    if not tables:
+        raise InputError(f"{name} is a FITS file with no table. Give a light curve.")
+    return [(unit.name, partial(read, unit)) for unit in tables]
 
 
-def parse_votable(content: bytes, name: str) -> RawTable | None:
-    """Return the first table of a VOTable, or None for any other file."""
-    if not (
-        content[:200].lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<")
-        and _VOTABLE.search(content[:20_000])
-    ):
-        return None
+def parse_votable(content: bytes, name: str) -> Parts:
+    """Return the tables of a VOTable, or none for any other file."""
+    if not (content[:200].lstrip(_PADDING).startswith(b"<") and _VOTABLE.search(content[:20_000])):
+        return []
     if _EXTERNAL_STREAM.search(content):
         raise InputError(
             f"{name} is a VOTable whose rows lie elsewhere. Download it with its data."
         )
     check_size(content.count(b"<TR>"), 1, name)
-    with through_extra("astropy", "a VOTable", name):
-        from astropy.io import votable
+    from astropy.io import votable
 
-        document = votable.parse(
-            io.BytesIO(content.lstrip(b"\xef\xbb\xbf \r\n\t")), verify="ignore"
-        )
-        tables = [one for one in document.iter_tables() if len(one.array)]
-        if not tables:
-            raise InputError(f"{name} is a VOTable with no rows. Check the query that made it.")
-        table = table_from_container(tables[0].to_table(use_names_over_ids=True), name)
-        systems = {system.ID: system.timeorigin for system in document.iter_timesys()}
-        origins = {field.name: systems.get(field.ref) for field in tables[0].fields}
-        columns = [_from_origin(column, origins.get(column.name)) for column in table.columns]
-    message = f"{name} holds {len(tables)} tables, and the first was read. Save another alone."
-    notices = (Notice("first-table", message),) * (len(tables) > 1)
-    return replace(table, columns=tuple(columns), notices=notices)
+    def read(element: Any) -> RawTable:
+        with read_by("astropy", "a VOTable", name):
+            table = table_from_container(element.to_table(use_names_over_ids=True), name)
+            systems = {system.ID: system.timeorigin for system in document.iter_timesys()}
+            origins = {field.name: systems.get(field.ref) for field in element.fields}
+            columns = (_from_origin(column, origins.get(column.name)) for column in table.columns)
+            return replace(table, columns=tuple(columns))
 
-
-def parse_described_text(lines: list[str], name: str) -> RawTable | None:
-    """Return an ECSV or machine-readable table, or None for any other text."""
-    if lines[0].startswith("# %ECSV"):
-        return read_with_astropy(lines, "ascii.ecsv", "an ECSV table", name)
-    if any(line[:30].lower().startswith("byte-by-byte description") for line in lines):
-        content = [line for line in lines if line.strip()]
-        return read_with_astropy(content, "ascii.mrt", "a machine-readable table", name)
-    return None
-
-
-def read_with_astropy(
-    source: Any, file_format: str, kind: str, name: str, **options: Any
-) -> RawTable:
-    """Return a table in one of Astropy's formats. `kind` names that format in messages."""
-    with through_extra("astropy", kind, name):
-        from astropy.table import Table
-
-        table = Table.read(source, format=file_format, **options)
-    return table_from_container(table, name)
+    with read_by("astropy", "a VOTable", name):
+        document = votable.parse(io.BytesIO(content.lstrip(_PADDING)), verify="ignore")
+    if not (tables := [one for one in document.iter_tables() if len(one.array)]):
+        raise InputError(f"{name} is a VOTable with no rows. Check the query that made it.")
+    return [(one.name or "", partial(read, one)) for one in tables]
 
 
 def _from_origin(column: RawColumn, timeorigin: Any) -> RawColumn:
@@ -123,42 +102,52 @@ def _from_origin(column: RawColumn, timeorigin: Any) -> RawColumn:
     return column.in_days(step, 0.0, float(_ORIGINS.get(timeorigin, timeorigin)))
 
 
-def parse_ipac(lines: list[str], name: str) -> RawTable | None:
-    """Return an IPAC table, or None for any other text."""
-    content = [
-        (number, line)
-        for number, line in enumerate(lines, start=1)
-        if line.strip() and not line.startswith(("\\", "#"))
-    ]
-    head = [line.rstrip() for _, line in takewhile(lambda one: one[1].startswith("|"), content)]
-    body = content[len(head) :]
+def parse_described_text(lines: list[str], name: str) -> RawTable | None:
+    """Return an ECSV, machine-readable or IPAC table, or None for any other text."""
+    if lines[0].startswith("# %ECSV"):
+        return read_with_astropy(lines, "ascii.ecsv", "an ECSV table", name)
+    if any(line[:30].lower().startswith("byte-by-byte description") for line in lines):
+        content = [line for line in lines if line.strip()]
+        table = read_with_astropy(content, "ascii.mrt", "a machine-readable table", name)
+        notes = (line for line in content if line.startswith("Note") and "JD" in line)
+        return replace(table, preamble=tuple(notes))
+    return _parse_ipac(lines, name)
+
+
+def _parse_ipac(lines: list[str], name: str) -> RawTable | None:
+    """Return a table under one to four lines of names, types, units and nulls between bars."""
+    rows = {n: one for n, one in enumerate(lines, 1) if one.strip() and one[0] not in "\\#"}
+    head = list(takewhile(lambda line: line.startswith("|"), rows.values()))
+    body = dict(islice(rows.items(), len(head), None))
     # Markdown's tables and their kin have bars in the rows too.
-    if not 1 <= len(head) <= 4 or not body or "|" in body[0][1]:
+    if not 1 <= len(head) <= 4 or not body or "|" in next(iter(body.values())):
         return None
-    headings, _, units, nulls = (
-        [cell.strip(" -") if row < 3 else cell.strip() for cell in line.strip("|").split("|")]
-        for row, line in enumerate(head + [""] * (4 - len(head)))
-    )
-    check_size(len(body), len(headings), name)
+    cells = [line.strip().strip("|").split("|") for line in head]
+    check_size(len(body), len(cells[0]), name)
     bars = [index for index, character in enumerate(head[0]) if character == "|"]
-    rows = [_cells(line, bars, len(headings), f"{name}, line {number}") for number, line in body]
-    blank = [""] * len(headings)
-    columns = tuple(
-        RawColumn.from_cells(heading, unit, ["" if cell == null else cell for cell in cells])
-        for heading, unit, null, *cells in zip(
-            headings, units + blank, nulls + blank, *rows, strict=False
-        )
-    )
-    return RawTable(name, columns, lines=np.array([number for number, _ in body]))
+    # Astropy would silently lose the digits under a bar, so a moved row is divided at its spaces.
+    moved = [n for n, line in body.items() if any(line[bar : bar + 1].strip() for bar in bars)]
+    if moved or len(bars) != len(cells[0]) + 1 or len({len(one.rstrip()) for one in head}) > 1:
+        for number in (n for n, line in body.items() if len(line.split()) != len(cells[0])):
+            raise InputError(
+                f"{name}, line {number} does not have {len(cells[0])} values between the bars of "
+                "the header. Write null for a missing value."
+            )
+        cells += [line.split() for line in body.values()]
+        width = max(len(cell) for row in cells for cell in row)
+        padded = ["|".join(["", *(cell.rjust(width) for cell in row), ""]) for row in cells]
+        head, body = padded[: len(head)], dict(zip(body, padded[len(head) :], strict=True))
+    source = [*head, *(line.replace("|", " ") for line in body.values())]
+    table = read_with_astropy(source, "ascii.ipac", "an IPAC table", name, guess=False)
+    return replace(table, lines=np.array(list(body)))
 
 
-def _cells(line: str, bars: list[int], count: int, place: str) -> list[str]:
-    """Divide a row under the bars, or at its spaces if it has been moved from under them."""
-    if len(bars) == count + 1 and not any(line[bar : bar + 1].strip() for bar in bars):
-        return [line[start:stop].strip() for start, stop in pairwise(bars)]
-    if len(cells := line.split()) != count:
-        raise InputError(
-            f"{place} has {len(cells)} values for {count} columns, and they are not between the "
-            "bars of the header. Write null for a missing value."
-        )
-    return cells
+def read_with_astropy(
+    source: Any, file_format: str, kind: str, name: str, **options: Any
+) -> RawTable:
+    """Return a table in one of Astropy's formats. `kind` names that format in messages."""
+    from astropy.table import Table
+
+    with read_by("astropy", kind, name):
+        table = Table.read(source, format=file_format, **options)
+    return table_from_container(table, name)

@@ -1,4 +1,4 @@
-"""Tables from pandas frames, Astropy tables and NumPy arrays, without importing the first two."""
+"""Tables from pandas frames, Astropy tables and NumPy arrays."""
 
 import re
 from collections.abc import Mapping
@@ -30,8 +30,12 @@ def table_from_container(
     check_size(max((len(values) for _, values in named), default=0), len(named), name)
     if len({len(values) for _, values in named}) != 1:
         raise InputError(f"{name} needs columns of equal length for time, flux and error.")
-    named = _unnested([(heading, _summed(heading, values)) for heading, values in named], name)
-    table = RawTable(name, tuple(_column(heading, values, name) for heading, values in named))
+    named = [
+        part for heading, values in named for part in _fields(heading, _summed(heading, values))
+    ]
+    named, positions = _unnested(named, name)
+    columns = tuple(_column(heading, values, name) for heading, values in named)
+    table = RawTable(name, columns, blocks=positions, packed=positions is not None)
     if not hasattr(source, "colnames"):
         return table
     return with_fits_times(table, header or source.meta, source.colnames, edited=not header)
@@ -44,30 +48,75 @@ def _summed(heading: str, values: Any) -> Any:
     return values[:, 0] + values[:, 1] if is_pair and is_time else values
 
 
-def _unnested(named: list[tuple[str, Any]], name: str) -> list[tuple[str, Any]]:
-    """Give each point a row, where a row's cells are arrays over the epochs or over a spectrum."""
+def _first_filled(values: Any) -> Any:
+    """Return the first cell that is neither None, NaN nor an empty list."""
+    if getattr(getattr(values, "dtype", None), "kind", "O") != "O" and np.ndim(values) == 1:
+        return None
+    return next((one for one in values if hasattr(one, "__len__") and len(one)), None)
+
+
+def _fields(heading: str, values: Any) -> list[tuple[str, Any]]:
+    """Divide a column of records, or of lists of records, into a column for each field."""
+    first: Any = _first_filled(values) if not hasattr(values, "jd1") else None
+    is_list = isinstance(first, list | np.ndarray)
+    if not isinstance(record := first[0] if is_list else first, dict):
+        return [(heading, values)]
+
+    def field(cell: Any, key: str) -> Any:
+        if isinstance(cell, list | np.ndarray):
+            return np.array([(one or {}).get(key) for one in cell])
+        return cell.get(key) if isinstance(cell, dict) else None
+
+    return [
+        (f"{heading}.{key}", np.fromiter((field(cell, key) for cell in values), dtype=object))
+        for key in record
+    ]
+
+
+def _unnested(named: list[tuple[str, Any]], name: str) -> tuple[list[tuple[str, Any]], Any]:
+    """Give each point a row, where a row's cells are arrays over epochs, wavelengths or bands.
+
+    For bands, also return each new row's position in its arrays, from 1; otherwise None.
+    """
     arrays = {
-        heading: [np.ma.atleast_1d(cell) for cell in values]
+        heading: [np.ma.array(cell if np.ndim(cell) else []) for cell in values]
         for heading, values in named
-        if len(values) and isinstance(first := next(iter(values)), np.ndarray) and first.ndim
+        if not hasattr(values, "jd1") and isinstance(_first_filled(values), list | np.ndarray)
     }
-    # Arrays beside a plain column of times run over something else, such as apertures.
-    axes = [one for one in arrays if role_of(one) in ("time", "wavelength", "velocity")]
-    if not any(role_of(heading) == "time" for heading, _ in named):
+    roles = {heading: role_of(heading.rpartition(".")[2]) for heading, _ in named}
+    axes = [one for one in arrays if roles[one] in ("time", "wavelength", "velocity")]
+    if "time" not in roles.values():
         axes += [one for one, values in named if one in arrays and np.ndim(values) == 1]
+    fluxes = [one for one, role in roles.items() if role in ("flux", "magnitude")]
+    # Beside a plain column of fluxes, arrays run over something else, such as apertures.
+    over_bands = not axes and bool(fluxes) and set(fluxes) <= set(arrays)
+    axes = fluxes if over_bands else axes
     counts = [len(cell) for cell in arrays[axes[0]]] if axes else []
     nested = {one: cells for one, cells in arrays.items() if list(map(len, cells)) == counts}
-    nested = nested if len(nested) >= 3 else {}
-    named = [(one, values) for one, values in named if one in nested or one not in arrays]
+    nested = nested if len(nested) >= 3 - over_bands else {}
+    # An object's mean flux, or its first date, must not be taken for its light curve's.
+    outdone = {roles[one] for one in nested} & {"time", "flux", "magnitude", "error"}
+    outdone |= {"flux", "magnitude"} if outdone & {"flux", "magnitude"} else set()
+    named = [
+        (one, values)
+        for one, values in named
+        if one in nested or (one not in arrays and roles[one] not in outdone)
+    ]
     if not nested:
-        return named
+        return named, None
     check_size(sum(counts), len(named), name)
     unnested = []
     for heading, values in named:
-        cells = nested.get(heading)
-        flat = np.ma.concatenate(cells) if cells else np.repeat(np.asarray(values), counts)
-        unnested.append((f"{heading} [{unit}]" if (unit := unit_name(values)) else heading, flat))
-    return unnested
+        if cells := nested.get(heading):
+            flat: Any = np.ma.concatenate([cell for cell in cells if len(cell)])
+        else:
+            plain = values if hasattr(values, "jd1") else np.asarray(values)
+            flat = plain[np.repeat(np.arange(len(counts)), counts)]
+        # A record's own name, as in epochs.flux, must not decide its fields' roles.
+        title = heading.rpartition(".")[2] if role_of(heading.rpartition(".")[0]) else heading
+        unnested.append((f"{title} [{unit}]" if (unit := unit_name(values)) else title, flat))
+    positions = np.array([str(n + 1) for count in counts for n in range(count)], dtype=object)
+    return unnested, positions if over_bands else None
 
 
 def _named_columns(source: Any, name: str) -> list[tuple[str, Any]]:
@@ -97,11 +146,16 @@ def _named_columns(source: Any, name: str) -> list[tuple[str, Any]]:
 
 def _column(heading: str, values: Any, source: str) -> RawColumn:
     name, unit = split_unit("" if _AUTOMATIC_NAME.fullmatch(heading) else heading)
-    unit = unit_name(values) or unit
+    column = _bare_column(name, unit_name(values) or unit, values, f"{source}: column {heading}")
+    description = getattr(getattr(values, "info", None), "description", None)
+    return replace(column, description=description) if isinstance(description, str) else column
+
+
+def _bare_column(name: str, unit: str, values: Any, title: str) -> RawColumn:
     kind = getattr(getattr(values, "dtype", None), "kind", "O")
     if not hasattr(values, "jd1") and kind not in "fiumM":
         return RawColumn.from_cells(name, unit, [_text(cell) for cell in values])
-    numbers = as_floats(values, f"{source}: column {heading}")
+    numbers = as_floats(values, title)
     if hasattr(values, "jd1") or kind in "mM":
         return RawColumn.from_numbers(name, "d", numbers, MJD if are_dates(values) else None)
     column = replace(RawColumn.from_numbers(name, unit, numbers), resolution=resolution(values))

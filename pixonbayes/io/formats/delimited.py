@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from itertools import chain, repeat
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.reading import MAX_COLUMNS
 from pixonbayes.io.cells import decimal_mark, is_value, parse_cell
 from pixonbayes.io.formats.dialects import (
+    DELIMITERS,
     comment_text,
     content_lines,
     count_values,
@@ -20,15 +22,20 @@ from pixonbayes.io.formats.dialects import (
     find_header,
     find_units,
     is_full_row,
+    split_cells,
     split_line,
     unfold_latex_head,
+    with_whole_cells,
 )
-from pixonbayes.io.headings import role_of, split_unit
+from pixonbayes.io.headings import is_unit, role_of, split_unit
 from pixonbayes.io.table import RawColumn, RawTable, check_size
 
 # Room for the widest table allowed, at twenty characters a cell.
 _MAX_LINE_LENGTH = 20 * MAX_COLUMNS
 _SAMPLE_ROWS = 200
+_COUNTED_HEADING = re.compile(r"(.*\S)\s(\d{1,9})")
+# Shorter runs, on average, are a file's spacing and not its structure.
+_MIN_MEAN_BLOCK = 3
 
 
 class _Row(NamedTuple):
@@ -38,6 +45,8 @@ class _Row(NamedTuple):
 
 def parse_text_table(lines: list[str], name: str) -> RawTable:
     """Return the table in `lines`, without its titles, comments, rules and footnotes."""
+    written, lines = lines, with_whole_cells(lines)
+    has_blocks = lines == written  # The blanks that a joined cell leaves divide nothing.
     delimiter, rows = _split_rows(lines, name)
     rows = _data_rows(rows)
     above = lines[: rows[0].line - 1]
@@ -59,11 +68,44 @@ def parse_text_table(lines: list[str], name: str) -> RawTable:
         name,
         _make_columns(cells, paired, headings or [], units),
         lines=line_numbers,
-        blocks=label_blocks(lines, line_numbers, name),
+        blocks=label_blocks(lines, line_numbers, name) if has_blocks else None,
         preamble=tuple(line for line in lines[: len(above)] if line.strip()),
     )
     _check_decimal_marks(table)
     return table
+
+
+def parse_headed_table(
+    lines: list[str], name: str, is_header: Callable[[list[str]], bool]
+) -> RawTable:
+    """Return a table of any cells, numbers or not, under the first line that `is_header`.
+
+    A cell beyond the last heading goes to a column with no name.
+    """
+    lines = with_whole_cells(lines)
+    headers = (
+        (index, delimiter, cells)
+        for index, line in enumerate(lines[:_SAMPLE_ROWS])
+        for delimiter in DELIMITERS
+        if is_header(cells := split_cells(comment_text(line) or line, delimiter))
+    )
+    index, delimiter, headings = next(headers, (len(lines), "", []))
+    rows: dict[int, list[str]] = {}
+    for number, line in enumerate(lines[index + 1 :], start=index + 2):
+        cells = split_cells(line, delimiter)
+        filled = [cell for cell in cells if cell.strip("-=+: ")]
+        # A spreadsheet quotes a comment that holds a comma, but then leaves the row empty.
+        is_comment = line.lstrip()[:1] in "#%!" or (comment_text(line) and len(filled) == 1)
+        are_units = not rows and all(is_unit(cell) or cell[0] in "([" for cell in filled)
+        if filled and not (is_comment or are_units or cells == headings):
+            rows[number] = cells
+    width = max(map(len, [headings, *rows.values()]))
+    check_size(len(rows), width, name)
+    padded = (cells + [""] * (width - len(cells)) for cells in [headings, *rows.values()])
+    columns = [
+        RawColumn.from_cells(title, "", cells) for title, *cells in zip(*padded, strict=True)
+    ]
+    return RawTable(name, tuple(columns), np.array(list(rows)), preamble=tuple(lines[:index]))
 
 
 def _split_rows(lines: list[str], name: str) -> tuple[str, list[_Row]]:
@@ -207,11 +249,6 @@ def _check_decimal_marks(table: RawTable) -> None:
             f"{table.name} has both {comma} and {point}, so a comma could mark decimals or "
             "thousands. Use one decimal mark, and no thousands separators."
         )
-
-
-_COUNTED_HEADING = re.compile(r"(.*\S)\s(\d{1,9})")
-# Shorter runs, on average, are a file's spacing and not its structure.
-_MIN_MEAN_BLOCK = 3
 
 
 def label_blocks(lines: list[str], rows: Array, name: str) -> Array | None:

@@ -10,11 +10,15 @@ from pixonbayes.io.headings import is_unit, role_of, split_unit
 
 SPACES = " "
 # Where several fit, the first wins: commas and spaces also occur inside cells.
-_DELIMITERS = ("&", ";", "\t", "|", ",", SPACES)
+DELIMITERS = ("&", ";", "\t", "|", ",", SPACES)
 _SAMPLE_LINES = 200
 
 # A spreadsheet's #N/A and #DIV/0! are cells, not comments.
 _COMMENT_MARK = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|!|//)[#%!\s]*""")
+_NUMBERED_NAME = re.compile(r'\s*"#\d{1,3}"[\s,;|]+[^\s,;|]')
+_OPEN_QUOTE = re.compile(r'(^|[,;\t|]) *"[^"]*(""[^"]*)*$')
+# A quoted cell may run over this many lines.
+_LONGEST_QUOTE = 20
 _QUOTED_OR_COMMENT = re.compile(r'(?<![^\s,;|&])"[^"]*"|\s(#(?!N/A|[A-Z/0]+[!?]|\d)|% )')
 _RULE = re.compile(r"""[\s\-=+|:_,;&"]*""")
 _DATE_AND_CLOCK = re.compile(r"(?<=\d{4}[-/]\d\d[-/]\d\d) (?=\d\d:\d\d)")
@@ -45,8 +49,19 @@ _LATEX = (
 
 def comment_text(line: str) -> str | None:
     """Return what a comment line says, or None for any other line."""
-    mark = _COMMENT_MARK.match(line)
+    mark = None if _NUMBERED_NAME.match(line) else _COMMENT_MARK.match(line)
     return line[mark.end() :].rstrip('\t ,;"') if mark else None
+
+
+def with_whole_cells(lines: list[str]) -> list[str]:
+    """Join the lines of a quoted cell that holds line breaks. Every row keeps its line number."""
+    lines = list(lines)
+    for start, line in enumerate(lines):
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line) and line.lstrip()[0] not in "#%!":
+            following = enumerate(lines[start + 1 : start + _LONGEST_QUOTE], start + 2)
+            if stop := next((stop for stop, one in following if one.count('"') % 2), None):
+                lines[start:stop] = [" ".join(lines[start:stop]), *[""] * (stop - start - 1)]
+    return lines
 
 
 def content_lines(lines: list[str]) -> list[tuple[int, str]]:
@@ -76,8 +91,14 @@ def split_line(line: str, delimiter: str) -> list[str]:
         for pattern in _TWO_SIDED:
             line = pattern.sub(r"±\1±\2", line)
     if delimiter == SPACES:
-        line = _HALF_OF_THE_DAY.sub("", _LOOSE_LIMIT.sub(r"\1", line))
-        return [word.strip('"') for word in _WORD.findall(_DATE_AND_CLOCK.sub("T", line))]
+        line = _DATE_AND_CLOCK.sub("T", _HALF_OF_THE_DAY.sub("", _LOOSE_LIMIT.sub(r"\1", line)))
+    return split_cells(line, delimiter)
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a line as they are written, without their quotes."""
+    if delimiter == SPACES:
+        return [word.strip('"') for word in _WORD.findall(line)]
     if delimiter == "|":
         line = line.strip().strip("|")
     try:
@@ -119,7 +140,7 @@ def find_delimiter(lines: list[str]) -> str | None:
         return max(Counter(len(row) for row in rows if is_full_row(row)).values(), default=0)
 
     text = "".join(sample)
-    scores = {one: score(one) for one in _DELIMITERS if one == SPACES or one in text}
+    scores = {one: score(one) for one in DELIMITERS if one == SPACES or one in text}
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] else None
 

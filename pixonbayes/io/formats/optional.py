@@ -1,20 +1,20 @@
 """The formats whose libraries are optional: Parquet (PyArrow) and Excel (openpyxl)."""
 
 import io
-from dataclasses import replace
+import re
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.reading import MAX_COLUMNS, MAX_FILE_BYTES
 from pixonbayes.io.files import ZIP_SIGNATURE, check_bytes
-from pixonbayes.io.formats.astropy_tables import read_with_astropy, through_extra
+from pixonbayes.io.formats.astropy_tables import Parts, read_by, read_with_astropy
 from pixonbayes.io.formats.containers import table_from_container
-from pixonbayes.io.formats.delimited import parse_text_table
 from pixonbayes.io.formats.records import table_from_records
 from pixonbayes.io.table import LONGEST_CELL, RawTable, check_size
 
@@ -23,7 +23,7 @@ def parse_parquet(content: bytes, name: str) -> RawTable | None:
     """Return the table in a Parquet file, or None for any other file."""
     if not content.startswith(b"PAR1"):
         return None
-    with through_extra("parquet", "a Parquet file", name):
+    with read_by("pyarrow", "a Parquet file", name, "parquet"):
         from pyarrow import parquet
 
         file = parquet.ParquetFile(io.BytesIO(content))
@@ -105,34 +105,32 @@ def _values(column: Any) -> Any:
 _ROWS_IN_A_SHEET = 2**20
 
 
-def parse_spreadsheet(content: bytes, name: str, max_lines: int) -> RawTable | None:
-    """Return the first sheet with numbers in it, or None for any other file.
+def parse_spreadsheet(
+    content: bytes, name: str, max_lines: int, parse: Callable[[list[str], str], RawTable]
+) -> Parts:
+    """Return the sheets of a workbook, or none for any other file.
 
-    The sheet is read as text with tabs, so titles, notes and units are found as in any table.
+    A sheet goes to `parse` as text with tabs, so titles, notes and units are found as in any table.
     """
     if not content.startswith(ZIP_SIGNATURE):
-        return None
-    with through_extra("xlsx", "a spreadsheet", name):
+        return []
+
+    def read(sheet: Any) -> RawTable:
+        with read_by("openpyxl", "a spreadsheet", name):
+            rows = _filled_cells(sheet, name, max_lines)
+        filled = sorted({index for row in rows.values() for index in row})
+        check_size(len(rows), len(filled), name)
+        lines, size = [""] * (max(rows, default=0) + 1), 0
+        for number, row in rows.items():
+            lines[number] = "\t".join(_text(row.get(index, "")) for index in filled)
+            check_bytes(size := size + len(lines[number]), name)
+        return parse(lines, name)
+
+    with read_by("openpyxl", "a spreadsheet", name, "xlsx"):
         from openpyxl import load_workbook
 
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = book.worksheets
-        for sheet in sheets:
-            rows = _filled_cells(sheet, name, max_lines)
-            if any(isinstance(cell, int | float) for row in rows.values() for cell in row.values()):
-                break
-    filled = sorted({index for row in rows.values() for index in row})
-    check_size(len(rows), len(filled), name)
-    lines, size = [""] * (max(rows, default=0) + 1), 0
-    for number, row in rows.items():
-        lines[number] = "\t".join(_text(row.get(index, "")) for index in filled)
-        check_bytes(size := size + len(lines[number]), name)
-    message = (
-        f"{name} has {len(sheets)} sheets, and '{excerpt(sheet.title)}' was read. To read another, "
-        "save it alone."
-    )
-    notices = (Notice("first-table", message),) * (len(sheets) > 1)
-    return replace(parse_text_table(lines, name), notices=notices)
+        return [(sheet.title, partial(read, sheet)) for sheet in book.worksheets]
 
 
 def _filled_cells(sheet: Any, name: str, max_lines: int) -> dict[int, dict[int, Any]]:
@@ -159,4 +157,5 @@ def _text(cell: Any) -> str:
         return cell.isoformat()
     text = " ".join(str(cell)[:LONGEST_CELL].replace('"', "").split())
     # In quotes, no part of a cell is taken for a comment.
-    return f'"{text}"' if text[:1].isalpha() and ("#" in text or "%" in text) else text
+    is_name = text[:1].isalpha() or re.fullmatch(r"#\d{1,3}", text)
+    return f'"{text}"' if is_name and ("#" in text or "%" in text) else text

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.labels import excerpt
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.io.cells import is_value, parse_cell
@@ -130,8 +129,8 @@ def brains_shape(lines: list[str]) -> tuple[int, int] | None:
     return (int(shape[1]), int(shape[2])) if shape and is_value(comments[-1]) else None
 
 
-def parse_brains(lines: list[str], name: str) -> tuple[Array, Array, Array, Array] | None:
-    """Return time, then wavelength, flux and error by epoch and bin; None for other files."""
+def parse_brains(lines: list[str], name: str) -> RawTable | None:
+    """Return a row for each epoch and bin, with the time in a column headed #; else None."""
     if (shape := brains_shape(lines)) is None:
         return None
     times = {
@@ -153,5 +152,6 @@ def parse_brains(lines: list[str], name: str) -> tuple[Array, Array, Array, Arra
                 f"{name}, line {number}: this epoch has {size} bins, but the first line promises "
                 f"{shape[1]}. Put all epochs on one grid, and mask absent bins by a negative error."
             )
-    wavelength, flux, error = (table.numbers(c).reshape(shape) for c in table.columns[:3])
-    return np.array(list(times.values()), dtype=float), wavelength, flux, error
+    time = np.repeat(np.array(list(times.values()), dtype=float), sizes)
+    columns = RawColumn.from_numbers("#", "", time), *table.columns[:3]
+    return replace(table, columns=columns, blocks=np.repeat(list(times), sizes), packed=True)

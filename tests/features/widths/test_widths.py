@@ -1,3 +1,4 @@
+import astropy.units as u
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -116,3 +117,43 @@ def test_empty_bins_add_little_error_and_a_mean_that_is_no_guide_cuts_nothing():
     for flux in (sharp.flux - sharp.flux.mean(axis=0), sharp.flux - 0.1):
         found = pb.line_widths((sharp.time, VELOCITY, flux, sharp.error), quiet=True)
         assert found["rms_dispersion"].median == pytest.approx(SIGMA, rel=0.008)
+
+
+def test_bins_that_are_not_in_km_per_s_are_refused_unless_they_say_so():
+    series = spectra(0)
+    wavelength = 4861 * (1 + VELOCITY / 299_792.458)
+    expected = pb.line_widths(series)["rms_dispersion"].median
+    continuum = pb.LightCurve(series.time, series.flux[:, 20], series.error[:, 0])
+    for bins, cause in ((wavelength, "seem to be wavelengths"), (1000 * VELOCITY, "m/s")):
+        source = (series.time, bins, series.flux, series.error)
+        with pytest.raises(pb.InputError, match=cause):
+            pb.line_widths(source)
+        with pytest.raises(pb.InputError, match=cause):
+            pb.fit2d(continuum, source)
+    for bins, centre in ((wavelength * u.AA, 0.4861 * u.um), (1000 * VELOCITY * u.m / u.s, None)):
+        found = pb.line_widths((series.time, bins, series.flux, series.error), line_centre=centre)
+        assert found["rms_dispersion"].median == pytest.approx(expected)
+    # Velocities that still hold the galaxy's own are velocities all the same.
+    found = pb.line_widths((series.time, VELOCITY + 9000, series.flux, series.error))
+    assert found["rms_dispersion"].median == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("level", [0.1, 2])
+def test_a_varying_continuum_under_the_line_gives_no_width(capsys, level):
+    series = spectra(0, nightly=0)
+    continuum = level * np.outer(1 + 0.2 * np.sin(series.time / 9), 1 - VELOCITY / 40_000)
+    found = pb.line_widths((series.time, VELOCITY, series.flux + continuum, series.error))
+    assert np.isnan([one.value for one in found.values()]).all()
+    assert "Subtract the continuum" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("share", [0.55, 0.45, 0.27, 0.1])
+def test_a_weaker_peak_counts_below_half_and_widens_the_interval_as_it_fades(capsys, share):
+    time, rng = np.arange(40.0), np.random.default_rng(0)
+    flux = np.outer(1 + 0.2 * np.sin(time / 5), gaussian(500, -2000) + share * gaussian(500, 2000))
+    source = (time, VELOCITY, rng.normal(flux, 0.003), np.full(flux.shape, 0.003))
+    found = pb.line_widths(source)["mean_fwhm"]
+    one, both = GAUSSIAN_FWHM * 500, GAUSSIAN_FWHM * 500 + 4000
+    assert found.lower95 == pytest.approx(both if share > 0.4 else one, rel=0.04)
+    assert found.upper95 == pytest.approx(both if share > 0.2 else one, rel=0.04)
+    assert ("second peak" in capsys.readouterr().err) == (share == 0.27)
