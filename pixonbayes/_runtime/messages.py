@@ -38,6 +38,7 @@ SEVERITIES: dict[str, Severity] = {
     "window-too-long": "note",
     "low-overlap": "note",
     "prompt-light": "note",
+    "shared-errors": "note",
     "errors-inflated": "note",
     "errors-too-large": "note",
     "outliers": "note",

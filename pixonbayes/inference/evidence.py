@@ -105,8 +105,11 @@ def no_echo_evidence(echo: Echo, rng: np.random.Generator) -> Evidence:
     The line may drift even if `echo` does not allow it. Otherwise any variable line would count
     as an echo.
     """
-    # With no response at all the lags do not matter, and two make the matrices narrow.
-    narrow = replace(echo.grid, low=echo.grid.high - echo.grid.step, n_lags=2)
+    # With no response at all the lags do not matter, and two make the matrices narrow. Shared
+    # errors need the two about zero.
+    lags = echo.grid.lags
+    last = max(int(np.searchsorted(lags, 0)), 1) if echo.shared_errors else len(lags) - 1
+    narrow = replace(echo.grid, low=lags[last] - echo.grid.step, high=lags[last], n_lags=2)
     grid = echo.grid if echo.prompt else narrow
     processes = list(dict.fromkeys([*echo.processes, Drift]))
     null, psi = replace(echo, grid=grid, processes=processes), np.zeros((_DRAWS, grid.size))

@@ -110,8 +110,8 @@ class Settings(OptionTable):
         False, "the line also holds a share of the continuum, as a broad band does", bool, since=3
     )
     shared_errors: str = option(
-        "auto", "errors that the bins of a spectrum share", str, choices=("auto", "none"),
-        since=2, before="none",
+        "auto", "errors that both curves, or the bins of a spectrum, share", str,
+        choices=("auto", "none"), since=2, before="none",
     )  # fmt: skip
     robust: bool = option(False, "set outliers aside and fit again", bool)
     calibrate: bool = option(
@@ -175,6 +175,11 @@ class Settings(OptionTable):
         """Spectra give a width of their own, but a light curve does not."""
         if self.virial_factor and not self.line_width:
             raise InputError("A mass needs the line's width too. Add --line-width WIDTH ERROR.")
+
+    @property
+    def _is_plain_recipe(self) -> bool:
+        """Whether these are the four options that ask for the paper's model and nothing more."""
+        return (self.drift, self.map, self.refine, self.prior) == ("none", "paper", 1, "flat")
 
     def _completed(self, kind: Kind) -> "Settings":
         """Fill in the defaults of one kind of data, and refuse what does not go with it."""

@@ -18,9 +18,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
+from pixonbayes.model.design import Filters
 from pixonbayes.model.echo import Echo, Hidden
 from pixonbayes.model.noise import NoiseParameters
-from pixonbayes.model.solvers import banded
 from pixonbayes.model.solvers.frontal import Factors
 
 # Banded matrices are built for several walkers at once, up to this many values in all.
@@ -41,11 +41,11 @@ def given(echo: Echo, psi: Array, noise: NoiseParameters) -> "Conditional":
 @dataclass(frozen=True, eq=False)
 class NormalEquations:
     """What the data add, for each row: `bands` is A less the prior of the shared values,
-    `pulls` is Bᵀ, and `inner` is C − 1. Of the noise's parameters, only η has entered."""
+    `pulls` is Bᵀ, and `inner` is C − 1. Of the noise's parameters, only η and ρ have entered."""
 
     echo: Echo
     weights: Array
-    taps: Array
+    filters: Filters
     columns: Array
     bands: Array
     pulls: Array
@@ -56,18 +56,17 @@ class NormalEquations:
         cls, echo: Echo, psi: Array, noise: NoiseParameters, onto: Array | None = None
     ) -> "NormalEquations":
         """`onto`, if given, are bands to which this line's part is added in place."""
-        weights, smoothing = echo.noise.weights(noise), echo.continuum.smoothing
-        taps = banded.correlate(banded.pad(echo.taps(psi), *[len(smoothing) - 1] * 2), smoothing)
-        bands = echo.design.band(taps, weights, onto)
-
-        columns = _columns(echo, psi)
+        weights = echo.noise.weights(noise)
+        filters = Filters(echo.on_latent(echo.taps(psi)), echo.noise.slopes(noise))
+        bands = echo.design.band(filters, weights, onto)
+        columns = _columns(echo, psi, filters.slopes)
         weighted = columns * weights[:, :, None]
         placement = _placement(*columns.shape[1:3], echo.n_levels)
-        pulls = echo.design.forces(taps, weighted)
+        pulls = echo.design.forces(filters, weighted)
         pulls = placement.T @ pulls.reshape(len(psi), -1, echo.design.size)
         inner = (weighted @ columns.swapaxes(2, 3)) @ placement.reshape(*columns.shape[1:3], -1)
         inner = placement.T @ inner.reshape(len(psi), -1, echo.n_linear + 1)
-        return cls(echo, weights, taps, columns, bands, pulls, inner)
+        return cls(echo, weights, filters, columns, bands, pulls, inner)
 
     def solve(self, noise: NoiseParameters) -> "Conditional":
         """Factorise for each row of `noise`. A single row of equations serves them all."""
@@ -76,13 +75,16 @@ class NormalEquations:
         return Conditional(factors, *eliminate(factors, pulls, self.inner), self, log_determinant)
 
 
-def _columns(echo: Echo, psi: Array) -> Array:
+def _columns(echo: Echo, psi: Array, slopes: Array) -> Array:
     """Return each channel's columns: the echo of each level, the background, the residual."""
     images, levels = echo.responses(psi), echo.n_levels
     columns = np.empty((*images.shape[:2], levels + len(echo.background) + 1, len(echo.line.time)))
     columns[:, :, :levels] = (images[:, None] @ echo.lagged_levels).swapaxes(1, 2)
     columns[:, :, levels:-1] = echo.background
     columns[:, :, -1] = echo.line.flux - images @ echo.lagged_mean
+    if regression := echo.noise.regression:
+        columns[:, 0, :levels] -= slopes[:, None] * echo.instant_levels
+        columns[:, 0, -1] -= slopes * (regression.flux - echo.instant_mean)
     return columns
 
 

@@ -5,12 +5,14 @@ For ψ multiplied by a `scale`, the line is normal with
     mean = scale · ψ D(mean continuum),
     covariance = scale² · (T P⁻¹ Tᵀ + levelsᵀ levels) + backgroundᵀ background + drift + white,
 
-where T takes the continuum to its echo, and P is the continuum's tridiagonal precision. The cost
-grows as the cube of the epochs, but for a few dozen it is far below that of the banded system.
-Once the first term is known, each further scale or θ takes only one small Cholesky factor.
+where T takes the continuum to its echo, and P is the continuum's tridiagonal precision. Shared
+errors add slope · (y − c), which brings in the covariance of c with itself and with its echo.
+
+The cost grows as the cube of the epochs, but for a few dozen it is far below that of the banded
+system. Once the echo's moments are known, each further scale or θ takes one small Cholesky factor.
 """
 
-from math import exp, log
+from math import exp, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +21,16 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.given_continuum import Epochs, is_plain, noise_levels
+from pixonbayes.model.solvers import banded
 from pixonbayes.model.solvers.small import add_rows, eliminate
 
 
 class Dense(NamedTuple):
     """What does not depend on ψ. `factor` is P's, and `steady` the background's covariance.
 
-    `lagged` holds D of the mean continuum and then of each level, with the lags first.
+    `lagged` holds D of the mean continuum and then of each level, with the lags first. The last
+    four are empty unless errors are shared: the regression's `gain`, y less the mean continuum, and
+    the covariances of c at the epochs with itself and with its echo at each lag.
     """
 
     epochs: Epochs
@@ -36,6 +41,10 @@ class Dense(NamedTuple):
     cell: Array
     fraction: Array
     factor: Array
+    gain: Array
+    error: Array
+    instant: Array
+    across: Array
 
     @staticmethod
     def covers(echo: Echo) -> bool:
@@ -46,20 +55,33 @@ class Dense(NamedTuple):
         lagged = np.hstack([echo.lagged_mean, *echo.lagged_levels])
         arrays = (
             echo.line.flux[0], echo.background.T @ echo.background, lagged, echo.grid.quadrature,
-            echo.to_epochs.cell, echo.to_epochs.fraction, echo.continuum.factor,
+            echo.to_epochs.cell, echo.to_epochs.fraction, echo.continuum.factor, *_shared(echo),
         )  # fmt: skip
         return cls(Epochs.of(echo), *(np.array(one, order="C") for one in arrays))
 
-    def echoes(self, psi: Array) -> tuple[Array, Array]:
-        """Return the echo's mean and its covariance, for each row of ψ."""
+    def echoes(self, psi: Array) -> tuple[Array, Array, Array]:
+        """Return the echo's mean, its covariance, and its covariance with c, for each row of ψ."""
         curves = (psi @ self.lagged).reshape(len(psi), -1, len(self.flux))
         covariance = curves[:, 1:].swapaxes(1, 2) @ curves[:, 1:]
         _add_continuum(self, (psi * self.quadrature)[:, ::-1].copy(), covariance)
-        return curves[:, 0].copy(), covariance
+        across = (psi @ self.across).reshape(len(psi), *self.instant.shape)
+        return curves[:, 0].copy(), covariance, across
 
     def log_likelihood(self, psi: Array, noise: Array) -> Array:
         """Return ln L, less a constant, for each row of ψ and θ."""
         return _each(self, *self.echoes(psi), np.ascontiguousarray(noise))
+
+
+def _shared(echo: Echo) -> tuple[Array, Array, Array, Array]:
+    """Return the last four fields of `Dense`."""
+    if not (regression := echo.noise.regression):
+        return np.zeros(0), np.zeros(0), np.zeros((0, 0)), np.zeros((echo.grid.n_lags, 0))
+    continuum, count = echo.continuum, len(echo.line.time)
+    picking = banded.convolve(echo.to_epochs.transpose(np.eye(count)), echo.instant)
+    covariance = banded.solve(continuum.factor, picking) + echo.instant_levels.T @ continuum.levels
+    across = echo.lagged(covariance).transpose(1, 2, 0).reshape(echo.grid.n_lags, -1)
+    error = regression.flux - echo.instant_mean
+    return regression.gain, error, echo.at_zero_lag(covariance), across
 
 
 @compiled
@@ -95,20 +117,23 @@ def _add_continuum(dense: Dense, taps: Array, covariances: Array) -> None:
 @inner
 def work_shape(count: int) -> tuple[int, int]:
     """Return the shape of the array `work` for `count` epochs, with rows padded to vectors."""
-    return count + 2, count // 8 * 8 + 8
+    return count + 3, count // 8 * 8 + 8
 
 
 @inner
 def log_likelihood(
-    dense: Dense, mean: Array, covariance: Array, scale: float, noise: Array, work: Array
-) -> float:
+    dense: Dense, mean: Array, covariance: Array, across: Array, scale: float, noise: Array,
+    work: Array,
+) -> float:  # fmt: skip
     """Return ln L, less a constant.
 
     The first rows of `work` become the Cholesky factor, each followed by its whitened residual.
     """
     epochs, count = dense.epochs, len(mean)
     extra, amplitude, timescale = noise_levels(epochs, noise)
-    drift, found = work[count], 0.0
+    drift, slope, found = work[count], work[count + 2], 0.0
+    for i in range(len(across)):
+        slope[i] = noise[1] * sqrt(epochs.variance[i] + extra) * dense.gain[i]
     # From the last epoch back, so that the drift's covariance with later ones is one product.
     for i in range(count - 1, -1, -1):
         row, kept = work[i], exp(-epochs.gap[min(i + 1, count - 1)] / timescale)
@@ -117,14 +142,22 @@ def log_likelihood(
             row[j] = scale * scale * covariance[i, j] + dense.steady[i, j] + drift[j]
         row[i] += epochs.variance[i] + extra
         row[count] = dense.flux[i] - scale * mean[i]
+        if len(across):
+            for j in range(count):
+                row[j] += slope[j] * (slope[i] * dense.instant[i, j] - scale * across[i, j])
+                row[j] -= slope[i] * scale * across[j, i]
+            row[i] -= (epochs.variance[i] + extra) * noise[1] ** 2 * epochs.share[i]
+            row[count] -= slope[i] * dense.error[i]
     for i in range(count):
         found -= log(eliminate(work, i, i, work[count + 1])) + work[i, count] ** 2 / 2
     return found
 
 
 @compiled
-def _each(dense: Dense, means: Array, covariances: Array, noise: Array) -> Array:
+def _each(dense: Dense, means: Array, covariances: Array, across: Array, noise: Array) -> Array:
     found, work = np.empty(len(means)), np.zeros(work_shape(means.shape[1]))
     for row in range(len(means)):
-        found[row] = log_likelihood(dense, means[row], covariances[row], 1.0, noise[row], work)
+        found[row] = log_likelihood(
+            dense, means[row], covariances[row], across[row], 1.0, noise[row], work
+        )
     return found

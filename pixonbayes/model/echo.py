@@ -3,7 +3,7 @@
     line(t) = background(t) + prompt(t) + Σ_j ψ_j q_j c(t − τ_j) + noise
 
 Here ψ = Ψ · step in the model's units, flattened over channels and lags, and q is the grid's
-quadrature. The noise includes the line's own drift.
+quadrature. The noise includes the line's own drift, and any errors shared with the continuum.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,6 +20,7 @@ from pixonbayes.model.design import SparseDesign
 from pixonbayes.model.grid import Grid
 from pixonbayes.model.noise import Noise, NoiseParameters, NoisePrior, Process
 from pixonbayes.model.prompt import Prompt
+from pixonbayes.model.shared_errors import SharedErrors
 from pixonbayes.model.solvers import banded
 
 
@@ -57,6 +58,7 @@ class Echo:
     redundancy: float = 1.0
     other_priors: Sequence[NoisePrior] = ()
     prompt: Prompt | None = None
+    shared_errors: SharedErrors | None = None
 
     @cached_property
     def echo_time(self) -> Array:
@@ -74,7 +76,26 @@ class Echo:
     @cached_property
     def noise(self) -> Noise:
         processes = [make(self) for make in self.processes]
-        return Noise(self.line, processes, self.redundancy, self.other_priors)
+        shared = self.shared_errors
+        regression = shared.regression(self.line, self.continuum.times) if shared else None
+        return Noise(self.line, processes, self.redundancy, self.other_priors, regression)
+
+    @cached_property
+    def instant(self) -> Array:
+        """The `taps` of a response of 1 at zero lag, which the grid must hold."""
+        return np.maximum(1 - np.abs(self.grid.lags[::-1]) / self.grid.step, 0)
+
+    def at_zero_lag(self, curve: Array) -> Array:
+        """Return a continuum, given on its even times, at the line's epochs."""
+        count, nodes = len(self.echo_time), np.flatnonzero(self.instant > 1e-9)
+        return self.to_epochs(
+            np.sum([self.instant[k] * curve[..., k : k + count] for k in nodes], 0)
+        )
+
+    def on_latent(self, taps: Array) -> Array:
+        """Turn a filter of the continuum into a filter of its latent values s."""
+        smoothing = self.continuum.smoothing
+        return banded.correlate(banded.pad(taps, *[len(smoothing) - 1] * 2), smoothing)
 
     @property
     def knots(self) -> list[Array]:
@@ -93,10 +114,8 @@ class Echo:
 
     def design_among(self, knots: Sequence[Array], first: int = 0) -> SparseDesign:
         """Return the line's part in a system with these `knots`. See `SparseDesign` for `first`."""
-        n_taps = self.grid.n_lags + len(self.continuum.smoothing) - 1
-        return SparseDesign(
-            self.continuum.precision, n_taps, self.to_epochs, self.noise, knots, first
-        )
+        precision, instant = self.continuum.precision, self.on_latent(self.instant)
+        return SparseDesign(precision, instant, self.to_epochs, self.noise, knots, first)
 
     @cached_property
     def background(self) -> Array:
@@ -115,6 +134,14 @@ class Echo:
     @cached_property
     def lagged_levels(self) -> Array:
         return self.lagged(self.continuum.levels)
+
+    @cached_property
+    def instant_mean(self) -> Array:
+        return self.at_zero_lag(self.continuum.mean)
+
+    @cached_property
+    def instant_levels(self) -> Array:
+        return self.at_zero_lag(self.continuum.levels)
 
     @property
     def n_levels(self) -> int:
@@ -179,10 +206,22 @@ class Echo:
         """Return the model line at its epochs, of shape (..., n_channels, n_epochs)."""
         return self.at_epochs(psi, self.curve(hidden), hidden)
 
-    def changes(self, psi: Array, moves: Hidden) -> tuple[Array, Array]:
-        """Return what `moves` of the hidden values add to `curve`, and to `predict`."""
+    def residual(self, psi: Array, noise: NoiseParameters, hidden: Hidden) -> Array:
+        """Return the flux less `predict`, and less what the continuum's errors explain."""
+        curve = self.curve(hidden)
+        residual = self.line.flux - self.at_epochs(psi, curve, hidden)
+        if regression := self.noise.regression:
+            shared = self.noise.slopes(noise) * (regression.flux - self.at_zero_lag(curve))
+            residual -= shared[..., None, :]
+        return residual
+
+    def changes(self, psi: Array, noise: NoiseParameters, moves: Hidden) -> tuple[Array, Array]:
+        """Return what `moves` of the hidden values add to `curve`, and take from `residual`."""
         curve = self.curve(moves) - self.continuum.mean
-        return curve, self.at_epochs(psi, curve, moves)
+        line = self.at_epochs(psi, curve, moves)
+        if self.noise.regression:
+            line -= (self.noise.slopes(noise) * self.at_zero_lag(curve))[..., None, :]
+        return curve, line
 
     def on_grid(self, psi: Array, hidden: Hidden) -> Array:
         """Return the model line at `echo_time`, of shape (..., n_channels, n_times)."""
@@ -194,5 +233,5 @@ class Echo:
     def log_likelihood(self, psi: Array, noise: NoiseParameters, hidden: Hidden) -> Array:
         """Return ln p(line | everything)."""
         weights = self.noise.weights(noise)
-        chi2 = ((self.line.flux - self.predict(psi, hidden)) ** 2 * weights).sum(axis=(-2, -1))
+        chi2 = (self.residual(psi, noise, hidden) ** 2 * weights).sum(axis=(-2, -1))
         return self.noise.log_normalisation(weights) - chi2 / 2

@@ -44,7 +44,7 @@ class Expansion:
     def _forces(self) -> tuple[Array, Array]:
         """Return how each pixel pulls on the field values, and on the linear ones."""
         echo, equations, weighted = self.solved.echo, self.solved.equations, self.weighted
-        on_field = echo.design.forces(equations.taps[0], weighted)
+        on_field = echo.design.forces(equations.filters, weighted[None])
         on_columns = weighted @ equations.columns[0, :, :-1].swapaxes(1, 2)
         on_levels, on_own = np.split(on_columns, [echo.n_levels], axis=-1)
         on_background = on_own[:, :, None] * np.eye(len(weighted))[:, None, :, None]
@@ -101,7 +101,7 @@ def expand(echo: Echo, psi: Array, noise: NoiseParameters) -> Expansion:
     weights = equations.weights[0]
     design = echo.lagged(echo.curve(hidden))
     weighted = design * weights[:, None]
-    residual = echo.line.flux - echo.predict(psi, hidden)
+    residual = echo.residual(psi, noise, hidden)
     misfit_pull = (weighted @ residual[..., None]).ravel()
     return Expansion(
         psi=psi,
@@ -109,7 +109,7 @@ def expand(echo: Echo, psi: Array, noise: NoiseParameters) -> Expansion:
         hidden=hidden,
         chi2=-2 * float(solved.log_likelihood[0]),
         misfit_pull=misfit_pull,
-        pull=misfit_pull - _volume_slope(solved, psi, moves),
+        pull=misfit_pull - _volume_slope(solved, psi, noise, moves),
         misfit=float(solved.chi2[0]),
         blocks=weighted @ design.T,
         solved=solved,
@@ -134,15 +134,15 @@ def _mode(solved: Conditional, mean: Hidden) -> Hidden:
     return Hidden(*(part[0, 0] for part in solved.colour(shift[None])))
 
 
-def _volume_slope(solved: Conditional, psi: Array, moves: Hidden) -> Array:
+def _volume_slope(solved: Conditional, psi: Array, noise: NoiseParameters, moves: Hidden) -> Array:
     """Return the slope in ψ of half the likelihood's log-determinant.
 
     It is Σ weight · cov(the lagged continuum, the model line) over the epochs. One part comes from
     the field values' own scatter, and one from the `moves` that go with that of `linear`.
     """
     echo, (weights,) = solved.echo, solved.equations.weights
-    covariance = echo.design.scatter(solved.factors, solved.equations.taps)[1][0]
+    covariance = echo.design.scatter(solved.factors, solved.equations.filters)[1][0]
     slope = banded.correlate((weights[:, None] @ covariance)[:, 0], echo.continuum.smoothing)
-    curves, lines = echo.changes(psi, moves)
+    curves, lines = echo.changes(psi, noise, moves)
     from_linear = np.tensordot(lines * weights, echo.lagged(curves), ((0, 2), (0, 2)))
     return (slope[:, ::-1] * echo.grid.quadrature + from_linear).ravel()

@@ -6,7 +6,8 @@ The line is then linear in ψ, and what remains is white noise, the drift and th
 
 The drift is Markov, so a Kalman filter whitens any column of values in one pass over the epochs
 (Kalman 1960). With the *columns* (background, D, flux) whitened, their Gram matrix is that of an
-ordinary least-squares problem, and eliminating the background from it integrates β out.
+ordinary least-squares problem, and eliminating the background from it integrates β out. Errors that
+are shared with the continuum are known too, and come off the flux.
 """
 
 from dataclasses import dataclass
@@ -29,23 +30,28 @@ def is_plain(echo: Echo) -> bool:
 
 
 class Epochs(NamedTuple):
-    """Each epoch's stated `variance`, and the `gap` since the drift's last knot, in spans."""
+    """Each epoch's stated `variance`, and the `gap` since the drift's last knot, in spans.
+
+    `share` is that of the `Regression` on the continuum's errors, and is empty if there is none.
+    """
 
     variance: Array
     typical_variance: float
     gap: Array
+    share: Array
 
     @classmethod
     def of(cls, echo: Echo) -> "Epochs":
         time, noise = echo.line.time, echo.noise
         knots = noise.processes[0].time[noise.processes[0].knot] if noise.processes else time
         gap = np.diff(knots, prepend=knots[0]) / np.ptp(time)
-        return cls(echo.line.variance[0].copy(), noise.typical_variance.item(), gap)
+        share = noise.regression.share if noise.regression else np.zeros(0)
+        return cls(echo.line.variance[0].copy(), noise.typical_variance.item(), gap, share)
 
 
 @dataclass(frozen=True, eq=False)
 class GivenContinuum:
-    """One line, with a continuum for each row of `curve`. θ is (η), or η and the drift's two."""
+    """One line, with a continuum for each row of `curve`. θ is η, any ρ, and any drift's two."""
 
     echo: Echo
     epochs: Epochs
@@ -62,6 +68,14 @@ class GivenContinuum:
             columns[..., -1] -= columns[..., count:-1] @ echo.prompt.response()
         return columns
 
+    @cached_property
+    def errors(self) -> Array:
+        """For each row, the continuum's residuals times their gain; empty if nothing is shared."""
+        if not (regression := self.echo.noise.regression):
+            return np.zeros((len(self.curve), 0))
+        errors = regression.gain * (regression.flux - self.echo.at_zero_lag(self.curve))
+        return np.ascontiguousarray(errors)
+
     def residual(self, psi: Array) -> Array:
         """Return the columns (background, flux − ψ D), as `log_likelihood` takes them."""
         count = len(self.echo.background)
@@ -71,7 +85,7 @@ class GivenContinuum:
     def quadratic(self, noise: Array) -> tuple[Array, Array]:
         """Return (root, target) for each row of θ, with −2 ln L = |ψ @ root − target|² + const."""
         whitened, count = np.empty_like(self._columns), len(self.echo.background)
-        _whiten_rows(self.epochs, noise, self._columns, whitened)
+        _whiten_rows(self.epochs, noise, self.errors, self._columns, whitened)
         gram = whitened.swapaxes(1, 2) @ whitened
         gram[:, :count, :count] += np.eye(count)
         factor = np.zeros_like(gram)
@@ -83,12 +97,14 @@ class GivenContinuum:
 @inner
 def noise_levels(epochs: Epochs, noise: Array) -> tuple[float, float, float]:
     """Return the extra white variance, and the drift's amplitude and its timescale in spans."""
-    amplitude, timescale = walk_of(noise[1], noise[2]) if len(noise) > 1 else (0.0, 1.0)
+    amplitude, timescale = walk_of(noise[-2], noise[-1]) if len(noise) > 2 else (0.0, 1.0)
     return (exp(2 * noise[0]) - 1) * epochs.typical_variance, amplitude, timescale
 
 
 @inner
-def _whiten(epochs: Epochs, noise: Array, columns: Array, whitened: Array, drift: Array) -> float:
+def _whiten(
+    epochs: Epochs, noise: Array, errors: Array, columns: Array, whitened: Array, drift: Array
+) -> float:
     """Turn each column into its innovations, of unit variance. Returns −Σ ln of their spreads.
 
     `drift` is each column's estimate of the drift so far, and `uncertainty` is its variance.
@@ -100,12 +116,18 @@ def _whiten(epochs: Epochs, noise: Array, columns: Array, whitened: Array, drift
     for epoch in range(len(columns)):
         kept = exp(-epochs.gap[epoch] / timescale)
         uncertainty = amplitude**2 + kept * kept * (uncertainty - amplitude**2)
-        weight = 1 / (uncertainty + epochs.variance[epoch] + extra)
+        white, shared = epochs.variance[epoch] + extra, 0.0
+        if len(errors):
+            shared = noise[1] * sqrt(white) * errors[epoch]
+            white *= 1 - noise[1] ** 2 * epochs.share[epoch]
+        weight = 1 / (uncertainty + white)
         scale, gain = sqrt(weight), uncertainty * weight
         for column in range(len(drift)):
             innovation = columns[epoch, column] - kept * drift[column]
             drift[column] = kept * drift[column] + gain * innovation
             whitened[epoch, column] = scale * innovation
+        drift[-1] -= gain * shared
+        whitened[epoch, -1] -= scale * shared
         uncertainty, product = uncertainty * (1 - gain), product * scale
         # One logarithm serves many epochs, and so few cannot overflow.
         if epoch % 16 == 15:
@@ -115,10 +137,11 @@ def _whiten(epochs: Epochs, noise: Array, columns: Array, whitened: Array, drift
 
 @inner
 def log_likelihood(
-    epochs: Epochs, noise: Array, columns: Array, whitened: Array, drift: Array, gram: Array
-) -> float:
+    epochs: Epochs, noise: Array, errors: Array, columns: Array,
+    whitened: Array, drift: Array, gram: Array,
+) -> float:  # fmt: skip
     """Return ln L, less a constant, from one row of `residual`. The last three are work space."""
-    found, last = _whiten(epochs, noise, columns, whitened, drift), len(gram) - 1
+    found, last = _whiten(epochs, noise, errors, columns, whitened, drift), len(gram) - 1
     for i in range(last + 1):
         for j in range(i + 1):
             total = 1.0 if i == j < last else 0.0
@@ -132,7 +155,9 @@ def log_likelihood(
 
 
 @compiled
-def _whiten_rows(epochs: Epochs, noise: Array, columns: Array, whitened: Array) -> None:
+def _whiten_rows(
+    epochs: Epochs, noise: Array, errors: Array, columns: Array, whitened: Array
+) -> None:
     drift = np.empty(columns.shape[2])
     for row in range(len(columns)):
-        _whiten(epochs, noise[row], columns[row], whitened[row], drift)
+        _whiten(epochs, noise[row], errors[row], columns[row], whitened[row], drift)

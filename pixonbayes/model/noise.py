@@ -18,6 +18,10 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import inner
 from pixonbayes.model.curves import ScaledCurves
+from pixonbayes.model.shared_errors import MOST_CORRELATION, Regression
+
+# A best fit is drawn to uncorrelated errors over this distance in ρ.
+_CORRELATION_LEEWAY = 0.3
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,8 @@ class Process(Protocol):
 class Noise:
     """The noise of `line`. The values at every process's knots, end to end, are called `shared`.
 
-    Any `other_priors` stand in for those of the same names.
+    Any `other_priors` stand in for those of the same names. With a `regression` on the continuum's
+    errors, their correlation ρ follows η among the parameters.
     """
 
     def __init__(
@@ -107,6 +112,7 @@ class Noise:
         processes: Sequence[Process] = (),
         redundancy: float = 1.0,
         other_priors: Sequence[NoisePrior] = (),
+        regression: Regression | None = None,
     ) -> None:
         self.line, self.processes, self.redundancy = line, tuple(processes), redundancy
         self.seen, self.typical_variance = line.seen, line.typical_variance
@@ -115,7 +121,12 @@ class Noise:
         # even odds that the errors need more than doubling.
         largest = float(0.5 * np.log1p(9 / np.sqrt(self.typical_variance).sum() ** 2))
         scatter = NoisePrior("inflation", 0, largest, 0, np.inf, self.n_points**-0.5, slope=1)
-        usual = dict.fromkeys([scatter, *(prior for one in processes for prior in one.priors)])
+        self.regression, white = regression, [scatter]
+        if regression:
+            bounds, resolution = (-MOST_CORRELATION, MOST_CORRELATION), scatter.resolution
+            white.append(NoisePrior("correlation", *bounds, 0, _CORRELATION_LEEWAY, resolution))
+        self.n_white = len(white)
+        usual = dict.fromkeys([*white, *(prior for one in processes for prior in one.priors)])
         others = {prior.name: prior for prior in other_priors}
         self.priors = tuple(others.get(prior.name, prior) for prior in usual)
         self._names = tuple(prior.name for prior in self.priors)
@@ -154,8 +165,22 @@ class Noise:
         return np.expm1(2 * parameters.inflation)[..., None, None] * self.typical_variance
 
     def variance(self, parameters: NoiseParameters) -> Array:
-        """Return white variances of shape (..., n_channels, n_epochs); infinite where masked."""
-        return self.line.variance + self.extra_variance(parameters)
+        """Return white variances of shape (..., n_channels, n_epochs); infinite where masked.
+
+        They leave out the part that the continuum's errors explain.
+        """
+        whole = self.line.variance + self.extra_variance(parameters)
+        if not self.regression:
+            return whole
+        correlation = parameters.get("correlation")[..., None, None]
+        return whole * (1 - correlation**2 * self.regression.share)
+
+    def slopes(self, parameters: NoiseParameters) -> Array:
+        """Return each epoch's slope on the continuum's residual. With no regression it is empty."""
+        if not self.regression:
+            return np.zeros((*parameters.values.shape[:-1], 0))
+        errors = np.sqrt(self.line.variance + self.extra_variance(parameters))[..., 0, :]
+        return parameters.get("correlation")[..., None] * errors * self.regression.gain
 
     def weights(self, parameters: NoiseParameters) -> Array:
         """Return each point's weight in χ²."""
@@ -211,6 +236,8 @@ class Noise:
         """Return the parameters under the names, and in the units, that users see."""
         extra = self.extra_variance(parameters).sum(axis=(-2, -1))
         values = {"line_scatter": self.line.spread * np.sqrt(extra)}
+        if self.regression:
+            values["error_correlation"] = parameters.get("correlation")
         for process in self.processes:
             values |= process.described(parameters, self.line.spread)
         return values

@@ -45,9 +45,10 @@ def left_out(
     for rows in batches(echo, len(psi)):
         solved = given(echo, psi[rows], noise[rows])
         mean, moves = solved.along_linear()
-        residual = _summed(echo.line.flux - echo.predict(psi[rows], mean), over)
-        uncertainty = echo.design.scatter(solved.factors, solved.equations.taps, over)[0]
-        uncertainty += (_summed(echo.changes(psi[rows, None], moves)[1], over) ** 2).sum(axis=1)
+        residual = _summed(echo.residual(psi[rows], noise[rows], mean), over)
+        uncertainty = echo.design.scatter(solved.factors, solved.equations.filters, over)[0]
+        changes = echo.changes(psi[rows, None], noise[rows, None], moves)[1]
+        uncertainty += (_summed(changes, over) ** 2).sum(axis=1)
         kept = np.maximum(1 - uncertainty / _white(echo, noise[rows], over), np.finfo(float).eps)
         pieces.append((residual / kept, uncertainty / kept))
     residual, uncertainty = map(np.concatenate, zip(*pieces, strict=True))

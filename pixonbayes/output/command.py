@@ -20,7 +20,7 @@ from pixonbayes.output.result import Saved
 from pixonbayes.output.storage.folder import check_vacant
 
 # Every command that fits accepts these, but they serve only spectra, or only light curves.
-_FOR_SPECTRA = {"shared_errors": True, "prompt": False}
+_FOR_SPECTRA = {"prompt": False}
 
 
 def flag(name: str) -> str:

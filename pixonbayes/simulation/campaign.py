@@ -53,6 +53,7 @@ class Campaign(OptionTable):
         unit="d",
     )
     regular: bool = option(False, "space sparse epochs evenly, not at random", bool)
+    same_epochs: bool = option(False, "observe the lines at the continuum's epochs", bool)
     gap: float = option(0.0, "seasonal gap in each year", float, ("DAYS",), within=(0, 350))
     snr: float = option(
         100.0, "mean flux over error, of each whole curve", float, ("X",), within=POSITIVE
@@ -160,6 +161,8 @@ def simulate(
     if response.velocity is not None and gas.band is not None:
         raise InputError("band is for light curves. Choose a shape that is not a map.")
     responses = response.centred_on(centroids) if centroids else [response]
+    if real and campaign.same_epochs:
+        raise InputError("like gives each curve its epochs. Leave out same_epochs.")
     if real and len(real) != 1 + len(responses):
         raise InputError(
             f"like takes a continuum and a line for each lag: {1 + len(responses)} curves here, "
@@ -168,6 +171,8 @@ def simulate(
     epochs = [one.time for one in real] or [
         campaign.epochs(curve, streams.epochs) for curve in range(1 + len(responses))
     ]
+    if campaign.same_epochs:
+        epochs = epochs[:1] * len(epochs)
     too_many = response.velocity is not None and len(epochs[1]) * campaign.bins > MAX_ROWS
     if min(map(len, epochs)) < MIN_EPOCHS or too_many:
         raise InputError("The campaign has too few or too many epochs. Change the span or cadence.")

@@ -58,7 +58,10 @@ def test_the_kalman_filter_gives_the_likelihood_for_a_known_continuum(count, opt
     known = GivenContinuum(echo, Epochs.of(echo), np.tile(curve, (5, 1)))
     columns = known.residual(psi)
     work = np.empty_like(columns[0]), np.empty(columns.shape[2]), np.eye(columns.shape[2])
-    found = [log_likelihood(known.epochs, *row, *work) for row in zip(noise, columns, strict=True)]
+    found = [
+        log_likelihood(known.epochs, *row, *work)
+        for row in zip(noise, known.errors, columns, strict=True)
+    ]
     expected = with_known_continuum(echo, curve, psi, noise) + count / 2 * np.log(2 * np.pi)
     assert found == pytest.approx(expected, abs=1e-6)
 

@@ -33,7 +33,7 @@ def test_density_is_the_product_of_its_named_parts():
 
 @pytest.mark.parametrize("right", [True, False])
 def test_draws_are_those_of_an_independent_recipe(right):
-    prior, rng = gathered_line().prior, np.random.default_rng(0)
+    prior, rng = gathered_line().response, np.random.default_rng(0)
     u, log_weight = prior.draw(20_000, rng)
     ours = prior.psi(u[rng.random(len(u)) < np.exp(log_weight)])
     theirs, weight = gathered_psi(prior, rng.random((20_000, 17)), 2 if right else 8)

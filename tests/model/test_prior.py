@@ -25,7 +25,7 @@ def test_density_is_dirichlet_and_log_normal_times_compactness():
 
 
 def test_gradient_matches_finite_differences():
-    prior = tiny_line().prior
+    prior = tiny_line().response
     slope = finite_difference(lambda image: prior.log_density(np.log(image)), IMAGE)
     assert prior.factor_gradient(IMAGE[None])[0] + prior.weights / IMAGE == pytest.approx(slope)
 

@@ -31,6 +31,7 @@ from pixonbayes.model.expansion import Expansion
 from pixonbayes.model.grid import Grid
 from pixonbayes.model.pointwise import left_out
 from pixonbayes.model.responses.image import Hyperparameters
+from pixonbayes.model.shared_errors import SharedErrors, partners
 
 if TYPE_CHECKING:
     from pixonbayes.inference.settings import Settings
@@ -99,6 +100,10 @@ def fit_alone(
 
 # A map's draws, kept in memory and saved, grow with its pixels.
 MAX_PIXELS = 12_000
+_NO_ZERO_LAG = (
+    "The two curves have the same epochs, but the lags leave out zero, so their errors were taken "
+    "to be independent. If both come from the same spectra, give lags from 0."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +164,12 @@ class Problem:
         model = MODELS[settings.continuum_model](driver, walk, times)
         shared = kind.shared_errors if settings.shared_errors == "auto" else ()
         echo = Echo(scaled, model, grid, settings.trend, (*kind.drifts[settings.drift], *shared))
+        pairs = partners(driver.time, scaled.time) if isinstance(line, LightCurve) else None
+        if pairs is not None and settings.shared_errors == "auto" and not settings._is_plain_recipe:
+            if grid.low <= 0 <= grid.high:
+                echo = replace(echo, shared_errors=SharedErrors(driver, walk, pairs))
+            else:
+                line = line._replace(notices=[*line.notices, Notice("shared-errors", _NO_ZERO_LAG)])
         return cls(
             settings=replace(settings, lags=lags, step=grid.step),
             continuum=continuum,

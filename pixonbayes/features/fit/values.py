@@ -38,6 +38,7 @@ class BestFit(Mapping[str, Array]):
             standard deviation by which it does, and the timescale in days.
         prompt, prompt_delay: With `prompt`, the line flux per continuum flux that is no echo, and
             its mean delay in days.
+        error_correlation: Where the curves have the same epochs, that of their errors.
         psi_map, background_map, pixon_size_map: For spectra, the same for each bin.
         pixon_velocity_size_map: For spectra, the pixons' size in km/s.
         uneven_drift: For spectra that may drift, the share of a bin's standard deviation by which
@@ -62,6 +63,7 @@ class BestFit(Mapping[str, Array]):
     drift_timescale: Array | None = added(2, None)
     prompt: Array | None = added(3, None)
     prompt_delay: Array | None = added(3, None)
+    error_correlation: Array | None = added(4, None)
     psi_map: Array | None = None
     background_map: Array | None = None
     pixon_size_map: Array | None = None

@@ -83,7 +83,7 @@ class Gibbs:
         (echo, prior), given = self.posterior.lines[line], self._given(line, curve)
         psi, values, accepted, chances = prior.psi(u), noise.values.copy(), [], []
         entropy = prior.entropy(psi)
-        _walk_noise(values, given.residual(psi), given.epochs, echo.noise.ranges, rng)
+        _walk_noise(values, given.residual(psi), given.errors, given.epochs, echo.noise.ranges, rng)
         for _ in range(self.moves[line].rounds):
             move, target = self._move(line, given, values)
             moved, chance = move(u, np.ones_like(target), target, 1.0, rng)
@@ -91,26 +91,33 @@ class Gibbs:
             accepted.append(taken := accepts(new_entropy - entropy, rng))
             u, psi[taken] = np.where(taken[:, None], moved, u), new_psi[taken]
             entropy[taken] = new_entropy[taken]
-            _walk_noise(values, given.residual(psi), given.epochs, echo.noise.ranges, rng)
+            _walk_noise(
+                values, given.residual(psi), given.errors, given.epochs, echo.noise.ranges, rng
+            )
             chances.append(chance)
         return u, replace(noise, values=values), np.mean(accepted, 0), sum(chances) / len(chances)
 
 
 @compiled
 def _walk_noise(
-    values: Array, residuals: Array, epochs: Epochs, ranges: Array, rng: np.random.Generator
+    values: Array,
+    residuals: Array,
+    errors: Array,
+    epochs: Epochs,
+    ranges: Array,
+    rng: np.random.Generator,
 ) -> None:
     """Take Metropolis steps in θ, in place, each along one parameter."""
     count = residuals.shape[2]
     work = np.empty(residuals.shape[1:]), np.empty(count), np.empty((count, count))
     for row in range(len(values)):
         noise, columns = values[row], residuals[row]
-        now = log_likelihood(epochs, noise, columns, *work)
+        now = log_likelihood(epochs, noise, errors[row], columns, *work)
         for _ in range(tuning.NOISE_STEPS):
             k = int(rng.random() * len(noise))
             size, was = ranges[2, k] * exp(rng.uniform(*tuning.NOISE_STEP_SIZES)), noise[k]
             noise[k] = reflected(was + size * rng.standard_normal(), ranges, k)
-            new = log_likelihood(epochs, noise, columns, *work)
+            new = log_likelihood(epochs, noise, errors[row], columns, *work)
             if new - now - ranges[3, k] * (noise[k] - was) > -rng.standard_exponential():
                 now = new
             else:

@@ -112,14 +112,14 @@ class CollapsedMove:
 
 @compiled
 def _walk(
-    dense: Dense, means: Array, covariances: Array, log_totals: Array, values: Array,
-    ranges: Array, rng: np.random.Generator,
+    dense: Dense, means: Array, covariances: Array, across: Array, log_totals: Array,
+    values: Array, ranges: Array, rng: np.random.Generator,
 ) -> Array:  # fmt: skip
     """Take Metropolis steps in θ, in place, and in ln of a scale for ψ, which is returned."""
     scales, work = np.zeros(len(means)), np.zeros(work_shape(means.shape[1]))
     for row in range(len(means)):
         mean, covariance, noise = means[row], covariances[row], values[row]
-        now = log_likelihood(dense, mean, covariance, 1.0, noise, work)
+        now = log_likelihood(dense, mean, covariance, across[row], 1.0, noise, work)
         for _ in range(tuning.COLLAPSED_STEPS):
             k, scale = int(rng.random() * len(noise)), scales[row]
             step, was = exp(rng.uniform(*tuning.NOISE_STEP_SIZES)) * rng.standard_normal(), noise[k]
@@ -127,7 +127,7 @@ def _walk(
                 scale += tuning.RESCALING_SIZE * step
             else:
                 noise[k] = reflected(was + ranges[2, k] * step, ranges, k)
-            new = log_likelihood(dense, mean, covariance, exp(scale), noise, work)
+            new = log_likelihood(dense, mean, covariance, across[row], exp(scale), noise, work)
             before, after = log_totals[row] + scales[row], log_totals[row] + scale
             odds = (before**2 - after**2) / (2 * TOTAL_SPREAD**2) - ranges[3, k] * (noise[k] - was)
             if new - now + odds > -rng.standard_exponential():

@@ -152,7 +152,7 @@ class Surrogate:
 
 def groups_of(noise: Noise) -> list[list[int]]:
     """Return the places of the parameters that act together, and then of each that acts apart."""
-    names = tuning.APART_IN_MAPS if len(noise.line.flux) > 1 else ()
+    names = tuning.APART_IN_MAPS if len(noise.line.flux) > 1 else tuning.APART
     together = [k for k, prior in enumerate(noise.priors) if prior.name not in names]
     apart = [[k] for k, prior in enumerate(noise.priors) if prior.name in names]
     return [together, *apart] if together else apart
@@ -259,9 +259,10 @@ def level_table(
     fine = {k: _knots(priors[k], centre.values[k], count) for k, count in counts.items()}
     axes = {axis: knots[::cells] for axis, knots in fine.items()}
     points = _points(axes, centre)
-    points = points.reshape(len(np.unique(points[:, 0])), -1, points.shape[1])
+    n_white = len(np.unique(points[:, : echo.noise.n_white], axis=0))
+    points = points.reshape(n_white, -1, points.shape[1])
     exact = []
-    # The data's part of the equations depends on η alone.
+    # The data's part of the equations depends on η and ρ alone.
     for sharing in map(echo.noise.parameters, points):
         equations = NormalEquations.of(echo, psi[None], sharing[:1])
         for rows in batches(echo, points.shape[1]):

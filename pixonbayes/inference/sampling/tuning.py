@@ -122,12 +122,14 @@ GROUP_REDRAWS = 6
 # At how many values of each parameter its shape, and its level, are tabulated.
 KNOTS = {
     "inflation": (3, 7),
+    "correlation": (5, 7),
     "roughness": (5, 10),
     "timescale": (2, 4),
     "unevenness": (7, 10),
     "nightly": (3, 7),
 }
-# In a map, these simply add their effects to those of the others, and get tables of their own.
+# These simply add their effects to those of the others, and get tables of their own.
+APART = ("correlation",)
 APART_IN_MAPS = ("inflation", "unevenness")
 # Splines fill the level's table with this many cells for each one that was computed, and stay
 # under its highest computed value plus this.
