@@ -53,7 +53,7 @@ class Campaign(OptionTable):
         unit="d",
     )
     regular: bool = option(False, "space sparse epochs evenly, not at random", bool)
-    same_epochs: bool = option(False, "observe the lines at the continuum's epochs", bool)
+    same_epochs: bool = option(False, "take every curve from the line's spectra, at its epochs", bool)
     gap: float = option(0.0, "seasonal gap in each year", float, ("DAYS",), within=(0, 350))
     snr: float = option(
         100.0, "mean flux over error, of each whole curve", float, ("X",), within=POSITIVE
@@ -172,7 +172,7 @@ def simulate(
         campaign.epochs(curve, streams.epochs) for curve in range(1 + len(responses))
     ]
     if campaign.same_epochs:
-        epochs = epochs[:1] * len(epochs)
+        epochs = epochs[1:2] * len(epochs)
     too_many = response.velocity is not None and len(epochs[1]) * campaign.bins > MAX_ROWS
     if min(map(len, epochs)) < MIN_EPOCHS or too_many:
         raise InputError("The campaign has too few or too many epochs. Change the span or cadence.")
