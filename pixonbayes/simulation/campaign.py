@@ -53,7 +53,9 @@ class Campaign(OptionTable):
         unit="d",
     )
     regular: bool = option(False, "space sparse epochs evenly, not at random", bool)
-    same_epochs: bool = option(False, "take every curve from the line's spectra, at its epochs", bool)
+    same_epochs: bool = option(
+        False, "take every curve from the line's spectra, at its epochs", bool
+    )
     gap: float = option(0.0, "seasonal gap in each year", float, ("DAYS",), within=(0, 350))
     snr: float = option(
         100.0, "mean flux over error, of each whole curve", float, ("X",), within=POSITIVE
