@@ -63,6 +63,8 @@ _LONGEST_WINDOW = 1 / 3
 # above the second share of the total.
 _THIN_OVERLAP = 0.5
 _THIN_SHARE = 0.15
+# The errors' correlation is clearly not zero if under this share of draws have the other sign.
+_CLEARLY = 0.005
 # An echo must lower N ln(sum of squares) by this much more than its pixons could by chance.
 _LEAST_GAIN = 10.0
 # Days. Half a day is over 2% of a shorter lag than this, and a quarter of a smaller error.
@@ -76,7 +78,7 @@ def thinly_covered(overlap: Array) -> Array:
 
 def doubts(result: FitValues) -> Iterator[Notice]:
     of_lags = _chain, _echo, _edges, _drift, _lags, _window
-    of_points = _residuals, _inflated, _overstated, _outliers
+    of_points = _residuals, _inflated, _overstated, _outliers, _shared
     # The correlation measures any prompt light, and not the echo. Through that light the continuum
     # also follows each of the line's points, which lowers χ².
     skipped = (_lags, _overstated, _prompt_light) if result.settings.prompt else ()
@@ -319,6 +321,17 @@ def _outliers(result: FitValues) -> Iterator[Notice]:
                 f"{curve.name} has outliers at {len(times)} of {len(curve.time)} epochs: {shown}. "
                 + action,
             )
+
+
+def _shared(result: FitValues) -> Iterator[Notice]:
+    draws = result.draws.get("error_correlation")
+    if draws is not None and min((draws > 0).mean(), (draws < 0).mean()) < _CLEARLY:
+        yield Notice(
+            "shared-errors",
+            f"The two curves' errors have a correlation of {np.median(draws):.2f}, as when both "
+            "come from the same spectra. The fit allows for that; cross-correlation does not, and "
+            "may peak falsely at zero lag.",
+        )
 
 
 def _prompt_light(result: FitValues) -> Iterator[Notice]:

@@ -31,6 +31,7 @@ from pixonbayes.features.fit.values import FitValues, curves_of
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.model.grid import lag_statistics
+from pixonbayes.model.shared_errors import partners
 from pixonbayes.output.arviz import Groups, Variable, posterior_group, to_arviz
 from pixonbayes.output.figures import chains
 from pixonbayes.output.figures.sheet import About, Look, take_look
@@ -74,7 +75,7 @@ class Result(FitValues, Checkable):
             the lag statistics, `response`, `background`, `line_scatter`, `xi_q`, `xi_s`,
             `pseudo_image` and the log posterior `lp`. If the line may drift, this and `best`
             also hold `drift_amplitude` and `drift_timescale`; with prompt light, `prompt` and
-            `prompt_delay`.
+            `prompt_delay`; where the curves have the same epochs, `error_correlation`.
         continuum, line: Each light curve with its model, bands and residuals.
         overlap: At each lag, the share of line epochs whose continuum was observed.
         cross_correlation: The coefficient `r` on `lags`, `r_max`, and the `centroid` or the
@@ -291,9 +292,16 @@ class Result(FitValues, Checkable):
     def _doubts(self) -> Iterator[Notice]:
         return doubts(self)
 
+    def _as_fitted(self, settings: Settings) -> Settings:
+        """Before format 4, `shared_errors` had no effect on light curves. A refit keeps to that."""
+        paired = partners(self.continuum.time, self.line.time) is not None
+        ignored = paired and not {"error_correlation", "psi_map"} & set(self.best)
+        return replace(settings, shared_errors="none") if ignored else settings
+
     def _problem(self, settings: Settings) -> Problem:
         """The model again, with the same outliers."""
         outliers = self._fitted.outlier.reshape(len(self.line.time), -1).T
+        settings = self._as_fitted(settings)
         problem = Problem.build(*self._inputs(), settings, self.continuum.outlier[None])
         return problem.with_line_outliers(outliers)
 

@@ -255,6 +255,11 @@ class FitValues:
         return self._interval("prompt") if self.settings.prompt else None
 
     @property
+    def error_correlation(self) -> Interval | None:
+        """The correlation of the two curves' errors, if they have the same epochs."""
+        return self._interval("error_correlation") if "error_correlation" in self.best else None
+
+    @property
     def drift(self) -> dict[str, Interval] | None:
         """The line's own slow variation, if the model has any.
 
@@ -305,6 +310,7 @@ class FitValues:
             Reported("prompt", "Prompt light", self.prompt, "response", minor=True),
             Reported("prompt_delay", "Prompt light's delay", delay, "d", minor=True),
             *drift,
+            Reported("error_correlation", "Error correlation", self.error_correlation, minor=True),
             Reported(
                 "line_scatter", "Extra scatter", self._interval("line_scatter"), "line", minor=True
             ),
