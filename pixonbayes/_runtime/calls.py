@@ -4,6 +4,7 @@ It notes the files that are read, so that saving the result can never replace on
 call shows the result and then its warnings; those that it makes in turn show nothing.
 """
 
+import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -20,7 +21,7 @@ Call = TypeVar("Call", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Run:
-    """The outermost command or call. `inputs` has the `identity` of each file that it has read."""
+    """The outermost command or call. `inputs` has the `_identity` of each file that it has read."""
 
     quiet: bool = True
     inputs: set[str] = field(default_factory=set)
@@ -43,35 +44,42 @@ def running(quiet: bool) -> Iterator[Run]:
         _RUN.reset(token)
 
 
-def identity(path: Path) -> str:
+def _identity(path: Path) -> str:
     """Name a file alike by whatever link it is reached, even on a disk that ignores letter case."""
     return os.path.realpath(path).casefold()
 
 
 def note_input(path: Path) -> None:
-    current().inputs.add(identity(path))
+    current().inputs.add(_identity(path))
 
 
-def inputs_of(value: Any) -> frozenset[str]:
+def is_input(path: Path) -> bool:
+    return _identity(path) in current().inputs
+
+
+def _inputs_of(value: Any) -> frozenset[str]:
     """Return the files that a public call read to make `value`, or the values in it."""
     if isinstance(value, list | tuple | dict):
         members = value.values() if isinstance(value, Mapping) else value
-        return frozenset().union(*(getattr(one, "_inputs", ()) for one in members))
-    return getattr(value, "_inputs", frozenset())
+        return frozenset().union(*(getattr(one, "_files_read", ()) for one in members))
+    return getattr(value, "_files_read", frozenset())
 
 
 def public_call(call: Call) -> Call:
-    """Mark a function of the public interface that reads files or returns a result."""
+    """Mark a function or method of the public interface that reads or writes files."""
+    # A call that has no such option says nothing.
+    quiet = "quiet" not in inspect.signature(call).parameters
 
     @wraps(call)
     def outer(*arguments: Any, **options: Any) -> Any:
-        if _RUN.get():
-            return call(*arguments, **options)
-        with running(options.get("quiet", False)) as run:
-            run.inputs.update(*map(inputs_of, (*arguments, *options.values())))
+        outermost = _RUN.get() is None
+        with running(options.get("quiet", quiet)) as run:
+            run.inputs.update(*map(_inputs_of, (*arguments, *options.values())))
             result = call(*arguments, **options)
+        if not outermost:
+            return result
         if run.inputs and hasattr(result, "__dict__"):
-            vars(result)["_inputs"] = frozenset(run.inputs)
+            vars(result)["_files_read"] = frozenset(run.inputs)
         if hasattr(result, "_warnings_to_print"):
             reporter = Reporter(run.quiet)
             reporter.say(repr(result).removeprefix("<").removesuffix(">"))

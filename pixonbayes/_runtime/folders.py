@@ -7,7 +7,7 @@ import secrets
 import shutil
 import signal
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -38,11 +38,10 @@ def left_behind(folder: Path) -> list[Path]:
 
 
 def clear_scratch(folder: Path) -> None:
-    """Remove the scratch files and folders that a killed run left in `folder`."""
+    """Remove the scratch folders that a killed run left in `folder`."""
     for path in folder.glob(".partial-*"):
         if re.fullmatch(r"\.partial-[0-9a-f]{8}", path.name):
-            with suppress(OSError):
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+            shutil.rmtree(path, ignore_errors=True)
 
 
 @contextmanager
@@ -55,20 +54,6 @@ def _explained(target: Path) -> Iterator[None]:
             f"{target}: cannot write here ({error.strerror or error}). "
             f"{'Free some space' if error.errno in NO_ROOM else remedy}, or choose another folder."
         ) from error
-
-
-@contextmanager
-def staged_file(target: Path) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place of `target` once it is written whole."""
-    scratch = target.with_name(_scratch_name())
-    with _explained(target):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield scratch
-            _flush(scratch)
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -91,10 +76,10 @@ def scratch_folder(target: Path) -> Iterator[Path]:
 def move_into(
     source: Path,
     target: Path,
-    last: tuple[str, ...],
+    last: Collection[str],
     *,
-    first: tuple[str, ...] = (),
-    earlier: Iterable[Path] = (),
+    first: Collection[str],
+    earlier: Iterable[Path],
 ) -> None:
     """Move the contents of `source` to `target`, beside whatever else is there: all, or nothing.
 
@@ -123,7 +108,7 @@ def move_into(
     aside = target / _scratch_name(_EARLIER)
     moves = [(target / name, aside / name) for name in sorted(leaving, key=turn, reverse=True)]
     moves += [(source / name, target / name) for name in sorted(new, key=turn)]
-    with uninterrupted():
+    with _uninterrupted():
         try:
             _move_all(moves, refuges=(source, aside))
         except OSError:
@@ -182,31 +167,13 @@ def check_writable(folder: Path) -> None:
     with _explained(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file, so results cannot go in it. Choose another folder.")
+        raise InputError(f"{nearest} is a file, in the way of the results. Choose another folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{nearest}: no permission to write here. Choose another folder.")
 
 
-def check_no_clash(scratch: Path, folder: Path, overwrite: bool) -> None:
-    """Refuse to move `scratch` into `folder` if that would fail, or replace a file unasked."""
-    for path in scratch.rglob("*"):
-        there = folder / path.relative_to(scratch)
-        if there.exists() and there.is_dir() != path.is_dir():
-            raise InputError(
-                f"{there} is in the way of the results. Move it, or choose another folder."
-            )
-        if there.is_file() and not overwrite:
-            raise taken(there)
-
-
-def taken(path: Path) -> InputError:
-    return InputError(
-        f"{path} already exists. Choose another folder, or replace it with --overwrite."
-    )
-
-
 @contextmanager
-def uninterrupted() -> Iterator[None]:
+def _uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C and a polite kill until a few quick steps are all done."""
     caught: list[int] = []
     ours = threading.current_thread() is threading.main_thread()

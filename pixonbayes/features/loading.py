@@ -10,15 +10,15 @@ from typing import Any
 
 from pixonbayes._runtime import folders
 from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.ownership import STATE, digest
 from pixonbayes._runtime.records import FORMAT_VERSION
 from pixonbayes.features import FEATURES
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.unsigned_draws import check_draws
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.folder import inside
 from pixonbayes.output.storage.netcdf import read_draws
 from pixonbayes.output.storage.saved import Origin
-from pixonbayes.output.storage.state import STATE, Node, State
+from pixonbayes.output.storage.state import Node, State
 
 
 class _Unreadable(InputError):
@@ -69,6 +69,8 @@ def _read(folder: Path) -> Saved:
         if not (folder / result._SUMMARY).is_file():
             raise FileNotFoundError("its summary is missing")
         summary = json.loads((folder / result._SUMMARY).read_bytes())
+        if state.version < 4:
+            _check_older_parts(folder, result, summary)
         if state.version == 1 and isinstance(result, Result) and result.diagnostics:
             check_draws(result, summary)
         return result._from(Origin(state.description["pixonbayes_version"], folder.absolute()))
@@ -87,6 +89,29 @@ def _read(folder: Path) -> Saved:
 
 def _fetch(folder: Path, version: int, node: Node) -> Any:
     """Return a part of a result that has a subfolder or a file of its own."""
-    if "folder" in node:
-        return _read(inside(folder, node["folder"]))
-    return read_draws(inside(folder, node["netcdf"]), node["sha256"] if version > 1 else None)
+    name = node.get("folder") or node["netcdf"]
+    if name == ".." or Path(name).name != name:
+        raise ValueError(f"{name!r} is not a plain file name")
+    if "netcdf" in node:
+        return read_draws(folder / name, node["sha256"] if version > 1 else None)
+    part = _read(folder / name)
+    if version >= 4 and digest(folder / name / STATE) != node["sha256"]:
+        raise _mixed(folder, name)
+    return part
+
+
+def _check_older_parts(folder: Path, result: Saved, summary: Any) -> None:
+    """Before format 4, only the whole result's summary vouches for each part, by its centroid."""
+    whole = json.dumps(summary)
+    for part in result._parts().values():
+        if (place := part._origin.folder) is not None:
+            centroid = json.loads((place / part._SUMMARY).read_bytes())["lag"]["centroid"]
+            if json.dumps(centroid) not in whole:
+                raise _mixed(folder, place.name)
+
+
+def _mixed(folder: Path, name: str) -> _Unreadable:
+    return _Unreadable(
+        f"{folder / name} has been replaced by another fit, so the parts of {folder} no longer "
+        "belong together. Use each subfolder alone, or fit them all again."
+    )

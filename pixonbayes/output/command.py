@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from pixonbayes._runtime import second_core
-from pixonbayes._runtime.folders import taken, user_path
+from pixonbayes._runtime.calls import note_input
+from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import Reporter
 from pixonbayes._runtime.options import options_of
 from pixonbayes.data.light_curve import LightCurve
@@ -17,7 +18,6 @@ from pixonbayes.io.archives import FORMATS
 from pixonbayes.io.reader import READING, read_light_curves
 from pixonbayes.output.figures.files import FORMAT
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.folder import check_vacant
 
 # Every command that fits accepts these, but they serve only spectra, or only light curves.
 _FOR_SPECTRA = {"prompt": False}
@@ -132,19 +132,33 @@ def spare_core(arguments: Namespace) -> AbstractContextManager[None]:
     return second_core.lent(getattr(arguments, "jobs", None))
 
 
-def output_folder(arguments: Namespace, name: str, *kinds: type[Saved]) -> Path:
-    """Return where a result of these kinds will go, once it is sure that it can go there."""
-    if arguments.out is None:
-        folder = _unused(Path(f"pixonbayes-{name}"))
-    else:
-        folder = user_path(arguments.out)
-    check_vacant(folder, arguments.overwrite)
-    suffix = getattr(arguments, "plot_format", "png")
-    plots = sorted(one for kind in kinds for one in dir(kind) if one.startswith("plot_"))
-    for figure in (folder / f"{one.removeprefix('plot_')}.{suffix}" for one in plots):
-        if figure.exists() and not arguments.overwrite:
-            raise taken(figure)
+def output_folder(
+    arguments: Namespace, name: str, *kinds: type[Saved], tables: Collection[str] = ()
+) -> Path:
+    """Return where a result of one of these kinds will go, once it is sure that it can go there.
+
+    Saving refuses all that this does, but only after the work. `tables` names any of the
+    result's files that an input is likely to be called.
+    """
+    out = arguments.out
+    folder = _unused(Path(f"pixonbayes-{name}")) if out is None else user_path(out)
+    for kind in kinds:
+        check_room(arguments, folder, kind, tables)
     return folder
+
+
+def check_room(
+    arguments: Namespace, folder: Path, kind: type[Saved], tables: Collection[str] = ()
+) -> None:
+    """Refuse a folder that cannot take a result of this kind, with its figures."""
+    # The inputs have not been read yet, so any word of the command may name one.
+    for value in vars(arguments).values():
+        for word in value if isinstance(value, list) else [value]:
+            if isinstance(word, str):
+                note_input(user_path(word.partition("@")[0]))
+    plots = (one.removeprefix("plot_") for one in dir(kind) if one.startswith("plot_"))
+    figures = [f"{name}.{arguments.plot_format}" for name in plots]
+    kind._check_room(folder, arguments.overwrite, *tables, *figures)
 
 
 def _unused(folder: Path) -> Path:

@@ -16,16 +16,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pixonbayes._runtime import __version__, folders
+from pixonbayes._runtime import __version__, ownership
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice
+from pixonbayes._runtime.ownership import Replace
 from pixonbayes._runtime.workers import parted
 from pixonbayes.output import latex
 from pixonbayes.output.figures.files import Plot, drawn
 from pixonbayes.output.figures.pieces import Transfer
-from pixonbayes.output.storage.signed import ECSV, LATEX, PAGE, is_signed, signed
 from pixonbayes.output.tables import ResultTable, as_text, doubts_of, in_ascii, layout_of, to_ecsv
 
+PAGE, LATEX, ECSV = REPORT_FILES = "report.html", "table.tex", "table.ecsv"
 # The size of a sketch's box, which templates/parts.html also has, and the most points on its line.
 _WIDTH, _HEIGHT, _MOST_POINTS = 480, 120, 81
 
@@ -177,25 +178,23 @@ def fragment(content: Content) -> str:
     return _render("notebook.html", content)
 
 
-def check_free(folder: Path, overwrite: bool, names: Sequence[str] = (PAGE, LATEX, ECSV)) -> None:
+def check_free(
+    folder: Path, owner: str, overwrite: bool, names: Sequence[str] = REPORT_FILES
+) -> None:
     """Refuse to replace a file that no report wrote, or that was edited since."""
-    folders.check_writable(folder)
-    for path in (folder / name for name in names):
-        if path.exists() and not (overwrite or is_signed(path)):
-            raise folders.taken(path)
+    allowed = Replace.UNEDITED.unless(overwrite)
+    ownership.make_room(folder, f"{owner}/report", names, allowed, adding=True)
 
 
-def write(folder: Path, page: str, tables: Sequence[ResultTable]) -> Path:
-    """Write the page, all the tables as LaTeX, and the first of them as ECSV."""
-    for name, text in {LATEX: latex.tables(tables), ECSV: to_ecsv(tables[0])}.items():
-        put(folder / name, text)
-    return put(folder / PAGE, page)
-
-
-def put(path: Path, text: str) -> Path:
-    with folders.staged_file(path) as scratch:
-        scratch.write_bytes(signed(path.name, text))
-    return path
+def write(folder: Path, owner: str, page: str, tables: Sequence[ResultTable] = ()) -> Path:
+    """Write the page, any tables as LaTeX, and the first of them as ECSV, after `check_free`."""
+    texts = {PAGE: page}
+    if tables:
+        texts |= {LATEX: latex.tables(tables), ECSV: to_ecsv(tables[0])}
+    # A name that came from a file system may hold bytes that are no text.
+    contents = {k: f"{text.rstrip()}\n".encode(errors="replace") for k, text in texts.items()}
+    ownership.put(folder, f"{owner}/report", contents, Replace.ANYTHING)
+    return folder / PAGE
 
 
 def _render(name: str, content: Content, **values: Any) -> str:

@@ -12,6 +12,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.output import page
@@ -37,6 +38,7 @@ class Saved(Stored):
         """Return what its file of JSON holds."""
         return json_of(self._quantities()) | {"warnings": [one.as_dict() for one in self.warnings]}
 
+    @public_call
     def save_plots(
         self,
         folder: str | PathLike[str],
@@ -55,7 +57,7 @@ class Saved(Stored):
             path.with_suffix(f".{suffix}"): partial(plot, **look)
             for path, plot in self._plots(user_path(folder))
         }
-        return save_figures(plots, self._processes(jobs))
+        return save_figures(plots, self._owners(user_path(folder)), self._processes(jobs))
 
     def to_table(self, name: str | None = None) -> Any:
         """Return the main numbers as an Astropy table with units: a row for each fit.
@@ -68,6 +70,7 @@ class Saved(Stored):
             raise InputError(f"There is no table {name!r}. Choose {', '.join(content.tables)}.")
         return to_astropy(content.tables[name] if name else content.main)
 
+    @public_call
     def report(
         self,
         folder: str | PathLike[str],
@@ -87,11 +90,11 @@ class Saved(Stored):
                 `redshift` or `virial_factor`. `pixonbayes.report` lists them.
         """
         folder = user_path(folder)
-        page.check_free(folder, overwrite)
+        page.check_free(folder, self._owner(folder), overwrite)
         given = {name: value for name, value in changes.items() if value is not None}
         content = self._revised(given)._full_content(folder)
         html = page.result_page(content, plots, self._processes(jobs))
-        return page.write(folder, html, list(content.tables.values()))
+        return page.write(folder, self._owner(folder), html, list(content.tables.values()))
 
     def __str__(self) -> str:
         return str(self._content())

@@ -97,7 +97,6 @@ class Streams(NamedTuple):
 
 
 @overload
-@public_call
 def simulate(
     shape: Any = ..., *, wavelengths: Sequence[float], **options: Any
 ) -> SimulationSet: ...
@@ -105,6 +104,7 @@ def simulate(
 def simulate(shape: Any = ..., *, lag: Sequence[float], **options: Any) -> SimulationSet: ...
 @overload
 def simulate(shape: Any = ..., **options: Any) -> Simulation: ...
+@public_call
 def simulate(
     shape: Any = "gaussian",
     *,

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._runtime import folders
+from pixonbayes._runtime import folders, ownership
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.calls import public_call
+from pixonbayes._runtime.ownership import Replace
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.simulation.flaws import Telescope
@@ -55,6 +56,7 @@ class Simulation:
     def centroid(self) -> float:
         return centroid(self.lags, self.psi)
 
+    @public_call
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write continuum.txt, line.txt or spectra.txt, truth.csv and truth.json."""
         name = "spectra" if isinstance(self.line, Spectra) else "line"
@@ -106,6 +108,7 @@ class SimulationSet:
     def centroids(self) -> dict[str, float]:
         return {name: echo.centroid for name, echo in self.echoes.items()}
 
+    @public_call
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write continuum.txt, NAME.txt and NAME-truth.csv for each line, and truth.json."""
         tables: dict[str, FileColumns] = {}
@@ -126,7 +129,8 @@ def table_of(series: LightCurve | Spectra) -> FileColumns:
 def save_tables(
     folder: Path, tables: dict[str, FileColumns], numbers: Any, overwrite: bool
 ) -> Path:
-    with folders.scratch_folder(folder) as scratch:
+    allowed = Replace.OWN if overwrite else Replace.NOTHING
+    with ownership.writing(folder, "simulation", allowed, adding=True) as scratch:
         for name, table in tables.items():
             columns = [one.ravel() for one in np.broadcast_arrays(*table.values())]
             formats = ["%.13g" if one.dtype.kind == "f" else "%s" for one in columns]
@@ -134,9 +138,4 @@ def save_tables(
             rows = np.rec.fromarrays(columns)
             np.savetxt(scratch / name, rows, formats, gap, header=gap.join(table), comments=mark)
         (scratch / _TRUTH).write_text(json.dumps(numbers, indent=2) + "\n")
-        clash = next((folder / name for name in tables if (folder / name).exists()), None)
-        if clash and not (folder / _TRUTH).exists():
-            raise InputError(f"{clash} is not a simulation, so it is kept. Choose another folder.")
-        folders.check_no_clash(scratch, folder, overwrite)
-        folders.move_into(scratch, folder, last=(_TRUTH,))
     return folder

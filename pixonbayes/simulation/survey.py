@@ -87,6 +87,7 @@ class SimulatedSurvey:
     catalogue: FileColumns
     truth: FileColumns
 
+    @public_call
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the light curves, truth.csv, truth.json and objects.csv; return the last's path."""
         tables = {TABLE: self.catalogue, "truth.csv": self.truth}

@@ -54,7 +54,6 @@ def test_files_have_the_documented_form(fitted, tmp_path):
 def test_overwriting_needs_asking_and_removes_only_the_old_result(fitted, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     fitted.save(tmp_path)
-    (tmp_path / "corner.png").write_text("stale")
     best, before = pb.fit(*quick_pair(), sample=False, **QUICK), contents(tmp_path)
     with pytest.raises(pb.InputError, match="--overwrite"):
         best.save(tmp_path)
@@ -62,6 +61,7 @@ def test_overwriting_needs_asking_and_removes_only_the_old_result(fitted, tmp_pa
     best.save(tmp_path, overwrite=True)
     assert {path.name for path in tmp_path.iterdir()} == {
         "notes.txt",
+        "pixonbayes-files.json",
         "state.npz",
         "summary.json",
         "transfer_function.csv",
@@ -140,7 +140,7 @@ def test_a_tilde_means_the_home_folder(tmp_path, monkeypatch):
     assert not list(here.iterdir())
 
 
-@pytest.fixture(params=[("fit", "map"), ("set", "fit"), ("comparison", "comparison")], ids=str)
+@pytest.fixture(params=[("fit", "set"), ("set", "fit"), ("comparison", "comparison")], ids=str)
 def replacing(request, tmp_path):
     """A folder with an earlier result and a user's file, that result, and the one to come."""
     old, new = (pb.load(FORMAT_1 / name) for name in request.param)

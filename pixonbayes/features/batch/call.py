@@ -1,48 +1,47 @@
 """Fitting every object in a table."""
 
 import json
-import re
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
-from pixonbayes._runtime import folders
+from pixonbayes._runtime import folders, ownership
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Reporter
+from pixonbayes._runtime.messages import Reporter
+from pixonbayes._runtime.ownership import FIGURES, Replace
 from pixonbayes._runtime.workers import Failure, Task, attempt
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.reading import Reading
 from pixonbayes.features.batch.figures import batch_figure
 from pixonbayes.features.batch.resuming import (
+    FIGURE,
+    RESULTS,
     SUMMARY,
     Drawing,
     Rendered,
     Slot,
     fingerprint,
-    folder_names,
+    prepare,
     render,
     work_through,
 )
 from pixonbayes.features.fit.call import fit
 from pixonbayes.features.fit.text import csv_row
-from pixonbayes.features.loading import load
 from pixonbayes.inference.options import FitOptions, takes_settings
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.io.archives import archives_named
 from pixonbayes.io.object_table import ObjectRow, read_object_table
 from pixonbayes.io.reader import READING
 from pixonbayes.output import csv as tables
-from pixonbayes.output.figures.files import FORMAT, rendered_beside, save_figures
-from pixonbayes.output.storage.signed import signed_in
+from pixonbayes.output.figures import files as figure_files
+from pixonbayes.output.figures.files import FORMAT
 
-RESULTS = "results.csv"
-FIGURE = "results"
+OWNER = "batch"
 
 Row = dict[str, Any]
 
@@ -98,14 +97,13 @@ def batch(
     defaults = asdict(Settings.of(options)) | reading
     entries = read_object_table(folders.user_path(table), OPTIONS)
     out, reporter = folders.user_path(out), Reporter(quiet)
-    _prepare(out)
-    figures = [f"{FIGURE}.{suffix}" for suffix in FORMAT.choices]
-    names = folder_names([entry.name for entry in entries], [RESULTS, *figures])
+    ownership.make_room(out, OWNER, [RESULTS], Replace.OWN)
+    places = prepare(out, [entry.name for entry in entries], "fit")
     if carried := list(entries[0].others):
         reporter.say(f"These columns set no option, and are copied: {listing(carried)}.")
     plans = {
-        entry.name: partial(_plan, entry, out / name, defaults, drawing, overwrite)
-        for entry, name in zip(entries, names, strict=True)
+        entry.name: partial(_plan, entry, places[entry.name], defaults, drawing, overwrite)
+        for entry in entries
     }
     outcomes = work_through(plans, _row, reporter, "fitting", jobs, scheduler)
     results = tables.columns(
@@ -116,15 +114,13 @@ def batch(
         ]
     )
     results = tables.with_catalogue(results, [entry.catalogue for entry in entries])
-    with folders.staged_file(out / RESULTS) as scratch:
-        scratch.write_text(tables.to_csv(results), encoding="utf-8")
+    fitted = [places[name].name for name, one in outcomes.items() if not isinstance(one, Failure)]
+    with ownership.writing(out, OWNER, Replace.OWN, members=fitted) as scratch:
+        (scratch / RESULTS).write_text(tables.to_csv(results), encoding="utf-8")
     rows = tables.rows(results)
     report_errors(rows, reporter)
-    # An earlier run's figure and report would no longer show this table.
-    for stale in [*rendered_beside(out / FIGURE), *signed_in(out)]:
-        stale.unlink()
-    if plots and any(row["status"] == "ok" for row in rows):
-        drawn = attempt(partial(_draw, rows, out / f"{FIGURE}.{drawing.format}"))
+    if plots and fitted:
+        drawn = attempt(partial(_draw, rows, out, drawing.format))
         if isinstance(drawn, Failure):
             Reporter(quiet=False).say(drawn.reason)
     return rows
@@ -137,35 +133,17 @@ def report_errors(rows: Sequence[Row], reporter: Reporter) -> None:
             reporter.say(f"error [{excerpt(row['name'], 80)}]: {excerpt(row['error'], 1000)}")
 
 
-def _prepare(out: Path) -> None:
-    """Make sure that results can go in `out`, and clear what a killed run left half done."""
-    folders.check_writable(out)
-    if (out / RESULTS).exists() and not _is_results_table(out / RESULTS):
-        raise InputError(
-            f"{out / RESULTS} was not written by a batch, so it is not replaced. "
-            "Move it, or choose another folder."
-        )
-    folders.clear_scratch(out)
-
-
-def _is_results_table(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as file:
-        return re.split(b"[,\r\n]", file.readline(100))[:3] == [b"name", b"status", b"error"]
-    return False
-
-
 def _plan(
     entry: ObjectRow, folder: Path, defaults: dict[str, Any], drawing: Drawing, overwrite: bool
 ) -> tuple[Slot, Task | None]:
     """Read an object's input, and return its place with the work that it still needs."""
     options = defaults | entry.options(OPTIONS)
     curves, settings = entry.curves(options), Settings.among(options)
-    slot = Slot(entry.name, folder, fingerprint(curves, settings))
-    if not overwrite and slot.is_finished():
-        if not drawing.wanted or slot.is_drawn(drawing.format):
-            return slot, None
-        with suppress(InputError):
-            return slot, partial(render, load(folder), drawing)
+    slot = Slot(entry.name, folder, "fit", fingerprint(curves, settings))
+    if not overwrite and (result := slot.finished()):
+        figures = (folder / f"{name}.{drawing.format}" for name in result._figures())
+        missing = drawing.wanted and not all(path.is_file() for path in figures)
+        return slot, partial(render, result, drawing) if missing else None
     slot.check_free()
     return slot, partial(_fit, curves, settings, drawing)
 
@@ -182,7 +160,6 @@ def _row(folder: Path, error: str) -> Row:
     return {sys.intern(key): value for key, value in row.items()}
 
 
-def _draw(rows: Sequence[Row], path: Path) -> None:
-    if path.exists() and path not in rendered_beside(path):
-        raise InputError(f"{path} was not drawn by a batch, so it is not replaced. Move it.")
-    save_figures({path: partial(batch_figure, rows)})
+def _draw(rows: Sequence[Row], out: Path, format: str) -> None:
+    image = figure_files.render(batch_figure(rows), format)
+    ownership.put(out, f"{OWNER}/{FIGURES}", {f"{FIGURE}.{format}": image}, Replace.OWN)

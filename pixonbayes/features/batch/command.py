@@ -6,8 +6,9 @@ from pathlib import Path
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import excerpt, safe_name
 from pixonbayes._runtime.messages import Reporter
-from pixonbayes.features.batch.call import RESULTS, Row, batch, report_errors
+from pixonbayes.features.batch.call import Row, batch, report_errors
 from pixonbayes.features.batch.figures import centroid_in
+from pixonbayes.features.batch.resuming import RESULTS
 from pixonbayes.inference.settings import Settings
 from pixonbayes.output import command as flags
 from pixonbayes.output.quantities import rounded
@@ -41,10 +42,9 @@ def run_batch(arguments: Namespace) -> None:
     options = {name: getattr(arguments, name) for name in passed}
     options |= flags.reading(arguments) | flags.given(arguments, Settings)
     rows = batch(arguments.table, out=out, plots=not arguments.no_plots, **options)
-    if arguments.quiet:
-        # Here --quiet hides progress only: a failure still says so.
-        report_errors(rows, Reporter(quiet=False))
-    print(_describe(rows), f"Saved in {out / RESULTS}", sep="\n")
+    print(_describe(rows), f"Saved in {out / RESULTS}", sep="\n", flush=True)
+    # Here --quiet hides progress only: a failure still says so.
+    report_errors(rows, Reporter(quiet=False))
 
 
 def _describe(rows: list[Row]) -> str:

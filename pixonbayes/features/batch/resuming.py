@@ -7,27 +7,31 @@ import hashlib
 import json
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pixonbayes._runtime import __version__, folders
+from pixonbayes._runtime import __version__, folders, ownership
 from pixonbayes._runtime.labels import safe_name
 from pixonbayes._runtime.messages import InputError, Reporter
+from pixonbayes._runtime.ownership import FIGURES, STATE, Replace
 from pixonbayes._runtime.workers import Failure, Task, attempt, run_all
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.features.check.files import of_check
-from pixonbayes.output.figures.files import rendered_beside
+from pixonbayes.features.loading import load
+from pixonbayes.output.figures.files import FORMAT
+from pixonbayes.output.page import REPORT_FILES
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.folder import to_json
-from pixonbayes.output.storage.signed import signed_in
-from pixonbayes.output.storage.state import STATE
+from pixonbayes.output.storage.saved import to_json
 
-RECORD = "batch.json"
+# In each object's folder, this file says which data and options the result came from.
+SOURCE = "batch.json"
 SUMMARY = Saved._SUMMARY
+RESULTS, FIGURE = "results.csv", "results"
+# The files beside the objects' folders, whose names those folders cannot have.
+_RESERVED = [RESULTS, ownership.RECORD, *REPORT_FILES, *(f"{FIGURE}.{k}" for k in FORMAT.choices)]
 
 
 @dataclass(frozen=True)
@@ -38,81 +42,75 @@ class Drawing:
 
 @dataclass(frozen=True)
 class Rendered:
-    """A result as files. `figures` names those that it can have, whether drawn or not."""
+    """A result's files and its figures' by name, and any complaint about the figures."""
 
     files: dict[str, bytes]
-    figures: list[str]
+    figures: dict[str, bytes]
     error: str
 
 
 @dataclass(frozen=True)
 class Slot:
-    """An object's folder. Its record says what the result came from, and which files are ours."""
+    """An object's folder, the kind of result that goes in it, and what that is to be made from."""
 
     name: str
     folder: Path
+    kind: str
     fingerprint: str
 
-    def is_finished(self) -> bool:
-        record = self._record()
-        return record["fingerprint"] == self.fingerprint and all(
-            (path := self.folder / name).is_file() and path.stat().st_size == size
-            for name, size in record["files"].items()
-        )
+    def finished(self) -> Any:
+        """Return the result if it is there, whole, and made from the same data and options."""
+        held = ownership.owners(self.folder)
+        files = [self.folder / name for name in held.get(self.kind, ())]
+        if self._is_current() and all(ownership.is_unedited(path, held) for path in files):
+            with suppress(InputError):
+                return load(self.folder)
+        return None
 
-    def is_drawn(self, format: str) -> bool:
-        paths = (self.folder / name for name in self._record()["figures"])
-        return all(path.suffix == f".{format}" and path.is_file() for path in paths)
-
-    def check_free(self, names: Collection[str] = (RECORD, SUMMARY, STATE)) -> None:
-        """Refuse if writing these files would replace one that no batch wrote."""
+    def check_free(self) -> None:
+        """Refuse a folder whose result was saved by hand."""
         folders.check_writable(self.folder)
-        own = self._own_files()
-        for name in names:
-            if (self.folder / name).exists() and name not in own:
+        if not ownership.owner_of(SOURCE, ownership.owners(self.folder)):
+            for path in filter(Path.exists, (self.folder / STATE, self.folder / SUMMARY)):
                 raise InputError(
-                    f"{self.folder / name} was not written by a batch, so it is not replaced. "
+                    f"{path} was not written by a batch, so it is not replaced. "
                     "Move it, or rename the object."
                 )
 
     def store(self, rendered: Rendered) -> None:
-        """Put a result in place of the last. At every step the record lists all that is ours."""
-        self.check_free([RECORD, *rendered.files, *rendered.figures])
-        sizes = {name: len(content) for name, content in rendered.files.items()}
-        record = {
+        """Replace the last result. Its check, figures and report stay only if they still apply."""
+        source = {
             "name": self.name,
             "fingerprint": self.fingerprint,
-            "files": {name: size for name, size in sizes.items() if name not in rendered.figures},
-            "figures": rendered.figures,
+            "files": {name: len(content) for name, content in rendered.files.items()},
+            "figures": list(rendered.figures),
         }
-        self.folder.parent.mkdir(parents=True, exist_ok=True)
-        with folders.scratch_folder(self.folder.parent) as scratch:
-            for name, content in rendered.files.items():
-                (scratch / name).write_bytes(content)
-            (scratch / RECORD).write_text(to_json(record), encoding="utf-8")
-            earlier = [self.folder / name for name in self._own_files()]
-            earlier += [*signed_in(self.folder), *self._outdated()]
-            folders.move_into(scratch, self.folder, (SUMMARY,), first=(RECORD,), earlier=earlier)
+        files = rendered.files | {SOURCE: to_json(source).encode()}
+        self.check_free()
+        ownership.put(self.folder, self.kind, files, Replace.OWN, adding=self._is_current())
+        if rendered.figures:
+            ownership.put(self.folder, f"{self.kind}/{FIGURES}", rendered.figures, Replace.OWN)
 
-    def _outdated(self) -> list[Path]:
-        """List what `check` and `plot` have added to a result of other data or options."""
-        record = self._record()
-        if record["fingerprint"] in ("", self.fingerprint):
-            return []
-        redrawn = [one for name in record["figures"] for one in rendered_beside(self.folder / name)]
-        return [*of_check(self.folder), *redrawn]
+    def _is_current(self) -> bool:
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            return (
+                json.loads((self.folder / SOURCE).read_bytes())["fingerprint"] == self.fingerprint
+            )
+        return False
 
-    def _own_files(self) -> set[str]:
-        record = self._record()
-        return {RECORD, *record["files"], *record["figures"]} if record["fingerprint"] else set()
 
-    def _record(self) -> dict[str, Any]:
-        with suppress(OSError, ValueError):
-            match record := json.loads((self.folder / RECORD).read_bytes()):
-                case {"fingerprint": str(), "files": dict(files), "figures": list(figures)}:
-                    if all(name == safe_name(str(name)) for name in [*files, *figures]):
-                        return record
-        return {"fingerprint": "", "files": {}, "figures": []}
+def prepare(folder: Path, names: Sequence[str], kind: str) -> dict[str, Path]:
+    """Return each object's subfolder, having cleared what a killed run left half done.
+
+    A folder whose objects hold another kind of result is refused before any work.
+    """
+    folders.check_writable(folder)
+    places = dict(zip(names, (folder / one for one in _folder_names(names)), strict=True))
+    for place in filter(Path.is_dir, places.values()):
+        ownership.check_kind(place, kind, [STATE])
+    for place in (folder, *places.values()):
+        folders.clear_scratch(place)
+    return places
 
 
 # Returns an object's place, and the work that it still needs if there is any.
@@ -175,10 +173,10 @@ def _on_same_version(version: str, task: Task) -> Any:
     return task()
 
 
-def folder_names(names: Sequence[str], reserved: Collection[str] = ()) -> list[str]:
+def _folder_names(names: Sequence[str]) -> list[str]:
     """Name the folders distinctly, even where letter case is ignored, whatever the rows' order."""
     safe = [safe_name(name) for name in names]
-    uses = Counter(one.casefold() for one in [*safe, *reserved])
+    uses = Counter(one.casefold() for one in [*safe, *_RESERVED])
     return [
         one if uses[one.casefold()] == 1 else f"{one}~{hashlib.sha256(raw).hexdigest()[:12]}"
         for one, raw in zip(safe, map(str.encode, names), strict=True)
@@ -204,8 +202,8 @@ def render(result: Saved, drawing: Drawing) -> Rendered:
         # A figure that cannot be drawn is no reason to lose the fit.
         draw = partial(result.save_plots, folder, plot_format=drawing.format)
         drawn = attempt(draw) if drawing.wanted else None
-        return Rendered(
-            files={path.name: path.read_bytes() for path in sorted(folder.iterdir())},
-            figures=[f"{name}.{drawing.format}" for name in result._figures()],
-            error=f"a figure was not drawn: {drawn.reason}" if isinstance(drawn, Failure) else "",
-        )
+        error = f"a figure was not drawn: {drawn.reason}" if isinstance(drawn, Failure) else ""
+        files = {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
+    del files[ownership.RECORD]
+    figures = {name: files.pop(name) for name in list(files) if name.endswith(drawing.format)}
+    return Rendered(files, figures, error)

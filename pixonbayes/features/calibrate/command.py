@@ -22,7 +22,7 @@ def add_calibrate(parser: ArgumentParser) -> None:
 
 
 def run_calibrate(arguments: Namespace) -> None:
-    folder = output_folder(arguments, "calibration", Calibration)
+    folder = output_folder(arguments, "calibration", Calibration, tables=["curve.csv"])
     reading = flags.reading(arguments)
     result = calibrate(
         *arguments.files, reference=arguments.reference, quiet=arguments.quiet, **reading

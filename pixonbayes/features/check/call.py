@@ -39,7 +39,6 @@ class CheckSettings(OptionTable):
 
 
 @overload
-@public_call
 def check(
     result: ResultSet,
     *,
@@ -66,6 +65,7 @@ def check(
     jobs: int | None = None,
     quiet: bool = ...,
 ) -> Any: ...
+@public_call
 def check(
     result: Any, *, trials: int = 20, seed: int = 0, jobs: int | None = None, quiet: bool = False
 ) -> Check | CheckSet:

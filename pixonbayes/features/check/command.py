@@ -3,9 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 from pixonbayes._runtime.folders import user_path
-from pixonbayes._runtime.messages import Reporter
 from pixonbayes.features.check.call import CheckSettings, check, sampled_fits
-from pixonbayes.features.check.files import refuse_taken
+from pixonbayes.features.check.result import Check
 from pixonbayes.features.loading import load
 from pixonbayes.features.several.result import ResultSet
 from pixonbayes.output import command as flags
@@ -21,13 +20,9 @@ def add_check(parser: ArgumentParser) -> None:
 def run_check(arguments: Namespace) -> None:
     result, folder = load(arguments.folder), user_path(arguments.out or arguments.folder)
     sampled_fits(result)
-    parts = ["", *(result._subfolders() if isinstance(result, ResultSet) else ())]
-    refuse_taken([folder / name for name in parts], arguments.overwrite)
+    for place in result._owners(folder) if isinstance(result, ResultSet) else [folder]:
+        flags.check_room(arguments, place, Check)
     options = flags.given(arguments, CheckSettings)
+    arguments.out = folder
     found = check(result, jobs=arguments.jobs, quiet=arguments.quiet, **options)
-    found.save(folder, overwrite=arguments.overwrite)
-    if arguments.quiet:
-        Reporter(quiet=False).warn(found.warnings)
-    print(found, f"Saved in {folder}", sep="\n", flush=True)
-    if not arguments.no_plots:
-        found.save_plots(folder, plot_format=arguments.plot_format)
+    flags.deliver(found, folder, arguments)

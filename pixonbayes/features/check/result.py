@@ -10,8 +10,8 @@ from pixonbayes.features.check import doubts as fragility
 from pixonbayes.features.check import text
 from pixonbayes.features.check.doubts import ALONE, Variant
 from pixonbayes.features.check.figures import forest
-from pixonbayes.features.check.files import CHECK
 from pixonbayes.features.check.lag_change import LagChange
+from pixonbayes.features.check.text import CHECK
 from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.page import Content, codes
 from pixonbayes.output.result import Saved

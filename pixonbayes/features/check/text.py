@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from pixonbayes._runtime.messages import InputError, Notice, ranked
+from pixonbayes._runtime.ownership import is_unedited, owners
 from pixonbayes.features.check.doubts import ALONE, NAMES, Shift, Variant, fragile, jumped
-from pixonbayes.features.check.files import CHECK, of_check
 from pixonbayes.features.check.lag_change import LagChange
 from pixonbayes.output.intervals import Interval
 from pixonbayes.output.page import Appendix, Content
@@ -26,6 +26,7 @@ LABELS = {
     "half_response": "Half-response lag",
     "blue_minus_red": "Blue − red centroid",
 }
+CHECK = "check.json"
 CAPTION = "The centroid under each choice."
 _TITLE = "Checks of the lag"
 
@@ -44,7 +45,7 @@ class Checkable(Saved):
                 if _is_of(found, content.main):
                     image = path.with_suffix(".png")
                     return _joined(
-                        content, found, image if image in of_check(path.parent) else None
+                        content, found, image if is_unedited(image, owners(path.parent)) else None
                     )
             except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
                 raise InputError(

@@ -15,7 +15,6 @@ from pixonbayes.io.pixon_parameters import read_pixon_parameters
 from pixonbayes.output import command as flags
 from pixonbayes.output.command import deliver, output_folder
 from pixonbayes.output.figures.files import save_figures
-from pixonbayes.output.storage.folder import check_vacant
 from pixonbayes.simulation.campaign import simulate
 
 
@@ -69,7 +68,9 @@ def run_demo(arguments: Namespace) -> None:
     simulation.save(folder / "simulation", overwrite=arguments.overwrite)
     if not arguments.no_plots:
         with_truth = partial(result.plot_bands, truth=simulation.truth)
-        save_figures({folder / f"bands.{arguments.plot_format}": with_truth})
+        save_figures(
+            {folder / f"bands.{arguments.plot_format}": with_truth}, result._owners(folder)
+        )
     print(
         f"The true centroid is {simulation.centroid:.2f} d. The data are in {folder / 'simulation'}"
     )
@@ -83,6 +84,7 @@ def add_from_pixon(parser: ArgumentParser) -> None:
 
 
 def run_from_pixon(arguments: Namespace) -> None:
+    root = output_folder(arguments, "fit", Result)
     parameters = read_pixon_parameters(arguments.file)
     for key, reason in parameters.ignored.items():
         print(f"{arguments.file}: {key} has no effect here: {reason}.", file=sys.stderr)
@@ -93,10 +95,9 @@ def run_from_pixon(arguments: Namespace) -> None:
     options = parameters.options | flags.given(arguments, Settings)
     chosen = options.pop("continuum_model", None)
     models = [chosen] if chosen else parameters.continuum_models
-    root = output_folder(arguments, "fit", Result)
     folders = {model: root / model if len(models) > 1 else root for model in models}
     for folder in folders.values():
-        check_vacant(folder, arguments.overwrite)
+        flags.check_room(arguments, folder, Result)
     for model, folder in folders.items():
         these: dict[str, Any] = options | {"continuum_model": model}
         words = [parameters.continuum, parameters.line, *_flags(these | reading), "--out", folder]

@@ -12,19 +12,20 @@ from pathlib import Path
 from typing import Any, TypedDict, Unpack
 from urllib.parse import quote
 
+import numpy as np
+
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import csv_text
 from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.options import check_names
+from pixonbayes._runtime.ownership import STATE, replaced_parts
 from pixonbayes._runtime.workers import Failure, run_all
-from pixonbayes.features.batch.call import RESULTS
-from pixonbayes.features.batch.resuming import RECORD
+from pixonbayes.features.batch.call import OWNER
+from pixonbayes.features.batch.resuming import RESULTS, SOURCE, SUMMARY
 from pixonbayes.features.fit.text import lag_table, verdict_among
 from pixonbayes.features.loading import load
 from pixonbayes.output import page
-from pixonbayes.output.page import Content
-from pixonbayes.output.storage.signed import PAGE
-from pixonbayes.output.storage.state import STATE
+from pixonbayes.output.page import PAGE, Content
 from pixonbayes.output.tables import TableRow
 
 
@@ -73,14 +74,14 @@ def report(
     """
     folder = user_path(folder)
     out = folder if out is None else user_path(out)
-    if (folder / STATE).exists() or not (folder / RESULTS).exists():
+    if (folder / STATE).is_file() or not (folder / RESULTS).exists():
         return load(folder).report(
             out, plots=plots, overwrite=overwrite, jobs=jobs, **given(changes)
         )
     errors, places = _objects(folder)
-    page.check_free(out, overwrite)
+    page.check_free(out, OWNER, overwrite)
     for place in places.values():
-        page.check_free(out / place, overwrite, [PAGE])
+        page.check_free(out / place, "fit", overwrite, [PAGE])
     tasks = [
         (name, partial(_object, folder / place, name, plots, given(changes)))
         for name, place in places.items()
@@ -94,7 +95,7 @@ def report(
             if isinstance(outcome, Failure):
                 errors[name] = outcome.reason
             else:
-                page.put(out / places[name] / PAGE, outcome.page)
+                page.write(out / places[name], "fit", outcome.page)
                 done[name] = replace(outcome, page="")
             advance()
     if not done:
@@ -113,7 +114,7 @@ def report(
         else page.Listed(error=error)
         for name, error in errors.items()
     ]
-    return page.write(out, page.listing_page(content, listed), [content.main])
+    return page.write(out, OWNER, page.listing_page(content, listed), [content.main])
 
 
 @dataclass(frozen=True)
@@ -125,11 +126,11 @@ class _Object:
 def _objects(folder: Path) -> tuple[dict[str, str], dict[str, str]]:
     """Return each object's error, in the table's order, and the subfolders of those fitted."""
     saved = {}
-    for record in folder.glob(f"*/{RECORD}"):
+    for record in folder.glob(f"*/{SOURCE}"):
         with suppress(OSError, ValueError, KeyError, TypeError):
             name = json.loads(record.read_bytes())["name"]
             saved[csv_text(name)] = name, record.parent.name
-    errors, places = {}, {}
+    errors, places, mixed = {}, {}, replaced_parts(folder, OWNER)
     try:
         with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
             for row in csv.DictReader(file):
@@ -137,11 +138,28 @@ def _objects(folder: Path) -> tuple[dict[str, str], dict[str, str]]:
                 errors[name] = row["error"] or "its folder is missing. Run the batch again."
                 if place and row["status"] == "ok":
                     places[name] = place
+                    mixed += [place] * _contradicts(folder / place, row)
     except (OSError, ValueError, KeyError, csv.Error) as error:
         raise InputError(
             f"{folder / RESULTS} is not a batch's table ({error!r}). Run the batch again."
         ) from error
+    if mixed:
+        raise InputError(
+            f"{folder / mixed[0]} has been fitted again since {RESULTS} was written, so a report "
+            "would mix two runs. Run the batch again, to its end."
+        )
     return errors, places
+
+
+def _contradicts(folder: Path, row: Mapping[str, str]) -> bool:
+    """Whether an object's centroid is not its row's. Before format 4, nothing else ties the two."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        centroid = json.loads((folder / SUMMARY).read_bytes())["lag"]["centroid"]
+        keys = "best_fit", "median"
+        cells = [float(row.get(f"centroid_{key}") or "nan") for key in keys]
+        saved = np.array([centroid.get(key) for key in keys], float)
+        return not np.allclose(cells, saved, rtol=1e-4, equal_nan=True)
+    return False
 
 
 def _object(folder: Path, name: str, plots: bool, changes: Mapping[str, Any]) -> _Object:

@@ -58,4 +58,6 @@ def run_plot(arguments: Namespace) -> None:
     if not isinstance(result, Result | Relation):
         raise InputError(f"{arguments.folder} holds several fits. Give one of its subfolders.")
     corner = partial(result.plot_corner, arguments.corner, **look)
-    print(*save_figures({folder / f"corner.{arguments.plot_format}": corner}))
+    print(
+        *save_figures({folder / f"corner.{arguments.plot_format}": corner}, result._owners(folder))
+    )

@@ -73,6 +73,9 @@ class ResultSet(Checkable, Mapping[str, Result]):
         left_out_of_disc: The lines that have no say in the disc's law; see `disc_without`.
     """
 
+    # One command writes both, so each may replace the other.
+    _KIND = "fit"
+
     fits: Mapping[str, Result]
     lines: Mapping[str, str]
     failures: Mapping[str, str]

@@ -98,10 +98,8 @@ def scan_all(
     scheduler: str | None,
 ) -> dict[str, Scan | Failure]:
     """Return each object's scan by name. One that is in `folder` and unchanged is kept."""
-    folders.check_writable(folder)
-    folders.clear_scratch(folder)
     read = {entry.name: attempt(partial(_Pair.read, entry, defaults)) for entry in entries}
-    places = dict(zip(read, resuming.folder_names(list(read)), strict=True))
+    places = resuming.prepare(folder, list(read), "scan")
     # Each pair borrows from the next in a ring, so a new row changes only its neighbours' scans.
     ring = sorted((one for one in read.values() if isinstance(one, _Pair)), key=lambda p: p.place)
 
@@ -114,8 +112,8 @@ def scan_all(
         borrowed = [other.lent_to(pair) for other in others]
         marks = [resuming.fingerprint([pair.continuum, pair.line], pair.settings)]
         marks += [resuming.fingerprint([line], settings) for line, settings in borrowed]
-        slot = Slot(pair.name, folder / places[pair.name], " ".join(marks))
-        if slot.is_finished() and not isinstance(attempt(partial(load, slot.folder)), Failure):
+        slot = Slot(pair.name, places[pair.name], "scan", " ".join(marks))
+        if slot.finished():
             return slot, None
         slot.check_free()
         return slot, partial(_scan, pair, borrowed)

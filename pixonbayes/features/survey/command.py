@@ -39,7 +39,7 @@ def add_relation(parser: ArgumentParser) -> None:
 def run_relation(arguments: Namespace) -> None:
     if arguments.out is None:
         arguments.out = f"pixonbayes-relation-{safe_name(Path(arguments.table).stem)}"
-    folder = output_folder(arguments, "relation", Relation)
+    folder = output_folder(arguments, "relation", Relation, tables=["objects.csv"])
     options = {name: getattr(arguments, name) for name in ("against", "jobs", "scheduler", "quiet")}
     options |= flags.given(arguments, RelationSettings) | flags.given(arguments, ScanSettings)
     scans = arguments.scans or folder / "scans"

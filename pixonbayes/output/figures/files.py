@@ -8,9 +8,10 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pixonbayes._runtime.folders import staged_file
+from pixonbayes._runtime import ownership
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import Option
+from pixonbayes._runtime.ownership import FIGURES, Replace
 from pixonbayes._runtime.workers import Failure, Label, run_all
 from pixonbayes.output.figures.style import setting
 
@@ -29,17 +30,19 @@ def render(figure: "Figure", format: str) -> bytes:
     return content.getvalue()
 
 
-def rendered_beside(image: Path) -> list[Path]:
-    """List the files that `render` made of the same figure, and none that a user saved."""
-    paths = (image.with_suffix(f".{format}") for format in FORMAT.choices)
-    return [path for path in paths if path.is_file() and _CREATOR.encode() in path.read_bytes()]
-
-
 Plot = Callable[[], Any]
 
 
-def save_figures(plots: Mapping[Path, Plot], jobs: int | None = 1) -> list[Path]:
-    """Draw each figure in the format that its file's suffix names. A failure stops no other."""
+def save_figures(
+    plots: Mapping[Path, Plot], owners: Mapping[Path, str], jobs: int | None = 1
+) -> list[Path]:
+    """Draw each figure in the format that its file's suffix names. A failure stops no other.
+
+    `owners` names, for each folder, the result that its figures show.
+    """
+    owner = {path: f"{owners[path.parent]}/{FIGURES}" for path in plots}
+    for path in plots:
+        ownership.make_room(path.parent, owner[path], [path.name], Replace.ANYTHING, adding=True)
     failures = []
     # Only this process writes, so a worker that is stopped leaves nothing behind.
     with closing(drawn([(k, plot, k.suffix[1:]) for k, plot in plots.items()], jobs)) as finished:
@@ -47,8 +50,7 @@ def save_figures(plots: Mapping[Path, Plot], jobs: int | None = 1) -> list[Path]
             if isinstance(image, Failure):
                 failures.append(f"{path} could not be drawn. {image.reason}")
                 continue
-            with staged_file(path) as scratch:
-                scratch.write_bytes(image)
+            ownership.put(path.parent, owner[path], {path.name: image}, Replace.ANYTHING)
     if failures:
         raise InputError(failures[0])
     return list(plots)

@@ -1,19 +1,25 @@
 """How a result is written to a folder."""
 
+import json
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
-from pixonbayes._runtime import __version__
+from pixonbayes._runtime import __version__, ownership
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import safe_name
-from pixonbayes._runtime.records import FORMAT_VERSION
+from pixonbayes._runtime.ownership import STATE, Replace
+from pixonbayes._runtime.records import FORMAT_VERSION, RECORDS
 from pixonbayes.output.csv import to_csv
-from pixonbayes.output.storage.folder import add, fill, to_json
 from pixonbayes.output.storage.state import Node, write_state
+
+# The endings of the files, other than tables, that a result's folder holds or may later be given.
+_FILE_ENDINGS = (".json", ".npz", ".nc", ".html", ".tex", "table.ecsv", ".png", ".pdf", ".svg")
 
 
 class Origin(NamedTuple):
@@ -27,6 +33,8 @@ class Stored(ABC):
     """A frozen dataclass that can be written to a folder. The hooks say what goes in it."""
 
     _SUMMARY: ClassVar[str] = "summary.json"
+    # Only results of one kind may replace each other. By default each record is a kind.
+    _KIND: ClassVar[str] = ""
     # Whether it goes in the folder of the result that it is about, and so has no state of its own.
     _BESIDE: ClassVar[bool] = False
     _origin = Origin()
@@ -34,12 +42,23 @@ class Stored(ABC):
     @abstractmethod
     def summary(self) -> dict[str, Any]: ...
 
+    @public_call
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write everything but the figures to `folder`, for `pixonbayes.load` to read."""
-        return (add if self._BESIDE else fill)(user_path(folder), self._write, overwrite)
+        """Write everything but the figures to `folder`, for `pixonbayes.load` to read.
+
+        `overwrite` replaces an earlier result of the same kind, but never an input.
+        """
+        folder = user_path(folder)
+        self._check_room(folder, overwrite)
+        allowed, owners = Replace.NOTHING.unless(overwrite), self._owners(folder)
+        with ownership.writing(folder, owners[folder], allowed, parts=owners) as scratch:
+            self._write(scratch)
+        return folder
 
     def _replaced(self, **fields: Any) -> Self:
-        return replace(self, **fields)._from(self._origin)  # type: ignore[type-var]
+        changed = replace(self, **fields)._from(self._origin)  # type: ignore[type-var]
+        vars(changed)["_files_read"] = getattr(self, "_files_read", frozenset())
+        return changed
 
     def _from(self, origin: Origin) -> Self:
         vars(self)["_origin"] = origin
@@ -53,36 +72,71 @@ class Stored(ABC):
         """The columns of each CSV file, by file name."""
         return {}
 
-    @abstractmethod
-    def _figures(self) -> Collection[str]:
-        """The names of the figures that apply."""
-
     def _write_apart(self, folder: Path) -> dict[int, Node]:
         """Write any values that have files of their own, and return their nodes by `id`."""
         return {}
 
+    @classmethod
+    def _owner(cls, folder: Path) -> str:
+        """Its name in the record of `folder`'s files."""
+        if cls._BESIDE:
+            about = ownership.owner_of(STATE, ownership.owners(folder)) or "result"
+            return f"{about}/{Path(cls._SUMMARY).stem}"
+        names = {kind: name for name, kind in RECORDS.items()}
+        return cls._KIND or names.get(cls, cls.__name__)
+
+    def _owners(self, folder: Path) -> dict[Path, str]:
+        """The owner of `folder`, and of each part's subfolder."""
+        found = {folder: self._owner(folder)}
+        for name, part in self._subfolders().items():
+            found |= part._owners(folder / name)
+        return found
+
+    @classmethod
+    def _check_room(cls, folder: Path, overwrite: bool, *others: str) -> None:
+        """Refuse, before any work, a folder that cannot take this kind and these other files."""
+        names = [cls._SUMMARY, *others]
+        if not cls._BESIDE:
+            ownership.check_not_a_part(folder)
+            names.append(STATE)
+        ownership.make_room(folder, cls._owner(folder), names, Replace.NOTHING.unless(overwrite))
+
     def _subfolders(self) -> dict[str, Any]:
-        """Name a folder for each part; names stay distinct even where letter case is ignored."""
+        """Name a folder for each part, unlike any other or any file, even ignoring letter case."""
         named: dict[str, Any] = {}
         for label, part in self._parts().items():
             name = safe_name(label)
-            while name.lower() in map(str.lower, named):
+            while name.lower() in map(str.lower, named) or self._is_file_name(name.lower()):
                 name += "_"
             named[name] = part
         return named
+
+    def _is_file_name(self, name: str) -> bool:
+        return name.endswith(_FILE_ENDINGS) or (name.endswith(".csv") and name in self._tables())
 
     def _write(self, folder: Path) -> None:
         elsewhere = self._write_apart(folder)
         for name, part in self._subfolders().items():
             (folder / name).mkdir()
             part._write(folder / name)
-            elsewhere.setdefault(id(part), {"folder": name})
+            node = {"folder": name, "sha256": ownership.digest(folder / name / STATE)}
+            elsewhere.setdefault(id(part), node)
         for name, table in self._tables().items():
             (folder / name).write_text(to_csv(table), encoding="utf-8")
         versions = {"format_version": FORMAT_VERSION, "pixonbayes_version": __version__}
         (folder / self._SUMMARY).write_text(to_json(versions | self.summary()), encoding="utf-8")
-        if self._BESIDE:
-            return
-        files = sorted(path.name for path in folder.iterdir())
-        files += [f"{name}.png" for name in self._figures()]
-        write_state(folder, self, versions | {"files": files}, elsewhere)
+        if not self._BESIDE:
+            write_state(folder, self, versions | {"kind": self._owner(folder)}, elsewhere)
+
+
+def to_json(values: Any) -> str:
+    """Return strict JSON, in which a number that is not finite is null."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: strict(one) for key, one in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(one) for one in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(strict(values), indent=2, allow_nan=False) + "\n"

@@ -5,7 +5,7 @@ The description is a tree of JSON's own values and of these nodes:
     {"class": NAME, "fields": {...}}       a dataclass that is declared a `record`
     {"mapping": {...}}                     a dictionary
     {"array": KEY}                         an array in this file
-    {"folder": NAME}                       a result in a subfolder
+    {"folder": NAME, "sha256": DIGEST}     a result in a subfolder, and its state's digest
     {"netcdf": NAME, "sha256": DIGEST}     the draws in a file beside this one
 
 An older description is brought up to the present format a version at a time. Each step rewrites one
@@ -25,6 +25,7 @@ from typing import Any
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array, frozen
+from pixonbayes._runtime.ownership import STATE
 from pixonbayes._runtime.records import FORMAT_VERSION, RECORDS
 
 Fields = dict[str, Any]
@@ -51,8 +52,6 @@ def migrate(record: str, fields: Fields, version: int) -> Fields:
             fields = _STEPS[older](record, fields)
     return fields
 
-
-STATE = "state.npz"
 
 Node = dict[str, Any]
 

@@ -12,13 +12,12 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 import pytest
+from reference import SAVED
 
 import pixonbayes as pb
-from pixonbayes._runtime import folders
 from pixonbayes.cli import main
-from pixonbayes.features.batch import call as batching
 from pixonbayes.features.batch import resuming
-from pixonbayes.output.figures.files import save_figures
+from pixonbayes.inference.settings import Settings
 
 QUICK = {"lags": (0, 40), "step": 4, "sample": False, "optimiser": "newton", "quiet": True}
 FLAGS = ["--lags", "0", "40", "--step", "4", "--no-sample", "--optimiser", "newton", "--no-plots"]
@@ -125,9 +124,13 @@ def test_a_rerun_refits_only_what_changed(survey, here):
     Path("data/1/line.txt").write_text("# a remark\n" + Path("data/1/line.txt").read_text())
     Path("survey.csv").write_text(survey.table.read_text().replace(",yes,20", ""))
     Path("out/q4/state.npz").write_bytes(b"cut short")
+    state = Path("out/q5/state.npz").read_bytes()
+    Path("out/q5/state.npz").write_bytes(state[:500] + bytes(100) + state[600:])
+    Path("out/q6/transfer_function.csv").unlink()
     Path("out/q3/notes.txt").write_text("mine")
     run("survey.csv")
-    assert {name for name, _ in saved(here / "out").items() - before.items()} == {"q0", "q3", "q4"}
+    refitted = {name for name, _ in saved(here / "out").items() - before.items()}
+    assert refitted == {"q0", "q3", "q4", "q5", "q6"}
     assert Path("out/q3/notes.txt").read_text() == "mine"
     assert not Path("out/q3/posterior.nc").exists()
 
@@ -143,7 +146,7 @@ def test_overwrite_or_a_new_version_refits(here, monkeypatch, change):
 
 
 def test_figures_are_added_without_a_refit(survey, here, monkeypatch):
-    monkeypatch.setattr(batching, "fit", None)
+    monkeypatch.setattr("pixonbayes.features.batch.call.fit", None)
     (row,) = run(write_table(here / "one.csv", f"q0,{files(0)}"), plots=True)
     assert row.items() <= survey.rows[0].items()
     assert Path("out/q0/overview.png").read_bytes().startswith(b"\x89PNG")
@@ -153,11 +156,9 @@ def test_figures_are_added_without_a_refit(survey, here, monkeypatch):
     assert Path("out/q0/overview.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_a_refit_takes_away_the_check_and_figures_of_the_earlier_fit(here):
+def test_a_refit_takes_away_the_report_and_figures_of_the_earlier_fit(here):
     table, folder = write_table(here / "one.csv", f"q0,{files(0)}"), here / "out/q0"
-    added = [folder / "check.json", folder / "bands.svg"]
-    added[0].write_text('{"pixonbayes_version": "0.3.0"}')
-    save_figures({added[1]: pb.load(folder).plot_bands})
+    added = [pb.report(folder, plots=False), *pb.load(folder).save_plots(folder, plot_format="svg")]
     (folder / "overview.pdf").write_text("mine")
     run(table, overwrite=True)
     assert all(path.exists() for path in added)
@@ -166,8 +167,8 @@ def test_a_refit_takes_away_the_check_and_figures_of_the_earlier_fit(here):
     assert (folder / "overview.pdf").read_text() == "mine"
 
 
-def test_a_catalogue_is_copied_and_changes_no_fit(survey, here, monkeypatch):
-    monkeypatch.setattr(batching, "fit", None)
+def test_a_catalogue_is_copied_and_changes_no_fit(survey, here):
+    before = saved(here / "out")
     header = "name,continuum,line,Dec,Plate,status,=class"
     rows = f"q0,{files(0)},-27.123456789012,0012,new,=1+1", "lost,nowhere,nowhere,5,,old,"
     first, lost = run(write_table(here / "two.csv", *rows, header=header))
@@ -177,6 +178,7 @@ def test_a_catalogue_is_copied_and_changes_no_fit(survey, here, monkeypatch):
         "ok",
         "new",
     )
+    assert saved(here / "out") == before
     assert (lost["Dec"], lost["Plate"], lost["status"]) == (5, None, "failed")
     heading, written, _ = Path("out/results.csv").read_text().splitlines()
     assert heading.endswith(",Dec,Plate,catalogue_status,'=class")
@@ -184,20 +186,18 @@ def test_a_catalogue_is_copied_and_changes_no_fit(survey, here, monkeypatch):
 
 
 def test_a_replacement_that_is_cut_short_is_not_taken_for_a_result(survey, here, monkeypatch):
-    move_all = folders._move_all
+    move, stopped = Path.replace, []
 
-    def killed(moves, refuges):
-        if moves[0][0].parent.name != "q0":
-            return move_all(moves, refuges)
-        for origin, place in moves[:-1]:
-            place.parent.mkdir(exist_ok=True)
-            origin.replace(place)
-        raise KeyboardInterrupt
+    def stopping(origin, place):
+        if stopped or place == Path("out/q0/summary.json"):
+            stopped.append(place)
+            raise OSError(5, "the disk has gone")
+        return move(origin, place)
 
     with monkeypatch.context() as patch:
-        patch.setattr(folders, "_move_all", killed)
-        with pytest.raises(KeyboardInterrupt):
-            run("survey.csv", overwrite=True)
+        patch.setattr(Path, "replace", stopping)
+        with pytest.raises(pb.InputError):
+            run(write_table(here / "one.csv", f"q0,{files(0)}"), overwrite=True)
     with pytest.raises(pb.InputError, match=r"cut short here.* A whole result is in"):
         pb.load("out/q0")
     assert run("survey.csv") == survey.rows
@@ -205,25 +205,45 @@ def test_a_replacement_that_is_cut_short_is_not_taken_for_a_result(survey, here,
 
 def test_files_of_others_are_never_replaced(here):
     table = write_table(here / "one.csv", f"q0,{files(0)}")
-    Path("out/q0/batch.json").unlink()
+    shutil.rmtree("out/q0")
+    pb.load("out/q1").save("out/q0")
     before = saved(here / "out")
     (row,) = run(table, overwrite=True)
     assert "not written by a batch" in row["error"]
     assert saved(here / "out") == before
 
-    Path("out/results.csv").write_text("my,own,table")
+    Path("data/results.csv").write_text("my,own,table")
     with pytest.raises(pb.InputError, match="not written by a batch"):
-        run(table, overwrite=True)
-    assert Path("out/results.csv").read_text() == "my,own,table"
+        run(table, out="data", overwrite=True)
+    assert Path("data/results.csv").read_text() == "my,own,table"
+
+
+@pytest.mark.parametrize("format", ["format 3", "present"])
+def test_a_report_does_not_mix_an_interrupted_rerun_with_the_run_before(here, format):
+    table, change = write_table(here / "one.csv", f"first,{files(0)}"), {"redshift": 1}
+    if format == "present":
+        run(table, out="one")
+    else:
+        shutil.copytree(SAVED / "format_3" / "batch", "one")
+    # The objects are saved one by one, and the table and its record only at the end.
+    run(table, out=shutil.copytree("one", "rerun"), **change)
+    shutil.copytree("rerun/first", "one/first", dirs_exist_ok=True)
+    with pytest.raises(pb.InputError, match="would mix two runs"):
+        pb.report("one", plots=False)
+    run(table, out="one", **change)
+    assert pb.report("one", plots=False).is_file()
 
 
 def test_any_name_gets_a_folder_of_its_own(here):
-    names = ["NGC 5548", "ngc/5548", "../up", "results.csv"]
+    names = ["NGC 5548", "ngc/5548", "../up", "results.csv", "report.html", "summary.json"]
+    names += ["state.npz", "pixonbayes-files.json"]
     run(write_table(here / "odd.csv", *(f"{name},{files(0)}" for name in names)), out="odd")
     records = list(Path("odd").glob("*/batch.json"))
     assert sorted(json.loads(path.read_text())["name"] for path in records) == sorted(names)
     assert len({path.parent.name.lower() for path in records}) == len(names)
     assert Path("odd/results.csv").is_file()
+    assert pb.report("odd", plots=False, jobs=1).is_file()
+    assert len(list(Path("odd").glob("*/report.html"))) == len(names)
 
 
 def test_a_name_stays_text_in_a_spreadsheet_that_splits_at_semicolons(here):
@@ -239,7 +259,7 @@ def test_other_telescope_labels_are_other_input():
         pb.LightCurve(curve.time, curve.flux, curve.error, labels=labels)
         for labels in (None, curve.labels, np.sort(curve.labels))
     ]
-    assert len({resuming.fingerprint([one], batching.Settings()) for one in curves}) == 3
+    assert len({resuming.fingerprint([one], Settings()) for one in curves}) == 3
 
 
 def test_a_killed_batch_resumes_with_nothing_lost(survey, tmp_path):
