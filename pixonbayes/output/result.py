@@ -5,11 +5,12 @@ A new kind is a frozen dataclass that extends `Saved`. It declares its numbers o
 it a printout, a summary, tables and a page. To add words or further tables, it extends `_content`.
 """
 
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from pixonbayes._runtime.calls import public_call
@@ -25,6 +26,16 @@ from pixonbayes.output.tables import ResultTable, TableRow, doubts_of, to_astrop
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def renamed(notice: Notice, names: Mapping[str, str]) -> Notice:
+    """Return a warning with some of the names in it replaced."""
+    # The longest go first, since one path may hold another.
+    pattern = "|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "(?!)"
+    message = re.sub(
+        rf"(?<![\w/.-])({pattern})(?![\w/-])", lambda old: names[old[0]], notice.message
+    )
+    return Notice(notice.code, message)
 
 
 class Saved(Stored):
@@ -137,8 +148,15 @@ class Saved(Stored):
             )
         return self
 
+    def _sources(self) -> list[str]:
+        """The names of its curves, which are paths if they came from files."""
+        return []
+
     def _warnings_to_print(self) -> tuple[Notice, ...]:
-        return self.warnings
+        """Its warnings, with each source named by its file alone unless two files share a name."""
+        files = {source: PurePath(source).name for source in self._sources()}
+        distinct = len(set(files.values())) == len(files)
+        return tuple(renamed(one, files) if distinct else one for one in self.warnings)
 
     def _about(self) -> About:
         """What every figure should know: reasons not to trust it, units and the redshift."""

@@ -155,6 +155,20 @@ def test_several_lines_get_subfolders():
     assert {path.parent.name for path in Path("run").glob("*/summary.json")} == {"line", "other"}
 
 
+def test_lines_can_be_labelled_and_their_warnings_name_no_folder(capsys):
+    with Path("data/line.txt").open("a") as file:
+        file.write("90.123 50 0.01\n")
+    both = "fit data/continuum.txt data/line.txt data/line.txt --lags 0 45 --step 3 --no-sample"
+    assert run(f"{both} --labels g g --no-plots") == 2
+    assert "a different name for each of the 2 lines" in capsys.readouterr().err
+    assert run(f"{both} --labels g Hβ --no-plots --jobs 1 --quiet --out run") == 0
+    printed = capsys.readouterr()
+    assert list(pb.load("run")) == ["g", "Hβ"]
+    assert "Lags ran from 0 to 45 d" in printed.out
+    assert "note [outliers]: g, Hβ: the line has outliers" in printed.err
+    assert "data/" not in printed.err
+
+
 def test_compare_and_fit2d():
     assert run(f"compare {FIT[4:]} --bases triangle --max-steps 10 --no-plots --out bases") == 0
     assert list(pb.load("bases").fits) == ["triangle"]

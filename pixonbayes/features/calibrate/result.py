@@ -156,6 +156,9 @@ class Calibration(Saved):
             ],
         )
 
+    def _sources(self) -> list[str]:
+        return [self.observed.name]
+
     def _figures(self) -> dict[str, str]:
         return {"calibration": "The telescopes, before and after their corrections."}
 

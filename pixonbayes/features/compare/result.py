@@ -201,6 +201,9 @@ class Comparison(Checkable):
     def _parts(self) -> Mapping[str, Saved]:
         return {**self.fits, "average": self.average}
 
+    def _sources(self) -> list[str]:
+        return self.average._sources()
+
     def _figures(self) -> dict[str, str]:
         return {"evidence": "The evidence for each basis, beside its transfer function."}
 

@@ -206,5 +206,8 @@ class CorrelationResult(Saved):
             ],
         )
 
+    def _sources(self) -> list[str]:
+        return [self.continuum.name, self.line.name]
+
     def _figures(self) -> dict[str, str]:
         return {"cross_correlation": "The interpolated cross-correlation."}

@@ -6,6 +6,9 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from typing import Any
 
+from pixonbayes._runtime.labels import listing
+from pixonbayes._runtime.messages import InputError
+from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.fit.call import fit
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.several.call import fit_many
@@ -34,6 +37,9 @@ def add_fit(parser: ArgumentParser) -> None:
         metavar="W",
         help="of the continuum and then of each line, to plot lag against wavelength",
     )
+    parser.add_argument(
+        "--labels", nargs="+", metavar="NAME", help="of each line, in place of its file's name"
+    )
     flags.add_jobs_option(parser)
     flags.add_options(parser, Settings, "the fit")
     flags.add_reading_options(parser)
@@ -44,13 +50,23 @@ def run_fit(arguments: Namespace) -> None:
     folder = output_folder(arguments, "fit", Result, ResultSet)
     continuum, *lines = flags.read(arguments, arguments.continuum, *arguments.lines)
     options = flags.given(arguments, Settings) | {"quiet": arguments.quiet}
-    if len(lines) > 1 or arguments.seasons or arguments.wavelengths:
+    if len(lines) > 1 or arguments.seasons or arguments.wavelengths or arguments.labels:
         names = ("seasons", "joint", "wavelengths", "jobs")
         several = {name: getattr(arguments, name) for name in names}
-        deliver(fit_many(continuum, lines, **several, **options), folder, arguments)
+        labelled = _labelled(lines, arguments.labels) if arguments.labels else lines
+        deliver(fit_many(continuum, labelled, **several, **options), folder, arguments)
         return
     with flags.spare_core(arguments):
         deliver(fit(continuum, lines[0], **options), folder, arguments)
+
+
+def _labelled(lines: list[LightCurve], labels: list[str]) -> dict[str, LightCurve]:
+    if not len(lines) == len(labels) == len(set(labels)):
+        raise InputError(
+            f"--labels needs a different name for each of the {len(lines)} lines, and none for "
+            f"the continuum. It has {listing(labels)}."
+        )
+    return dict(zip(labels, lines, strict=True))
 
 
 def add_demo(parser: ArgumentParser) -> None:

@@ -154,6 +154,10 @@ def _sampling(fits: Sequence[FitValues]) -> Iterator[str]:
         "With the pixon map fixed, we sampled the posterior with emcee [@foremanmackey2013], using "
         f"pixons of {sizes} and {_PRIORS[str(settings.prior)]}."
     )
+    yield (
+        "Its walkers were independent chains, and took the package's own move, of Gibbs and "
+        "Metropolis steps, in place of emcee's stretch move."
+    )
     if any(one.joint for one in fits):
         yield "The lines were sampled jointly, over one continuum."
     if settings.likelihood == "linearised":

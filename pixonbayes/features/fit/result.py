@@ -340,6 +340,9 @@ class Result(FitValues, Checkable):
             **tables_of(self.calibration),
         }
 
+    def _sources(self) -> list[str]:
+        return [one.name for one in curves_of([self])]
+
     def _figures(self) -> dict[str, str]:
         needs = {"corner": self.draws, "trace": self.draws, "calibration": self.calibration}
         lacking = [name for name, held in needs.items() if not held]

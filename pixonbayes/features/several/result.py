@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, pairwise
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
@@ -28,15 +29,16 @@ from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.intervals import Interval
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import Reported, rounded
-from pixonbayes.output.result import Saved
+from pixonbayes.output.result import Saved, renamed
 from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
 from pixonbayes.output.verdict import cautions, convergence, echo_in_doubt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A number that stands alone, and so is no part of a name such as line-2.txt.
-_NUMBER = re.compile(r"(?<![^\s(])[-−+]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?(?![\w/]|\.\w)")
+# Numbers that stand alone or in a list, and so are no part of a name such as line-2.txt.
+_NUMBER = r"[-−+]?\d+(\.\d+)?(e[-+]?\d+)?"
+_NUMBERS = re.compile(rf"(?<![^\s(]){_NUMBER}(, ?{_NUMBER})*( \.\.\.)?(?![\w/]|\.\w)")
 _LAW = "τ = τ₀ ((λ / λ₀)^(4/3) − 1)"
 
 
@@ -48,14 +50,13 @@ def once_each(labelled: Iterable[tuple[str, Notice]]) -> Iterator[Notice]:
     """Yield one of all the warnings that differ only in their numbers, naming every fit."""
     alike: dict[Notice, list[tuple[str, Notice]]] = {}
     for label, notice in labelled:
-        pattern = Notice(notice.code, _NUMBER.sub("#", notice.message))
+        pattern = Notice(notice.code, _NUMBERS.sub("#", notice.message))
         alike.setdefault(pattern, []).append((label, notice))
     for group in alike.values():
         first = group[0][1]
         said = led_by([label for label, notice in group if notice == first], first)
         if others := ", ".join(dict.fromkeys(label for label, one in group if one != first)):
-            more = f"Likewise {others}; their own warnings in summary.json give their numbers."
-            said = Notice(said.code, f"{said.message} {more}")
+            said = Notice(said.code, f"{said.message} Likewise {others}; see summary.json.")
         yield said
 
 
@@ -158,7 +159,8 @@ class ResultSet(Checkable, Mapping[str, Result]):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """Every member's warnings, each led by its label, and any about the disc."""
-        return self._with_disc(led_by([label], one) for label, one in self._labelled(self.fits))
+        own = {label: fit.warnings for label, fit in self.items()}
+        return self._with_disc(led_by([label], one) for label, one in self._labelled(own))
 
     def table(self) -> list[dict[str, Any]]:
         """Return one row for each fit, as lags.csv holds them."""
@@ -236,17 +238,25 @@ class ResultSet(Checkable, Mapping[str, Result]):
             {"first": first, "second": second, **lag.as_dict()} for (first, second), lag in pairs
         ]
 
-    def _labelled(self, parts: Mapping[str, Result | Content]) -> list[tuple[str, Notice]]:
-        """The failures, and then the warnings of each part."""
+    def _labelled(self, warnings: Mapping[str, Iterable[Notice]]) -> list[tuple[str, Notice]]:
+        """The failures, and then the `warnings` of each fit."""
         failed = [(label, Notice("fit-failed", why)) for label, why in self.failures.items()]
-        return failed + [(label, one) for label, part in parts.items() for one in part.warnings]
+        return failed + [(label, one) for label, own in warnings.items() for one in own]
 
     def _with_disc(self, notices: Iterable[Notice]) -> tuple[Notice, ...]:
         return ranked([*notices, *(self.disc.warnings if self.disc else ())])
 
     def _warnings_to_print(self) -> tuple[Notice, ...]:
-        """Say once what several fits share, such as a fault of the continuum."""
-        return self._with_disc(once_each(self._labelled(self.fits)))
+        return self._in_short({label: fit._warnings_to_print() for label, fit in self.items()})
+
+    def _in_short(self, warnings: Mapping[str, Iterable[Notice]]) -> tuple[Notice, ...]:
+        """Say once what several fits share. A label already says which line is meant."""
+        files = {
+            k: {PurePath(fit.line.name).name: "the line"} if fit.line.reading else {}
+            for k, fit in self.items()
+        }
+        unnamed = {k: [renamed(one, files[k]) for one in own] for k, own in warnings.items()}
+        return self._with_disc(once_each(self._labelled(unnamed)))
 
     @property
     def _by_line(self) -> figures.ByLine:
@@ -307,7 +317,7 @@ class ResultSet(Checkable, Mapping[str, Result]):
         return Content(
             title=title,
             verdict=verdict,
-            warnings=self._with_disc(once_each(self._labelled(parts))),
+            warnings=self._in_short({label: part.warnings for label, part in parts.items()}),
             tables=tables,
             printed=printed,
             remarks=remarks,
@@ -320,7 +330,12 @@ class ResultSet(Checkable, Mapping[str, Result]):
         """Return a fit's own row, with its place in the set."""
         in_law = label in self._ratios if self.left_out_of_disc else None
         wavelength = Reported("wavelength", "Wavelength", self.wavelengths.get(self.lines[label]))
-        quantities = [wavelength, *row.quantities, Reported("in_disc_law", "In the law", in_law)]
+        # Where faint tails drag a centroid, a warning says to quote this lag too.
+        own = (
+            replace(one, minor=False) if one.name == "half_response" else one
+            for one in row.quantities
+        )
+        quantities = [wavelength, *own, Reported("in_disc_law", "In the law", in_law)]
         return TableRow(quantities, label, row.doubts)
 
     def _differences(

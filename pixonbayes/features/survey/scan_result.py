@@ -136,6 +136,9 @@ class Scan(Saved):
             methods=[*survey.of_scans(asdict(self.settings), self._origin.version)],
         )
 
+    def _sources(self) -> list[str]:
+        return [self.name]
+
     def _figures(self) -> dict[str, str]:
         return {"scan": "The likelihood over lag and responsivity, against that of no echo."}
 
