@@ -292,6 +292,23 @@ def test_lag_by_wavelength_follows_the_disc_law(result):
     assert [point.get_xdata()[0] for point in marks(axes, "centroid")] == [5000, 8000]
 
 
+def test_bands_at_nearly_one_wavelength_share_a_label(result):
+    results = replace(set_of(result), lines={"a/1": "U", "b": "u"})
+    for wavelength, expected in ((5010.0, ["U, u"]), (6000.0, ["U", "u"])):
+        close = replace(results, wavelengths={"continuum": 4000.0, "U": 5000.0, "u": wavelength})
+        (top,) = close.plot_lag_by_wavelength().axes[0].child_axes
+        assert [one.get_text() for one in top.get_xticklabels()] == expected
+
+
+def test_no_tick_of_a_corner_plot_meets_its_neighbour(result):
+    figure = result.plot_corner()
+    figure.draw_without_rendering()
+    for axes in figure.axes[-4:]:
+        assert 2 <= len(axes.get_xticks()) <= 4
+    boxes = [one.get_window_extent() for axes in figure.axes[-4:] for one in axes.get_xticklabels()]
+    assert all(left.x0 + left.width / 2 < right.x0 for left, right in pairwise(boxes))
+
+
 def test_map_shows_both_projections_and_its_signal_to_noise(map_result):
     figure = map_result.plot_map()
     assert np.array_equal(panel(figure, "map").collections[0].get_array(), map_result.map.T)

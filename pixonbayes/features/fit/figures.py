@@ -54,6 +54,8 @@ CAPTIONS = {
     "calibration": "The telescopes, before and after their corrections.",
 }
 
+# What the corner plot and the trace show unless they are asked for others.
+_MAIN = ("centroid", "half_response", "width", "response")
 _REQUEST = re.compile(r"\s*(\w+)\s*(?:\[(\s*-?\d{1,18}\s*(?:,\s*-?\d{1,18}\s*)*)\])?\s*")
 # The label and unit of draws that a result does not report as they are.
 _UNREPORTED = {
@@ -127,7 +129,7 @@ def overview(sheet: Sheet, fit: FitValues, prior: Array | None) -> Figure:
     else:
         text.legend(psi, of_psi, loc="best")
     text.title(psi, centroid_title(fit, sheet.stretch), maths=True)
-    sheet.label(psi.yaxis, "psi", "Ψ", 26)
+    sheet.label(psi.yaxis, "psi", "Ψ", 21)
     return sheet.finish()
 
 
@@ -159,7 +161,7 @@ def _draw_centroids(sheet: Sheet, axes: Axes, psi: Axes, prior: Array, posterior
         heights, edges = np.histogram(draws / sheet.stretch, _BINS, density=True)
         entries[label] = axes.stairs(heights, edges, fill=True, color=colour, alpha=alpha, lw=0)
     axes.set(xlim=psi.get_xlim(), yticks=[], ylabel="Probability density")
-    sheet.label(axes.xaxis, "lag", "Centroid", 20)
+    sheet.label(axes.xaxis, "lag", "Centroid", 22)
     text.legend(axes, entries, loc="best")
 
 
@@ -260,9 +262,11 @@ def _checked_truth(truth: tuple[Array, Array]) -> Array:
     return pair
 
 
-def choose(fit: FitValues, requests: Sequence[str], stretch: float) -> list[Sampled]:
+def choose(fit: FitValues, requests: Sequence[str] | None, stretch: float) -> list[Sampled]:
     """Return draws by name, such as "centroid" or "psi[12]", or say what there is to ask for."""
     fit._sampled("psi")
+    if requests is None:
+        requests = [name for name in _MAIN if name in fit.draws]
     requests = [requests] if isinstance(requests, str) else list(requests)
     if not requests:
         raise InputError(f"quantities is empty. {_offer(fit)}")

@@ -57,8 +57,6 @@ _AXES = {
 }
 # ArviZ keeps these apart from the posterior.
 _SAMPLE_STATS = {"lp", "noise"}
-# What the corner plot shows unless asked for others. The trace shows these and the noise.
-_MAIN = ("centroid", "half_response", "width", "response")
 
 
 @record("fit")
@@ -213,14 +211,12 @@ class Result(FitValues, Checkable):
         Keywords that other figures do not take go to `corner.corner`, such as `truths` or `color`.
         """
         sheet = self._sheet(take_look(keywords))
-        names = self._among_draws(_MAIN) if quantities is None else quantities
-        return chains.corner(sheet, fit_plots.choose(self, names, sheet.stretch), keywords)
+        return chains.corner(sheet, fit_plots.choose(self, quantities, sheet.stretch), keywords)
 
-    def plot_trace(self, **look: Unpack[Look]) -> "Figure":
-        """Draw each chain's path, to judge mixing by eye."""
+    def plot_trace(self, quantities: Sequence[str] | None = None, **look: Unpack[Look]) -> "Figure":
+        """Draw each chain's path, to judge mixing by eye. `quantities` are as for `plot_corner`."""
         sheet = self._sheet(look)
-        names = self._among_draws([*_MAIN, "line_scatter", "drift_amplitude"])
-        return chains.trace(sheet, fit_plots.choose(self, names, sheet.stretch))
+        return chains.trace(sheet, fit_plots.choose(self, quantities, sheet.stretch))
 
     def plot_cross_correlation(self, **look: Unpack[Look]) -> "Figure":
         """Draw the interpolated cross-correlation, and the lags of its realisations."""
@@ -308,9 +304,6 @@ class Result(FitValues, Checkable):
     @cached_property
     def _pointwise(self) -> Groups:
         return predictive.groups(self, self._problem)
-
-    def _among_draws(self, names: Sequence[str]) -> list[str]:
-        return [name for name in names if name in self.draws]
 
     def _groups(self) -> dict[str, Mapping[str, Variable]]:
         """The groups of posterior.nc."""

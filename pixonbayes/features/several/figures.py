@@ -39,6 +39,8 @@ if TYPE_CHECKING:
 _ROW, _FOOT = 1.45, 0.6
 # The points of one season are spread over this share of its span, so that no bar hides another.
 _SPREAD = 0.6
+# The names of bands that are closer than this share of the axis would overlap.
+_CROWDED = 0.03
 
 CAPTIONS = {
     "lag_by_time": "The lag, season by season.",
@@ -53,7 +55,7 @@ ByLine = Sequence[tuple[str, FitValues]]
 def echoes(sheet: Sheet, fits: Mapping[str, FitValues]) -> Figure:
     """Draw a row for the continuum, with the key beside it, and one for each line."""
     figure = sheet.new_figure(PAGE, _FOOT + _ROW * (1 + len(fits)))
-    grid = figure.add_gridspec(1 + len(fits), 2, width_ratios=[1.8, 1])
+    grid = figure.add_gridspec(1 + len(fits), 2, width_ratios=[1.7, 1], wspace=0.06, hspace=0.04)
     first = next(iter(fits.values()))
     # Each line's best fit has a continuum of its own. The joint draws have only one.
     curves = [
@@ -69,13 +71,13 @@ def echoes(sheet: Sheet, fits: Mapping[str, FitValues]) -> Figure:
         entries |= draw_curve(axes, curve, marks, first.settings.robust)
         entries.pop("Best fit").set(color=pen(), label="Posterior median")
         text.title(axes, text.short_name(name) if row else curve_title("Continuum", curve))
-        sheet.label(axes.yaxis, "line" if row else "continuum", "Flux", 18, unit=unit_of(curve))
+        sheet.label(axes.yaxis, "line" if row else "continuum", "Flux", 20, unit=unit_of(curve))
         fluxes.append(axes)
     for row, fit in enumerate(fits.values(), start=1):
         axes = figure.add_subplot(grid[row, 1], sharex=psis[0] if psis else None)
         entries = draw_psi(axes, transfer_of(fit, sheet.stretch)) | entries
-        text.title(axes, centroid_title(fit, sheet.stretch), maths=True)
-        sheet.label(axes.yaxis, "psi", "Ψ", 18)
+        text.title(axes, centroid_title(fit, sheet.stretch).replace(" days", " d"), maths=True)
+        sheet.label(axes.yaxis, "psi", "Ψ", 20)
         psis.append(axes)
 
     share_time_axis(sheet, fluxes, curves)
@@ -150,11 +152,12 @@ def lag_by_wavelength(
     axes.set_xlim(*grid[[0, -1]])
     sheet.label(axes.xaxis, "wavelength", "Wavelength")
 
-    lines = list(dict.fromkeys(line for line, _ in fits))
-    names = [text.short_name(line, 12) for line in lines]
+    names = _names_along({line: wavelengths[line] for line, _ in fits}, _CROWDED * np.ptp(grid))
+    turned = 0 if max(map(len, names.values())) <= 2 else 90
     top = axes.secondary_xaxis("top")
-    turned = 0 if max(map(len, names)) <= 4 else 90
-    top.set_xticks([wavelengths[line] for line in lines], names, parse_math=False, rotation=turned)
+    top.set_xticks(
+        list(names), list(names.values()), parse_math=False, rotation=turned, size="small"
+    )
     sheet.legend(entries, 2, maths=True)
     return _finish(sheet, axes, fits)
 
@@ -163,6 +166,17 @@ def _centroids(sheet: Sheet, fits: ByLine) -> list[tuple[str, FitValues, Interva
     """Return the fits that have a centroid, each with that in the figure's frame."""
     lags = ((line, fit, fit.lag.get("centroid")) for line, fit in fits)
     return [(line, fit, lag.scaled(1 / sheet.stretch)) for line, fit, lag in lags if lag]
+
+
+def _names_along(wavelengths: Mapping[str, float], room: float) -> dict[float, str]:
+    """Return the lines' names by wavelength. Those that lie within `room` share one label."""
+    names: dict[float, list[str]] = {}
+    for line in sorted(wavelengths, key=wavelengths.__getitem__):
+        near = [at for at in names if wavelengths[line] - at < room]
+        names.setdefault(near[0] if near else wavelengths[line], []).append(
+            text.short_name(line, 12)
+        )
+    return {at: ", ".join(shared) for at, shared in names.items()}
 
 
 def _distinct_names(lines: list[str]) -> list[str]:

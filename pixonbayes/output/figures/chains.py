@@ -37,6 +37,8 @@ Sampled = tuple[Reported, Array]
 _PANEL, _TICKS, _LINE, _OVERHANG = 1.05, 0.4, 0.15, 0.12
 # A label beside such a panel has room for this many characters.
 _ROOM = 19
+# No tick lies within this share of a panel from its edge.
+_EDGE = 0.1
 # With fewer draws than this, contours would trace noise, so the draws are shown instead.
 _FEWEST_FOR_CONTOURS = 200
 _DASHES = ("-", "--", ":", "-.")
@@ -103,6 +105,10 @@ def corner(sheet: Sheet, chosen: Sequence[Sampled], keywords: Mapping[str, Any])
     for axes, (across, up) in earlier.items() if "range" not in given else ():
         across, up = [*across, *axes.get_xlim()], [*up, *axes.get_ylim()]
         axes.set(xlim=(min(across), max(across)), ylim=(min(up), max(up)))
+    if "max_n_ticks" not in given:
+        for row, column in zip(*np.tril_indices(count), strict=True):
+            for axis in (grid[row, column].xaxis, *[grid[row, column].yaxis] * int(row > column)):
+                _keep_ticks_inside(axis)
     for axes in grid[np.triu_indices(count, 1)]:
         axes.set_visible(False)
     if count > 2 and not keywords:
@@ -128,7 +134,7 @@ def trace(sheet: Sheet, chosen: Sequence[Sampled]) -> Figure:
         text.label_axis(axes.yaxis, one.label, _unit(sheet, one), _ROOM)
         axes.yaxis.label.set_fontsize("small")
     panels[-1].set_xlabel("Draw, after warm-up")
-    panels[-1].locator_params("x", integer=True)
+    panels[-1].locator_params("x", integer=True, nbins=5)
     sheet.legend(entries, min(len(entries), 4))
     return sheet.finish()
 
@@ -184,6 +190,16 @@ def _mark_interval(axes: Any, one: Reported, colour: Any) -> None:
     bounds = one.value.as_dict() if isinstance(one.value, Interval) else {}
     for name in ("upper95",) if one.limit else ("lower68", "median", "upper68"):
         axes.axvline(bounds[name], color=colour, ls="--", lw=0.8)
+
+
+def _keep_ticks_inside(axis: Any) -> None:
+    """Put a few ticks well within an axis, so that no label meets the next panel's."""
+    from matplotlib.ticker import FixedLocator, MaxNLocator
+
+    if axis.get_scale() == "linear":
+        low, high = np.quantile(axis.get_view_interval(), [_EDGE, 1 - _EDGE])
+        ticks = np.array(MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+        axis.set_major_locator(FixedLocator(ticks[(ticks >= low) & (ticks <= high)].tolist()))
 
 
 def _corner_style(contours: bool, overlaid: bool, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -23,10 +23,17 @@ _CREATOR = "pixonbayes, from a saved result"
 
 
 def render(figure: "Figure", format: str) -> bytes:
-    content = BytesIO()
-    figure.savefig(
-        content, format=format, dpi=setting("savefig.dpi"), metadata={"Creator": _CREATOR}
-    )
+    from pixonbayes.output.figures.standalone import rendering
+
+    content, dpi = BytesIO(), setting("savefig.dpi")
+    if layout := figure.get_layout_engine():
+        # While a figure has a layout to apply, savefig draws it twice.
+        with rendering():
+            layout.execute(figure)
+        figure.set_layout_engine(None)
+    # The default compression takes twice as long, for a file that is little smaller.
+    packing: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
+    figure.savefig(content, format=format, dpi=dpi, metadata={"Creator": _CREATOR}, **packing)
     return content.getvalue()
 
 

@@ -153,7 +153,7 @@ class Sheet:
             self._head_panel("\n".join(self._cautions), style)
         # LaTeX would stop at a Ψ, a per cent sign or a file's name.
         ours = [one for one in self.figure.axes if one not in self._others]
-        for owner in ours if self.ax else [self.figure]:
+        for owner in ours if self.ax else [self.figure] * setting("text.usetex"):
             for words in owner.findobj(Text):
                 words.set_usetex(False)
         return self.figure
