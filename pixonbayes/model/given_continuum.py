@@ -116,11 +116,11 @@ def _whiten(
     for epoch in range(len(columns)):
         kept = exp(-epochs.gap[epoch] / timescale)
         uncertainty = amplitude**2 + kept * kept * (uncertainty - amplitude**2)
-        white, shared = epochs.variance[epoch] + extra, 0.0
+        weight, shared = 1 / (uncertainty + epochs.variance[epoch] + extra), 0.0
         if len(errors):
-            shared = noise[1] * sqrt(white) * errors[epoch]
-            white *= 1 - noise[1] ** 2 * epochs.share[epoch]
-        weight = 1 / (uncertainty + white)
+            slope = noise[1] * sqrt(epochs.variance[epoch] + extra)
+            weight /= 1 - weight * slope * slope * epochs.share[epoch]
+            shared = slope * errors[epoch]
         scale, gain = sqrt(weight), uncertainty * weight
         for column in range(len(drift)):
             innovation = columns[epoch, column] - kept * drift[column]
