@@ -19,7 +19,7 @@ import numpy as np
 from pixonbayes._runtime import __version__, ownership
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice
-from pixonbayes._runtime.ownership import Replace
+from pixonbayes._runtime.ownership import Owner, Replace
 from pixonbayes._runtime.workers import parted
 from pixonbayes.output import latex
 from pixonbayes.output.figures.files import Plot, drawn
@@ -179,21 +179,22 @@ def fragment(content: Content) -> str:
 
 
 def check_free(
-    folder: Path, owner: str, overwrite: bool, names: Sequence[str] = REPORT_FILES
+    folder: Path, kind: str, overwrite: bool, names: Sequence[str] = REPORT_FILES
 ) -> None:
     """Refuse to replace a file that no report wrote, or that was edited since."""
-    allowed = Replace.UNEDITED.unless(overwrite)
-    ownership.make_room(folder, f"{owner}/report", names, allowed, adding=True)
+    allowed = Replace.MARKED.unless(overwrite)
+    ownership.make_room(folder, Owner(kind, added=True), names, allowed)
 
 
-def write(folder: Path, owner: str, page: str, tables: Sequence[ResultTable] = ()) -> Path:
+def write(folder: Path, kind: str, page: str, tables: Sequence[ResultTable] = ()) -> Path:
     """Write the page, any tables as LaTeX, and the first of them as ECSV, after `check_free`."""
     texts = {PAGE: page}
     if tables:
         texts |= {LATEX: latex.tables(tables), ECSV: to_ecsv(tables[0])}
     # A name that came from a file system may hold bytes that are no text.
     contents = {k: f"{text.rstrip()}\n".encode(errors="replace") for k, text in texts.items()}
-    ownership.put(folder, f"{owner}/report", contents, Replace.ANYTHING)
+    signed = {name: ownership.signed(name, content) for name, content in contents.items()}
+    ownership.add(folder, kind, signed, Replace.ANYTHING)
     return folder / PAGE
 
 

@@ -101,11 +101,11 @@ class Saved(Stored):
                 `redshift` or `virial_factor`. `pixonbayes.report` lists them.
         """
         folder = user_path(folder)
-        page.check_free(folder, self._owner(folder), overwrite)
+        page.check_free(folder, self._kind(folder), overwrite)
         given = {name: value for name, value in changes.items() if value is not None}
         content = self._revised(given)._full_content(folder)
         html = page.result_page(content, plots, self._processes(jobs))
-        return page.write(folder, self._owner(folder), html, list(content.tables.values()))
+        return page.write(folder, self._kind(folder), html, list(content.tables.values()))
 
     def __str__(self) -> str:
         return str(self._content())
@@ -171,6 +171,11 @@ class Saved(Stored):
             yield folder / name, getattr(self, f"plot_{name}")
         for name, part in self._subfolders().items():
             yield from part._plots(folder / name)
+
+    def _later(self) -> list[str]:
+        figures = [f"{name}.{suffix}" for name in self._figures() for suffix in FORMAT.choices]
+        # A report in the folder of the result that this is about is that result's.
+        return figures if self._BESIDE else [*figures, *page.REPORT_FILES]
 
     def _processes(self, jobs: int | None) -> int | None:
         """Starting workers would cost a single result's figures more than they save."""

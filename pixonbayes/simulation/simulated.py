@@ -12,7 +12,7 @@ import numpy as np
 from pixonbayes._runtime import folders, ownership
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.calls import public_call
-from pixonbayes._runtime.ownership import Replace
+from pixonbayes._runtime.ownership import Owner, Replace
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.simulation.flaws import Telescope
@@ -130,7 +130,7 @@ def save_tables(
     folder: Path, tables: dict[str, FileColumns], numbers: Any, overwrite: bool
 ) -> Path:
     allowed = Replace.OWN if overwrite else Replace.NOTHING
-    with ownership.writing(folder, "simulation", allowed, adding=True) as scratch:
+    with ownership.writing(folder, {folder: Owner("simulation")}, allowed, keep=True) as scratch:
         for name, table in tables.items():
             columns = [one.ravel() for one in np.broadcast_arrays(*table.values())]
             formats = ["%.13g" if one.dtype.kind == "f" else "%s" for one in columns]

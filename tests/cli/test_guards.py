@@ -15,7 +15,6 @@ import pixonbayes as pb
 from pixonbayes.cli import main
 from pixonbayes.features import FEATURES
 
-RECORD = "pixonbayes-files.json"
 GRID = {"lags": (0, 24), "step": 6, "sample": False, "quiet": True}
 FIT = "--lags 0 24 --step 6 --no-sample --no-plots"
 LINE = "line.txt"
@@ -70,7 +69,7 @@ WITH_INPUT = [name for name, case in COMMANDS.items() if case.input]
 
 
 def contents(folder):
-    files = (path for path in Path(folder).rglob("*") if path.is_file() and path.name != RECORD)
+    files = (path for path in Path(folder).rglob("*") if path.is_file())
     return {path: path.read_bytes() for path in files}
 
 
@@ -163,6 +162,8 @@ def test_no_command_replaces_another_kind_of_result(first_run, scans, name, form
     stateful = (first_run(name)[0] / "state.npz").exists()
     before = contents(out := shutil.copytree(scans[format], tmp_path / "out"))
     status, printed = run(name, out, "--overwrite")
+    # A kind whose files all have other names may join it, and its record.
+    before.pop(out / "pixonbayes-files.json", None)
     assert before.items() <= contents(out).items()
     assert (status, "another kind of result (scan)" in printed) == (2 * stateful, stateful)
 

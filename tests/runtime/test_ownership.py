@@ -1,6 +1,5 @@
 """Which files go with a result, and that its parts belong together."""
 
-import json
 import shutil
 
 import pytest
@@ -29,8 +28,10 @@ def best():
 def test_a_report_and_a_check_go_with_their_result_unless_they_were_edited(best, format, tmp_path):
     folder = shutil.copytree(OLD / "fit", tmp_path / "run")
     if format == "present":
-        pb.load(folder).report(folder, plots=False)
-        assert "fit/check" in json.loads((folder / RECORD).read_text())
+        check = (folder / "check.json").read_bytes()
+        pb.load(folder).save(folder, overwrite=True)
+        (folder / "check.json").write_bytes(check)
+        pb.report(folder, plots=False)
     with (folder / "table.tex").open("a") as table:
         table.write("% mine")
     (folder / "overview.pdf").write_text("mine")
@@ -42,7 +43,9 @@ def test_figures_go_with_their_result_and_need_no_record_elsewhere(tmp_path):
     folder = shutil.copytree(OLD / "calibration", tmp_path / "run")
     result = pb.load(folder)
     shutil.copy(folder / "calibration.pdf", folder / "for-the-paper.pdf")
-    result.save_plots(folder, plot_format="svg")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    (drawn,) = result.save_plots(folder, plot_format="svg")
+    assert {path: path.read_bytes() for path in folder.iterdir() if path != drawn} == before
     result.save(folder, overwrite=True)
     assert {one for one in names(folder) if one.endswith(("pdf", "svg"))} == {"for-the-paper.pdf"}
     assert result.save_plots(tmp_path / "paper") == list((tmp_path / "paper").iterdir())
@@ -75,7 +78,7 @@ def test_a_part_that_is_a_link_is_unlinked_and_what_it_led_to_is_kept(tmp_path):
     assert not (folder / "line-1").is_symlink()
 
 
-@pytest.mark.parametrize("record", ["", "[1]", '{"fit": {"state.npz": "", "../mine.txt": ""}}'])
+@pytest.mark.parametrize("record", ["", "[1]", '{"fit": {"state.npz": "1", "../mine.txt": "1"}}'])
 def test_a_damaged_record_costs_nothing_and_leads_nowhere_else(best, record, tmp_path):
     (tmp_path / "mine.txt").write_text("mine")
     (best.save(tmp_path / "run") / RECORD).write_text(record)

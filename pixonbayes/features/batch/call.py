@@ -13,12 +13,13 @@ from pixonbayes._runtime import folders, ownership
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.labels import excerpt, listing
 from pixonbayes._runtime.messages import Reporter
-from pixonbayes._runtime.ownership import FIGURES, Replace
+from pixonbayes._runtime.ownership import Replace
 from pixonbayes._runtime.workers import Failure, Task, attempt
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.reading import Reading
 from pixonbayes.features.batch.figures import batch_figure
 from pixonbayes.features.batch.resuming import (
+    BATCH,
     FIGURE,
     RESULTS,
     SUMMARY,
@@ -40,8 +41,6 @@ from pixonbayes.io.reader import READING
 from pixonbayes.output import csv as tables
 from pixonbayes.output.figures import files as figure_files
 from pixonbayes.output.figures.files import FORMAT
-
-OWNER = "batch"
 
 Row = dict[str, Any]
 
@@ -97,7 +96,7 @@ def batch(
     defaults = asdict(Settings.of(options)) | reading
     entries = read_object_table(folders.user_path(table), OPTIONS)
     out, reporter = folders.user_path(out), Reporter(quiet)
-    ownership.make_room(out, OWNER, [RESULTS], Replace.OWN)
+    ownership.make_room(out, BATCH, [RESULTS], Replace.OWN)
     places = prepare(out, [entry.name for entry in entries], "fit")
     if carried := list(entries[0].others):
         reporter.say(f"These columns set no option, and are copied: {listing(carried)}.")
@@ -115,7 +114,7 @@ def batch(
     )
     results = tables.with_catalogue(results, [entry.catalogue for entry in entries])
     fitted = [places[name].name for name, one in outcomes.items() if not isinstance(one, Failure)]
-    with ownership.writing(out, OWNER, Replace.OWN, members=fitted) as scratch:
+    with ownership.writing(out, {out: BATCH}, Replace.OWN, members=fitted) as scratch:
         (scratch / RESULTS).write_text(tables.to_csv(results), encoding="utf-8")
     rows = tables.rows(results)
     report_errors(rows, reporter)
@@ -139,7 +138,7 @@ def _plan(
     """Read an object's input, and return its place with the work that it still needs."""
     options = defaults | entry.options(OPTIONS)
     curves, settings = entry.curves(options), Settings.among(options)
-    slot = Slot(entry.name, folder, "fit", fingerprint(curves, settings))
+    slot = Slot(entry.name, folder, fingerprint(curves, settings))
     if not overwrite and (result := slot.finished()):
         figures = (folder / f"{name}.{drawing.format}" for name in result._figures())
         missing = drawing.wanted and not all(path.is_file() for path in figures)
@@ -162,4 +161,4 @@ def _row(folder: Path, error: str) -> Row:
 
 def _draw(rows: Sequence[Row], out: Path, format: str) -> None:
     image = figure_files.render(batch_figure(rows), format)
-    ownership.put(out, f"{OWNER}/{FIGURES}", {f"{FIGURE}.{format}": image}, Replace.OWN)
+    ownership.add(out, BATCH.kind, {f"{FIGURE}.{format}": image}, Replace.OWN)

@@ -17,7 +17,7 @@ from typing import Any
 from pixonbayes._runtime import __version__, folders, ownership
 from pixonbayes._runtime.labels import safe_name
 from pixonbayes._runtime.messages import InputError, Reporter
-from pixonbayes._runtime.ownership import FIGURES, STATE, Replace
+from pixonbayes._runtime.ownership import STATE, Owner, Replace
 from pixonbayes._runtime.workers import Failure, Task, attempt, run_all
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.loading import load
@@ -30,8 +30,7 @@ from pixonbayes.output.storage.saved import to_json
 SOURCE = "batch.json"
 SUMMARY = Saved._SUMMARY
 RESULTS, FIGURE = "results.csv", "results"
-# The files beside the objects' folders, whose names those folders cannot have.
-_RESERVED = [RESULTS, ownership.RECORD, *REPORT_FILES, *(f"{FIGURE}.{k}" for k in FORMAT.choices)]
+BATCH = Owner("batch", [*REPORT_FILES, *(f"{FIGURE}.{suffix}" for suffix in FORMAT.choices)])
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,7 @@ class Drawing:
 class Rendered:
     """A result's files and its figures' by name, and any complaint about the figures."""
 
+    owner: Owner
     files: dict[str, bytes]
     figures: dict[str, bytes]
     error: str
@@ -51,18 +51,17 @@ class Rendered:
 
 @dataclass(frozen=True)
 class Slot:
-    """An object's folder, the kind of result that goes in it, and what that is to be made from."""
+    """An object's folder, and the fingerprint of the data and options that it is to hold."""
 
     name: str
     folder: Path
-    kind: str
     fingerprint: str
 
     def finished(self) -> Any:
         """Return the result if it is there, whole, and made from the same data and options."""
-        held = ownership.owners(self.folder)
-        files = [self.folder / name for name in held.get(self.kind, ())]
-        if self._is_current() and all(ownership.is_unedited(path, held) for path in files):
+        files = ownership.records(self.folder).get(ownership.kind_of(SOURCE, self.folder), {})
+        saved = [(self.folder / name, one) for name, one in files.items() if one]
+        if self._is_current() and all(ownership.digest(path) == one for path, one in saved):
             with suppress(InputError):
                 return load(self.folder)
         return None
@@ -70,7 +69,7 @@ class Slot:
     def check_free(self) -> None:
         """Refuse a folder whose result was saved by hand."""
         folders.check_writable(self.folder)
-        if not ownership.owner_of(SOURCE, ownership.owners(self.folder)):
+        if not ownership.kind_of(SOURCE, self.folder):
             for path in filter(Path.exists, (self.folder / STATE, self.folder / SUMMARY)):
                 raise InputError(
                     f"{path} was not written by a batch, so it is not replaced. "
@@ -85,11 +84,13 @@ class Slot:
             "files": {name: len(content) for name, content in rendered.files.items()},
             "figures": list(rendered.figures),
         }
-        files = rendered.files | {SOURCE: to_json(source).encode()}
         self.check_free()
-        ownership.put(self.folder, self.kind, files, Replace.OWN, adding=self._is_current())
+        owners, same = {self.folder: rendered.owner}, self._is_current()
+        with ownership.writing(self.folder, owners, Replace.OWN, keep=same) as scratch:
+            for name, content in (rendered.files | {SOURCE: to_json(source).encode()}).items():
+                (scratch / name).write_bytes(content)
         if rendered.figures:
-            ownership.put(self.folder, f"{self.kind}/{FIGURES}", rendered.figures, Replace.OWN)
+            ownership.add(self.folder, rendered.owner.kind, rendered.figures, Replace.OWN)
 
     def _is_current(self) -> bool:
         with suppress(OSError, ValueError, LookupError, TypeError):
@@ -107,7 +108,7 @@ def prepare(folder: Path, names: Sequence[str], kind: str) -> dict[str, Path]:
     folders.check_writable(folder)
     places = dict(zip(names, (folder / one for one in _folder_names(names)), strict=True))
     for place in filter(Path.is_dir, places.values()):
-        ownership.check_kind(place, kind, [STATE])
+        ownership.check_kind(place, kind, [STATE], ownership.records(place))
     for place in (folder, *places.values()):
         folders.clear_scratch(place)
     return places
@@ -174,9 +175,9 @@ def _on_same_version(version: str, task: Task) -> Any:
 
 
 def _folder_names(names: Sequence[str]) -> list[str]:
-    """Name the folders distinctly, even where letter case is ignored, whatever the rows' order."""
+    """Name the folders unlike each other or any file, in any letter case or order of rows."""
     safe = [safe_name(name) for name in names]
-    uses = Counter(one.casefold() for one in [*safe, *_RESERVED])
+    uses = Counter(one.casefold() for one in [*safe, RESULTS, ownership.RECORD, *BATCH.later])
     return [
         one if uses[one.casefold()] == 1 else f"{one}~{hashlib.sha256(raw).hexdigest()[:12]}"
         for one, raw in zip(safe, map(str.encode, names), strict=True)
@@ -206,4 +207,4 @@ def render(result: Saved, drawing: Drawing) -> Rendered:
         files = {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
     del files[ownership.RECORD]
     figures = {name: files.pop(name) for name in list(files) if name.endswith(drawing.format)}
-    return Rendered(files, figures, error)
+    return Rendered(result._owners(folder)[folder], files, figures, error)

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from pixonbayes._runtime.messages import InputError, Notice, ranked
-from pixonbayes._runtime.ownership import is_unedited, owners
+from pixonbayes._runtime.ownership import is_marked
 from pixonbayes.features.check.doubts import ALONE, NAMES, Shift, Variant, fragile, jumped
 from pixonbayes.features.check.lag_change import LagChange
+from pixonbayes.output.figures.files import FORMAT
 from pixonbayes.output.intervals import Interval
 from pixonbayes.output.page import Appendix, Content
 from pixonbayes.output.quantities import Reported, rounded
@@ -36,6 +37,9 @@ Summary = Mapping[str, Any]
 class Checkable(Saved):
     """A result whose tables and page show a check of it, if one lies in its folder."""
 
+    def _later(self) -> list[str]:
+        return [*super()._later(), CHECK, *(f"check.{suffix}" for suffix in FORMAT.choices)]
+
     def _full_content(self, beside: Path | None = None) -> Content:
         content = self._content()
         paths = [folder / CHECK for folder in (self._origin.folder, beside) if folder]
@@ -44,9 +48,7 @@ class Checkable(Saved):
                 found = json.loads(path.read_bytes())
                 if _is_of(found, content.main):
                     image = path.with_suffix(".png")
-                    return _joined(
-                        content, found, image if is_unedited(image, owners(path.parent)) else None
-                    )
+                    return _joined(content, found, image if is_marked(image) else None)
             except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
                 raise InputError(
                     f"{path} is damaged ({error!r}). Check again, or remove it."

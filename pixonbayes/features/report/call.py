@@ -20,8 +20,7 @@ from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.options import check_names
 from pixonbayes._runtime.ownership import STATE, replaced_parts
 from pixonbayes._runtime.workers import Failure, run_all
-from pixonbayes.features.batch.call import OWNER
-from pixonbayes.features.batch.resuming import RESULTS, SOURCE, SUMMARY
+from pixonbayes.features.batch.resuming import BATCH, RESULTS, SOURCE, SUMMARY
 from pixonbayes.features.fit.text import lag_table, verdict_among
 from pixonbayes.features.loading import load
 from pixonbayes.output import page
@@ -79,7 +78,7 @@ def report(
             out, plots=plots, overwrite=overwrite, jobs=jobs, **given(changes)
         )
     errors, places = _objects(folder)
-    page.check_free(out, OWNER, overwrite)
+    page.check_free(out, BATCH.kind, overwrite)
     for place in places.values():
         page.check_free(out / place, "fit", overwrite, [PAGE])
     tasks = [
@@ -114,7 +113,7 @@ def report(
         else page.Listed(error=error)
         for name, error in errors.items()
     ]
-    return page.write(out, OWNER, page.listing_page(content, listed), [content.main])
+    return page.write(out, BATCH.kind, page.listing_page(content, listed), [content.main])
 
 
 @dataclass(frozen=True)
@@ -130,7 +129,7 @@ def _objects(folder: Path) -> tuple[dict[str, str], dict[str, str]]:
         with suppress(OSError, ValueError, KeyError, TypeError):
             name = json.loads(record.read_bytes())["name"]
             saved[csv_text(name)] = name, record.parent.name
-    errors, places, mixed = {}, {}, replaced_parts(folder, OWNER)
+    errors, places, mixed = {}, {}, replaced_parts(folder, BATCH.kind)
     try:
         with (folder / RESULTS).open(encoding="utf-8", newline="") as file:
             for row in csv.DictReader(file):
@@ -155,8 +154,8 @@ def _contradicts(folder: Path, row: Mapping[str, str]) -> bool:
     """Whether an object's centroid is not its row's. Before format 4, nothing else ties the two."""
     with suppress(OSError, ValueError, LookupError, TypeError):
         centroid = json.loads((folder / SUMMARY).read_bytes())["lag"]["centroid"]
-        keys = "best_fit", "median"
-        cells = [float(row.get(f"centroid_{key}") or "nan") for key in keys]
+        keys = [key for key in ("best_fit", "median") if f"centroid_{key}" in row]
+        cells = [float(row[f"centroid_{key}"] or "nan") for key in keys]
         saved = np.array([centroid.get(key) for key in keys], float)
         return not np.allclose(cells, saved, rtol=1e-4, equal_nan=True)
     return False

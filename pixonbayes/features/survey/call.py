@@ -112,7 +112,7 @@ def scan_all(
         borrowed = [other.lent_to(pair) for other in others]
         marks = [resuming.fingerprint([pair.continuum, pair.line], pair.settings)]
         marks += [resuming.fingerprint([line], settings) for line, settings in borrowed]
-        slot = Slot(pair.name, places[pair.name], "scan", " ".join(marks))
+        slot = Slot(pair.name, places[pair.name], " ".join(marks))
         if slot.finished():
             return slot, None
         slot.check_free()

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from pixonbayes._runtime import ownership
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import Option
-from pixonbayes._runtime.ownership import FIGURES, Replace
+from pixonbayes._runtime.ownership import CREATOR, Owner, Replace
 from pixonbayes._runtime.workers import Failure, Label, run_all
 from pixonbayes.output.figures.style import setting
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = Option("the figures' kind of file", str, choices=("png", "pdf", "svg"))
-_CREATOR = "pixonbayes, from a saved result"
 
 
 def render(figure: "Figure", format: str) -> bytes:
@@ -33,7 +32,7 @@ def render(figure: "Figure", format: str) -> bytes:
         figure.set_layout_engine(None)
     # The default compression takes twice as long, for a file that is little smaller.
     packing: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
-    figure.savefig(content, format=format, dpi=dpi, metadata={"Creator": _CREATOR}, **packing)
+    figure.savefig(content, format=format, dpi=dpi, metadata={"Creator": CREATOR}, **packing)
     return content.getvalue()
 
 
@@ -41,15 +40,16 @@ Plot = Callable[[], Any]
 
 
 def save_figures(
-    plots: Mapping[Path, Plot], owners: Mapping[Path, str], jobs: int | None = 1
+    plots: Mapping[Path, Plot], owners: Mapping[Path, Owner], jobs: int | None = 1
 ) -> list[Path]:
     """Draw each figure in the format that its file's suffix names. A failure stops no other.
 
     `owners` names, for each folder, the result that its figures show.
     """
-    owner = {path: f"{owners[path.parent]}/{FIGURES}" for path in plots}
     for path in plots:
-        ownership.make_room(path.parent, owner[path], [path.name], Replace.ANYTHING, adding=True)
+        ownership.make_room(
+            path.parent, owners[path.parent], [path.name], Replace.ANYTHING, keep=True
+        )
     failures = []
     # Only this process writes, so a worker that is stopped leaves nothing behind.
     with closing(drawn([(k, plot, k.suffix[1:]) for k, plot in plots.items()], jobs)) as finished:
@@ -57,7 +57,9 @@ def save_figures(
             if isinstance(image, Failure):
                 failures.append(f"{path} could not be drawn. {image.reason}")
                 continue
-            ownership.put(path.parent, owner[path], {path.name: image}, Replace.ANYTHING)
+            ownership.add(
+                path.parent, owners[path.parent].kind, {path.name: image}, Replace.ANYTHING
+            )
     if failures:
         raise InputError(failures[0])
     return list(plots)

@@ -13,7 +13,7 @@ from pixonbayes._runtime import __version__, ownership
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.labels import safe_name
-from pixonbayes._runtime.ownership import STATE, Replace
+from pixonbayes._runtime.ownership import STATE, Owner, Replace
 from pixonbayes._runtime.records import FORMAT_VERSION, RECORDS
 from pixonbayes.output.csv import to_csv
 from pixonbayes.output.storage.state import Node, write_state
@@ -50,8 +50,8 @@ class Stored(ABC):
         """
         folder = user_path(folder)
         self._check_room(folder, overwrite)
-        allowed, owners = Replace.NOTHING.unless(overwrite), self._owners(folder)
-        with ownership.writing(folder, owners[folder], allowed, parts=owners) as scratch:
+        allowed = Replace.NOTHING.unless(overwrite)
+        with ownership.writing(folder, self._owners(folder), allowed) as scratch:
             self._write(scratch)
         return folder
 
@@ -76,18 +76,20 @@ class Stored(ABC):
         """Write any values that have files of their own, and return their nodes by `id`."""
         return {}
 
+    def _later(self) -> list[str]:
+        """The names of the files that may be added to its folder, and go when it is replaced."""
+        return []
+
     @classmethod
-    def _owner(cls, folder: Path) -> str:
-        """Its name in the record of `folder`'s files."""
+    def _kind(cls, folder: Path) -> str:
         if cls._BESIDE:
-            about = ownership.owner_of(STATE, ownership.owners(folder)) or "result"
-            return f"{about}/{Path(cls._SUMMARY).stem}"
+            return ownership.kind_of(STATE, folder)
         names = {kind: name for name, kind in RECORDS.items()}
         return cls._KIND or names.get(cls, cls.__name__)
 
-    def _owners(self, folder: Path) -> dict[Path, str]:
+    def _owners(self, folder: Path) -> dict[Path, Owner]:
         """The owner of `folder`, and of each part's subfolder."""
-        found = {folder: self._owner(folder)}
+        found = {folder: Owner(self._kind(folder), self._later(), added=self._BESIDE)}
         for name, part in self._subfolders().items():
             found |= part._owners(folder / name)
         return found
@@ -99,7 +101,8 @@ class Stored(ABC):
         if not cls._BESIDE:
             ownership.check_not_a_part(folder)
             names.append(STATE)
-        ownership.make_room(folder, cls._owner(folder), names, Replace.NOTHING.unless(overwrite))
+        owner = Owner(cls._kind(folder), added=cls._BESIDE)
+        ownership.make_room(folder, owner, names, Replace.NOTHING.unless(overwrite))
 
     def _subfolders(self) -> dict[str, Any]:
         """Name a folder for each part, unlike any other or any file, even ignoring letter case."""
@@ -126,7 +129,7 @@ class Stored(ABC):
         versions = {"format_version": FORMAT_VERSION, "pixonbayes_version": __version__}
         (folder / self._SUMMARY).write_text(to_json(versions | self.summary()), encoding="utf-8")
         if not self._BESIDE:
-            write_state(folder, self, versions | {"kind": self._owner(folder)}, elsewhere)
+            write_state(folder, self, versions | {"kind": self._kind(folder)}, elsewhere)
 
 
 def to_json(values: Any) -> str:
