@@ -31,7 +31,7 @@ def disc_shape(ratio: Array, exponent: float | Array = DISC_POWER) -> Array:
 
 
 @dataclass(frozen=True)
-class Disc:
+class DiscLaw:
     """The law lag = τ₀ ((λ / λ_continuum)^exponent − 1), in days in the observed frame.
 
     Attributes:
@@ -53,7 +53,7 @@ class Disc:
     @classmethod
     def of(
         cls, ratio: Array, best: Array, groups: Sequence[Array], redshift: float | None = None
-    ) -> "Disc":
+    ) -> "DiscLaw":
         """Fit the `best` centroids, and independent `groups` of draws of shape (line, draw)."""
         count = min(group.shape[1] for group in groups)
         covariance = block_diag(*map(np.cov, groups))

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Inches for each curve, and for the axis below them all.
-_ROW, _FOOT = 1.45, 0.6
+_ROW, _FOOT = 1.55, 0.6
 # The points of one season are spread over this share of its span, so that no bar hides another.
 _SPREAD = 0.6
 # The names of bands that are closer than this share of the axis would overlap.
@@ -187,5 +187,5 @@ def _distinct_names(lines: list[str]) -> list[str]:
 
 def _finish(sheet: Sheet, axes: Axes, fits: ByLine) -> Figure:
     sheet.heading(axes, estimates_title(any(fit.draws for _, fit in fits)))
-    sheet.label(axes.yaxis, "lag", "Centroid lag", 40)
+    sheet.label(axes.yaxis, "lag", "Centroid lag", 30)
     return sheet.finish()

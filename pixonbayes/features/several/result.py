@@ -21,7 +21,7 @@ from pixonbayes.features.fit.posterior import Posterior
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.values import curves_of
 from pixonbayes.features.several import figures
-from pixonbayes.features.several.disc_law import Disc, disc_shape
+from pixonbayes.features.several.disc_law import DiscLaw, disc_shape
 from pixonbayes.features.several.joint import on_shared_grid
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.output import csv as tables
@@ -106,7 +106,7 @@ class ResultSet(Checkable, Mapping[str, Result]):
         }
 
     @cached_property
-    def disc(self) -> Disc | None:
+    def disc(self) -> DiscLaw | None:
         """The disc's law with its intervals, if lines with wavelengths were fitted jointly."""
         if not (self.wavelengths and self.lag_differences):
             return None
@@ -114,7 +114,7 @@ class ResultSet(Checkable, Mapping[str, Result]):
         labels = [label for group in groups for label in group]
         if set(self._ratios.values()) <= {1}:
             return None
-        return Disc.of(
+        return DiscLaw.of(
             np.array([self._ratios[label] for label in labels]),
             np.array([self[label].lag["centroid"].best_fit for label in labels]),
             [np.array([self[k].draws["centroid"].ravel() for k in one]) for one in groups if one],

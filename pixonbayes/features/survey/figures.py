@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from pixonbayes._runtime.arrays import Array, cell_edges
 from pixonbayes.output.figures.pieces import Entries, hatch
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen
+from pixonbayes.output.intervals import quantiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,26 +23,6 @@ _SIGNED = "RdBu"
 _THIN = 0.35
 # The objects are summed in this many columns; the colours end at this share of them, or this ln L.
 _COLUMNS, _SATURATED, _LEAST_RANGE = 30, 0.98, 2.0
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PowerLaw:
-    """Rest-frame lags in days, `along` the column. The intrinsic `scatter` is in dex."""
-
-    along: Array
-    median: Array
-    bands: Mapping[int, tuple[Array, Array]]
-    scatter: float
-
-
-@dataclass(frozen=True, eq=False)
-class Objects:
-    """Each one's `profiles` of ln L on `log_lags`. `detected` has rows of x, lag and its bounds."""
-
-    x: Array
-    log_lags: Array
-    profiles: Array
-    detected: Array
 
 
 def scan(
@@ -69,28 +49,43 @@ def scan(
     return sheet.finish()
 
 
-def relation(sheet: Sheet, against: str, law: PowerLaw, objects: Objects) -> Figure:
-    """Draw the power law over the objects' ln L, summed in columns."""
-    (axes,) = sheet.panels(COLUMN * 1.3, 4.9)
-    across = np.linspace(law.along[0], law.along[-1], (_COLUMNS if np.ptp(objects.x) else 1) + 1)
-    low, high = np.median(objects.log_lags[:, 0]), np.median(objects.log_lags[:, -1])
+def relation(
+    sheet: Sheet,
+    against: str,
+    log_lag: Callable[[Array], Array],
+    scatter: float,
+    objects: tuple[Array, Array, Array],
+    detected: Sequence[Mapping[str, Any]],
+) -> Figure:
+    """Draw the relation over the objects' ln L, summed in columns.
+
+    `log_lag` gives the relation's draws at any x. `objects` are each one's x, its log₁₀ lags and
+    its ln L at those. `detected` are rows of objects.csv.
+    """
+    (axes,), (places, log_lags, _) = sheet.panels(COLUMN * 1.3, 4.9), objects
+    margin = np.ptp(places) / 25 or 0.5
+    along = np.linspace(places.min() - margin, places.max() + margin, 50)
+    law = {name: 10**bound for name, bound in quantiles(log_lag(along)).items()}
+    across = np.linspace(along[0], along[-1], (_COLUMNS if np.ptp(places) else 1) + 1)
+    low, high = np.median(log_lags[:, 0]), np.median(log_lags[:, -1])
     heights = np.linspace(low - 0.1, high + 0.1, 120)
     summed = np.zeros((len(heights), len(across) - 1))
-    for x, lags, profile in zip(objects.x, objects.log_lags, objects.profiles, strict=True):
+    for x, lags, profile in zip(*objects, strict=True):
         summed[:, np.searchsorted(across, x) - 1] += np.interp(heights, lags, profile)
     reach = max(float(np.quantile(summed, _SATURATED)), _LEAST_RANGE)
     words = "ln L against no echo, summed in each column"
     _colour(axes, across, 10 ** cell_edges(heights), summed, reach, words, alpha=0.6)
-    entries: Entries = {"Median relation": axes.plot(law.along, law.median, color=ACCENT)[0]}
+    entries: Entries = {"Median relation": axes.plot(along, law["median"], color=ACCENT)[0]}
     for level, alpha in ((68, 0.45), (95, 0.2)):
         entries[f"{level}% credible band"] = axes.fill_between(
-            law.along, *law.bands[level], color="#e69f00", alpha=alpha, lw=0
+            along, law[f"lower{level}"], law[f"upper{level}"], color="#e69f00", alpha=alpha, lw=0
         )
     for sign in (-1, 1):
-        lags = law.median * 10 ** (sign * law.scatter)
-        entries["Intrinsic scatter"] = axes.plot(law.along, lags, color=ACCENT, ls=":", lw=1)[0]
-    if len(objects.detected):
-        x, lag, lower, upper = objects.detected.T
+        lags = law["median"] * 10 ** (sign * scatter)
+        entries["Intrinsic scatter"] = axes.plot(along, lags, color=ACCENT, ls=":", lw=1)[0]
+    if detected:
+        keys = "x", "lag_alone_median", "lag_alone_lower68", "lag_alone_upper68"
+        x, lag, lower, upper = np.array([[row[key] for row in detected] for key in keys])
         size = 3 if len(x) < 150 else 1
         entries["Detected alone, with 68%"] = axes.errorbar(
             x, lag, [lag - lower, upper - lag], fmt="o", ms=size, lw=size / 5, color=ink()

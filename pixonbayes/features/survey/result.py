@@ -141,18 +141,8 @@ class Relation(Saved):
     def plot_relation(self, **look: Unpack[Look]) -> "Figure":
         """Draw the relation over the objects' likelihoods, with those that are detected alone."""
         sheet = self._sheet(look | {"rest_frame": True})
-        margin = np.ptp(self.x) / 25 or 0.5
-        along = np.linspace(self.x.min() - margin, self.x.max() + margin, 50)
-        line = plots.PowerLaw(
-            along=along,
-            median=10 ** np.median(self._log_lag(along), axis=(0, 1)),
-            bands={level: self.band(along, level / 100) for level in (68, 95)},
-            scatter=self.scatter.value,
-        )
-        keys = "x", "lag_alone_median", "lag_alone_lower68", "lag_alone_upper68"
-        detected = np.reshape([[row[key] for key in keys] for row in self._detected], (-1, 4))
-        objects = plots.Objects(self.x, self.log_lags, self.profiles, detected)
-        return plots.relation(sheet, self.against, line, objects)
+        objects, scatter = (self.x, self.log_lags, self.profiles), self.scatter.value
+        return plots.relation(sheet, self.against, self._log_lag, scatter, objects, self._detected)
 
     def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> "Figure":
         """Draw joint posteriors of names in `draws`. Other keywords are as for a fit's."""

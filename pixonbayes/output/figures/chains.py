@@ -113,7 +113,7 @@ def corner(sheet: Sheet, chosen: Sequence[Sampled], keywords: Mapping[str, Any])
         axes.set_visible(False)
     if count > 2 and not keywords:
         note = "Titles and lines: median and\n68% interval"
-        note += ", or 95% limit" * any(one.limit for one in shown)
+        note += ", or upper limit" * any(one.limit for one in shown)
         note += "\nContours: 68% and 95%\nof the draws, smoothed" * options["plot_contours"]
         place_of_note: dict[str, Any] = {"ha": "right", "va": "top", "size": "small"}
         sheet.figure.text(1, 1, note, transform=grid[0, -1].transAxes, **place_of_note)
@@ -146,13 +146,15 @@ def _panels(sheet: Sheet, figure: Any, count: int, reverse: bool) -> tuple[Array
     drawing, so the margins leave room for labels and titles of three lines.
     """
     scale = setting("font.size") / FONT
-    near, far = _TICKS + 3 * _LINE, (3.4 + 1.3 * sheet.heading_lines) * _LINE
+    overlaid = figure is not None and bool(figure.axes)
+    # The margins beside the labels, and beside the titles.
+    near, far = _TICKS + 3 * _LINE, (3.4 + 1.3 * (sheet.heading_lines + overlaid)) * _LINE
     if figure is None:
         side = max(_PANEL * count, 2.6)
         figure = sheet.new_figure(near + side + _OVERHANG, near + side + far, layout="none")
     sheet.figure = figure
     width, height = figure.bbox.size / figure.dpi / scale
-    if not figure.axes:
+    if not overlaid:
         left, right, bottom, top = (
             (_OVERHANG, near, far, near) if reverse else (near, _OVERHANG, near, far)
         )
@@ -162,6 +164,11 @@ def _panels(sheet: Sheet, figure: Any, count: int, reverse: bool) -> tuple[Array
         figure.subplots(count, count, gridspec_kw=roomy | {"wspace": 0.07, "hspace": 0.07})
     if len(figure.axes) != count**2:
         raise InputError(f"fig must be empty, or hold a corner plot of {count} quantities.")
+    if overlaid and not reverse and (layout := figure.axes[0].get_gridspec()).top:
+        # The titles gain a line, and the second result may bring cautions of its own.
+        layout.update(top=min(layout.top, 1 - far / height))
+        for axes in figure.axes:
+            axes.set_subplotspec(axes.get_subplotspec())
     step = -1 if reverse else 1
     grid = np.reshape(np.array(figure.axes), (count, count))[::step, ::step]
     # The corner package sets each label 0.3 + labelpad of a panel away from it.
@@ -210,7 +217,7 @@ def _corner_style(contours: bool, overlaid: bool, given: Mapping[str, Any]) -> d
         "smooth": 1.0,
         "levels": [level / 100 for level in BAND_COLOURS],
         "plot_contours": contours,
-        "fill_contours": contours,
+        "fill_contours": contours and not overlaid,
         "no_fill_contours": True,
         "plot_density": False,
         "plot_datapoints": not contours,
@@ -225,7 +232,7 @@ def _corner_style(contours: bool, overlaid: bool, given: Mapping[str, Any]) -> d
     if "smooth1d" not in given:
         # Posteriors with different numbers of draws then share one scale.
         style["hist_kwargs"] = {"density": True}
-    if not overlaid and {"color", "levels"}.isdisjoint(given):
+    if {"color", "levels"}.isdisjoint(given):
         style["contourf_kwargs"] = {"colors": ["none", BAND_COLOURS[95], BAND_COLOURS[68]]}
     return style
 

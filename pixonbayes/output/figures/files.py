@@ -30,7 +30,7 @@ def render(figure: "Figure", format: str) -> bytes:
         with rendering():
             layout.execute(figure)
         figure.set_layout_engine(None)
-    # The default compression takes twice as long, for a file that is little smaller.
+    # The default compression takes half as long again, for a file that is a tenth smaller.
     packing: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
     figure.savefig(content, format=format, dpi=dpi, metadata={"Creator": CREATOR}, **packing)
     return content.getvalue()

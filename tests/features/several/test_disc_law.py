@@ -5,7 +5,7 @@ import pytest
 from reference import SAVED
 
 import pixonbayes as pb
-from pixonbayes.features.several.disc_law import Disc
+from pixonbayes.features.several.disc_law import DiscLaw
 
 RATIO = np.array([0.7, 1.4, 1.8, 2.3])
 # A shared error, as the continuum leaves, is larger than each band's own.
@@ -14,7 +14,7 @@ COVARIANCE = 0.3**2 + 0.05**2 * np.eye(4)
 
 def fitted(lags, ratio=RATIO):
     draws = np.random.default_rng(0).multivariate_normal(lags, COVARIANCE, 4000).T
-    return Disc.of(ratio, lags, [draws])
+    return DiscLaw.of(ratio, lags, [draws])
 
 
 def test_the_lag_has_the_error_of_generalised_least_squares():
@@ -40,7 +40,7 @@ def test_an_exponent_needs_two_wavelengths_and_lags_above_their_errors():
 def test_a_chain_that_never_moved_still_gives_the_law():
     ratio = np.array([1.5, 2.0])
     lags = 3 * (ratio ** (4 / 3) - 1)
-    assert Disc.of(ratio, lags, [np.tile(lags[:, None], 20)]).lag.median == pytest.approx(3)
+    assert DiscLaw.of(ratio, lags, [np.tile(lags[:, None], 20)]).lag.median == pytest.approx(3)
 
 
 @pytest.fixture(scope="module")
