@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from pixonbayes._runtime import __version__, calls, second_core
+from pixonbayes._runtime import __version__, calls, workers
 from pixonbayes._runtime.folders import NO_ROOM
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.workers import tune_process
@@ -44,7 +44,7 @@ def run(arguments: Sequence[str]) -> None:
                 getattr(module, f"add_{word}")(command)
                 command.set_defaults(run=getattr(module, f"run_{word}"))
     parsed = parser.parse_args(arguments)
-    with calls.running(getattr(parsed, "quiet", False)):
+    with calls.running(getattr(parsed, "quiet", False), is_command=True):
         parsed.run(parsed)
 
 
@@ -86,7 +86,7 @@ def script() -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
     tune_process()
     status = main()
-    if second_core.is_busy():
+    if workers.second_core_is_busy():
         sys.stdout.flush()
         os._exit(status)
     # Python would otherwise search everything once more on leaving.

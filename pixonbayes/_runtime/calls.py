@@ -24,6 +24,7 @@ class Run:
     """The outermost command or call. `inputs` has the `_identity` of each file that it has read."""
 
     quiet: bool = True
+    is_command: bool = False
     inputs: set[str] = field(default_factory=set)
 
 
@@ -35,9 +36,9 @@ def current() -> Run:
 
 
 @contextmanager
-def running(quiet: bool) -> Iterator[Run]:
+def running(quiet: bool, *, is_command: bool = False) -> Iterator[Run]:
     """Begin a run, or join the one that is under way."""
-    token = _RUN.set(run := _RUN.get() or Run(quiet))
+    token = _RUN.set(run := _RUN.get() or Run(quiet, is_command))
     try:
         yield run
     finally:

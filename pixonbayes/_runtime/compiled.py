@@ -5,7 +5,7 @@ from functools import cache, wraps
 from threading import Lock
 from typing import Any, TypeVar, cast
 
-from pixonbayes._runtime.second_core import stop_if_abandoned
+from pixonbayes._runtime.workers import stop_if_abandoned
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -7,6 +7,7 @@ import secrets
 import shutil
 import signal
 import threading
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +17,9 @@ from pixonbayes._runtime.messages import InputError
 _PARTIAL, _EARLIER = ".partial", ".earlier"
 # The disk is full, or the user has reached a quota or a limit on the size of a file.
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# At four bytes a character, this stays under the 255 bytes that file systems allow.
+MAX_NAME_LENGTH = 60
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
 class _Stranded(InputError):
@@ -26,6 +30,16 @@ def user_path(path: str | os.PathLike[str]) -> Path:
     """Return a path that a user gave, with `~` expanded as a shell would."""
     # Path.expanduser raises on a name such as "~draft", which a shell leaves as it is.
     return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def safe_name(label: str) -> str:
+    """Return a folder name that is valid on every platform and stays inside its parent.
+
+    Different labels can give the same name, so the caller must keep names apart.
+    """
+    name = re.sub(r"[^\w.+-]+", "_", unicodedata.normalize("NFKC", label))
+    name = re.sub(r"\.{2,}", "_", name)[:MAX_NAME_LENGTH].strip("._-") or "unnamed"
+    return f"_{name}" if _WINDOWS_DEVICE.match(name) else name
 
 
 def _scratch_name(kind: str = _PARTIAL) -> str:

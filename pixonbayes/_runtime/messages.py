@@ -1,13 +1,46 @@
-"""What the package tells a user: errors, warnings, and progress on standard error."""
+"""What the package tells a user: errors, warnings and progress, and their labels made harmless."""
 
+import re
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Literal
 
 from pixonbayes._runtime.records import record
+
+# Where the comma is the decimal mark, a spreadsheet starts a new cell at each semicolon.
+_FORMULA = re.compile(r'(^|;)(?=[\s"]*[=+@-])')
+
+
+def short_label(source: str) -> str:
+    """Name a curve by the NAME in PATH@NAME, or else by its file."""
+    file, _, choice = PurePath(source).name.partition("@")
+    stem = PurePath(file).stem
+    return f"{stem}-{choice}" if choice.isdigit() else choice or stem
+
+
+def csv_text(label: str) -> str:
+    """Return `label` on one line, in a form that a spreadsheet does not take for a formula."""
+    return _FORMULA.sub(r"\1'", _printable(label))
+
+
+def excerpt(text: str, length: int = 40) -> str:
+    """Return the start of `text` without control characters, to quote in a message."""
+    return _printable(text if len(text) <= length else text[:length] + "...")
+
+
+def listing(labels: list[str], most: int = 20) -> str:
+    """Return the first labels joined by commas, for a message."""
+    more = f" and {len(labels) - most} more" if len(labels) > most else ""
+    return ", ".join(excerpt(label) for label in labels[:most]) + more
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
 
 Severity = Literal["doubt", "note"]
 

@@ -150,9 +150,9 @@ def make_room(
     going: set[Path] = set()
     if not keep:
         going = set(_files_of(dict.fromkeys(owner.later) if owner.added else own, folder))
-    check_kind(folder, owner.kind, taken, held)
     for path in filter(calls.is_input, (*(folder / name for name in taken), *going)):
         raise InputError(f"{path} is an input, which is never replaced. Choose another folder.")
+    check_kind(folder, owner.kind, taken, held)
     for name in taken:
         _check_replaceable(folder / name, bool(own.get(name)), owner, replace)
     return going

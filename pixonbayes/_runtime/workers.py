@@ -1,4 +1,4 @@
-"""Running independent tasks side by side, in local processes or on a Dask cluster.
+"""Running independent tasks side by side: in a second thread, in processes or on a Dask cluster.
 
 One failure does not stop the rest. Local workers end with their parent, and leave no files behind.
 """
@@ -13,9 +13,17 @@ import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable, Generator, Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing import current_process
@@ -23,6 +31,47 @@ from numbers import Integral
 from typing import Any, Protocol, TypeVar
 
 from pixonbayes._runtime.messages import InputError, Reporter
+
+Value = TypeVar("Value")
+
+_LENT: ContextVar[ThreadPoolExecutor | None] = ContextVar("second core", default=None)
+_ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+_THREAD_NAME = "pixonbayes-second-core"
+
+
+@contextmanager
+def second_core_lent(jobs: int | None) -> Iterator[None]:
+    """Say that a core is idle during this block, unless the user's `jobs` allows only one.
+
+    A second thread then takes a task, which gains only if it is mostly in compiled loops.
+    An error or Ctrl-C does not wait for the thread, which stops at its next compiled call.
+    """
+    abandoned = threading.Event()
+    thread = ThreadPoolExecutor(1, _THREAD_NAME, _ABANDONED.set, (abandoned,))
+    token = _LENT.set(None if jobs == 1 else thread)
+    try:
+        yield
+        thread.shutdown()
+    finally:
+        _LENT.reset(token)
+        abandoned.set()
+        thread.shutdown(wait=False, cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    if (abandoned := _ABANDONED.get()) and abandoned.is_set():
+        raise CancelledError
+
+
+def second_core_is_busy() -> bool:
+    """Whether an abandoned thread is still at work. Python would wait for it before exiting."""
+    return any(thread.name.startswith(_THREAD_NAME) for thread in threading.enumerate())
+
+
+def begin_on_second_core(task: Callable[[], Value]) -> Callable[[], Value]:
+    """Return a function that gives the task's value. If a core is lent, the task starts now."""
+    return thread.submit(task).result if (thread := _LENT.get()) else task
+
 
 # The matrices are small. BLAS threads would only cost the time that they take to start.
 ONE_THREAD = dict.fromkeys(

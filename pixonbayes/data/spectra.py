@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pixonbayes._runtime.arrays import Array, frozen
-from pixonbayes._runtime.labels import listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, listing
 from pixonbayes.data.clocks import MJD, rounding_doubts
 from pixonbayes.data.light_curve import LightCurve, check_epochs, epochs_between
 from pixonbayes.data.reading import MAX_CELLS, MIN_EPOCHS, Reading

@@ -11,8 +11,7 @@ from charset_normalizer import from_bytes
 
 from pixonbayes._runtime.calls import note_input
 from pixonbayes._runtime.folders import user_path
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, excerpt, listing
 from pixonbayes.data.reading import MAX_FILE_BYTES, MAX_ROWS
 
 ZIP_SIGNATURE = b"PK\x03\x04"

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes.data.reading import MIN_EPOCHS, Reading
 from pixonbayes.data.values import kind_of, to_flux
 from pixonbayes.io.archives.fields import ArchiveReading

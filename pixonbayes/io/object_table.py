@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pixonbayes._runtime.folders import user_path
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, excerpt, listing
 from pixonbayes._runtime.options import Option
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.reading import MAX_ROWS

@@ -6,8 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes.data.reading import MAX_LIGHT_CURVE_LINES
 from pixonbayes.io.files import decode_lines, read_bytes
 from pixonbayes.io.formats.astropy_tables import (

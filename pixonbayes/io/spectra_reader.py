@@ -10,8 +10,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.folders import user_path
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes._runtime.options import Option
 from pixonbayes.data.reading import MAX_ROWS, Reading
 from pixonbayes.data.spectra import SPEED_OF_LIGHT, Spectra, on_one_grid

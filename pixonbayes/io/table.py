@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, excerpt
 from pixonbayes.data.clocks import MJD
 from pixonbayes.data.reading import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from pixonbayes.io.cells import is_date, is_limit, parse_cell

@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from pixonbayes._runtime import second_core
+from pixonbayes._runtime import workers
 from pixonbayes._runtime.calls import note_input
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import Reporter
@@ -129,7 +129,7 @@ def read(arguments: Namespace, *paths: str | Path) -> list[LightCurve]:
 
 def spare_core(arguments: Namespace) -> AbstractContextManager[None]:
     """Surround a single fit, so that a second core weighs its echo meanwhile."""
-    return second_core.lent(getattr(arguments, "jobs", None))
+    return workers.second_core_lent(getattr(arguments, "jobs", None))
 
 
 def output_folder(

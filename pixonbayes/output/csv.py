@@ -5,7 +5,7 @@ import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pixonbayes._runtime.labels import csv_text
+from pixonbayes._runtime.messages import csv_text
 
 
 class _Copied(float):

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import Notice
+from pixonbayes._runtime.messages import Notice, excerpt
 from pixonbayes.output.intervals import QUANTILES, Interval
 from pixonbayes.output.quantities import Reported
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from pixonbayes._runtime.labels import listing
-from pixonbayes._runtime.messages import Notice
+from pixonbayes._runtime.messages import Notice, listing
 from pixonbayes.inference.diagnostics import MIN_ESS, Diagnostics
 from pixonbayes.output.quantities import Reported
 

@@ -1,6 +1,7 @@
 import pytest
 
-from pixonbayes._runtime.labels import csv_text, excerpt, safe_name
+from pixonbayes._runtime.folders import safe_name
+from pixonbayes._runtime.messages import csv_text, excerpt
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from functools import partial
 import psutil
 import pytest
 
-from pixonbayes._runtime import second_core, workers
+from pixonbayes._runtime import workers
 from pixonbayes._runtime.compiled import compiled
 from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.workers import gather, run_all
@@ -31,12 +31,15 @@ def test_a_failure_stops_nothing_else(jobs):
 
 @pytest.mark.parametrize("jobs", [None, 1])
 def test_a_lent_core_takes_a_task_and_returns_its_value_or_its_error(jobs):
-    with second_core.lent(jobs):
-        used, failing = second_core.begin(threading.get_ident), second_core.begin(lambda: 1 / 0)
+    with workers.second_core_lent(jobs):
+        used, failing = (
+            workers.begin_on_second_core(threading.get_ident),
+            workers.begin_on_second_core(lambda: 1 / 0),
+        )
         assert (used() == threading.get_ident()) == (jobs == 1)
         with pytest.raises(ZeroDivisionError):
             failing()
-    assert second_core.begin(threading.get_ident)() == threading.get_ident()
+    assert workers.begin_on_second_core(threading.get_ident)() == threading.get_ident()
 
 
 def test_an_interruption_does_not_wait_for_the_lent_core_which_then_stops():
@@ -48,15 +51,15 @@ def test_an_interruption_does_not_wait_for_the_lent_core_which_then_stops():
         compiled(lambda: 1)()
 
     def interrupted():
-        with second_core.lent(None):
-            begun.append(second_core.begin(long_task))
+        with workers.second_core_lent(None):
+            begun.append(workers.begin_on_second_core(long_task))
             started.wait()
             raise KeyboardInterrupt
 
     begun = []
     with pytest.raises(KeyboardInterrupt):
         interrupted()
-    assert second_core.is_busy()
+    assert workers.second_core_is_busy()
     released.set()
     with pytest.raises(CancelledError):
         begun[0]()
@@ -64,13 +67,13 @@ def test_an_interruption_does_not_wait_for_the_lent_core_which_then_stops():
 
 INTERRUPTED_COMMAND = """
 import signal, threading
-from pixonbayes._runtime import second_core
+from pixonbayes._runtime import workers
 from pixonbayes import cli
 
 def run(_):
-    with second_core.lent(None):
+    with workers.second_core_lent(None):
         started = threading.Event()
-        second_core.begin(lambda: (started.set(), threading.Event().wait()))
+        workers.begin_on_second_core(lambda: (started.set(), threading.Event().wait()))
         started.wait()
         signal.raise_signal(signal.SIGTERM)
 

@@ -9,10 +9,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
-from pixonbayes._runtime import folders, ownership
+from pixonbayes._runtime import calls, folders, ownership
 from pixonbayes._runtime.calls import public_call
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import Reporter
+from pixonbayes._runtime.messages import Reporter, excerpt, listing
 from pixonbayes._runtime.ownership import Replace
 from pixonbayes._runtime.workers import Failure, Task, attempt
 from pixonbayes.data.light_curve import LightCurve
@@ -117,7 +116,9 @@ def batch(
     with ownership.writing(out, {out: BATCH}, Replace.OWN, members=fitted) as scratch:
         (scratch / RESULTS).write_text(tables.to_csv(results), encoding="utf-8")
     rows = tables.rows(results)
-    report_errors(rows, reporter)
+    # The command prints its table first.
+    if not calls.current().is_command:
+        report_errors(rows, reporter)
     if plots and fitted:
         drawn = attempt(partial(_draw, rows, out, drawing.format))
         if isinstance(drawn, Failure):

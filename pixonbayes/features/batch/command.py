@@ -3,9 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pixonbayes._runtime.folders import user_path
-from pixonbayes._runtime.labels import excerpt, safe_name
-from pixonbayes._runtime.messages import Reporter
+from pixonbayes._runtime.folders import safe_name, user_path
+from pixonbayes._runtime.messages import Reporter, excerpt
 from pixonbayes.features.batch.call import Row, batch, report_errors
 from pixonbayes.features.batch.figures import centroid_in
 from pixonbayes.features.batch.resuming import RESULTS

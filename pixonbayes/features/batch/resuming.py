@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from pixonbayes._runtime import __version__, folders, ownership
-from pixonbayes._runtime.labels import safe_name
+from pixonbayes._runtime.folders import safe_name
 from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.ownership import STATE, Owner, Replace
 from pixonbayes._runtime.workers import Failure, Task, attempt, run_all

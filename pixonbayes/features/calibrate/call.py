@@ -7,8 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pixonbayes._runtime.calls import public_call
-from pixonbayes._runtime.labels import listing, short_label
-from pixonbayes._runtime.messages import InputError, Reporter
+from pixonbayes._runtime.messages import InputError, Reporter, listing, short_label
 from pixonbayes.data.clocks import on_clock_of
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.calibrate.intercalibration import intercalibrate

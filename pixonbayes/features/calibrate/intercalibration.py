@@ -18,8 +18,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes._runtime.records import record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra

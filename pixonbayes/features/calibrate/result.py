@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array, frozen
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import Notice, ranked
+from pixonbayes._runtime.messages import Notice, excerpt, listing, ranked
 from pixonbayes._runtime.records import added, record
 from pixonbayes.data.clocks import JD, origin_name
 from pixonbayes.data.light_curve import LightCurve

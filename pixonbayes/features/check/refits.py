@@ -8,8 +8,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import Reporter
+from pixonbayes._runtime.messages import Reporter, excerpt
 from pixonbayes.data.epochs import find_seasons
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import MIN_BINS, Spectra

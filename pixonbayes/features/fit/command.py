@@ -6,8 +6,7 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from typing import Any
 
-from pixonbayes._runtime.labels import listing
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, listing
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.fit.call import fit
 from pixonbayes.features.fit.result import Result

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, excerpt
 from pixonbayes.features.calibrate.figures import Styles, add_key, draw_telescopes, styles_of
 from pixonbayes.features.fit.doubts import thinly_covered
 from pixonbayes.features.fit.text import name_of

@@ -11,8 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pixonbayes._runtime.arrays import Array, frozen
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError, Notice, codes_of, ranked
+from pixonbayes._runtime.messages import InputError, Notice, codes_of, excerpt, ranked
 from pixonbayes._runtime.records import added, record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra

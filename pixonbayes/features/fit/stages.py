@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pixonbayes._runtime import second_core
+from pixonbayes._runtime import workers
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes.data.light_curve import LightCurve
@@ -204,7 +204,7 @@ def best_result(best: Best) -> Result:
 
 def sample_posterior(problem: Problem, best: Result, start: Start, reporter: Reporter) -> Result:
     """Draw the chain and test for an echo. A second core, if one is lent, takes the test."""
-    judged = second_core.begin(lambda: (judge_echo(problem, start), correlate(problem)))
+    judged = workers.begin_on_second_core(lambda: (judge_echo(problem, start), correlate(problem)))
     (chain,) = draw_chains(problem, start, reporter)
     verdict, iccf = judged()
     return assemble.sampled(best, problem, chain, iccf, **verdict.fields())

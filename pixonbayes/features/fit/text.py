@@ -4,8 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from pixonbayes._runtime.labels import listing, short_label
-from pixonbayes._runtime.messages import Notice, codes_of
+from pixonbayes._runtime.messages import Notice, codes_of, listing, short_label
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.fit.values import FitValues, Reconstruction
 from pixonbayes.output.figures.sheet import About

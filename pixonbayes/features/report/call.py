@@ -15,8 +15,7 @@ from urllib.parse import quote
 import numpy as np
 
 from pixonbayes._runtime.folders import user_path
-from pixonbayes._runtime.labels import csv_text
-from pixonbayes._runtime.messages import InputError, Reporter
+from pixonbayes._runtime.messages import InputError, Reporter, csv_text
 from pixonbayes._runtime.options import check_names
 from pixonbayes._runtime.ownership import STATE, replaced_parts
 from pixonbayes._runtime.workers import Failure, run_all

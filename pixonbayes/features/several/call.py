@@ -8,8 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from pixonbayes._runtime.calls import public_call
-from pixonbayes._runtime.labels import short_label
-from pixonbayes._runtime.messages import InputError, Reporter
+from pixonbayes._runtime.messages import InputError, Reporter, short_label
 from pixonbayes._runtime.options import Option
 from pixonbayes._runtime.workers import gather
 from pixonbayes.data.clocks import on_clock_of

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pixonbayes._runtime.labels import listing
-from pixonbayes._runtime.messages import InputError, Notice, ranked
+from pixonbayes._runtime.messages import InputError, Notice, listing, ranked
 from pixonbayes._runtime.records import added, record
 from pixonbayes.features.check.text import Checkable
 from pixonbayes.features.fit import methods, text

@@ -17,8 +17,15 @@ from threadpoolctl import threadpool_limits
 from pixonbayes._runtime import folders
 from pixonbayes._runtime.arrays import frozen
 from pixonbayes._runtime.calls import public_call
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Notice, Reporter, codes_of, ranked
+from pixonbayes._runtime.messages import (
+    InputError,
+    Notice,
+    Reporter,
+    codes_of,
+    excerpt,
+    listing,
+    ranked,
+)
 from pixonbayes._runtime.options import OptionTable, option
 from pixonbayes._runtime.workers import Failure, Task, attempt, parted
 from pixonbayes.data.clocks import overlap

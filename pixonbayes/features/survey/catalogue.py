@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, excerpt
 from pixonbayes._runtime.workers import Failure, attempt
 from pixonbayes.io.object_table import ObjectRow, spelt
 

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pixonbayes._runtime.labels import safe_name
+from pixonbayes._runtime.folders import safe_name
 from pixonbayes.features.survey.call import RelationSettings, relation
 from pixonbayes.features.survey.result import Relation
 from pixonbayes.features.survey.settings import ScanSettings

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import Notice
+from pixonbayes._runtime.messages import Notice, excerpt, listing
 from pixonbayes.features.survey.population import SLOPE_PRIOR, RelationFit
 from pixonbayes.inference.diagnostics import MAIN_RHAT
 from pixonbayes.output.verdict import DECISIVE, echo_in_doubt, not_converged

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from pixonbayes._runtime.labels import listing
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, listing
 from pixonbayes.data.reading import GENERAL_FORMAT
 from pixonbayes.io.archives import (
     asas_sn,

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, listing
 from pixonbayes.io.columns.groups import Grouping, how_to_pick
 from pixonbayes.io.columns.roles import Roles
 from pixonbayes.io.table import RawColumn, RawTable

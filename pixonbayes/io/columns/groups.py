@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes.io.columns.roles import Roles
 from pixonbayes.io.columns.times import is_clock
 from pixonbayes.io.headings import role_of, words

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.io.columns.groups import EVERY_GROUP, IN_MEMORY, MAX_GROUPS, Grouping, how_to_pick
 from pixonbayes.io.table import are_truth_values

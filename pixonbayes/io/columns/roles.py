@@ -7,8 +7,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes.data.values import kind_of
 from pixonbayes.io.columns.errors import (
     Errors,

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, listing
 from pixonbayes.data.reading import MIN_EPOCHS
 from pixonbayes.io.cells import is_missing
 from pixonbayes.io.columns.roles import Roles

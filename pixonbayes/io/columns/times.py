@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes.data.clocks import JD, MJD, is_plausible, rounding_doubts
 from pixonbayes.data.values import as_floats
 from pixonbayes.io.cells import time_of_day

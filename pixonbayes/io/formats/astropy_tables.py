@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, excerpt
 from pixonbayes.data.clocks import JD, MJD
 from pixonbayes.io.formats.containers import table_from_container
 from pixonbayes.io.headings import days_per

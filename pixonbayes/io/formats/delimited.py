@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, excerpt
 from pixonbayes.data.reading import MAX_COLUMNS
 from pixonbayes.io.cells import decimal_mark, is_value, parse_cell
 from pixonbayes.io.formats.dialects import (

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.messages import InputError, Notice, excerpt
 from pixonbayes.data.clocks import JD, MJD, is_plausible
 from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.headings import days_in, days_per, is_julian

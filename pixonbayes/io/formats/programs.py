@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, excerpt
 from pixonbayes.io.cells import is_value, parse_cell
 from pixonbayes.io.formats.delimited import parse_text_table
 from pixonbayes.io.formats.dialects import comment_text, content_lines, opening_comments

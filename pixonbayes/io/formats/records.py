@@ -4,8 +4,7 @@ import json
 import re
 from typing import Any
 
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, excerpt
 from pixonbayes.io.formats.containers import table_from_container
 from pixonbayes.io.table import RawTable, check_size
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from textwrap import wrap
 from typing import TYPE_CHECKING, Any
 
-from pixonbayes._runtime.labels import excerpt
+from pixonbayes._runtime.messages import excerpt
 from pixonbayes.output.figures.style import setting
 from pixonbayes.output.quantities import power_of, ten_to
 

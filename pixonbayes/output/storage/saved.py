@@ -11,8 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from pixonbayes._runtime import __version__, ownership
 from pixonbayes._runtime.calls import public_call
-from pixonbayes._runtime.folders import user_path
-from pixonbayes._runtime.labels import safe_name
+from pixonbayes._runtime.folders import safe_name, user_path
 from pixonbayes._runtime.ownership import STATE, Owner, Replace
 from pixonbayes._runtime.records import FORMAT_VERSION, RECORDS
 from pixonbayes.output.csv import to_csv

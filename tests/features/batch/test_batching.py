@@ -110,7 +110,8 @@ def test_bad_objects_are_recorded_and_the_command_resumes(here, capsys):
     before = saved(out)
     shutil.copy("data/0/continuum.txt", "nowhere.txt")
     assert main(command) == 0
-    assert "2 fitted" in capsys.readouterr().out
+    printed = capsys.readouterr()
+    assert ("2 fitted" in printed.out, printed.err.count("error [typo]")) == (True, 1)
     assert saved(out).keys() == {"good", "lost"}
     assert saved(out)["good"] == before["good"]
 
