@@ -15,6 +15,8 @@ from pixonbayes.data.spectra import Series
 
 # Epochs closer than this many days are one visit, unless the whole campaign is that dense.
 _VISIT = 0.3
+# A gap is taken for a slip if it is over a century, and this many times the rest of the campaign.
+_LONGEST_GAP, _FAR = 100 * YEAR, 10
 
 
 def cadence(time: Array) -> float:
@@ -33,7 +35,28 @@ def paired(
     if time_range:
         continuum, line = continuum.between(*time_range), cast(Series, line.between(*time_range))
         check_pair(continuum, line)
+    for series in (continuum, line):
+        _check_one_origin(series)
     return continuum, line
+
+
+def _check_one_origin(series: Sampled) -> None:
+    """Refuse dates that lie so far from the rest that they must count from another origin."""
+    time, gaps = series.time, np.diff(series.time)
+    cut, longest = int(gaps.argmax()) + 1, gaps.max()
+    if longest < max(_LONGEST_GAP, _FAR * (np.ptp(time) - longest)):
+        return
+    few, rest = sorted([time[:cut], time[cut:]], key=len)
+    dates = (
+        f"the date {few[0]:.10g} lies"
+        if len(few) == 1
+        else f"{len(few)} dates, from {few[0]:.10g}, lie"
+    )
+    raise InputError(
+        f"{series.name}: {dates} {longest / YEAR:,.0f} years from the rest, which run from "
+        f"{rest[0]:.10g} to {rest[-1]:.10g}. Count every date in days from one origin, or give a "
+        "--time-range."
+    )
 
 
 def check_pair(continuum: Sampled, line: Sampled) -> None:

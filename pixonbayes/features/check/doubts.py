@@ -11,6 +11,7 @@ from scipy.special import bdtr
 from pixonbayes._runtime.messages import Notice
 from pixonbayes.features.check.lag_change import LagChange
 from pixonbayes.output.intervals import Interval, facing_errors
+from pixonbayes.output.quantities import rounded
 from pixonbayes.output.verdict import DECISIVE, echo_in_doubt
 
 # The fit that is checked, and for a line of a joint fit, that line alone.
@@ -24,12 +25,14 @@ class Variant:
     Attributes:
         lags: The `centroid` and `half_response`, and a map's `blue_minus_red`.
         counterpart: For a part of the campaign, the name of the other part.
+        same_data: Whether it keeps all the data of the fit that it is held against.
     """
 
     name: str
     lags: Mapping[str, Interval]
     ln_bayes_factor_echo: float | None
     counterpart: str | None = None
+    same_data: bool = True
 
     @property
     def centroid(self) -> Interval:
@@ -79,6 +82,8 @@ def recovery(pairs: Sequence[tuple[float, Interval]], failed: int) -> dict[str, 
 # A lag is fragile if a choice moves it by this many σ. Two parts of a campaign scatter further, and
 # several of their lags are compared.
 FRAGILE, PARTS_DIFFER = 2.0, 2.5
+# It is fragile too if a choice that keeps all the data makes its 68% interval this much wider.
+WIDENED = 2.5
 # The share of lines with no echo that may reach a fit's own ln B. One of them may always be luck.
 _FALSE_ALARMS = 0.05
 # Too few intervals hold the truth if chance would give as few less often than this.
@@ -99,8 +104,31 @@ class Shift(NamedTuple):
     sigmas: float
 
     @property
-    def fragile(self) -> bool:
+    def moved(self) -> bool:
         return abs(self.sigmas) > (PARTS_DIFFER if self.variant.counterpart else FRAGILE)
+
+    @property
+    def growth(self) -> float:
+        """The ratio of the 68% intervals' widths; 1 if fewer data would explain a wider one."""
+        own, other = (_width(one.lags[self.lag]) for one in (self.variant, self.other))
+        return (
+            own / other
+            if other and self.variant.same_data and not self.variant.counterpart
+            else 1.0
+        )
+
+    @property
+    def fragile(self) -> bool:
+        return self.moved or self.growth > WIDENED
+
+    @property
+    def severity(self) -> tuple[bool, float]:
+        """A key that sorts the fragile shifts last, and the larger ones later."""
+        return self.fragile, max(abs(self.sigmas) / FRAGILE, self.growth / WIDENED * self.fragile)
+
+    def of(self, lag: str) -> "Shift":
+        """Return the shift of another lag between the same two fits."""
+        return _shift(self.variant, self.other, lag)
 
 
 def shifts(fit: Variant, variants: Sequence[Variant]) -> dict[str, Shift]:
@@ -113,17 +141,23 @@ def shifts(fit: Variant, variants: Sequence[Variant]) -> dict[str, Shift]:
     for one in variants:
         if other := named.get(one.counterpart) if one.counterpart else fit:
             own = (
-                Shift(one, other, lag, _sigmas(one.lags[lag], other.lags[lag], other is not fit))
+                _shift(one, other, lag)
                 for lag in one.lags
                 if lag in other.lags and (other is not fit or lag != "half_response")
             )
-            found[one.name] = max(own, key=lambda shift: abs(shift.sigmas))
+            found[one.name] = max(own, key=lambda shift: shift.severity)
     return found
 
 
-def _sigmas(lag: Interval, other: Interval, independent: bool) -> float:
-    errors = facing_errors(lag, other)
-    return (lag.value - other.value) / ((math.hypot(*errors) if independent else max(errors)) or 1)
+def _shift(variant: Variant, other: Variant, lag: str) -> Shift:
+    ours, theirs = variant.lags[lag], other.lags[lag]
+    errors = facing_errors(ours, theirs)
+    error = math.hypot(*errors) if variant.counterpart else max(errors)
+    return Shift(variant, other, lag, (ours.value - theirs.value) / (error or 1))
+
+
+def _width(lag: Interval) -> float:
+    return (lag.upper68 or 0) - (lag.lower68 or 0)
 
 
 def fragile(found: Mapping[str, Shift]) -> list[Shift]:
@@ -132,7 +166,7 @@ def fragile(found: Mapping[str, Shift]) -> list[Shift]:
         frozenset([one.variant.name, one.other.name]): one for one in reversed([*found.values()])
     }
     once = (shift for shift in pairs.values() if shift.fragile)
-    return sorted(once, key=lambda shift: -abs(shift.sigmas))
+    return sorted(once, key=lambda shift: shift.severity, reverse=True)
 
 
 def jumped(found: Mapping[str, Shift], change: LagChange | None) -> LagChange | None:
@@ -148,13 +182,20 @@ def doubts(
     false_alarm: Mapping[str, Any],
     recovery: Mapping[str, Any],
 ) -> Iterator[Notice]:
-    for variant, other, lag, sigmas in fragile(found):
+    for shift in fragile(found):
+        variant, other, lag, sigmas = shift
         values = f"{variant.lags[lag].value:.3g} d", f"{other.lags[lag].value:.3g} d"
         if variant.counterpart:
             words = (
                 f"is {values[0]} in the {variant.name} of the campaign and {values[1]} in the "
                 f"{other.name}, {abs(sigmas):.1f}σ apart. One Ψ does not describe it all: quote "
                 "both parts, or fit shorter spans with --time-range or --seasons."
+            )
+        elif not shift.moved:
+            words = (
+                f"goes from {rounded(other.lags[lag])} d to {rounded(variant.lags[lag])} d in the "
+                f"variant '{variant.name}', an interval {shift.growth:.1f} times as wide. So its "
+                "error rests on that choice. Report both, or say why one choice is right."
             )
         else:
             words = (

@@ -13,7 +13,7 @@ from pixonbayes.data.epochs import find_seasons
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import MIN_BINS, Spectra
 from pixonbayes.features.calibrate.intercalibration import telescopes_of
-from pixonbayes.features.check.doubts import Variant
+from pixonbayes.features.check.doubts import ALONE, Variant
 from pixonbayes.features.check.lag_change import LagChange, lag_change
 from pixonbayes.features.fit import assemble, stages
 from pixonbayes.features.fit.problem import Best, Problem
@@ -50,6 +50,10 @@ class Choice:
     counterpart: str | None = None
     without: str | None = None
     rebin: int = 1
+
+    @property
+    def same_data(self) -> bool:
+        return self.epochs is None and not self.without and self.rebin == 1 and self.name != ALONE
 
     def inputs(
         self, continuum: LightCurve, line: LightCurve | Spectra
@@ -173,7 +177,9 @@ def variant(continuum: LightCurve, line: LightCurve | Spectra, choice: Choice) -
     with stages.linear_algebra(continuum, line):
         refit = _Refit(Inputs(*choice.inputs(continuum, line), choice.settings))
         lags = lags_of(refit.sampled())
-        return Variant(choice.name, lags, refit.ln_bayes_factor(), choice.counterpart)
+        return Variant(
+            choice.name, lags, refit.ln_bayes_factor(), choice.counterpart, choice.same_data
+        )
 
 
 def halves_together(fit: Result) -> LagChange | None:

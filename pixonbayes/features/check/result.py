@@ -163,7 +163,7 @@ class CheckSet(_Beside, Mapping[str, Check]):
         """Draw each fit's centroid, above that of the variant that lies furthest from it."""
         groups = []
         for label, check in self.items():
-            furthest = sorted(check._shifts.values(), key=lambda shift: -abs(shift.sigmas))[:1]
+            furthest = sorted(check._shifts.values(), key=lambda shift: shift.severity)[-1:]
             groups.append([replace(check.fit, name=label), *(shift.variant for shift in furthest)])
         return forest(self._sheet(look), groups, [one for k in self for one in self[k]._fragile])
 

@@ -102,6 +102,12 @@ def advice(
         )
     elif moved:
         variant, _, lag, _ = moved[0]
+        if lag == "centroid" and _half_response_holds(shifts):
+            words = (
+                f"Quote the half-response lag, {rounded(fit.lags['half_response'])} d (68%, "
+                f"observed frame), which holds under every choice. Beside it give the centroid, "
+                f"{rounded(fit.centroid)} d"
+            )
         words += (
             f", and say that the variant '{variant.name}' gives a {NAMES[lag]} of "
             f"{rounded(variant.lags[lag])} d"
@@ -111,6 +117,14 @@ def advice(
     if others := [code for code in dict.fromkeys(doubts) if code != "fragile"]:
         return f"First settle the fit's doubts ({', '.join(others)}). Then q{words[1:]}."
     return f"{words}."
+
+
+def _half_response_holds(shifts: Mapping[str, Shift]) -> bool:
+    """Whether it survives every choice. Faint response at long lags hardly moves it."""
+    return all(
+        "half_response" in one.variant.lags and not one.of("half_response").fragile
+        for one in shifts.values()
+    )
 
 
 def _row(variant: Summary) -> TableRow:

@@ -80,10 +80,11 @@ def cross_correlate(
     found = iccf.cross_correlate(
         driver, echo, window, rng, draws=settings.draws, steps=iccf.FINE_STEPS
     )
+    level = {} if settings.detrend else iccf.without_slopes(driver, echo, window, iccf.FINE_STEPS)
     return CorrelationResult(
         settings=asdict(settings) | {"lags": window},
         continuum=continuum,
         line=line,
-        cross_correlation={name: frozen(one) for name, one in vars(found).items()},
+        cross_correlation={name: frozen(one) for name, one in (vars(found) | level).items()},
         autocorrelation=iccf.autocorrelation(driver, found.lags[1] - found.lags[0]),
     )

@@ -122,6 +122,8 @@ _BATCH_VALUES = 60_000
 
 # In a fit's values, this leads the names of those that belong to the detrended curves.
 DETRENDED = "detrended_"
+# Curves that were not detrended keep, under this name, the centroid that they would then give.
+WITHOUT_SLOPES = "centroid_without_slopes"
 # Why a correlation may give no lag, in the order that they are tested.
 FAILURES = {
     "weak": "its peak is not significant",
@@ -237,7 +239,23 @@ def plain_and_detrended(
         first, second = detrended(continuum, trend), detrended(line, trend)
         more = vars(cross_correlate(first, second, lags, rng, draws=draws))
         found |= {DETRENDED + name: one for name, one in more.items()}
+    elif draws:
+        found |= without_slopes(continuum, line, lags)
     return {name: frozen(one) for name, one in found.items()}
+
+
+def without_slopes(
+    continuum: LightCurve,
+    line: LightCurve,
+    lags: tuple[float, float],
+    steps: tuple[int, int] = _WINDOW_STEPS,
+) -> dict[str, float]:
+    """Return the centroid once a straight line is taken from each curve, under its saved name."""
+    if min(map(_highest_order, (continuum, line))) < 1:
+        return {}
+    level = detrended(continuum, 1), detrended(line, 1)
+    found = cross_correlate(*level, lags, np.random.default_rng(0), draws=0, steps=steps)
+    return {WITHOUT_SLOPES: found.centroid}
 
 
 def autocorrelation(curve: LightCurve, step: float) -> dict[str, Array]:

@@ -70,6 +70,7 @@ def doubts(found: Found) -> Iterator[Notice]:
             f"{share:.0%} of the realisations gave no lag, and the intervals leave them out, so "
             "they are too narrow. Widen --lags, or try --detrend 1.",
         )
+    yield from correlation.trend_moves_lag(found, "Try --detrend 1")
 
 
 @record("correlation")

@@ -1,15 +1,21 @@
 """What a result's `cross_correlation` says. Format 1 holds only `centroid`, `r_max` and `draws`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.features.correlate.iccf import DETRENDED, FAILURES
-from pixonbayes.output.intervals import Interval
+from pixonbayes._runtime.messages import Notice
+from pixonbayes.features.correlate.iccf import DETRENDED, FAILURES, WITHOUT_SLOPES
+from pixonbayes.output.intervals import Interval, facing_errors
 
 Found = Mapping[str, Array]
+
+# Detrending matters if it moves the centroid out of its 68% interval, and by this share of itself.
+_MOVED = 0.15
+# It must also leave no more than this share of the centroid's distance from the peak.
+_NEARER = 2 / 3
 
 
 def centroid(found: Found) -> Interval | None:
@@ -18,7 +24,7 @@ def centroid(found: Found) -> Interval | None:
 
 
 def peak(found: Found) -> Interval | None:
-    """Likewise for the lag of `r_max`."""
+    """Return the lag of `r_max` with the FR/RSS interval, if there is a lag."""
     return _interval(found["peak"], found["peak_draws"]) if "peak" in found else None
 
 
@@ -39,6 +45,25 @@ def failed_share(found: Found) -> float | None:
 
 def r_max(found: Found) -> float | None:
     return float(found["r_max"]) if np.isfinite(found["r_max"]) else None
+
+
+def trend_moves_lag(found: Found, remedy: str) -> Iterator[Notice]:
+    """Note a centroid that moves when a straight line is taken from each curve (Welsh 1999).
+
+    A trend skews the correlation, and pulls its centroid further than its peak. Detrending also
+    takes some true signal, so a move counts only if it brings the centroid nearer to the peak.
+    """
+    lag, level = centroid(found), float(found.get(WITHOUT_SLOPES, np.nan))
+    if not lag or np.isnan(level):
+        return
+    least = max(facing_errors(lag, Interval(level))[0], _MOVED * abs(lag.best_fit))
+    nearer = abs(level - found["peak"]) < _NEARER * abs(lag.best_fit - found["peak"])
+    if abs(level - lag.best_fit) > least and nearer:
+        yield Notice(
+            "trend-moves-lag",
+            f"The cross-correlation's centroid moves from {lag.best_fit:.3g} to {level:.3g} d if "
+            f"a straight line is taken from each curve. {remedy}, and quote both.",
+        )
 
 
 def summary(found: Found) -> dict[str, Any] | None:

@@ -32,8 +32,8 @@ def prompt_light(lags: Array, shares: Array) -> Iterator[Notice]:
         yield Notice(
             "prompt-light",
             f"{shares[near].sum():.0%} of the response lies at zero lag, and there is a second "
-            "peak. If the line's flux holds continuum, as a broad band does, that drags the "
-            "centroid toward zero: fit with --prompt.",
+            "peak. If you want the lag of an emission line whose flux also holds continuum, fit "
+            "with --prompt. For the lag between two continuum bands, leave the fit as it is.",
         )
 
 
@@ -65,6 +65,8 @@ _THIN_OVERLAP = 0.5
 _THIN_SHARE = 0.15
 # The errors' correlation is clearly not zero if under this share of draws have the other sign.
 _CLEARLY = 0.005
+# With a smaller overlap than this at every lag, the two curves can hardly be compared.
+_LEAST_OVERLAP = 1 / 3
 # An echo must lower N ln(sum of squares) by this much more than its pixons could by chance.
 _LEAST_GAIN = 10.0
 # Days. Half a day is over 2% of a shorter lag than this, and a quarter of a smaller error.
@@ -77,11 +79,11 @@ def thinly_covered(overlap: Array) -> Array:
 
 
 def doubts(result: FitValues) -> Iterator[Notice]:
-    of_lags = _chain, _echo, _edges, _drift, _lags, _window
+    of_lags = _chain, _echo, _edges, _drift, _lags, _trend, _window
     of_points = _residuals, _inflated, _overstated, _outliers, _shared
     # The correlation measures any prompt light, and not the echo. Through that light the continuum
     # also follows each of the line's points, which lowers χ².
-    skipped = (_lags, _overstated, _prompt_light) if result.settings.prompt else ()
+    skipped = (_lags, _trend, _overstated) if result.settings.prompt else ()
     for check in (*of_lags, *of_points, _prompt_light):
         if check not in skipped:
             yield from check(result)
@@ -222,6 +224,12 @@ def _lags(result: FitValues) -> Iterator[Notice]:
         )
 
 
+def _trend(result: FitValues) -> Iterator[Notice]:
+    if not echo_in_doubt(result.ln_bayes_factor_echo):
+        remedy = "Try `correlate --detrend 1`, or fit with --trend 1"
+        yield from correlation.trend_moves_lag(result.cross_correlation, remedy)
+
+
 def _window(result: FitValues) -> Iterator[Notice]:
     width, span = np.ptp(result.lags), np.ptp(result.line.time)
     if width > _LONGEST_WINDOW * span:
@@ -230,19 +238,29 @@ def _window(result: FitValues) -> Iterator[Notice]:
             f"The lag window is {width:.4g} d wide, but the line was observed for {span:.4g} d,"
             f" so long lags are poorly tested. Keep --lags within {_LONGEST_WINDOW * span:.3g} d.",
         )
-    if (best := result.overlap.max()) < _THIN_OVERLAP:
+    yield from low_overlap(result.overlap, _shares(result))
+
+
+def low_overlap(overlap: Array, shares: Array) -> Iterator[Notice]:
+    """Judge the `overlap` of the curves at each lag, given that lag's share of the response."""
+    if (best := overlap.max()) < _LEAST_OVERLAP:
+        yield Notice(
+            "weak-echo",
+            "The curves hardly overlap, and any smooth line passes for the echo of a continuum "
+            "that was not observed. Doubt ln B and the lags.",
+        )
+    if best < _THIN_OVERLAP:
         yield Notice(
             "low-overlap",
             f"At no lag do more than {best:.0%} of the line's epochs echo an observed continuum, "
             "so the fit had to guess most of it. Choose a --time-range that both curves cover.",
         )
-    thin = thinly_covered(result.overlap)
-    if (share := _shares(result)[thin].sum()) > _THIN_SHARE:
+    if (share := shares[thinly_covered(overlap)].sum()) > _THIN_SHARE:
         yield Notice(
             "low-overlap",
             f"{share:.0%} of the response lies at lags where gaps leave little overlap between the "
-            "curves (shaded in the band plot), and false peaks gather there. Check it against a "
-            "window without those lags.",
+            "curves (shaded in the figure), and false peaks gather there. Check it against a fit "
+            "whose window leaves those lags out.",
         )
 
 
@@ -335,5 +353,12 @@ def _shared(result: FitValues) -> Iterator[Notice]:
 
 
 def _prompt_light(result: FitValues) -> Iterator[Notice]:
-    if result._fitted is result.line:
+    """Between continuum bands the response near zero lag is the signal, and must stay in Ψ."""
+    if result._is_band and result.settings.prompt:
+        yield Notice(
+            "prompt-in-bands",
+            "--prompt takes the shortest lags out of Ψ, and between continuum bands those are the "
+            "disc's. These lags and the disc's size are then too large. Fit without --prompt.",
+        )
+    elif result._fitted is result.line and not (result._is_band or result.settings.prompt):
         yield from prompt_light(result.lags, _shares(result))

@@ -210,6 +210,7 @@ class FitValues:
     averaged_bases: tuple[str, ...] = added(3, ())
     _coordinates: Mapping[str, Array]
     _notices: Sequence[Notice]
+    _is_band: bool = added(4, False)  # whether the line is a continuum band with a wavelength
 
     @property
     def best_fit(self) -> Array:

@@ -9,19 +9,17 @@ import numpy as np
 
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError, Reporter, short_label
-from pixonbayes._runtime.options import Option
 from pixonbayes._runtime.workers import gather
 from pixonbayes.data.clocks import on_clock_of
 from pixonbayes.data.epochs import check_pair, find_seasons, paired
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.fit.call import fit
+from pixonbayes.features.several.disc_law import checked_wavelengths
 from pixonbayes.features.several.joint import fit_jointly
 from pixonbayes.features.several.result import ResultSet
 from pixonbayes.inference.options import FitOptions, takes_settings
 from pixonbayes.inference.settings import Settings
 from pixonbayes.io.reader import read_light_curves
-
-_WAVELENGTH = Option("wavelength", float, within=(1e-30, 1e30), unit="Angstrom")
 
 
 @public_call
@@ -63,7 +61,7 @@ def fit_many(
     driver, curves = _read(
         continuum, lines, format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
     )
-    by_name = _wavelengths(wavelengths, list(curves))
+    by_name = checked_wavelengths(wavelengths, list(curves))
     if joint and not settings.sample:
         raise InputError("Lines are joined only in sampling. Leave out --joint or --no-sample.")
     for line in curves.values():
@@ -84,6 +82,8 @@ def fit_many(
         fits = {label: fits[label] for label in owners if label in fits}
     else:
         fits, failures = gather(tasks, jobs, reporter, "fits")
+    if by_name:
+        fits = {label: replace(one, _is_band=True) for label, one in fits.items()}
     return ResultSet(
         fits=fits, lines=owners, failures=failures, wavelengths=by_name, by_season=seasons
     )
@@ -114,18 +114,6 @@ def _merged(curves: Mapping[str, LightCurve]) -> LightCurve:
     """Return the epochs of all the curves, as one curve whose fluxes mean nothing."""
     time = np.sort(np.concatenate([curve.time for curve in curves.values()]))
     return LightCurve(time, np.arange(len(time)), np.ones(len(time)), name=", ".join(curves))
-
-
-def _wavelengths(wavelengths: Sequence[float] | None, labels: list[str]) -> dict[str, float]:
-    if wavelengths is None:
-        return {}
-    if len(wavelengths) != len(labels) + 1:
-        raise InputError(
-            f"wavelengths has {len(wavelengths)} values for {len(labels)} lines. Give "
-            f"{len(labels) + 1}: the continuum's first, then each line's."
-        )
-    values = [_WAVELENGTH.checked("wavelengths", value) for value in wavelengths]
-    return dict(zip(["continuum", *labels], values, strict=True))
 
 
 def _periods(

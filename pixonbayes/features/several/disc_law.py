@@ -4,8 +4,9 @@ The fit is by least squares, weighted by the centroids' full covariance. The spr
 values is their uncertainty, provided that the law holds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from scipy.linalg import block_diag
 from scipy.special import chdtrc
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.messages import Notice
+from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes._runtime.options import Option
 from pixonbayes.output.intervals import Interval
 
 # A thin disc's lags grow as wavelength to this power.
@@ -23,6 +25,34 @@ _EXPONENTS = np.linspace(0.1, 5, 981)
 # The law is doubted if lags that obey it would fit as badly less often than this.
 _UNLIKELY = 0.01
 _JITTER = 1e-10
+_WAVELENGTH = Option("wavelength", float, within=(1e-30, 1e30), unit="Angstrom")
+# Neighbouring bands lie further apart than this factor only if their units differ, as nm and Å do.
+_WIDEST_GAP = 7.0
+
+
+def checked_wavelengths(wavelengths: Sequence[float] | None, labels: list[str]) -> dict[str, float]:
+    """Return the wavelength of the "continuum", and then of each of the `labels`."""
+    if wavelengths is None:
+        return {}
+    if len(wavelengths) != len(labels) + 1:
+        raise InputError(
+            f"wavelengths has {len(wavelengths)} values for {len(labels)} lines. Give "
+            f"{len(labels) + 1}: the continuum's first, then each line's."
+        )
+    values = [_WAVELENGTH.checked("wavelengths", value) for value in wavelengths]
+    return dict(zip(["continuum", *labels], values, strict=True))
+
+
+def wavelength_doubts(wavelengths: Mapping[str, float]) -> Iterator[Notice]:
+    """Doubt wavelengths that do not seem to be in one unit."""
+    for short, long in pairwise(sorted(wavelengths, key=wavelengths.__getitem__)):
+        if wavelengths[long] > _WIDEST_GAP * wavelengths[short]:
+            yield Notice(
+                "units-unclear",
+                f"The wavelengths jump from {wavelengths[short]:g} ({short}) to "
+                f"{wavelengths[long]:g} ({long}), and the disc's size depends on their ratio. "
+                "Check that all are in one unit.",
+            )
 
 
 def disc_shape(ratio: Array, exponent: float | Array = DISC_POWER) -> Array:

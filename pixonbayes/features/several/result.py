@@ -20,7 +20,7 @@ from pixonbayes.features.fit.posterior import Posterior
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.values import curves_of
 from pixonbayes.features.several import figures
-from pixonbayes.features.several.disc_law import DiscLaw, disc_shape
+from pixonbayes.features.several.disc_law import DiscLaw, disc_shape, wavelength_doubts
 from pixonbayes.features.several.joint import on_shared_grid
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.output import csv as tables
@@ -243,7 +243,13 @@ class ResultSet(Checkable, Mapping[str, Result]):
         return failed + [(label, one) for label, own in warnings.items() for one in own]
 
     def _with_disc(self, notices: Iterable[Notice]) -> tuple[Notice, ...]:
-        return ranked([*notices, *(self.disc.warnings if self.disc else ())])
+        return ranked([*notices, *self._disc_warnings])
+
+    @property
+    def _disc_warnings(self) -> list[Notice]:
+        used = {"continuum", *(self.lines[label] for label in self)} - set(self.left_out_of_disc)
+        in_law = {name: one for name, one in self.wavelengths.items() if name in used}
+        return [*wavelength_doubts(in_law), *(self.disc.warnings if self.disc else ())]
 
     def _warnings_to_print(self) -> tuple[Notice, ...]:
         return self._in_short({label: fit._warnings_to_print() for label, fit in self.items()})
@@ -372,7 +378,7 @@ class ResultSet(Checkable, Mapping[str, Result]):
                 Reported("exponent", "Free exponent", exponent),
             ]
         doubts = [code for band in bands for code in band.doubts or ()]
-        row = TableRow(quantities).doubting([*doubts, *doubts_of(disc.warnings if disc else ())])
+        row = TableRow(quantities).doubting([*doubts, *doubts_of(self._disc_warnings)])
         return ResultTable(
             f"The disc, at a wavelength of {wavelength:g}", [row], [*notes, *self._disc_caveats()]
         )

@@ -36,7 +36,8 @@ from pixonbayes.features.batch.resuming import Drawing, Rendered, Slot
 from pixonbayes.features.fit.doubts import bearing_on_lag
 from pixonbayes.features.loading import load
 from pixonbayes.features.survey import doubts as checks
-from pixonbayes.features.survey.catalogue import Catalogued, read_catalogue
+from pixonbayes.features.survey.catalogue import Catalogued, check_pivot, read_catalogue
+from pixonbayes.features.survey.catalogue import doubts as catalogue_doubts
 from pixonbayes.features.survey.likelihood import Likelihood
 from pixonbayes.features.survey.population import (
     PopulationModel,
@@ -224,30 +225,35 @@ def relation(
     path, reporter = folders.user_path(table), Reporter(quiet)
     entries = read_object_table(path, COLUMNS, [str(name) for name in wanted if name])
     error_column, catalogue = read_catalogue(entries, against, against_error, defaults["redshift"])
-    _check_enough(path, against, catalogue, slope)
+    _check_column(path, against, catalogue, settings)
     with tempfile.TemporaryDirectory(prefix="pixonbayes-") as scratch:
         folder = folders.user_path(scratch if scans is None else scans)
         found = scan_all(entries, defaults | reading, mismatches, folder, reporter, jobs, scheduler)
     catalogue |= {name: one for name, one in found.items() if isinstance(one, Failure)}
-    _check_enough(path, against, catalogue, slope)
+    _check_column(path, against, catalogue, settings)
     reporter.say("Sampling the relation, and weighing the evidence for it.")
     used = asdict(settings) | {"against_error": error_column} | defaults
     with threadpool_limits(1):
         return _fit(entries, catalogue, found, against, settings, used)
 
 
-def _check_enough(
-    path: Path, against: str, catalogue: Mapping[str, Catalogued | Failure], slope: float | None
+def _check_column(
+    path: Path,
+    against: str,
+    catalogue: Mapping[str, Catalogued | Failure],
+    settings: RelationSettings,
 ) -> None:
+    """Refuse a column that can give no relation with these settings."""
     rows, failures = parted(catalogue)
-    x = [one.x for one in rows.values()]
+    x = np.array([one.x for one in rows.values()])
     if len(x) < _FEWEST:
         why = next(iter(failures.values()), "")
         raise InputError(
             f"{path}: {len(x)} of {len(catalogue)} objects can be used, and a relation needs "
             f"{_FEWEST}. {why or 'Add more rows.'}"
         )
-    if slope is None and not np.ptp(x):
+    check_pivot(settings.pivot, against, x)
+    if settings.slope is None and not np.ptp(x):
         raise InputError(
             f"{path}: {excerpt(against)} is {x[0]:g} in every row, so there is no slope to find. "
             "Hold it, as with --slope 0.5."
@@ -297,12 +303,16 @@ def _fit(
     notices = [
         *checks.of_relation(fitted, mismatched, list(scans)),
         *checks.of_column(against, x, pivot, draws.get("slope")),
+        *catalogue_doubts(against, rows, settings.slope is not None),
         *checks.of_objects(of_input, failures),
         *_ignored(entries),
     ]
     found_rows = {
-        name: rows[name]._asdict() | described[name] | {"warnings": codes_of(of_input[name])}
-        for name in scans
+        name: rows[name]._asdict()
+        | {"ln_bayes_factor_echo": one.ln_bayes_factor_echo}
+        | described[name]
+        | {"warnings": codes_of(of_input[name])}
+        for name, one in scans.items()
     }
     return Relation(
         against=against,

@@ -1,6 +1,7 @@
 """Reasons to doubt a survey's relation."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -20,7 +21,8 @@ _MOSTLY = 0.5
 _LARGEST_PULL = 1.0
 # The slope is the prior's if its posterior is more than this share as wide.
 _AS_THE_PRIOR = 0.6
-_NAMES_SHOWN = 8
+# A warning names at most so many objects, and says why for so many of those that failed.
+_NAMES_SHOWN, _REASONS = 8, 3
 
 
 def threshold(mismatched: Sequence[float]) -> float:
@@ -95,11 +97,13 @@ def of_objects(
 ) -> Iterator[Notice]:
     """Say each kind of thing once, with the first object's message for an example."""
     if failures:
-        first, why = next(iter(failures.items()))
+        reasons = (
+            f"For {excerpt(name)}: {why}" for name, why in islice(failures.items(), _REASONS)
+        )
         yield Notice(
             "fit-failed",
             f"{len(failures)} of {len(notices) + len(failures)} objects were left out: "
-            f"{_some(list(failures))}. objects.csv says why. For {excerpt(first)}: {why}",
+            f"{_some(list(failures))}. objects.csv says why. {' '.join(reasons)}",
         )
     by_code: dict[str, dict[str, str]] = {}
     for name, own in notices.items():

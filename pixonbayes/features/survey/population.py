@@ -340,7 +340,7 @@ def object_rows(
         lag, echoes = given_relation(
             likelihood, draws, means[:, k] + np.log10(stretch), sigmas[:, k]
         )
-        row = {"ln_bayes_factor_echo": own.ln_bayes_factor}
+        row: dict[str, float] = {}
         for name, marginal in (("lag_alone", own.lag), ("lag_given_relation", lag)):
             interval = interval_of(marginal).scaled(1 / float(stretch))
             row |= {f"{name}_{key}": getattr(interval, key) for key in QUANTILES}

@@ -14,9 +14,15 @@ from pixonbayes._runtime.messages import InputError, Notice, ranked
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.calibrate.intercalibration import Intercalibration, check_reference
 from pixonbayes.features.fit.problem import fit_alone, prepare_curve, prepare_pair
-from pixonbayes.features.survey.likelihood import ScannedContinuum, lag_cells, tabulate
+from pixonbayes.features.survey.likelihood import (
+    Likelihood,
+    ScannedContinuum,
+    alone,
+    lag_cells,
+    tabulate,
+)
 from pixonbayes.features.survey.line import MOST_EPOCHS, ScannedLine, rough_walk
-from pixonbayes.features.survey.scan_result import Scan
+from pixonbayes.features.survey.scan_result import Scan, unseen
 from pixonbayes.features.survey.settings import ScanOptions, ScanSettings
 from pixonbayes.inference import window
 from pixonbayes.inference.walk_fit import quick_walk
@@ -25,6 +31,8 @@ from pixonbayes.model.curves import Terms
 
 # The limit on the line's epochs times the longer curve's. Each lag needs arrays of that size.
 _MOST_PAIRS = 20_000_000
+# Lags that hold less of the posterior than this cannot change ln B.
+_SLIGHT = 1e-3
 
 
 def driver_of(
@@ -144,6 +152,14 @@ def _prepared(continuum: LightCurve, line: LightCurve, settings: ScanSettings) -
     return line_of(line, found, settings)[0]
 
 
+def _smoothness(unrelated: Likelihood) -> float:
+    """Return what a line gains in ln Z over a mere drift, if it may also be as smooth as an echo.
+
+    The two have even odds, as in a survey's verdict. A rough line gains nothing.
+    """
+    return max(0.0, float(np.logaddexp(0, alone(unrelated).ln_bayes_factor) - np.log(2)))
+
+
 def scan_pair(
     continuum: LightCurve,
     line: LightCurve,
@@ -163,9 +179,10 @@ def scan_pair(
     cells = lag_cells(driver, own)
     try:
         likelihood = tabulate(driver, own, cells)
+        overlap = window.shares_seen(driving, line, 10**likelihood.log_lags)
         unrelated = None
-        if borrowed is not None:
-            unrelated = frozen(tabulate(replace(driver, observed=False), own, cells).cells)
+        if borrowed is not None or alone(likelihood).lag.probability @ unseen(overlap) > _SLIGHT:
+            unrelated = tabulate(replace(driver, observed=False), own, cells)
     except np.linalg.LinAlgError:
         raise InputError(
             f"{line.name}: its likelihood cannot be computed. Check for errors that are far too "
@@ -176,13 +193,13 @@ def scan_pair(
         # A line that fails is reported in its own row. Here its table stays flat.
         with suppress(InputError, np.linalg.LinAlgError):
             table[:] = tabulate(driver, _prepared(driving, other, its), cells).cells
-    lags = 10**likelihood.log_lags
     return Scan(
         name=line.name,
         likelihood=likelihood,
-        overlap=frozen(window.shares_seen(driving, line, lags)),
+        overlap=frozen(overlap),
         mismatched=frozen(mismatched),
-        unrelated=unrelated,
+        unrelated=None if unrelated is None else frozen(unrelated.cells),
+        smoothness=0.0 if unrelated is None else _smoothness(unrelated),
         settings=settings,
         notices=ranked([*notices, *more]),
     )

@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
+from scipy.special import logsumexp
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice, ranked
-from pixonbayes._runtime.records import record
-from pixonbayes.features.fit.doubts import bearing_on_lag
+from pixonbayes._runtime.records import added, record
+from pixonbayes.features.fit.doubts import bearing_on_lag, low_overlap
 from pixonbayes.features.fit.text import lag_table
 from pixonbayes.features.survey import figures as plots
 from pixonbayes.features.survey import methods as survey
@@ -29,6 +30,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+# A lag counts as wholly unseen below the first overlap, and as wholly seen above the second.
+_OVERLAPS = (0.5, 0.8)
+
+
+def unseen(overlap: Array) -> Array:
+    """Return how far each lag rests on a continuum that was not observed, from 0 to 1."""
+    return np.interp(overlap, _OVERLAPS, (1, 0))
+
+
 @record("scan")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Scan(Saved):
@@ -38,7 +48,8 @@ class Scan(Saved):
         name: The line's name.
         overlap: At each lag, the share of the line's epochs that echo an observed continuum.
         mismatched: Within a survey, coarse tables of other objects' lines against this continuum.
-        unrelated: Within a survey, one of this line against a like continuum that nobody saw.
+        unrelated: A coarse table of this line against a like continuum that nobody saw, if needed.
+        smoothness: What the line gains in ln Z by varying as smoothly as such an unseen echo.
         settings: The options used.
     """
 
@@ -49,6 +60,7 @@ class Scan(Saved):
     unrelated: Array | None
     settings: ScanSettings
     notices: tuple[Notice, ...]
+    smoothness: float = added(4, 0.0)
 
     @property
     def lags(self) -> Array:
@@ -77,7 +89,13 @@ class Scan(Saved):
 
     @property
     def ln_bayes_factor_echo(self) -> float:
-        return self._alone.ln_bayes_factor
+        """ln B for an echo against none.
+
+        Any smooth line passes for the echo of a continuum that was not observed. So at lags where
+        much of it was not, the line's `smoothness` counts as no evidence.
+        """
+        by_lag = self._alone.by_lag - self.smoothness * unseen(self.overlap)
+        return float(logsumexp(by_lag) - np.log(len(by_lag)))
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -86,7 +104,10 @@ class Scan(Saved):
         notices += no_echo(self.ln_bayes_factor_echo)
         logs, probability = self._alone.lag
         outside = probability[(logs < logs[0] + MARGIN) | (logs > logs[-1] - MARGIN)].sum()
-        if outside > MOST_UNSEEN and not echo_in_doubt(self.ln_bayes_factor_echo):
+        if echo_in_doubt(self.ln_bayes_factor_echo):
+            return ranked(notices)
+        notices += low_overlap(self.overlap, probability)
+        if outside > MOST_UNSEEN:
             message = "The lag may be too short for the cadence, or too long for the campaign."
             notices.append(Notice("window-edge", f"{message} Quote it as a limit."))
         return ranked(notices)
@@ -109,7 +130,7 @@ class Scan(Saved):
         return alone(self.likelihood)
 
     def _control(self, mismatch: int | None) -> Likelihood:
-        """Return that mismatched likelihood, or else the unrelated one. One that lacks is flat."""
+        """Return that mismatched table, or else the unrelated one. A missing table is flat."""
         values = (
             self.unrelated if mismatch is None else dict(enumerate(self.mismatched)).get(mismatch)
         )

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -73,7 +75,12 @@ def test_a_map_is_fragile_in_its_blue_minus_red():
 
 
 def test_the_variants_of_a_joint_fit_are_held_against_the_line_alone():
-    assert checked(variant(ALONE, 14, 3, 3), variant("narrow", 14, 1, 1)).warnings == ()
+    assert (
+        checked(
+            replace(variant(ALONE, 14, 3, 3), same_data=False), variant("narrow", 14, 1, 1)
+        ).warnings
+        == ()
+    )
 
 
 def test_one_false_alarm_as_high_as_the_fit_may_be_luck():
@@ -91,3 +98,16 @@ def test_a_shift_that_rounds_to_nothing_is_printed_without_a_minus():
     rows = str(checked(variant("near", 9.99), variant("shorter", 9.5))).splitlines()
     shifts = {row.split()[0]: row.split()[-1] for row in rows if row}
     assert (shifts["near"], shifts["shorter"]) == ("0.0", "-0.5")
+
+
+def test_an_interval_that_grows_is_fragile_and_a_lag_that_holds_is_advised():
+    fit = variant(AS_FITTED, 13.1, half_response=interval(12.9))
+    wide = variant("wide", 15.3, 2.6, 5.2, half_response=interval(13.8, 1.4, 1.3))
+    found = checked(wide, fit=fit)
+    assert "3.9 times as wide" in found.warnings[0].message
+    assert found.advice.startswith("Quote the half-response lag, 12.9")
+    assert "'wide' gives a centroid of 15.3" in found.advice
+    both = variant("wide", 15.3, 2.6, 5.2, half_response=interval(15, 2.6, 5.2))
+    assert checked(both, fit=fit).advice.startswith("Quote a centroid of 13.1")
+    assert checked(replace(wide, same_data=False), fit=fit).warnings == ()
+    assert checked(variant("wide", 13.5, 1.5, 2.5), fit=fit).warnings == ()

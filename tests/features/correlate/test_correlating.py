@@ -100,3 +100,13 @@ def test_binning_is_that_of_a_fit(tmp_path):
     assert np.array_equal(found.continuum.flux, best.continuum.flux)
     assert found.centroid.lower95 < MADE.centroid < found.centroid.upper95
     assert "bins of 4 d." in " ".join(pb.load(found.save(tmp_path))._content().methods)
+
+
+def test_a_lag_that_moves_on_detrending_is_noted(tmp_path):
+    curves = tilted(MADE.continuum, -3 * MADE.continuum.flux.std()), MADE.line
+    found = pb.load(pb.cross_correlate(*curves, **QUICK).save(tmp_path))
+    level = pb.cross_correlate(*curves, detrend=1, **QUICK)
+    (notice,) = found.warnings
+    assert f"to {level.centroid.best_fit:.3g} d" in notice.message
+    assert "--detrend 1" in notice.message
+    assert level.warnings == pb.cross_correlate(MADE.continuum, MADE.line, **QUICK).warnings == ()

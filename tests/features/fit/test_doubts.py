@@ -117,6 +117,45 @@ def test_a_line_that_mostly_has_no_continuum():
     assert "low-overlap" in codes(continuum.between(0, 50), line)
 
 
+def test_curves_that_hardly_overlap_are_doubted():
+    continuum, line = quick_pair()
+
+    def doubted(end):
+        result = pb.fit(continuum.between(0, end), line, **QUICK | {"sample": False})
+        return any(
+            "hardly overlap" in one.message for one in result.warnings if one.severity == "doubt"
+        )
+
+    assert doubted(line.time[0] + 15)
+    assert not doubted(line.time[-1] - 30)
+
+
+@pytest.mark.parametrize("role", ["continuum", "line"])
+@pytest.mark.parametrize("call", [pb.fit, pb.scan, pb.cross_correlate, pb.compare_bases])
+def test_one_date_from_another_origin_is_refused_and_named(call, role):
+    curves = dict(zip(("continuum", "line"), quick_pair(), strict=True))
+    time = curves[role].time + 2_450_000 * (np.arange(len(curves[role])) == 7)
+    curves[role] = pb.LightCurve(time, curves[role].flux, curves[role].error)
+    with pytest.raises(pb.InputError, match=rf"the date {time[7]:.10g} lies 6,70\d years"):
+        call(*curves.values(), quiet=True)
+
+
+def test_a_distant_date_serves_if_it_is_plausible_or_outside_the_time_range():
+    continuum, line = quick_pair()
+    for days, span in ((-7000, None), (2_450_000, (0, 1000))):
+        time = continuum.time + days * (np.arange(len(continuum)) == 7)
+        moved = pb.LightCurve(time, continuum.flux, continuum.error)
+        found = pb.cross_correlate(moved, line, time_range=span, draws=0, quiet=True)
+        assert found.centroid.value == pytest.approx(20, abs=4)
+
+
+def test_a_fit_notes_that_its_cross_correlation_rests_on_a_trend():
+    made = pb.simulate(lag=15, span=200, cadence=(1, 3), seed=52)
+    result = pb.fit(made.continuum, made.line, lags=(0, 45), step=3, max_steps=10, quiet=True)
+    (notice,) = (one for one in result.warnings if one.code == "trend-moves-lag")
+    assert "--detrend 1" in notice.message
+
+
 def test_poor_fit(fitted):
     line = replace(fitted.line, total_error=fitted.line.total_error / 2)
     assert "poor-fit" in {notice.code for notice in replace(fitted, line=line).warnings}

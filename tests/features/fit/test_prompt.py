@@ -83,3 +83,18 @@ def test_what_cannot_hold_it_is_refused(made):
     for option in ({"prompt": True}, {"prior": "gathered"}):
         with pytest.raises(pb.InputError, match="is for light curves"):
             pb.fit2d(spectra.continuum, spectra.line, **option)
+
+
+@pytest.mark.parametrize("prompt", [False, True])
+def test_continuum_bands_are_never_told_to_take_their_prompt_light_out(made, prompt, tmp_path):
+    options = OPTIONS | {"sample": False, "optimiser": "newton", "prompt": prompt, "jobs": 1}
+    lines = pb.fit_many(made.continuum, {"r": made.line}, **options)
+    assert ("prompt-light" in codes(lines), "prompt-in-bands" in codes(lines)) == (
+        not prompt,
+        False,
+    )
+    bands = pb.fit_many(made.continuum, {"r": made.line}, wavelengths=[4800, 6200], **options)
+    loaded = pb.load(bands.save(tmp_path))
+    for result in (bands, loaded, loaded["r"]):
+        assert "prompt-light" not in codes(result)
+        assert ("prompt-in-bands" in codes(result)) == prompt

@@ -40,12 +40,17 @@ def test_mica2_mock(real_data):
     assert result.lag["centroid"].median == pytest.approx(32.5, abs=1.5)
 
 
-def test_rm160_runs_as_it_is_and_is_doubted(real_data):
-    result = pb.fit(
-        real_data / "rm160" / "continuum.dat", real_data / "rm160" / "hb.dat", sample=False
-    )
-    assert np.isfinite(result.best_fit).all()
-    assert result.warnings
+def test_rm160_runs_as_it_is_and_its_first_season_is_doubted(real_data):
+    """Both curves fall through 2014, and the season's lag is far from that of all seven years."""
+    files = real_data / "rm160" / "continuum.dat", real_data / "rm160" / "hb.dat"
+    result = pb.fit(*files, time_range=(56600, 56900), max_steps=20, quiet=True)
+    assert "trend-only" in {one.code for one in result.warnings if one.severity == "doubt"}
+
+
+def test_mrk335s_cross_correlation_rests_on_its_trend(real_data):
+    files = real_data / "mrk335" / "continuum.txt", real_data / "mrk335" / "hbeta.txt"
+    (notice,) = pb.cross_correlate(*files, draws=200, quiet=True).warnings
+    assert "--detrend 1" in notice.message
 
 
 def test_brains_mock_summed_over_velocity_is_its_line(real_data):

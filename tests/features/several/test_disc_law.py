@@ -86,3 +86,15 @@ def test_only_some_known_bands_can_be_left_out(bands):
         bands.disc_without("U")
     with pytest.raises(pb.InputError, match="Leave fewer out"):
         bands.disc_without(*bands)
+
+
+@pytest.mark.parametrize("slip", [{"continuum": 0.4}, {"z": 90_000}, {"u": 350}])
+def test_wavelengths_in_different_units_are_doubted(bands, slip):
+    def unclear(fits):
+        return [one.message for one in fits.warnings if one.code == "units-unclear"]
+
+    ((name, value),) = slip.items()
+    (message,) = unclear(replace(bands, wavelengths=bands.wavelengths | slip))
+    assert f"{value:g} ({name})" in message
+    in_microns = {name: one / 1e4 for name, one in bands.wavelengths.items()}
+    assert unclear(bands) == unclear(replace(bands, wavelengths=in_microns)) == []

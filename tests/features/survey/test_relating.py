@@ -34,11 +34,26 @@ def survey(tmp_path_factory):
 
 @pytest.fixture
 def again(survey, tmp_path, monkeypatch):
-    """Fit a changed table on the scans that are there, with none to be made."""
+    """Fit a changed table, beside the scans that are there."""
     shutil.copytree(survey.root, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(surveying, "scan_pair", None)
     return lambda **options: pb.relation("objects.csv", scans="run/scans", **QUICK | options)
+
+
+def scans_written():
+    return {
+        path.parent.name: path.stat().st_mtime_ns for path in Path().glob("run/scans/*/state.npz")
+    }
+
+
+def with_cell(column, value, name="q3"):
+    """Change one cell of the table. A new column is 0.1 in every other row."""
+    rows = list(csv.DictReader(Path("objects.csv").read_text().splitlines()))[:COUNT]
+    rows = [{column: 0.1} | row | ({column: value} if row["name"] == name else {}) for row in rows]
+    with Path("objects.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(rows)
 
 
 def test_a_relation_and_a_scan_have_tables_and_pages(survey, tmp_path):
@@ -49,11 +64,7 @@ def test_a_relation_and_a_scan_have_tables_and_pages(survey, tmp_path):
     first = survey.found.to_table("objects")[0]
     assert first["lag_alone"] == survey.found.objects[0]["lag_alone_median"]
     page = survey.found.report(tmp_path, plots=False).read_text("utf-8")
-    assert (
-        page.index("is established")
-        < page.index("lost was left out")
-        < page.index("were mismatched")
-    )
+    assert page.index("is established") < page.index("For nines:") < page.index("were mismatched")
     scan = pb.load(survey.root / "run/scans/q1")
     assert scan.to_table()["lag"].quantity.to_value("d")[0] == scan.lag.median
     assert "log-normal responses" in scan.report(tmp_path, plots=False).read_text("utf-8")
@@ -92,7 +103,9 @@ def test_bad_rows_are_named_and_left_out(survey):
 def test_a_rerun_keeps_the_scans_whatever_the_order_and_can_hold_the_slope(survey, again):
     header, *rows = survey.table.read_text().splitlines()
     Path("objects.csv").write_text("\n".join([header, *rows[::-1]]))
+    before = scans_written()
     held = again(slope=0.5, pivot=45)
+    assert scans_written() == before
     assert held.failures.keys() == survey.found.failures.keys()
     assert set(held.slope.as_dict().values()) == {0.5}
     assert held.intercept.lower95 < 2.1 < held.intercept.upper95
@@ -107,9 +120,34 @@ def test_a_rerun_keeps_the_scans_whatever_the_order_and_can_hold_the_slope(surve
 def test_a_changed_curve_is_scanned_again_with_its_borrower(again):
     shutil.copy("q2-line.txt", "kept.txt")
     Path("q2-line.txt").write_text("\n".join(Path("kept.txt").read_text().splitlines()[:-1]))
-    stale = [name for name, why in again().failures.items() if "not callable" in why]
+    before = scans_written()
+    again()
+    stale = [name for name, written in scans_written().items() if written != before[name]]
     assert "q2" in stale
     assert 2 <= len(stale) <= 4
+
+
+@pytest.mark.parametrize(("column", "value"), [("log_luminosity", 433.1), ("e_log_luminosity", 30)])
+def test_a_wild_value_is_named_and_cannot_flatten_the_slope(again, column, value):
+    with_cell(column, value)
+    found = again()
+    assert list(found.failures) == ["q3"]
+    assert f"line 4: {column} is {value}" in found.failures["q3"]
+    assert 0.1 < found.slope.lower95 < 0.5 < found.slope.upper95
+
+
+@pytest.mark.parametrize(("column", "value"), [("log_luminosity", 48.3), ("redshift", 12)])
+def test_a_remote_value_is_kept_with_a_doubt(survey, again, column, value):
+    with_cell(column, value)
+    (notice,) = (one for one in again().warnings if one.code == "catalogue-outlier")
+    assert f"The {column} of q3 ({value})" in notice.message
+    assert "catalogue-outlier" not in [one.code for one in survey.found.warnings]
+
+
+def test_a_pivot_in_other_units_is_refused(again):
+    with pytest.raises(pb.InputError, match=r"pivot cannot be 1e\+44.*such as 44"):
+        again(pivot=1e44)
+    assert "pivot-outside" in [one.code for one in again(pivot=0).warnings]
 
 
 def test_mismatched_pairs_are_not_established(survey, tmp_path):

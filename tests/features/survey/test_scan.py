@@ -179,3 +179,14 @@ def test_an_unrelated_line_has_no_echo_and_a_scan_survives_saving(quasar, tmp_pa
     assert loaded.summary() == found.summary()
     np.testing.assert_array_equal(loaded.ln_likelihood, found.ln_likelihood)
     assert "Gaps hide the continuum" in [t.get_text() for t in loaded.plot_scan().legends[0].texts]
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_smooth_line_is_no_echo_of_a_continuum_that_was_not_observed(seed, tmp_path):
+    ours, other = (pb.simulate(lag=20, span=150, cadence=(2, 4), seed=seed + k) for k in (0, 50))
+    time = other.line.time - other.line.time[0] + ours.continuum.time[-1] - 1
+    late = pb.LightCurve(time, other.line.flux, other.line.error)
+    found = pb.load(pb.scan(ours.continuum, late, quiet=True).save(tmp_path))
+    assert found.warnings[0].code == "no-echo"
+    assert found.smoothness > 3
+    assert pb.scan(other.continuum, other.line, quiet=True).ln_bayes_factor_echo > 10
