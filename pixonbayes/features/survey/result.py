@@ -155,6 +155,11 @@ class Relation(Saved):
         chosen = self._chosen([name for name in WORDS if name in self.draws], walkers=4)
         return chains.trace(self._sheet(look), chosen)
 
+    def __str__(self) -> str:
+        # A terminal has no room for the reason that each object was left out.
+        content = self._content()
+        return str(replace(content, read=content.read[:1]))
+
     def __repr__(self) -> str:
         return f"<Relation of {len(self.x)} objects: ln B {ln_b(self.ln_bayes_factor)}>"
 
@@ -223,6 +228,7 @@ class Relation(Saved):
             remarks=[convergence(self.diagnostics)],
             read=[
                 f"{len(self.x)} objects were used, and {len(self.failures)} left out.",
+                *(f"{name} was left out: {why}" for name, why in self.failures.items()),
             ],
             methods=[
                 *survey.of_scans(self.settings, self._origin.version),
