@@ -10,6 +10,8 @@ from .features.compare.call import compare_bases as compare_bases
 from .features.compare.result import Comparison as Comparison
 from .features.correlate.call import cross_correlate as cross_correlate
 from .features.correlate.result import CorrelationResult as CorrelationResult
+from .features.extract.call import extract as extract
+from .features.extract.result import Extraction as Extraction
 from .features.fit.call import fit as fit
 from .features.fit.result import Result as Result
 from .features.loading import load as load
@@ -27,6 +29,7 @@ from .features.widths.call import line_widths as line_widths
 from .io.reader import read_light_curve as read_light_curve
 from .output.intervals import Interval as Interval
 from .simulation.campaign import simulate as simulate
+from .simulation.raw_spectra import simulate_spectra as simulate_spectra
 from .simulation.survey import simulate_survey as simulate_survey
 
 __version__: str

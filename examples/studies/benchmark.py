@@ -208,6 +208,15 @@ def surveys(root: Path, _: Namespace) -> None:
     print_table(["1,000 quasars", "seconds", "peak MB"], rows)
 
 
+def extractions(root: Path, _: Namespace) -> None:
+    """Time the curves, widths and figure from 100 text files of 4,000 pixels."""
+    listed = pb.simulate_spectra(nights=100, pixels=4000, pixel_snr=15).save(root, overwrite=True)
+    words = "extract", listed, "--redshift", 0.03, "--scale-to", "oiii", "--out", "run"
+    cost = ours(root, *words, "--overwrite")
+    row = ["100 × 4,000", f"{cost.megabytes:.0f}", f"{cost.seconds:.1f}", f"{cost.processor:.1f}"]
+    print_table(["`extract`: spectra × pixels", "peak MB", "seconds", "processor seconds"], [row])
+
+
 def reports(root: Path, given: Namespace) -> None:
     """Report a batch of 1,000 objects, and time its page in Chromium. They are ten fits, copied."""
     shutil.rmtree(root)
@@ -251,6 +260,7 @@ PARTS = {
     "figures": figures,
     "check": checks,
     "survey": surveys,
+    "extract": extractions,
     "report": reports,
 }
 

@@ -93,6 +93,8 @@ SEVERITIES: dict[str, Severity] = {
     "labels-alike": "note",
     "spectra-resampled": "note",
     "epochs-binned": "note",
+    "spectra-set-aside": "note",
+    "not-scaled": "note",
     "widths-unsure": "note",
     "weakly-tied": "note",
     "not-calibrated": "note",

@@ -38,6 +38,10 @@ FEATURES = {
         {"correlate": "cross-correlate two curves, for the centroid and peak with their errors"},
         ("result",),
     ),
+    "extract": Feature(
+        {"extract": "measure the continuum's and a line's light curves from nightly spectra"},
+        ("result",),
+    ),
     "calibrate": Feature(
         {"calibrate": "bring the fluxes of several telescopes to one scale"}, ("result",)
     ),

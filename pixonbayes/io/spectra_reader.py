@@ -12,9 +12,11 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes._runtime.options import Option
+from pixonbayes.data.clocks import MJD
 from pixonbayes.data.reading import MAX_ROWS, Reading
 from pixonbayes.data.spectra import SPEED_OF_LIGHT, Spectra, on_one_grid
 from pixonbayes.data.values import as_floats, unit_name, unit_of
+from pixonbayes.io import sdss
 from pixonbayes.io.columns.groups import IN_MEMORY, Grouping
 from pixonbayes.io.columns.merges import check_merges
 from pixonbayes.io.formats.dialects import (
@@ -27,7 +29,7 @@ from pixonbayes.io.formats.dialects import (
 from pixonbayes.io.formats.programs import parse_brains
 from pixonbayes.io.headings import ratio, split_unit
 from pixonbayes.io.measurements import measure
-from pixonbayes.io.sources import load_table, located, parse_lines
+from pixonbayes.io.sources import is_path, load_table, located, parse_lines
 from pixonbayes.io.table import RawColumn, RawTable, check_size
 
 _FILE_NAME = re.compile(r".*\w\.[A-Za-z]\w{0,4}")
@@ -115,7 +117,12 @@ def read_spectra(source: Any, *, line_centre: Any = None, redshift: float | None
 
 def read_raw_spectra(source: Any, *, in_wavelength: bool = True) -> RawSpectra:
     """Read what `read_spectra` reads. `in_wavelength` says what an array without a unit holds."""
+    if isinstance(source, Spectra):
+        arrays = source.time, source.velocity, source.flux, source.error
+        return RawSpectra(source.name, *arrays, False, source.notices, "", source.time_origin)
     source, name, selectors = located(source, IN_MEMORY["spectra"])
+    if is_path(source) and user_path(source).is_dir():
+        return _from_sdss(Path(source), name)
     if isinstance(source, tuple | list):
         if len(source) != 4:
             raise InputError(
@@ -145,6 +152,18 @@ def read_raw_spectra(source: Any, *, in_wavelength: bool = True) -> RawSpectra:
 
 class _Ragged(list[Array]):
     """The rows of a long table's spectra, which may differ in length."""
+
+
+def _from_sdss(folder: Path, name: str) -> RawSpectra:
+    coadds, notices = sdss.read_sdss_folder(folder, name)
+    time, files, *arrays = list(zip(*coadds, strict=True))[:5]
+    axis, flux, error = map(_Ragged, arrays)
+    kept = sum(int(np.isfinite(one).sum()) for one in error)
+    columns = {"time": "MJD", "flux": "flux", "error": "ivar", "unit": sdss.UNIT}
+    reading = Reading(format="sdss", rows=sum(map(len, flux)), kept=kept, **columns)  # type: ignore[arg-type]
+    return RawSpectra(
+        name, np.array(time), axis, flux, error, True, notices, "Angstrom", MJD, reading, (), files
+    )
 
 
 def _on_one_grid(found: RawSpectra) -> RawSpectra:
