@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError, Notice, listing
+from pixonbayes._runtime.records import record
 from pixonbayes.data.clocks import MJD, rounding_doubts
 from pixonbayes.data.light_curve import LightCurve, check_epochs, epochs_between
 from pixonbayes.data.reading import MAX_CELLS, MIN_EPOCHS, Reading
@@ -87,6 +88,7 @@ def _interpolated(grid: Array, places: Array, values: Array) -> Array:
     return np.where(is_covered, found, np.nan)
 
 
+@record("series_of_spectra")
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Spectra:
     """Line profiles with 1σ errors, sorted by time and by velocity.

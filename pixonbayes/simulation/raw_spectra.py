@@ -9,6 +9,7 @@ import numpy as np
 
 from pixonbayes._runtime import folders
 from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import POSITIVE, OptionTable, option, options_of
 from pixonbayes.simulation.campaign import simulate
@@ -74,6 +75,7 @@ class SimulatedSpectra:
         return save_tables(folders.user_path(folder), tables, truth, overwrite) / "spectra.txt"
 
 
+@public_call
 def simulate_spectra(
     shape: Any = "gaussian", *, lag: float = 12, **options: Any
 ) -> SimulatedSpectra:

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pytest
 from reference import SAVED
 
@@ -51,6 +52,11 @@ COMMANDS = {
     "calibrate": Case(
         "{} --no-plots", "two/continuum.txt", lambda one: pb.calibrate(one, quiet=True)
     ),
+    "extract": Case(
+        "{} --redshift 0.03 --no-plots",
+        "raw.txt",
+        lambda one: pb.extract(one, redshift=0.03, quiet=True),
+    ),
     "plot": Case("saved --corner centroid width"),
     "report": Case("saved --no-plots"),
     "simulate": Case(
@@ -91,6 +97,9 @@ def first_run(tmp_path_factory):
         pb.simulate(lag=10, **short).save(".")
         pb.simulate("disc", bins=4, **short).save("gas")
         pb.simulate(telescopes=2, span=80, cadence=(2, 4)).save("two")
+        time, wavelength, *measured = pb.simulate_spectra(nights=6, pixels=200).spectra
+        cells = np.reshape(np.broadcast_arrays(time[:, None], wavelength, *measured), (4, -1))
+        np.savetxt("raw.txt", cells.T, header="time wavelength flux error")
         shutil.copytree(SAVED / "format_3" / "set" / "line-1", "saved")
         pair = root / "continuum.txt", root / LINE
         Path("param").write_text("fcont = {}\nfline = {}\n".format(*pair))

@@ -114,7 +114,7 @@ def extract(
         time_origin=origin,
         curves={"continuum": frozen(continuum[:2]), "line": frozen(echo[:2])},
         spectra=own,
-        profiles=own and Profiles.of(own, resolution, settings.seed),
+        profiles=Profiles.of(own, resolution, settings.seed) if own else None,
         exposures={
             name: frozen(getattr(stack, name))
             for name in ("labels", "time", "scale", "scale_error", "shift", "added_blur")

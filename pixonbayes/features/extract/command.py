@@ -30,7 +30,8 @@ def add_extract(parser: ArgumentParser) -> None:
 
 
 def run_extract(arguments: Namespace) -> None:
-    folder = output_folder(arguments, "extraction", Extraction)
+    tables = [f"{name}.csv" for name in ("continuum", "line", "spectra", "exposures")]
+    folder = output_folder(arguments, "extraction", Extraction, tables=tables)
     options, words = flags.given(arguments, ExtractionSettings), arguments.scale_to
     if words:
         options["scale_to"] = words[0] if len(words) == 1 else list(map(parse_cell, words))
@@ -41,5 +42,5 @@ def run_extract(arguments: Namespace) -> None:
         command, goal = f"pixonbayes fit {files} --redshift {result.settings.redshift}", "lag"
         if (width := result.profiles.widths.get("rms_dispersion")) is not None:
             command += f" --line-width {width[0]:.0f} {width.std():.0f} --virial-factor 4.82 1.67"
-            goal = "lag, and the mass with one published virial factor"
+            goal = "lag, and the mass with the virial factor of Batiste et al. (2017) for H-beta"
         print(f"For the {goal}, run\n  {command}")

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.labels import excerpt, listing
-from pixonbayes._runtime.messages import Notice, ranked
+from pixonbayes._runtime.messages import Notice, excerpt, listing, ranked
 from pixonbayes._runtime.records import record
 from pixonbayes.data.light_curve import LightCurve, RawCurve
 from pixonbayes.data.reading import MIN_EPOCHS
@@ -95,28 +95,28 @@ class Extraction(Saved):
     def plot_extraction(self, **look: Unpack[Look]) -> "Figure":
         """Draw the mean and rms spectra with the windows, each night's scale, and both curves."""
         sheet, windows = self._sheet(look), self.settings.windows
-        upper, lower = sheet.new_figure(PAGE, 8).subfigures(2, height_ratios=(2.3, 3))
+        mean, rms, top, *curves = sheet.new_figure(PAGE, 9).subplots(5)
+        mean.sharex(rms)
         wavelength, *profiles = self.overview
         marks = [("Continuum", windows.blue, GREY), ("Continuum", windows.red, GREY)]
         marks += [(windows.label, windows.line, BLUE)]
         marks += [("Scaled to", self.scale_to, ACCENT)] if self.scale_to else []
-        panels = upper.subplots(2, sharex=True)
-        for axes, profile, name in zip(panels, profiles, ("Mean", "Rms"), strict=True):
+        for axes, profile, name in zip((mean, rms), profiles, ("Mean", "Rms"), strict=True):
             axes.plot(wavelength, profile, color=BLUE, lw=0.8)
             key = {n: axes.axvspan(*ends, color=c, alpha=0.18, lw=0) for n, ends, c in marks}
             sheet.label(axes.yaxis, "flux", name, 18)
-        panels[0].legend(key.values(), key, loc="upper left", fontsize="small")
-        sheet.label(panels[1].xaxis, "wavelength", "Rest wavelength")
+        mean.legend(key.values(), key, loc="upper left", fontsize="small")
+        sheet.label(rms.xaxis, "wavelength", "Rest wavelength")
 
-        top, *panels = lower.subplots(3, sharex=True)
         style: dict[str, Any] = {"fmt": "o", "ms": 2.5, "elinewidth": 0.6}
         time, scale, error = (self.exposures[one] for one in ("time", "scale", "scale_error"))
         top.errorbar(time, scale, scale * error, color=ACCENT, **style)
         top.set_ylabel("Scale" if self.scale_to else "Scale (not fitted)")
-        for axes, (role, values) in zip(panels, self.curves.items(), strict=True):
+        for axes, (role, values) in zip(curves, self.curves.items(), strict=True):
+            axes.sharex(top)
             axes.errorbar(self.time, *values, color=BLUE, **style)
             sheet.label(axes.yaxis, role, windows.label if role == "line" else "Continuum", 18)
-        sheet.label(panels[-1].xaxis, "time", "Time")
+        sheet.label(curves[-1].xaxis, "time", "Time")
         return sheet.finish()
 
     def __repr__(self) -> str:
@@ -131,7 +131,9 @@ class Extraction(Saved):
 
     def _misgivings(self) -> Iterator[Notice]:
         for reason in dict.fromkeys(self.set_aside.values()):
-            labels = [label for label, own in self.set_aside.items() if own == reason]
+            labels = [
+                PurePath(label).name for label, own in self.set_aside.items() if own == reason
+            ]
             each = f"{self.source}: set aside {listing(labels)}, because {reason}."
             yield Notice("spectra-set-aside", each)
         if (count := len(self.set_aside)) > _MANY * (total := count + len(self.exposures["time"])):
@@ -171,7 +173,7 @@ class Extraction(Saved):
         windows = self.settings.windows
         blue, line, red = ("{:g} to {:g} Å".format(*one) for one in windows[2:5])
         measured = (
-            f"summed over {line} in the rest frame, above a straight line between {blue} and "
+            f"summed over {line} in the rest frame, above a straight line through {blue} and "
             f"{red}. The continuum is the mean in the {windows.driver} window. {_NOT_DECOMPOSED}"
         )
         methods = [f"With pixonbayes {self._origin.version}, {windows.label} was {measured}"]
@@ -213,6 +215,9 @@ class Extraction(Saved):
                 "error": own.error[epoch, pixel],
             }
         return tables
+
+    def _sources(self) -> list[str]:
+        return [self.source]
 
     def _figures(self) -> dict[str, str]:
         return {"extraction": "The mean and rms spectra, each spectrum's scale, and both curves."}

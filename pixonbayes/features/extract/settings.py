@@ -85,7 +85,7 @@ class ExtractionSettings(OptionTable):
         if self.redshift is None:
             raise InputError("Give the object's redshift, or 0 if the spectra are in its frame.")
         _, centre, blue, line, red, _ = self.windows
-        if not (blue[1] <= line[0] < centre < line[1] <= red[0]):
+        if not (blue[0] < line[0] < centre < line[1] < red[1] and blue[1] < centre < red[0]):
             raise InputError(
                 "The windows must lie in the order blue, line, red, with the line's centre in its "
                 f"window. In rest-frame Å they are {blue}, {line} and {red}, about {centre:g}."

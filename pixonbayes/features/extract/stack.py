@@ -8,8 +8,7 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
 from pixonbayes._runtime.arrays import Array, cell_edges
-from pixonbayes._runtime.labels import excerpt
-from pixonbayes._runtime.messages import InputError
+from pixonbayes._runtime.messages import InputError, excerpt
 from pixonbayes.data.reading import MAX_CELLS
 from pixonbayes.data.spectra import SPEED_OF_LIGHT
 from pixonbayes.data.values import as_floats, unit_of
@@ -28,8 +27,8 @@ _SEEN, _FARTHEST = 3.0, 1000.0
 _MISFIT, _RESIDUAL = 4.0, 0.05
 # Under thicker cloud than this share of a clear night's light, the sky and the guiding bias fluxes.
 _THICK_CLOUD = 0.2
-# A cosmic ray stands this many σ above the pixels beside it.
-_SPIKE = 6.0
+# A cosmic ray stands this many σ above the pixels beside it. Resampling spreads it over so many.
+_SPIKE, _RINGING = 6.0, 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +75,7 @@ class Stack:
         grid, count = grids[len(grids) // 2], len(time)
         if len(grid) < _FEWEST_PIXELS or count * len(grid) > MAX_CELLS:
             raise InputError(f"{raw.name} has too few or too many pixels in the windows.")
-        flux, error, seen = np.stack([_resampled(*one, grid) for one in spectra], axis=1)
+        flux, error, seen = np.stack([_resampled(one, grid) for one in spectra], axis=1)
         labels = [excerpt(one, 200) for one in raw.files] or [f"time {one:.10g}" for one in time]
         zeros = dict.fromkeys(("scale_error", "shift", "added_blur"), np.zeros(count))
         stack = cls(
@@ -160,9 +159,7 @@ class Stack:
         line. A straight line across a gap would cut off the line's peak.
         """
         flux, seen, error = self.flux[:, used], self.seen[:, used], self.error[:, used]
-        typical = np.ma.median(np.ma.array(flux, mask=~seen), axis=0).filled(
-            np.median(flux, axis=0)
-        )
+        typical = np.nanmedian(np.where(seen | ~seen.any(axis=0), flux, np.nan), axis=0)
         design = np.array([typical / np.median(error), *np.vander(self.wavelength[used], 2).T]).T
         design /= np.abs(design).max(axis=0)
 
@@ -174,7 +171,8 @@ class Stack:
         left = np.where(seen, flux - fitted(seen), 0) / error
         sharp = left - ndimage.median_filter(left, size=(1, 9), mode="mirror")
         # A narrow line leaves sharp residuals in every spectrum, and those are no cosmic rays.
-        seen = seen & (sharp < _SPIKE * np.maximum(1.483 * np.median(np.abs(sharp), axis=0), 1))
+        spikes = sharp > _SPIKE * np.maximum(1.483 * np.median(np.abs(sharp), axis=0), 1)
+        seen = seen & ~ndimage.maximum_filter1d(spikes, 2 * _RINGING + 1, axis=1)
         whole_flux, whole_seen = self.flux.copy(), self.seen.copy()
         whole_flux[:, used], whole_seen[:, used] = np.where(seen, flux, fitted(seen)), seen
         return replace(self, flux=whole_flux, seen=whole_seen)
@@ -208,12 +206,13 @@ def _rest_frame(raw: RawSpectra, settings: ExtractionSettings) -> tuple[Array, l
     return time, spectra
 
 
-def _resampled(wavelength: Array, flux: Array, error: Array, grid: Array) -> Array:
+def _resampled(spectrum: Array, grid: Array) -> Array:
     """Return the flux, the error and the mask of sound pixels on `grid`.
 
     Flux is conserved: a spline through its running sum is read at the new pixels' edges. Errors
     are such that a sum over many pixels keeps its variance.
     """
+    wavelength, flux, error = spectrum
     sound = np.isfinite(flux) & np.isfinite(error) & (error > 0)
     if sound.sum() < _FEWEST_PIXELS:
         return np.array([np.zeros(len(grid)), np.ones(len(grid)), np.zeros(len(grid))])

@@ -137,6 +137,8 @@ def _has_pedestal(velocity: Array, profiles: Array) -> bool:
     level = np.mean(ends, axis=0)
     if not (level[0] > _SURE * level.std() and inner < _LEVEL * level[0]):
         return False
+    if min(end[0] for end in ends) < level[0] / 2:  # One end alone is a wing, or another line.
+        return False
     straight = np.linspace(ends[0][0], ends[1][0], len(velocity))
     seen, bare = dispersion(velocity, np.array([profiles[0], profiles[0] - straight]))
     return not seen < _WIDENED * bare

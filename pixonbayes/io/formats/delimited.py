@@ -53,7 +53,7 @@ def parse_text_table(lines: list[str], name: str) -> RawTable:
     rows = [row for row in rows if lines[row.line - 1].strip() not in repeats]
 
     cells, value_width = _align(rows, name)
-    paired = [any("±" in cell and count_values([cell]) for cell in column) for column in cells]
+    paired = [any(count_values([cell]) for cell in column if "±" in cell) for column in cells]
     widths = range(value_width, len(cells) + sum(paired) + 1)
     head = unfold_latex_head(above)
     header_index, headings = find_header(head, delimiter, widths, numbered=_is_numbered(cells))

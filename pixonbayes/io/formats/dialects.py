@@ -12,6 +12,10 @@ SPACES = " "
 # Where several fit, the first wins: commas and spaces also occur inside cells.
 DELIMITERS = ("&", ";", "\t", "|", ",", SPACES)
 _SAMPLE_LINES = 200
+_NUMBER = r"-?\d++(?:\.\d*+)?(?:[eE][-+]?\d++)?"
+_PLAIN_NUMBERS = {
+    one: re.compile(rf" *+{_NUMBER}(?:{re.escape(one)} *+{_NUMBER})++ *") for one in DELIMITERS
+}
 
 # A spreadsheet's #N/A and #DIV/0! are cells, not comments.
 _COMMENT_MARK = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|!|//)[#%!\s]*""")
@@ -81,6 +85,8 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
     "1.2±0.1" is one cell, and a value with unequal errors becomes "1.2±0.1±0.2".
     """
+    if _PLAIN_NUMBERS[delimiter].fullmatch(line):  # Nearly every line of a large file is such.
+        return line.replace(delimiter, " ").split()
     line = _PLUS_MINUS.sub("±", _without_comment(line, delimiter))
     if delimiter == "&":
         for pattern, replacement in _LATEX:

@@ -45,6 +45,9 @@ def _mica_counts(lines: list[str]) -> list[int]:
 
 def _javelin_counts(lines: list[str], name: str) -> list[int]:
     """Read the number of curves, then the row count that heads each."""
+    first = next((one for one in lines if one.strip() and comment_text(one) is None), "")
+    if not _COUNT.fullmatch(first.strip()):
+        return []
     content = [(number, line.strip()) for number, line in content_lines(lines)]
     heads = [index for index, (_, line) in enumerate(content) if _COUNT.fullmatch(line)]
     if heads[:2] != [0, 1] or len(heads) == len(content):

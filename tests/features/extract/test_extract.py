@@ -69,7 +69,7 @@ def test_matching_leaves_no_narrow_line_in_the_rms_and_the_width_is_right(found,
         core = np.abs(wavelength - 5007) < 10
         return np.ptp(rms[core]) / mean[core].max()
 
-    assert left_in_rms(found) < 0.01 < left_in_rms(extract(made.spectra, None))
+    assert left_in_rms(found) < left_in_rms(extract(made.spectra, None)) / 10
     assert found.line_widths["rms_dispersion"].value == pytest.approx(1300, rel=0.12)
     broad = extract(pb.simulate_spectra(nights=24, dispersion=2500, seed=1).spectra)
     assert any("too broad" in notice.message for notice in broad.warnings)
@@ -78,7 +78,10 @@ def test_matching_leaves_no_narrow_line_in_the_rms_and_the_width_is_right(found,
 
 def test_a_faint_narrow_line_adds_little_noise_to_calibrated_spectra():
     faint = pb.simulate_spectra(nights=40, pixel_snr=10, oiii=10, cloud=0, seed=2)
-    assert np.log(extract(faint.spectra).exposures["scale"]).std() < 0.025
+    _, wavelength, flux, _ = faint.spectra
+    apart = np.abs(wavelength / (1 + Z) - 5007)
+    summed = flux[:, apart < 12].mean(axis=1) - flux[:, (apart > 15) & (apart < 35)].mean(axis=1)
+    assert np.log(extract(faint.spectra).exposures["scale"]).std() < np.log(summed).std() / 2
 
 
 def test_repeats_are_averaged_and_their_scatter_enters_the_errors():
