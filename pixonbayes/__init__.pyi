@@ -10,6 +10,8 @@ from .features.compare.call import compare_bases as compare_bases
 from .features.compare.result import Comparison as Comparison
 from .features.correlate.call import cross_correlate as cross_correlate
 from .features.correlate.result import CorrelationResult as CorrelationResult
+from .features.disc.call import fit_disc as fit_disc
+from .features.disc.result import DiscFit as DiscFit
 from .features.extract.call import extract as extract
 from .features.extract.result import Extraction as Extraction
 from .features.fit.call import fit as fit

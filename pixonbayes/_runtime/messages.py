@@ -64,6 +64,7 @@ SEVERITIES: dict[str, Severity] = {
     "disc-misfit": "doubt",
     "prompt-in-bands": "doubt",
     "catalogue-outlier": "doubt",
+    "model-dependent": "doubt",
     "groups-disagree": "doubt",
     "telescope-disagrees": "doubt",
     "units-unclear": "doubt",

@@ -27,6 +27,9 @@ FEATURES = {
         ("result",),
     ),
     "several": Feature(results=("result",)),
+    "disc": Feature(
+        {"disc": "size an accretion disc from several bands, apart from any slow echo"}, ("result",)
+    ),
     "compare": Feature(
         {"compare": "compare the evidence for each pixon basis, and test for an echo"}, ("result",)
     ),

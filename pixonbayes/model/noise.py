@@ -46,6 +46,11 @@ class NoisePrior:
             return self.low + share * width
         return self.low - np.log1p(share * np.expm1(-self.slope * width)) / self.slope
 
+    def share_below(self, value: Array) -> Array:
+        """Return the inverse of `quantile`."""
+        above = value - self.low
+        return (-np.expm1(-self.slope * above) / self.slope if self.slope else above) / self.volume
+
     @property
     def volume(self) -> float:
         """The integral of exp(−slope · (value − low))."""

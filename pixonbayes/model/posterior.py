@@ -188,3 +188,27 @@ class Density:
         A pixon continuum's entropy is not Gaussian, and is taken at the conditional mean.
         """
         return self.complete(states, None).log_weight + self.log_prior(states)
+
+
+class TiedDensity(Density):
+    """Lines whose responses are functions of the same u, under the same prior, as a disc's are.
+
+    A state holds u once, and then each line's θ.
+    """
+
+    @cached_property
+    def _places(self) -> list[slice]:
+        sizes = [len(self.lines[0].response.names)]
+        sizes += [len(line.echo.noise.priors) for line in self.lines]
+        of_u, *of_noises = (slice(*pair) for pair in pairwise(np.append(0, np.cumsum(sizes))))
+        return [place for of_noise in of_noises for place in (of_u, of_noise)]
+
+    @staticmethod
+    def join(us: Sequence[Array], noises: Sequence[NoiseParameters]) -> Array:
+        return np.hstack([us[0], *(noise.values for noise in noises)])
+
+    def log_prior(self, states: Array) -> Array:
+        us, noises = self.split(states)
+        pairs = zip(self.lines, noises, strict=True)
+        of_noises = sum(line.echo.noise.log_prior(noise) for line, noise in pairs)
+        return self.lines[0].response.log_density(us[0]) + of_noises

@@ -38,6 +38,13 @@ COMMANDS = {
         "continuum.txt",
         lambda one: pb.compare_bases(one, LINE, bases=["triangle"], jobs=1, **GRID),
     ),
+    "disc": Case(
+        f"{{}} {LINE} --wavelengths 2000 5000 --lags 0 24 --step 6 --max-steps 10 --no-plots",
+        "continuum.txt",
+        lambda one: pb.fit_disc(
+            [one, LINE], wavelengths=[2000, 5000], lags=(0, 24), step=6, max_steps=10, quiet=True
+        ),
+    ),
     "fit2d": Case(
         f"gas/continuum.txt {{}} {FIT}",
         "gas/spectra.txt",

@@ -34,7 +34,7 @@ def add_fit(parser: ArgumentParser) -> None:
         nargs="+",
         type=float,
         metavar="W",
-        help="of the continuum and then of each line, to plot lag against wavelength",
+        help="of the continuum and then of each line, for lag against wavelength; see also disc",
     )
     parser.add_argument(
         "--labels", nargs="+", metavar="NAME", help="of each line, in place of its file's name"

@@ -5,6 +5,7 @@ from functools import partial
 
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError
+from pixonbayes.features.disc.result import DiscFit
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.loading import load
 from pixonbayes.features.report.call import Revisions, given, report
@@ -55,7 +56,7 @@ def run_plot(arguments: Namespace) -> None:
     if not arguments.corner:
         print(*result.save_plots(folder, plot_format=arguments.plot_format, **look), sep="\n")
         return
-    if not isinstance(result, Result | Relation):
+    if not isinstance(result, Result | Relation | DiscFit):
         raise InputError(f"{arguments.folder} holds several fits. Give one of its subfolders.")
     corner = partial(result.plot_corner, arguments.corner, **look)
     print(

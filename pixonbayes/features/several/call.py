@@ -58,7 +58,7 @@ def fit_many(
         True
     """
     settings, reporter = Settings.of(options), Reporter(quiet)
-    driver, curves = _read(
+    driver, curves = read_lines(
         continuum, lines, format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
     )
     by_name = checked_wavelengths(wavelengths, list(curves))
@@ -89,7 +89,9 @@ def fit_many(
     )
 
 
-def _read(continuum: Any, lines: Any, **reading: Any) -> tuple[LightCurve, dict[str, LightCurve]]:
+def read_lines(
+    continuum: Any, lines: Any, **reading: Any
+) -> tuple[LightCurve, dict[str, LightCurve]]:
     """Read the continuum, and the lines on its clock. Name each by its @NAME or else its file."""
     if isinstance(lines, Mapping):
         sources = list(lines.values())

@@ -388,6 +388,7 @@ class ResultSet(Checkable, Mapping[str, Result]):
         return [
             *[f"The law leaves out {', '.join(left_out)}."] * bool(left_out),
             *["The data do not bound a free exponent."] * unbounded,
+            "A slow echo would inflate this τ₀. The command pixonbayes disc fits the two apart.",
         ]
 
     def _parts(self) -> Mapping[str, Saved]:

@@ -49,15 +49,8 @@ class Gibbs:
         posterior, lines = self.posterior, zip(*self.posterior.split(current.coords), strict=True)
         swept = [self._sweep(k, *own, current.curve, rng) for k, own in enumerate(lines)]
         us, noises, accepted, chances = zip(*swept, strict=True)
-        drawn = posterior.complete(posterior.join(us, noises), rng)
-        # The sweeps are reversible under the Gaussian continuum. A pixon one also has an entropy.
-        refused = ~accepts(drawn.continuum_entropy - current.continuum_entropy, rng)
-        if refused.any():
-            again = posterior.complete(posterior.states(current), rng)
-            drawn = drawn.where(refused, current._replace(curve=again.curve))
-        mean, turn = drawn.mean_curve, tuning.OVERRELAXATION
-        curve = mean + turn * (current.curve - mean) + (1 - turn**2) ** 0.5 * (drawn.curve - mean)
-        return Step(drawn._replace(curve=curve), np.mean(accepted, axis=0), chances)
+        drawn = redrawn(posterior, current, posterior.join(us, noises), rng)
+        return Step(drawn, np.mean(accepted, axis=0), chances)
 
     @cached_property
     def _epochs(self) -> list[Epochs]:
@@ -83,7 +76,7 @@ class Gibbs:
         (echo, prior), given = self.posterior.lines[line], self._given(line, curve)
         psi, values, accepted, chances = prior.psi(u), noise.values.copy(), [], []
         entropy = prior.entropy(psi)
-        _walk_noise(values, given.residual(psi), given.errors, given.epochs, echo.noise.ranges, rng)
+        walk_noise(values, given.residual(psi), given.errors, given.epochs, echo.noise.ranges, rng)
         for _ in range(self.moves[line].rounds):
             move, target = self._move(line, given, values)
             moved, chance = move(u, np.ones_like(target), target, 1.0, rng)
@@ -91,15 +84,30 @@ class Gibbs:
             accepted.append(taken := accepts(new_entropy - entropy, rng))
             u, psi[taken] = np.where(taken[:, None], moved, u), new_psi[taken]
             entropy[taken] = new_entropy[taken]
-            _walk_noise(
+            walk_noise(
                 values, given.residual(psi), given.errors, given.epochs, echo.noise.ranges, rng
             )
             chances.append(chance)
         return u, replace(noise, values=values), np.mean(accepted, 0), sum(chances) / len(chances)
 
 
+def redrawn(
+    posterior: Density, current: Walkers, states: Array, rng: np.random.Generator
+) -> Walkers:
+    """Draw the continuum for `states`, which were updated given the `current` walkers' curve."""
+    drawn = posterior.complete(states, rng)
+    # The sweeps are reversible under the Gaussian continuum. A pixon one also has an entropy.
+    refused = ~accepts(drawn.continuum_entropy - current.continuum_entropy, rng)
+    if refused.any():
+        again = posterior.complete(posterior.states(current), rng)
+        drawn = drawn.where(refused, current._replace(curve=again.curve))
+    mean, turn = drawn.mean_curve, tuning.OVERRELAXATION
+    curve = mean + turn * (current.curve - mean) + (1 - turn**2) ** 0.5 * (drawn.curve - mean)
+    return drawn._replace(curve=curve)
+
+
 @compiled
-def _walk_noise(
+def walk_noise(
     values: Array,
     residuals: Array,
     errors: Array,

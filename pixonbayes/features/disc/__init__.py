@@ -1,0 +1,1 @@
+"""An accretion disc, sized from several bands and told apart from a slow echo."""
