@@ -7,6 +7,7 @@ from .features.calibrate.result import Calibration as Calibration
 from .features.check.call import check as check
 from .features.check.result import Check as Check
 from .features.compare.call import compare_bases as compare_bases
+from .features.compare.call import compare_shapes as compare_shapes
 from .features.compare.result import Comparison as Comparison
 from .features.correlate.call import cross_correlate as cross_correlate
 from .features.correlate.result import CorrelationResult as CorrelationResult
@@ -29,6 +30,7 @@ from .features.survey.scan import scan as scan
 from .features.survey.scan_result import Scan as Scan
 from .features.widths.call import line_widths as line_widths
 from .io.reader import read_light_curve as read_light_curve
+from .model.responses.shapes import Shape as Shape
 from .output.intervals import Interval as Interval
 from .simulation.campaign import simulate as simulate
 from .simulation.raw_spectra import simulate_spectra as simulate_spectra

@@ -51,6 +51,7 @@ SEVERITIES: dict[str, Severity] = {
     "fragile": "doubt",
     "not-converged": "doubt",
     "weak-echo": "doubt",
+    "negative-response": "doubt",
     "window-edge": "doubt",
     "centroid-drift": "note",
     "lags-differ": "note",

@@ -17,7 +17,10 @@ POSITIVE = (1e-6, math.inf)
 
 @dataclass(frozen=True)
 class Option:
-    """How an option is spelt and what it accepts. `values` names each value that it takes."""
+    """How an option is spelt and what it accepts. `values` names each value that it takes.
+
+    If the last is "...", it takes any number of the first, and sorts them.
+    """
 
     help: str
     kind: type
@@ -29,6 +32,9 @@ class Option:
 
     def checked(self, name: str, value: Any) -> Any:
         """Return `value` as plain Python, or say what is wrong with it."""
+        if self.values[-1:] == ("...",):
+            several = value if np.iterable(value) and not isinstance(value, str) else [value]
+            return tuple(sorted({self._checked_one(name, one) for one in several})) or None
         if len(self.values) < 2:
             return self._checked_one(name, value)
         if isinstance(value, str) or not np.iterable(value) or len(list(value)) != 2:

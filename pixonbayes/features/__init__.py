@@ -31,7 +31,8 @@ FEATURES = {
         {"disc": "size an accretion disc from several bands, apart from any slow echo"}, ("result",)
     ),
     "compare": Feature(
-        {"compare": "compare the evidence for each pixon basis, and test for an echo"}, ("result",)
+        {"compare": "compare the evidence for pixon bases or set shapes, and test for an echo"},
+        ("result", "shapes"),
     ),
     "maps": Feature({"fit2d": "find a velocity-delay map from a series of spectra"}, ("result",)),
     "check": Feature(

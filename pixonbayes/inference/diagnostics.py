@@ -15,7 +15,7 @@ from scipy.special import ndtri
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.records import added, record
 
-# For the bulk of everything, and for the tails of the centroid and the total response.
+# By default, for the bulk of everything, and for the tails of the centroid and the total response.
 MIN_ESS = 400
 PIXEL_TAIL_ESS = 100
 # For the centroid and the total response, and for each pixel.
@@ -47,7 +47,7 @@ class Diagnostics:
 
     @property
     def _least_ess(self) -> float:
-        """The least of the effective samples that must reach `MIN_ESS`."""
+        """The least of the effective samples that must reach `effective_draws`."""
         return min(self.min_ess, self.min_tail_ess or np.inf)
 
     @classmethod
@@ -83,13 +83,18 @@ def tail_size(draws: Array) -> Array:
         return np.minimum(*map(_effective_size, halves))
 
 
-def statistics_have_settled(statistics: Mapping[str, Array]) -> bool:
+def statistics_have_settled(statistics: Mapping[str, Array], least: int = MIN_ESS) -> bool:
     """The cheap part of the test, on the lag statistics alone."""
-    return _judge(np.empty((*statistics["centroid"].shape, 0)), statistics)[0]
+    return _judge(np.empty((*statistics["centroid"].shape, 0)), statistics, least)[0]
 
 
 def diagnose(
-    pixels: Array, statistics: Mapping[str, Array], steps: int, acceptance: float, log_weight: Array
+    pixels: Array,
+    statistics: Mapping[str, Array],
+    steps: int,
+    acceptance: float,
+    log_weight: Array,
+    least: int = MIN_ESS,
 ) -> Diagnostics:
     """Judge draws of Ψ, of shape (chain, draw, pixel), and of its statistics.
 
@@ -102,24 +107,28 @@ def diagnose(
         abs(np.mean((tilt - tilt.mean()) * (draws - draws.mean()))) / (draws.std() or 1)
         for draws in statistics.values()
     )
-    converged, ess, rhat, tail = _judge(pixels, statistics)
+    converged, ess, rhat, tail = _judge(pixels, statistics, least)
     return Diagnostics(converged, ess, rhat, steps, acceptance, float(shift), tail)
 
 
-def with_differences(diagnostics: Diagnostics, centroids: Sequence[Array]) -> Diagnostics:
+def with_differences(
+    diagnostics: Diagnostics, centroids: Sequence[Array], least: int = MIN_ESS
+) -> Diagnostics:
     """Hold the difference of every two lines' centroids to the same standard as a centroid."""
     found = [diagnostics]
     for first, second in combinations(centroids, 2):
         difference = (second - first)[..., None]
         ess, rhat, tail = (float(one[0]) for one in (*measure(difference), tail_size(difference)))
-        passed = ess >= MIN_ESS and tail >= MIN_ESS and rhat <= MAIN_RHAT
+        passed = ess >= least and tail >= least and rhat <= MAIN_RHAT
         found.append(
             replace(diagnostics, converged=passed, min_ess=ess, max_rhat=rhat, min_tail_ess=tail)
         )
     return Diagnostics.worst_of(found)
 
 
-def _judge(pixels: Array, statistics: Mapping[str, Array]) -> tuple[bool, float, float, float]:
+def _judge(
+    pixels: Array, statistics: Mapping[str, Array], least: int
+) -> tuple[bool, float, float, float]:
     ess, rhat = measure(np.dstack(list(statistics.values())))
     # A peak that sits on the window's edge in every draw has nothing left to mix.
     pinned = [name == "peak" and np.ptp(draws) == 0 for name, draws in statistics.items()]
@@ -128,14 +137,14 @@ def _judge(pixels: Array, statistics: Mapping[str, Array]) -> tuple[bool, float,
         rhat[np.isin(list(statistics), ["centroid", "response"])],
     )
     rhat, tail = main, tail_size(np.dstack([statistics["centroid"], statistics["response"]])).min()
-    settled = tail >= MIN_ESS
+    settled = tail >= least
     pixels = pixels[..., (pixels != 0).mean(axis=(0, 1)) >= _LIT]
     for start in range(0, pixels.shape[-1], _PIXELS_AT_ONCE):
         some = pixels[..., start : start + _PIXELS_AT_ONCE]
         more_ess, more_rhat = measure(some)
         settled = settled and tail_size(some).min() >= PIXEL_TAIL_ESS
         ess, rhat = np.append(ess, more_ess), np.append(rhat, more_rhat)
-    converged = ess.min() >= MIN_ESS and main.max() <= MAIN_RHAT and rhat.max() <= PIXEL_RHAT
+    converged = ess.min() >= least and main.max() <= MAIN_RHAT and rhat.max() <= PIXEL_RHAT
     return bool(converged and settled), float(ess.min()), float(rhat.max()), float(tail)
 
 

@@ -17,6 +17,7 @@ class _ChainOptions(TypedDict, total=False):
     refine: float | None
     prior: str | None
     max_steps: int
+    effective_draws: int
     seed: int
 
 
@@ -27,7 +28,7 @@ class SamplingOptions(_ChainOptions, total=False):
 
 
 class ComparisonOptions(_ChainOptions, total=False):
-    """A comparison chooses the bases itself, and its evidence is that of the exact likelihood."""
+    """A comparison chooses the bases or the shapes itself, and uses the exact likelihood."""
 
     lags: Sequence[float] | None
     step: float | None
@@ -44,6 +45,7 @@ class ComparisonOptions(_ChainOptions, total=False):
     redshift: float | None
     line_width: Sequence[float] | None
     virial_factor: Sequence[float] | None
+    split: Sequence[float] | float | None
     map: str
     start_size: float | None
     sensitivity: float
@@ -54,6 +56,7 @@ class ComparisonOptions(_ChainOptions, total=False):
 class FitOptions(ComparisonOptions, SamplingOptions, total=False):
     """Every field of `Settings`."""
 
+    shape: str
     basis: str
 
 

@@ -123,11 +123,15 @@ class Proposal:
 
 
 class Explored(NamedTuple):
-    """`particles` that follow the posterior, a `proposal` that resembles it, and the evidence."""
+    """`particles` that follow the posterior, a `proposal` that resembles it, and the evidence.
+
+    `efficiency` is the share of the importance sampling's draws that were effective.
+    """
 
     particles: Array
     proposal: Proposal
     evidence: Evidence
+    efficiency: float
 
 
 def explore(
@@ -171,7 +175,11 @@ def explore(
             break
     ln_z = float(np.logaddexp.reduce(log_weights) - np.log(len(log_weights)))
     particles = rng.permutation(points[resample(weights[None], count, rng)])
-    return Explored(particles, Proposal.through(points, weights, rng), Evidence(ln_z, error))
+    proposal, efficiency = (
+        Proposal.through(points, weights, rng),
+        1 / (shares @ shares * len(shares)),
+    )
+    return Explored(particles, proposal, Evidence(ln_z, error), float(efficiency))
 
 
 def mode_near(log_likelihood: LogLikelihood, points: Array, step: float = 1e-4) -> Array:

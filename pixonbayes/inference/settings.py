@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import POSITIVE, OptionTable, option, options_of
 from pixonbayes._runtime.records import added, record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
+from pixonbayes.inference.diagnostics import MIN_ESS
 from pixonbayes.inference.pixon_loop.loop import POOLING
 from pixonbayes.inference.pixon_loop.optimisers import OPTIMISERS
 from pixonbayes.inference.sampling.sampler import LIKELIHOODS
@@ -22,6 +23,7 @@ from pixonbayes.model.responses.dirichlet import Dirichlet
 from pixonbayes.model.responses.gathered import Gathered
 from pixonbayes.model.responses.image import Hyperparameters
 from pixonbayes.model.responses.pixons import PROFILES
+from pixonbayes.model.responses.shapes import FORMS, FREE, Shape, check_known
 
 PRIORS: dict[str, Hyperparameters] = {
     "gathered": Gathered(),
@@ -41,7 +43,7 @@ class Kind:
     """Defaults for `likelihood`, `refine` and `prior`, and a pixon's cost in χ² in the loop.
 
     `drifts` and `shared_errors` are the processes that those options add to the noise.
-    `stall` is as in `PixonLoop`, and `prompt` says whether that option is allowed.
+    `stall` is as in `PixonLoop`, and the last two say whether those options are allowed.
     """
 
     likelihood: str
@@ -53,6 +55,7 @@ class Kind:
     shared_errors: tuple[Callable[[Echo], Process], ...] = ()
     stall: float = 0.0
     prompt: bool = False
+    set_shapes: bool = False
 
 
 KINDS: dict[type, Kind] = {
@@ -65,6 +68,7 @@ KINDS: dict[type, Kind] = {
         priors=PRIORS,
         drifts=DRIFTS,
         prompt=True,
+        set_shapes=True,
     ),
     # Most of a map's pixons are empty. The exact likelihood rejects too many of its proposals.
     Spectra: Kind(
@@ -100,6 +104,7 @@ class Settings(OptionTable):
         None, "average each curve's epochs in bins this long", float, ("DAYS",),
         within=POSITIVE, since=3,
     )  # fmt: skip
+    shape: str = option(FREE, f"form of Ψ: {', '.join((FREE, *FORMS))}", str, ("NAME",), since=4)
     basis: str = option("gaussian", "shape of a pixon", str, choices=PROFILES)
     continuum_model: str = option("drw", "model of the continuum", str, choices=MODELS)
     trend: int = option(0, "order of the background polynomial", int, ("N",), within=(0, 10))
@@ -132,6 +137,9 @@ class Settings(OptionTable):
         None, "virial factor for that kind of width, and its error, for the mass",
         float, ("F", "ERROR"), within=(0, 1e3), since=3,
     )  # fmt: skip
+    split: tuple[float, ...] | None = option(
+        None, "also report the parts of Ψ between these lags", float, ("DAYS", "..."), since=4
+    )
     map: str = option("pooled", "how pixon sizes adapt", str, choices=POOLING)
     start_size: float | None = option(
         None, "pixon size from which the loop starts (default: the best of a ladder)",
@@ -157,10 +165,17 @@ class Settings(OptionTable):
     max_steps: int = option(
         4000, "steps after which an unconverged chain stops", int, ("N",), within=(10, math.inf)
     )
+    effective_draws: int = option(
+        MIN_ESS, "sample until the smallest effective sample is this large", int, ("N",),
+        within=(100, 1e6), since=4,
+    )  # fmt: skip
     seed: int = option(0, "random seed", int, ("N",), within=(0, math.inf))
 
     def __post_init__(self) -> None:
+        shape = self.shape
         super().__post_init__()
+        if isinstance(shape, Shape):
+            object.__setattr__(self, "shape", shape)
         if self.reference is not None and not self.calibrate:
             raise InputError("reference names the telescope to calibrate to. Add --calibrate.")
         if self.prompt and self.lags and not self.lags[0] <= 0 < self.lags[1]:
@@ -170,6 +185,13 @@ class Settings(OptionTable):
                 raise InputError(
                     f"{name} has an error as large as the {noun}. Give the {noun} first."
                 )
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """Take a user's options. Only a loaded result may name a shape that is not at hand."""
+        settings = super().of(options)
+        check_known(settings.shape)
+        return settings
 
     def check_mass_has_width(self) -> None:
         """Spectra give a width of their own, but a light curve does not."""
@@ -188,6 +210,8 @@ class Settings(OptionTable):
                 f"The prior {self.prior} is for light curves. For a map, choose from "
                 f"{', '.join(sorted(kind.priors))}."
             )
+        if self.shape != FREE and not kind.set_shapes:
+            raise InputError("A set shape is for light curves. Leave out --shape for a map.")
         if self.prompt and not kind.prompt:
             raise InputError("prompt is for light curves. Subtract the continuum from the spectra.")
         names = "likelihood", "refine", "prior"

@@ -51,6 +51,8 @@ def add_options(
             spec["type"] = option.kind
             if option.choices:
                 spec |= {"metavar": "NAME", "help": f"{option.help}: {', '.join(option.choices)}"}
+            elif option.values[-1] == "...":
+                spec |= {"nargs": "+", "metavar": option.values[0]}
             elif len(option.values) > 1:
                 spec |= {"nargs": len(option.values), "metavar": option.values}
             else:

@@ -84,11 +84,13 @@ def trend_only(ln_bayes_factor: float, with_trend: float | None) -> Iterator[Not
         )
 
 
-def not_converged(found: Diagnostics | None, wanted_rhat: str, remedy: str) -> Iterator[Notice]:
+def not_converged(
+    found: Diagnostics | None, wanted_rhat: str, remedy: str, wanted: int = MIN_ESS
+) -> Iterator[Notice]:
     if found and not found.converged:
         yield Notice(
             "not-converged",
             f"The chain has not converged after {found.steps} steps: the smallest effective sample "
-            f"is {found._least_ess:.0f} (wanted {MIN_ESS}) and the largest R-hat "
+            f"is {found._least_ess:.0f} (wanted {wanted}) and the largest R-hat "
             f"{found.max_rhat:.3f} (wanted {wanted_rhat}). Do not quote these intervals. {remedy}",
         )

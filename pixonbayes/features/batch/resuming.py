@@ -21,6 +21,7 @@ from pixonbayes._runtime.ownership import STATE, Owner, Replace
 from pixonbayes._runtime.workers import Failure, Task, attempt, run_all
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.loading import load
+from pixonbayes.model.responses.shapes import Shape
 from pixonbayes.output.figures.files import FORMAT
 from pixonbayes.output.page import REPORT_FILES
 from pixonbayes.output.result import Saved
@@ -188,6 +189,8 @@ def fingerprint(curves: Sequence[LightCurve], settings: Any) -> str:
     doubts = [[notice.code for notice in curve.notices] for curve in curves]
     described = [__version__, asdict(settings), [len(curve) for curve in curves], doubts]
     described += [[curve.time_origin, str(curve.reading)] for curve in curves]
+    if isinstance(shape := getattr(settings, "shape", None), Shape):
+        described.append(shape._digest())
     digest = hashlib.sha256(json.dumps(described).encode())
     for curve in curves:
         for values in (curve.time, curve.flux, curve.error):

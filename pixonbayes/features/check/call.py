@@ -19,11 +19,12 @@ from pixonbayes.features.check import refits as refitting
 from pixonbayes.features.check.doubts import ALONE, AS_FITTED, Variant
 from pixonbayes.features.check.refits import Choice, Mocks, choices
 from pixonbayes.features.check.result import Check, CheckSet
-from pixonbayes.features.compare.result import Comparison
+from pixonbayes.features.compare.result import Ranking
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.loading import load
 from pixonbayes.features.several.result import ResultSet
 from pixonbayes.inference.settings import as_in_a_fit
+from pixonbayes.model.responses.shapes import check_known
 from pixonbayes.output.verdict import DECISIVE
 from pixonbayes.simulation.gas import Signal
 
@@ -49,7 +50,7 @@ def check(
 ) -> CheckSet: ...
 @overload
 def check(
-    result: Result | Comparison,
+    result: Result | Ranking,
     *,
     trials: int = 20,
     seed: int = 0,
@@ -122,23 +123,25 @@ def check(
 
 
 def sampled_fits(result: Any) -> dict[str, Result]:
-    """Return the fits to check, by label. A comparison's is its average."""
-    if not isinstance(result, Result | ResultSet | Comparison):
+    """Return the fits to check, by label. A comparison's is the one that it quotes."""
+    if not isinstance(result, Result | ResultSet | Ranking):
         raise InputError(
             f"A {type(result).__name__} has no fitted lag to check. Give the result of fit, fit2d "
             "or compare."
         )
-    result = result.average if isinstance(result, Comparison) else result
+    result = result._quoted if isinstance(result, Ranking) else result
     fits = dict(result) if isinstance(result, ResultSet) else {"": result}
     if not all(fit.draws for fit in fits.values()):
         raise InputError("This result has no intervals to check. Fit again without --no-sample.")
+    for fit in fits.values():
+        check_known(fit.settings.shape)
     return fits
 
 
 def _variants(fit: Result, seed: int) -> Iterator[tuple[str, Task]]:
     inputs, settings = fit._inputs(), replace(fit.settings, seed=fit.settings.seed + seed)
     alone = [Choice(ALONE, settings)] if fit.joint else []
-    for choice in (*alone, *choices(*inputs, settings, _level(fit))):
+    for choice in (*alone, *choices(*inputs, settings, _level(fit), fit._signed)):
         yield choice.name, partial(refitting.variant, *inputs, choice)
 
 

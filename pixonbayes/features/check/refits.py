@@ -23,6 +23,7 @@ from pixonbayes.features.maps.stages import best_map, for_summed_line
 from pixonbayes.inference.diagnostics import measure
 from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.inference.settings import KINDS, Settings
+from pixonbayes.model.responses.shapes import FREE
 from pixonbayes.model.solvers import banded
 from pixonbayes.output.intervals import Interval
 from pixonbayes.simulation.gas import Signal
@@ -72,7 +73,11 @@ class Choice:
 
 
 def choices(
-    continuum: LightCurve, line: LightCurve | Spectra, settings: Settings, level: Array
+    continuum: LightCurve,
+    line: LightCurve | Spectra,
+    settings: Settings,
+    level: Array,
+    signed: bool = False,
 ) -> Iterator[Choice]:
     """Change one thing at a time. `level` is the continuum that each epoch of the line echoes."""
 
@@ -90,7 +95,10 @@ def choices(
     yield Choice(f"step of {step:.3g} d", but(step=step))
     known = KINDS[type(line)].priors
     prior = next(name for name in _PRIORS if name in known and name != settings.prior)
-    yield Choice(f"{prior} prior", but(prior=prior))
+    if settings.shape == FREE:
+        yield Choice(f"{prior} prior", but(prior=prior))
+    elif not signed:
+        yield Choice("free form", but(shape=FREE))
     order = settings.trend + 1 if settings.trend < 2 else settings.trend - 1
     yield Choice(f"trend of order {order}", but(trend=order))
     yield Choice("not robust" if settings.robust else "robust", but(robust=not settings.robust))
@@ -160,14 +168,14 @@ class _Refit:
             short = problem.with_settings(max_steps=steps)
             (chain,) = stages.draw_chains(short, self._start, _SILENT)
             result = assemble.sampled(best, problem, chain, {})
-            if measure(result.draws["centroid"][..., None])[0][0] >= _LEAST_ESS:
+            if measure(result._leading_draws["centroid"][..., None])[0][0] >= _LEAST_ESS:
                 break
         return result
 
 
 def lags_of(result: Result) -> dict[str, Interval]:
-    """Return the lags that a check follows."""
-    lags = {name: result.lag[name] for name in ("centroid", "half_response")}
+    """Return the lags that a check follows. Those of a signed Ψ are its positive part's."""
+    lags = {name: result._leading[name] for name in ("centroid", "half_response")}
     if isinstance(result, MapResult) and result.blue_minus_red:
         lags["blue_minus_red"] = result.blue_minus_red
     return lags
@@ -203,7 +211,7 @@ def verdict(inputs: Inputs) -> float:
 def recovered(inputs: Inputs, truth: float) -> tuple[float, Interval]:
     """Return the true centroid of a simulated echo, beside the fitted one."""
     with stages.linear_algebra(inputs.continuum, inputs.line):
-        return truth, _Refit(inputs).sampled().lag["centroid"]
+        return truth, _Refit(inputs).sampled()._leading["centroid"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,7 +233,7 @@ class Mocks:
     def echo(self, trial: int) -> tuple[Inputs, float]:
         """Return an echo through one draw of Ψ, with that draw's drift, and its centroid."""
         fit, rng = self.fit, np.random.default_rng([self.seed, trial, 1])
-        place = tuple(rng.integers(fit.draws["centroid"].shape))
+        place = tuple(rng.integers(fit.draws["response"].shape))
         draw = {name: values[place] for name, values in fit.draws.items()}
         amplitude = draw.get("drift_amplitude", 0) * self._line.flux.std()
         mock = MockEcho(
@@ -236,7 +244,7 @@ class Mocks:
         )
         line = mock.observed(self._rest, fit.line.total_error, rng)
         line = self._with_light(line, mock.continuum, draw)
-        return self._inputs(line, rng), float(draw["centroid"])
+        return self._inputs(line, rng), float(fit._leading_draws["centroid"][place])
 
     @staticmethod
     def _with_light(line: LightCurve, continuum: Signal, values: Mapping[str, Array]) -> LightCurve:

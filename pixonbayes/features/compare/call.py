@@ -1,15 +1,16 @@
-"""Comparing pixon bases by their evidence, and testing for an echo."""
+"""Comparing pixon bases, or set shapes, by their evidence, and testing for an echo."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, TypeVar, Unpack
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.options import check_names
 from pixonbayes._runtime.workers import gather
-from pixonbayes.features.compare.result import Comparison
+from pixonbayes.features.compare.result import Comparison, Ranking
+from pixonbayes.features.compare.shapes import ShapeComparison
 from pixonbayes.features.fit import assemble, stages
 from pixonbayes.features.fit.result import Result
 from pixonbayes.inference.evidence import Evidence, Verdict
@@ -17,9 +18,11 @@ from pixonbayes.inference.options import ComparisonOptions, names_of, takes_sett
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.responses.pixons import PROFILES
+from pixonbayes.model.responses.shapes import FORMS, FREE, Shape
 
 # The error in ln Z that is aimed for. It changes a basis's weight by a sixth.
 _TOLERANCE = 0.17
+Ranked = TypeVar("Ranked", bound=Ranking)
 
 
 @public_call
@@ -53,30 +56,74 @@ def compare_bases(
         >>> sorted(comparison.weights), comparison.ln_bayes_factor_echo > 3
         (['gaussian', 'triangle'], True)
     """
-    check_names(options, names_of(ComparisonOptions))
-    settings, reporter = Settings.of(options), Reporter(quiet)
     names = [bases] if isinstance(bases, str) else PROFILES if bases is None else bases
-    names = [OPTIONS["basis"].checked("bases", name) for name in names]
-    if not names:
+    if not (names := [OPTIONS["basis"].checked("bases", name) for name in names]):
         raise InputError(f"bases is empty. Choose from {', '.join(PROFILES)}.")
+    reading = {"format": format, "keep_flagged": keep_flagged}
+    return _ranked(Comparison, names, [continuum, line], reading, options, jobs, Reporter(quiet))
 
-    continuum, line = read_light_curves(
-        [continuum, line], format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
+
+@public_call
+@takes_settings
+def compare_shapes(
+    continuum: Any,
+    line: Any,
+    *,
+    shapes: Sequence[str] | None = None,
+    jobs: int | None = None,
+    format: str | None = None,
+    keep_flagged: bool = False,
+    quiet: bool = False,
+    **options: Unpack[ComparisonOptions],
+) -> ShapeComparison:
+    """Fit set shapes and the free form, and compare their evidence with that of no echo.
+
+    Args:
+        continuum, line: Each a `LightCurve`, or anything that `read_light_curve` reads.
+        shapes: Names of built-in shapes, or `Shape`s of your own; all the built-in ones by default.
+        jobs, format, keep_flagged, quiet: As for `compare_bases`.
+
+    Example:
+        >>> import pixonbayes as pb
+        >>> made = pb.simulate(lag=10, span=120, cadence=(2, 4))
+        >>> options = {"lags": (0, 30), "step": 2, "sample": False, "jobs": 1, "quiet": True}
+        >>> found = pb.compare_shapes(made.continuum, made.line, shapes=["gaussian"], **options)
+        >>> sorted(found.weights), found.verdict.split(":")[0]
+        (['free', 'gaussian'], 'One peak is enough')
+    """
+    asked = [shapes] if isinstance(shapes, str) else FORMS if shapes is None else shapes
+    names = [Settings.of({"shape": name}).shape for name in (FREE, *asked)]
+    if len({name.casefold() for name in names}) < len(set(map(_identity, names))):
+        raise InputError("Two of the shapes have the same name. Give each its own.")
+    if set(names) == {FREE}:
+        raise InputError(f"shapes names no set shape. Choose from {', '.join(FORMS)}.")
+    reading = {"format": format, "keep_flagged": keep_flagged}
+    return _ranked(
+        ShapeComparison, names, [continuum, line], reading, options, jobs, Reporter(quiet)
     )
+
+
+def _identity(name: str) -> object:
+    return id(name) if isinstance(name, Shape) else name
+
+
+def _ranked(
+    kind: type[Ranked], names: Sequence[str], sources: Sequence[Any], reading: Mapping[str, Any],
+    options: Mapping[str, Any], jobs: int | None, reporter: Reporter,
+) -> Ranked:  # fmt: skip
+    """Fit the line with each of `names` as its basis, or as its shape, on the same lags."""
+    check_names(options, names_of(ComparisonOptions))
+    settings = Settings.of(options)
+    continuum, line = read_light_curves(sources, **reading, calibrate=settings.calibrate)
     with stages.linear_algebra(continuum, line):
         posed = stages.prepare(continuum, line, settings, reporter)
         no_echo = stages.weigh_no_echo(posed.problem)
         iccf = stages.correlate(posed.problem) if settings.sample else None
-    tasks = {name: partial(_fit, posed.varied(basis=name), no_echo, iccf) for name in names}
-    found, failures = gather(tasks, jobs, reporter, "bases")
-    ranked = sorted(found, key=lambda name: -found[name][1].ln_z)
-    fits = {name: found[name][0] for name in ranked}
-    return Comparison(
-        fits=fits,
-        evidence={name: found[name][1] for name in ranked},
-        no_echo=no_echo,
-        failures=failures,
-    )
+    tasks = {str(k): partial(_fit, posed.varied(**{kind._ONE: k}), no_echo, iccf) for k in names}
+    found, failures = gather(tasks, jobs, reporter, kind._SEVERAL)
+    order = sorted(found, key=lambda name: -found[name][1].ln_z)
+    fits, evidence = ({name: found[name][part] for name in order} for part in (0, 1))
+    return kind(fits=fits, evidence=evidence, no_echo=no_echo, failures=failures)
 
 
 def _fit(

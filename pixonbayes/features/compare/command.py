@@ -1,11 +1,15 @@
 """`pixonbayes compare`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from functools import partial
 
-from pixonbayes.features.compare.call import compare_bases
-from pixonbayes.features.compare.result import Comparison
+from pixonbayes.features.compare.call import compare_bases, compare_shapes
+from pixonbayes.features.compare.result import Comparison, Ranking
+from pixonbayes.features.compare.shapes import ShapeComparison
 from pixonbayes.inference.options import ComparisonOptions, names_of
 from pixonbayes.inference.settings import OPTIONS, Settings
+from pixonbayes.model.responses.shapes import FORMS
 from pixonbayes.output import command as flags
 from pixonbayes.output.command import deliver, output_folder
 
@@ -14,9 +18,12 @@ def add_compare(parser: ArgumentParser) -> None:
     flags.add_continuum(parser)
     parser.add_argument("line", metavar="LINE", help="likewise")
     choices = ", ".join(OPTIONS["basis"].choices)
-    parser.add_argument(
+    models = parser.add_mutually_exclusive_group()
+    models.add_argument(
         "--bases", "--basis", nargs="+", metavar="NAME", help=f"any of {choices} (default: all)"
     )
+    words = f"compare set shapes with the free form instead: {', '.join(FORMS)} (default: all)"
+    models.add_argument("--shapes", "--shape", nargs="*", metavar="NAME", help=words)
     flags.add_jobs_option(parser)
     flags.add_options(
         parser, Settings, "the fits", without=OPTIONS.keys() - names_of(ComparisonOptions)
@@ -26,10 +33,13 @@ def add_compare(parser: ArgumentParser) -> None:
 
 
 def run_compare(arguments: Namespace) -> None:
-    folder = output_folder(arguments, "compare", Comparison)
-    comparison = compare_bases(
+    kind: type[Ranking] = Comparison
+    compare: Callable[..., Ranking] = partial(compare_bases, bases=arguments.bases)
+    if arguments.shapes is not None:
+        kind, compare = ShapeComparison, partial(compare_shapes, shapes=arguments.shapes or None)
+    folder = output_folder(arguments, "compare", kind)
+    comparison = compare(
         *flags.read(arguments, arguments.continuum, arguments.line),
-        bases=arguments.bases,
         jobs=arguments.jobs,
         quiet=arguments.quiet,
         **flags.given(arguments, Settings),

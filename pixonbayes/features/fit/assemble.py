@@ -1,6 +1,5 @@
 """Turning a best fit and a chain, in the model's units, into a result in the user's."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, replace
 from typing import Any, TypeVar
@@ -13,13 +12,13 @@ from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.calibrate.result import Calibration
 from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.features.fit.result import Result
-from pixonbayes.features.fit.values import BestFit, Reconstruction
+from pixonbayes.features.fit.trough import deepest_trough
+from pixonbayes.features.fit.values import BestFit, Reconstruction, statistics_of
 from pixonbayes.inference.sampling.sampler import Chain
 from pixonbayes.model.conditional import batches
 from pixonbayes.model.curves import LEVEL_PRIOR
 from pixonbayes.model.echo import Hidden
 from pixonbayes.model.expansion import Expansion
-from pixonbayes.model.grid import lag_statistics
 from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.output.intervals import quantiles
 
@@ -28,6 +27,8 @@ Fitted = TypeVar("Fitted", bound=Result)
 
 def best_fit(found: Best, iccf: Mapping[str, Array]) -> Result:
     values, others = described(found, iccf)
+    if not found.problem.settings.sample:
+        others["_trough"] = _trough(found.problem, found.expansion.psi, found.expansion.noise)
     return Result(best=BestFit.of(values), **others)
 
 
@@ -35,8 +36,9 @@ def described(found: Best, iccf: Mapping[str, Array]) -> tuple[dict[str, Any], d
     """Return the values of a best fit, and all the other fields of its result."""
     problem, best = found.problem, found.expansion
     echo, walk, spread = problem.echo, problem.walk, problem.scaled_continuum.spread
+    shape = {name: float(one) for name, one in found.values.items() if name.startswith("shape_")}
     values = _physical(problem, best.psi, best.noise, best.hidden.linear) | {
-        **found.values,
+        **{name: one for name, one in found.values.items() if name not in shape},
         "sigma_d": walk.sigma * spread,
         "tau_d": walk.timescale,
         "continuum_scatter": walk.scatter * spread,
@@ -51,6 +53,7 @@ def described(found: Best, iccf: Mapping[str, Array]) -> tuple[dict[str, Any], d
         "settings": replace(problem.settings, sample=False),
         "lags": frozen(echo.grid.lags),
         "draws": {},
+        "_best_shape": shape,
         "continuum": replace(_continuum(problem, curve), labels=problem.continuum.labels),
         "line": replace(_summed(channels), labels=problem.total.labels, drift=drift, prompt=prompt),
         "overlap": frozen(problem.overlap),
@@ -72,7 +75,7 @@ def sampled(
     """
     echo, point, driver = problem.echo, chain.draws, problem.scaled_continuum
     draws = _physical(problem, point.psi, point.noise, point.linear)
-    draws |= lag_statistics(best.lags, draws["psi"])
+    draws |= statistics_of(best.lags, draws["psi"])
     draws |= {
         **chain.response.described(point.u, problem.psi_unit),
         "xi_q": point.linear[..., 0],
@@ -94,10 +97,10 @@ def sampled(
     line = replace(best.line, bands=_frozen(line_bands))
     if (drifts := _drift(problem, hidden)) is not None:
         line = replace(line, drift_bands=_frozen(quantiles(drifts[None])))
-    coordinates = {
-        "node": np.arange(math.prod(map(len, echo.grid.nodes))),
-        "xi_index": chain.xi_index,
-    }
+    coordinates = {"xi_index": chain.xi_index}
+    if "pseudo_image" in draws:
+        coordinates["node"] = np.arange(draws["pseudo_image"].shape[-1])
+    typical = replace(point.noise, values=np.median(point.noise.values, axis=(0, 1)))
     first = {one.name: getattr(best, one.name) for one in fields(best) if one.default is MISSING}
     second: dict[str, Any] = {
         "settings": replace(problem.settings, sample=True),
@@ -106,9 +109,17 @@ def sampled(
         "line": line,
         "cross_correlation": iccf,
         "diagnostics": chain.diagnostics,
+        "_trough": _trough(problem, np.median(point.psi, axis=(0, 1)), typical),
         "_coordinates": _frozen({**best._coordinates, **coordinates}),
     }
     return type(best)(**first | second | later)
+
+
+def _trough(problem: Problem, psi: Array, noise: NoiseParameters) -> Mapping[str, float] | None:
+    """Test a light curve for negative response."""
+    if isinstance(problem.line, Spectra) or not (found := deepest_trough(problem.echo, psi, noise)):
+        return None
+    return found._asdict()
 
 
 def _frozen(arrays: dict[str, Any]) -> dict[str, Array]:

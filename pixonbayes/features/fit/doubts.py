@@ -67,6 +67,8 @@ _THIN_SHARE = 0.15
 _CLEARLY = 0.005
 # With a smaller overlap than this at every lag, the two curves can hardly be compared.
 _LEAST_OVERLAP = 1 / 3
+# A trough is suspected if it raises ln L by this much.
+_TROUGH_GAIN = 6.0
 # An echo must lower N ln(sum of squares) by this much more than its pixons could by chance.
 _LEAST_GAIN = 10.0
 # Days. Half a day is over 2% of a shorter lag than this, and a quarter of a smaller error.
@@ -79,20 +81,22 @@ def thinly_covered(overlap: Array) -> Array:
 
 
 def doubts(result: FitValues) -> Iterator[Notice]:
-    of_lags = _chain, _echo, _edges, _drift, _lags, _trend, _window
+    of_lags = _chain, _echo, _negative, _edges, _drift, _lags, _trend, _window
     of_points = _residuals, _inflated, _overstated, _outliers, _shared
     # The correlation measures any prompt light, and not the echo. Through that light the continuum
     # also follows each of the line's points, which lowers χ².
     skipped = (_lags, _trend, _overstated) if result.settings.prompt else ()
     for check in (*of_lags, *of_points, _prompt_light):
-        if check not in skipped:
+        if check not in skipped and not (
+            result._signed and check in (_drift, _lags, _prompt_light)
+        ):
             yield from check(result)
 
 
 def bearing_on(result: FitValues, notices: Iterable[Notice]) -> list[Notice]:
     """Return the input's notices, less one about half a day where that is nothing to the lag."""
-    lag = result.lag["centroid"]
-    error = np.std(result.draws["centroid"]) if result.draws else np.inf
+    lag = result._leading["centroid"]
+    error = np.std(result._leading_draws["centroid"]) if result.draws else np.inf
     return bearing_on_lag(lag.value, float(error), notices)
 
 
@@ -102,8 +106,8 @@ def bearing_on_lag(lag: float, error: float, notices: Iterable[Notice]) -> list[
 
 
 def _mean_psi(result: FitValues) -> Array:
-    """The posterior mean, or else the best fit."""
-    return result.draws["psi"].mean(axis=(0, 1)) if result.draws else result.best_fit.copy()
+    """The size of the posterior mean, or else of the best fit."""
+    return np.abs(result.draws["psi"].mean(axis=(0, 1)) if result.draws else result.best_fit)
 
 
 def _shares(result: FitValues) -> Array:
@@ -128,7 +132,12 @@ def _blame_seasons(result: FitValues) -> str:
 def _chain(result: FitValues) -> Iterator[Notice]:
     found = result.diagnostics
     wanted = f"{MAIN_RHAT} on centroid and response, {PIXEL_RHAT} on pixels"
-    yield from not_converged(found, wanted, f"Raise --max-steps.{_blame_seasons(result)}")
+    yield from not_converged(
+        found,
+        wanted,
+        f"Raise --max-steps.{_blame_seasons(result)}",
+        result.settings.effective_draws,
+    )
     if found and found.linearisation_shift > _LARGEST_SHIFT:
         yield Notice(
             "linearised",
@@ -151,12 +160,24 @@ def _echo(result: FitValues) -> Iterator[Notice]:
         (((line.flux - model) * weight) ** 2).sum()
         for model in (light + trend(line.time), line.predicted)
     )
-    n_pixon = np.sqrt(result.n_pixon) if result._fitted is not line else result.n_pixon
-    if len(line.time) * np.log(plain / fitted) < _LEAST_GAIN + n_pixon:
+    count = float(result.best.get("n_pixon", len(result.shape)))
+    freedom = np.sqrt(count) if result._fitted is not line else count
+    if len(line.time) * np.log(plain / fitted) < _LEAST_GAIN + freedom:
         yield Notice(
             "weak-echo",
             "The echo explains hardly more of the line than the background alone, so the lags "
             "mostly reflect the window and the prior. A sampled fit tests for an echo.",
+        )
+
+
+def _negative(result: FitValues) -> Iterator[Notice]:
+    found = result._trough
+    if found and found["gain"] > _TROUGH_GAIN and not echo_in_doubt(result.ln_bayes_factor_echo):
+        yield Notice(
+            "negative-response",
+            f"The line seems to respond negatively near {found['lag']:.3g} d: a trough there, of "
+            f"{found['depth']:.0%} of the response, raises ln L by {found['gain']:.1f}. This Ψ "
+            "cannot go below zero, so its bands and lags may be wrong. Fit with --shape trough.",
         )
 
 
@@ -168,7 +189,7 @@ def _edges(result: FitValues) -> Iterator[Notice]:
         shares[outer].sum() > _EDGE_SHARE or psi[outer].mean() > bright
         for outer in (slice(reach), slice(-reach, None))
     )
-    early = result.lag["half_response"].value - lags[0] < _FEWEST_STEPS * (lags[1] - lags[0])
+    early = result._leading["half_response"].value - lags[0] < _FEWEST_STEPS * (lags[1] - lags[0])
     # A response may truly be at full height at zero lag, so that edge is judged more leniently.
     piled = {lags[0]: early if lags[0] == 0 else start, lags[-1]: end}
     for edge in (lag for lag, suspect in piled.items() if suspect):

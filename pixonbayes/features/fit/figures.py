@@ -13,6 +13,7 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, excerpt
 from pixonbayes.features.calibrate.figures import Styles, add_key, draw_telescopes, styles_of
 from pixonbayes.features.fit.doubts import thinly_covered
+from pixonbayes.features.fit.parts import Part
 from pixonbayes.features.fit.text import name_of
 from pixonbayes.features.fit.values import FitValues, Reconstruction
 from pixonbayes.output.figures import text
@@ -132,7 +133,9 @@ def overview(sheet: Sheet, fit: FitValues, prior: Array | None) -> Figure:
     return sheet.finish()
 
 
-def bands(sheet: Sheet, fit: FitValues, truth: tuple[Array, Array] | None) -> Figure:
+def bands(
+    sheet: Sheet, fit: FitValues, truth: tuple[Array, Array] | None, parts: Sequence[Part]
+) -> Figure:
     """Draw Ψ with its bands above any pixons' size; `truth` is (lags, Ψ) to compare with."""
     transfer, pixons = transfer_of(fit, sheet.stretch), "pixon_size" in fit.best
     psi, *below = sheet.panels(COLUMN, 3.8 + 0.9 * pixons, [3, 1] if pixons else [1])
@@ -140,6 +143,7 @@ def bands(sheet: Sheet, fit: FitValues, truth: tuple[Array, Array] | None) -> Fi
     if truth is not None:
         curve = _checked_truth(truth) * [[1 / sheet.stretch], [sheet.stretch]]
         entries["Truth"] = psi.plot(*curve, color=ink(), ls=":", lw=1.6, label="Truth")[0]
+    _mark_parts(psi, parts, sheet.stretch)
     sheet.heading(psi, centroid_title(fit, sheet.stretch))
     sheet.label(psi.yaxis, "psi", "Ψ", 36)
     for size in below:
@@ -150,6 +154,18 @@ def bands(sheet: Sheet, fit: FitValues, truth: tuple[Array, Array] | None) -> Fi
     sheet.label([psi, *below][-1].xaxis, "lag", "Lag")
     sheet.legend(entries, 2)
     return sheet.finish()
+
+
+def _mark_parts(axes: Axes, parts: Sequence[Part], stretch: float) -> None:
+    """Divide a panel of Ψ, and head each part with its share."""
+    if parts:
+        axes.margins(y=0.25)
+    for number, part in enumerate(parts):
+        if number:
+            axes.axvline(part.low / stretch, color=ink(), lw=0.6, ls=":")
+        place = (part.low + part.high) / 2 / stretch, 0.97 - 0.09 * (number % 2)
+        share = rounded(part.share).latex
+        axes.text(*place, share, ha="center", va="top", transform=axes.get_xaxis_transform())
 
 
 def _draw_centroids(sheet: Sheet, axes: Axes, psi: Axes, prior: Array, posterior: Array) -> None:
@@ -171,9 +187,9 @@ def curve_title(role: str, curve: Reconstruction) -> str:
 
 def centroid_title(fit: FitValues, stretch: float) -> str:
     """Return the title of a panel of Ψ, which is empty if the fit has no centroid."""
-    if not (centroid := fit.lag.get("centroid")):
+    if fit._signed:
         return ""
-    kind = "68%" if fit.draws else "best fit"
+    centroid, kind = fit.lag["centroid"], "68%" if fit.draws else "best fit"
     return f"Centroid {rounded(centroid.scaled(1 / stretch)).latex} days ({kind})"
 
 
@@ -265,7 +281,8 @@ def choose(fit: FitValues, requests: Sequence[str] | None, stretch: float) -> li
     """Return draws by name, such as "centroid" or "psi[12]", or say what there is to ask for."""
     fit._sampled("psi")
     if requests is None:
-        requests = [name for name in _MAIN if name in fit.draws]
+        own = [name for name in fit.draws if re.match("shape_(?!positive_|negative_)", name)]
+        requests = [name for name in ([*own, "response"] if own else _MAIN) if name in fit.draws]
     requests = [requests] if isinstance(requests, str) else list(requests)
     if not requests:
         raise InputError(f"quantities is empty. {_offer(fit)}")

@@ -6,12 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.features.fit import free_form
+from pixonbayes.features.fit import free_form, set_shape
 from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.posterior import Line
+from pixonbayes.model.responses.shapes import FREE
 
 
 class Method(Protocol):
@@ -34,4 +35,4 @@ class Method(Protocol):
 
 
 def method_of(settings: Settings) -> Method:
-    return free_form
+    return free_form if settings.shape == FREE else set_shape

@@ -13,6 +13,7 @@ from pixonbayes.features.fit.values import FitValues
 from pixonbayes.features.widths.profiles import RESAMPLINGS, Profiles
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.model.responses.gathered import Gathered
+from pixonbayes.model.responses.shapes import FREE
 from pixonbayes.output.quantities import rounded
 
 _CONTINUA = {
@@ -26,6 +27,14 @@ _MAPS = {
     "pooled": "adapted to the data, by the shrink rule averaged over each pixon",
     "paper": "adapted to the data, by the shrink rule pixel by pixel",
     "uniform": "all alike and chosen from the data",
+}
+_SHAPES = {
+    "delay": "a pure delay",
+    "gaussian": "a Gaussian",
+    "top-hat": "a top hat",
+    "gamma": "a shifted gamma distribution",
+    "two-gaussians": "the sum of two Gaussians",
+    "trough": "a Gaussian less another",
 }
 _PRIORS = {
     "gathered": f"a hierarchical prior in which Ψ is a mixture of {Gathered().count} pixons, "
@@ -102,26 +111,41 @@ def of_mass(fit: FitValues) -> Iterator[str]:
         yield f"The mass takes a virial factor of {rounded(value, error)}{held}."
 
 
-def _model(fits: Sequence[FitValues], version: str) -> Iterator[str]:
-    first, settings = fits[0], fits[0].settings
-    spectra = first._fitted is not first.line
+def _pixons(fit: FitValues, version: str) -> Iterator[str]:
+    settings, spectra = fit.settings, fit._fitted is not fit.line
     found = "velocity-delay map Ψ(v, τ)" if spectra else "transfer function Ψ(τ)"
     yield f"We recovered the {found} with pixonbayes {version}, by the pixon method [@li2021]."
-    yield window(fits)
     basis = f"the {settings.basis} basis"
-    if len(first.averaged_bases) > 1:
-        basis = f"each of the bases {', '.join(first.averaged_bases)} in turn"
+    if len(fit.averaged_bases) > 1:
+        basis = f"each of the bases {', '.join(fit.averaged_bases)} in turn"
     threshold = f", at a threshold of {settings.sensitivity:g}σ"
     yield f"Pixons had {basis}, and their sizes were {_MAPS[settings.map]}{threshold}."
+
+
+def _shape(fit: FitValues, version: str) -> Iterator[str]:
+    shape = fit.settings.shape
+    words = _SHAPES.get(shape, f"our own function, {shape}")
+    yield f"We fitted the transfer function Ψ(τ) with pixonbayes {version}, as {words}."
+    if shape in _SHAPES:
+        widths = ", and each width one that was uniform in its logarithm" * (shape != "delay")
+        yield f"Each lag had a uniform prior over the window{widths}."
+
+
+def _model(fits: Sequence[FitValues], version: str) -> Iterator[str]:
+    first, settings = fits[0], fits[0].settings
+    yield from _pixons(first, version) if settings.shape == FREE else _shape(first, version)
+    yield window(fits)
     yield f"The continuum was modelled {_CONTINUA[settings.continuum_model]}."
     background = "a constant background"
     if settings.trend:
         background = f"a polynomial background of order {settings.trend}"
     drift = ", a slow drift of its own (a second damped random walk)," if first.drift else ""
     yield f"Besides the echo, the line had {background}{drift} and scatter beyond its errors."
+    if any(one.error_correlation for one in fits):
+        yield "At epochs that the two curves share, the correlation of their errors was fitted too."
     if settings.prompt:
         yield (
-            "It also held a fitted share of the continuum, with at most a short delay. That prompt "
+            "The line also held a fitted share of the continuum, with at most a short delay. That prompt "
             "light is no part of Ψ or of its lags, and the model with no echo has it too."
         )
 
@@ -153,6 +177,9 @@ def _sampling(fits: Sequence[FitValues]) -> Iterator[str]:
     yield (
         "With the pixon map fixed, we sampled the posterior with emcee [@foremanmackey2013], using "
         f"pixons of {sizes} and {_PRIORS[str(settings.prior)]}."
+        if settings.shape == FREE
+        else "We found the posterior's modes by tempering, and sampled it with emcee "
+        "[@foremanmackey2013]."
     )
     yield (
         "Its walkers were independent chains, and took the package's own move, of Gibbs and "
@@ -169,7 +196,10 @@ def _sampling(fits: Sequence[FitValues]) -> Iterator[str]:
 
 def _lags(fits: Sequence[FitValues]) -> Iterator[str]:
     first = fits[0]
-    yield "The lag is the centroid of Ψ."
+    signed = "Ψ is signed, so we give the mean lag and the area of its two parts."
+    yield signed if first._signed else "The lag is the centroid of Ψ."
+    if cuts := first.settings.split:
+        yield f"Each draw of Ψ was divided into parts at {', '.join(f'{k:g}' for k in cuts)} d."
     if first.ln_bayes_factor_echo is not None:
         summed = ", for the sum over velocity" * (first._fitted is not first.line)
         yield f"B is the Bayes factor for an echo against the line's own variation alone{summed}."

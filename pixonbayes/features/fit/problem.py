@@ -18,6 +18,7 @@ from pixonbayes.features.calibrate.intercalibration import (
     intercalibrate,
     telescopes_of,
 )
+from pixonbayes.features.fit.parts import check_inside
 from pixonbayes.inference import outliers, window
 from pixonbayes.inference.pixon_loop.noise_fit import with_prompt
 from pixonbayes.inference.sampling.warm_up import Start
@@ -152,6 +153,7 @@ class Problem:
                 f"{line.name}: {grid.n_channels} bins by {grid.n_lags} lags make {grid.size:,} "
                 f"pixels; the limit is {MAX_PIXELS:,}. Rebin in velocity, or give a longer step."
             )
+        check_inside(settings.split or (), grid.low, grid.high)
         overlap = window.overlap(continuum, total, grid.lags)
 
         driver, walk, flagged = fit_alone(

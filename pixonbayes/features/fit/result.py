@@ -24,12 +24,13 @@ from pixonbayes.features.fit import figures as fit_plots
 from pixonbayes.features.fit import methods, predictive, text
 from pixonbayes.features.fit.doubts import bearing_on, doubts
 from pixonbayes.features.fit.forms import method_of
+from pixonbayes.features.fit.parts import check_inside
 from pixonbayes.features.fit.posterior import Posterior, prior_psi
 from pixonbayes.features.fit.problem import Problem
-from pixonbayes.features.fit.values import FitValues, curves_of
+from pixonbayes.features.fit.values import FitValues, curves_of, statistics_of
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.settings import OPTIONS, Settings
-from pixonbayes.model.grid import lag_statistics
+from pixonbayes.model.responses.shapes import FREE, is_known
 from pixonbayes.model.shared_errors import partners
 from pixonbayes.output.arviz import Groups, Variable, posterior_group, to_arviz
 from pixonbayes.output.figures import chains
@@ -39,6 +40,7 @@ from pixonbayes.output.page import Content, Sketch
 from pixonbayes.output.quantities import json_of, rounded
 from pixonbayes.output.storage.netcdf import write_draws
 from pixonbayes.output.storage.state import Node
+from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
 from pixonbayes.output.verdict import cautions, convergence
 
 if TYPE_CHECKING:
@@ -73,6 +75,7 @@ class Result(FitValues, Checkable):
             `pseudo_image` and the log posterior `lp`. If the line may drift, this and `best`
             also hold `drift_amplitude` and `drift_timescale`; with prompt light, `prompt` and
             `prompt_delay`; where the curves have the same epochs, `error_correlation`.
+            A set shape has no pixons, and each of its parameters is drawn as `shape_NAME`.
         continuum, line: Each light curve with its model, bands and residuals.
         overlap: At each lag, the share of line epochs whose continuum was observed.
         cross_correlation: The coefficient `r` on `lags`, `r_max`, and the `centroid` or the
@@ -104,7 +107,7 @@ class Result(FitValues, Checkable):
             echo, response = method_of(self.settings).line(problem, self.best, bool(self.joint))
             psi = prior_psi(response, np.random.default_rng(self.settings.seed))
             psi = echo.images(psi).sum(axis=1) * problem.psi_unit
-        return {name: frozen(one) for name, one in lag_statistics(self.lags, psi[None]).items()}
+        return {name: frozen(one) for name, one in statistics_of(self.lags, psi[None]).items()}
 
     def summary(self) -> dict[str, Any]:
         """Return what summary.json holds."""
@@ -117,7 +120,7 @@ class Result(FitValues, Checkable):
             },
             "n_points": {name: int(np.isfinite(one.error).sum()) for name, one in curves.items()},
             # These stay null unless a quantity takes their place.
-            **dict.fromkeys(("drift", "ln_bayes_factor_echo_error")),
+            **dict.fromkeys(("drift", "ln_bayes_factor_echo_error", "shape", "parts")),
             **json_of(self._quantities()),
             "width_is_upper_limit": self._unresolved,
             "ln_bayes_factor_with_trend": self.ln_bayes_factor_with_trend,
@@ -135,6 +138,12 @@ class Result(FitValues, Checkable):
             else dict.fromkeys(f.name for f in fields(Diagnostics)),
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
+        if self.settings.shape != FREE:
+            summary["shape"] = {"name": str(self.settings.shape), "parameters": {}} | (
+                summary["shape"] or {}
+            )
+        if parts := self._split:
+            summary["parts"] = [json_of(part._quantities()) for part in parts]
         if self.calibration:
             summary["calibration"] = {role: one.summary() for role, one in self.calibration.items()}
         return summary
@@ -158,6 +167,8 @@ class Result(FitValues, Checkable):
         """
         given = {"line_width": line_width, "virial_factor": virial_factor, "redshift": redshift}
         result = self._revised({name: one for name, one in given.items() if one is not None})
+        if self._signed:
+            raise InputError("A signed Ψ has no centroid, and so no mass. Fit another shape.")
         if not (mass := result._mass):
             raise InputError("A mass needs a virial factor. Give virial_factor=(f, error).")
         if result.settings.redshift is None:
@@ -195,14 +206,15 @@ class Result(FitValues, Checkable):
 
     def plot_overview(self, **look: Unpack[Look]) -> "Figure":
         """Draw both light curves with the model and residuals, and Ψ."""
-        prior = self.prior_draws["centroid"] if "centroid" in self.draws else None
+        drawable = "centroid" in self.draws and is_known(self.settings.shape)
+        prior = self.prior_draws.get("centroid") if drawable else None
         return fit_plots.overview(self._sheet(look), self, prior)
 
     def plot_bands(
         self, *, truth: tuple[Array, Array] | None = None, **look: Unpack[Look]
     ) -> "Figure":
         """Draw Ψ with its bands above the pixon size; `truth` is (lags, Ψ) to compare with."""
-        return fit_plots.bands(self._sheet(look), self, truth)
+        return fit_plots.bands(self._sheet(look), self, truth, self._split)
 
     def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> "Figure":
         """Draw joint posteriors of names in `draws`, with an index where needed: "psi[12]".
@@ -234,7 +246,7 @@ class Result(FitValues, Checkable):
 
     def __repr__(self) -> str:
         lag, codes = self.lag.get("centroid"), codes_of(self.warnings, ", ")
-        found = f"centroid {rounded(lag)} d" if lag else "no centroid"
+        found = f"centroid {rounded(lag)} d" if lag and not self._signed else "no centroid"
         return f"<{type(self).__name__} {self.line.name}: {found}{codes and '; warnings: '}{codes}>"
 
     def _inputs(self) -> tuple[LightCurve, LightCurve | Spectra]:
@@ -253,6 +265,7 @@ class Result(FitValues, Checkable):
         revised = self._replaced(settings=replace(self.settings, **own))
         if revised._line_width is None:
             revised.settings.check_mass_has_width()
+        check_inside(revised.settings.split or (), self.lags[0], self.lags[-1])
         return revised
 
     def _content(self) -> Content:
@@ -260,6 +273,10 @@ class Result(FitValues, Checkable):
         title = f"{name} against {text.name_of(self.continuum)}"
         tables = {"lags": text.lag_table(title, [self._row(name)])}
         tables |= {f"{k}_telescopes": one._content().main for k, one in self.calibration.items()}
+        if rows := [
+            TableRow(part._quantities(), None, doubts_of(self.warnings)) for part in self._split
+        ]:
+            tables["parts"] = ResultTable("The parts of Ψ", rows)
         correlations = {
             "Cross-correlation": self.cross_correlation,
             "With both curves detrended": self._detrended_correlation,
@@ -303,6 +320,10 @@ class Result(FitValues, Checkable):
     @cached_property
     def _pointwise(self) -> Groups:
         return predictive.groups(self, self._problem)
+
+    @property
+    def _split(self) -> list[Part]:
+        return self.split(*self.settings.split) if self.settings.split else []
 
     def _groups(self) -> dict[str, Mapping[str, Variable]]:
         """The groups of posterior.nc."""

@@ -155,7 +155,7 @@ def draw_chains(problem: Problem, start: Start, reporter: Reporter) -> list[Chai
     """Run emcee until it converges, and return each line's part of the chain."""
     settings, rng = problem.settings, Stream.CHAIN.rng(problem)
     with reporter.progress("sampling", "steps") as advance:
-        return sampler.sample(start, settings.max_steps, rng, advance)
+        return sampler.sample(start, settings.max_steps, rng, advance, settings.effective_draws)
 
 
 def weigh_no_echo(problem: Problem) -> Evidence:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from pixonbayes._runtime.messages import Notice, codes_of, listing, short_label
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.fit.values import FitValues, Reconstruction
@@ -57,8 +59,12 @@ def verdict(fit: FitValues) -> Iterator[str]:
     if echo_in_doubt(fit.ln_bayes_factor_echo):
         yield "There is no lag to quote."
         return
-    if centroid := fit.lag.get("centroid"):
-        yield f"The centroid is {rounded(centroid)} d in the observed frame."
+    if not fit._signed:
+        yield f"The centroid is {rounded(fit.lag['centroid'])} d in the observed frame."
+    for part in ("positive", "negative") if fit._signed else ():
+        if np.isfinite((lag := fit.shape[f"{part}_lag"]).value):
+            area = rounded(fit.shape[f"{part}_area"])
+            yield f"The {part} part of Ψ has a mean lag of {rounded(lag)} d, and an area of {area}."
     if mass := fit._mass:
         yield f"The mass is {rounded(mass)} M☉{', for z = 0' * (fit.settings.redshift is None)}."
 

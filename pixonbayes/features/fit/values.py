@@ -12,9 +12,11 @@ from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes._runtime.records import added, record
 from pixonbayes.data.reading import Reading
 from pixonbayes.features.correlate import values as correlation
+from pixonbayes.features.fit.parts import Part, parts_of, where_defined
 from pixonbayes.inference.diagnostics import Diagnostics
-from pixonbayes.inference.settings import Settings
+from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.model.grid import LAG_STATISTICS, lag_statistics
+from pixonbayes.model.responses.shapes import FORMS
 from pixonbayes.output.intervals import Band, Interval, band, quantiles
 from pixonbayes.output.quantities import Reported
 from pixonbayes.output.verdict import ln_b
@@ -30,7 +32,7 @@ class BestFit(Mapping[str, Array]):
         background: The line's Legendre coefficients, of shape (trend + 1,).
         line_scatter, continuum_scatter: The extra scatter of each curve.
         sigma_d, tau_d: The continuum's random walk: its amplitude, and its timescale in days.
-        pixon_size: δ in days at each lag.
+        pixon_size: δ in days at each lag. A set shape has neither this nor the next four.
         n_pixon: The number of pixons.
         pixon_width, pixon_tilt: The pixon map as the model holds it, to sample on it later.
         pseudo_image: What the pixons smooth into Ψ.
@@ -54,11 +56,11 @@ class BestFit(Mapping[str, Array]):
     continuum_scatter: Array
     sigma_d: Array
     tau_d: Array
-    pixon_size: Array
-    n_pixon: Array
-    pixon_width: Array
-    pixon_tilt: Array
-    pseudo_image: Array
+    pixon_size: Array | None = None
+    n_pixon: Array | None = None
+    pixon_width: Array | None = None
+    pixon_tilt: Array | None = None
+    pseudo_image: Array | None = None
     drift_amplitude: Array | None = added(2, None)
     drift_timescale: Array | None = added(2, None)
     prompt: Array | None = added(3, None)
@@ -187,6 +189,8 @@ _LAGS = {
     "peak": "Peak lag",
     "width": "Width of Ψ",
 }
+# The unit of a shape's parameter, by the last word of its name.
+_SHAPE_UNITS = {"lag": "lag", "width": "d", "area": "response"}
 _DRIFT_UNITS = {"amplitude": "line s.d.", "timescale": "d"}
 
 
@@ -211,10 +215,12 @@ class FitValues:
     _coordinates: Mapping[str, Array]
     _notices: Sequence[Notice]
     _is_band: bool = added(4, False)  # whether the line is a continuum band with a wavelength
+    _best_shape: Mapping[str, float] = added(4, before=lambda _: {})
+    _trough: Mapping[str, float] | None = added(4, None)
 
     @property
     def best_fit(self) -> Array:
-        """Ψ on the optimal pixon map, of shape (n_lags,)."""
+        """Ψ on the optimal pixon map, or with the most probable set shape, of shape (n_lags,)."""
         return self.best.psi
 
     @property
@@ -224,7 +230,8 @@ class FitValues:
 
     @property
     def n_pixon(self) -> float:
-        return float(self.best.n_pixon)
+        """The number of pixons; NaN for a set shape."""
+        return float(self.best.get("n_pixon", np.nan))
 
     @property
     def chi2(self) -> float:
@@ -233,8 +240,18 @@ class FitValues:
 
     @cached_property
     def lag(self) -> dict[str, Interval]:
-        """The centroid, half_response, peak and width, in days."""
-        return {name: self._interval(name) for name in LAG_STATISTICS}
+        """The centroid, half_response, peak and width, in days; NaN if Ψ is signed."""
+        return dict.fromkeys(LAG_STATISTICS, Interval(np.nan)) if self._signed else self._leading
+
+    @cached_property
+    def shape(self) -> dict[str, Interval]:
+        """A set shape's parameters. A signed Ψ also has each part's mean lag and its area."""
+        drawn = [name for name in self.draws if name.startswith("shape_")]
+        best = self._best_shape
+        return {
+            name.removeprefix("shape_"): where_defined(best.get(name, np.nan), self.draws.get(name))
+            for name in drawn or best
+        }
 
     @property
     def rest_frame_lag(self) -> dict[str, Interval] | None:
@@ -279,6 +296,21 @@ class FitValues:
         """Return the (lower, upper) bounds that hold Ψ at each lag with probability `level`."""
         return band(self._sampled("psi"), level)
 
+    def split(self, *lags: float) -> list[Part]:
+        """Divide Ψ at these lags. Each part has `low`, `high`, `share` and `centroid`.
+
+        Example:
+            >>> import pixonbayes as pb
+            >>> made = pb.simulate(lag=10, span=120, cadence=(1, 2))
+            >>> fit = pb.fit(made.continuum, made.line, lags=(0, 30), sample=False, quiet=True)
+            >>> early, late = fit.split(10)
+            >>> early.centroid.value < 10 < late.centroid.value
+            True
+        """
+        given = lags[0] if len(lags) == 1 else lags
+        cuts = OPTIONS["split"].checked("split", given) or ()
+        return parts_of(self.lags, self.best_fit, self.draws.get("psi"), cuts)
+
     def _quantities(self) -> list[Reported]:
         """Every number that a fit reports. One whose value is None is shown nowhere."""
         settings, found = self.settings, self.cross_correlation
@@ -303,6 +335,7 @@ class FitValues:
         ]
         return [
             *self._lags(),
+            *self._shape_quantities(),
             Reported("iccf", "Cross-correlation", self._iccf_centroid, "lag", key=None),
             Reported("detrended_iccf", "The same, detrended", detrended, "lag", key=None),
             Reported("r_max", "Peak correlation", correlation.r_max(found), minor=True, decimals=2),
@@ -350,6 +383,38 @@ class FitValues:
             for one in declared
         ]
 
+    def _shape_quantities(self) -> list[Reported]:
+        declared, own = [], self.settings.shape not in FORMS
+        for name, value in self.shape.items():
+            signed = name.startswith(("positive_", "negative_"))
+            unit = _SHAPE_UNITS.get(name.rpartition("_")[2], "") if signed or not own else ""
+            label = name.replace("_", " ")
+            declared.append(
+                Reported(
+                    f"shape_{name}", label.capitalize() if signed else f"Shape's {label}", value,
+                    unit, of_lag=True, minor=not signed, key=f"shape/parameters/{name}",
+                )
+            )  # fmt: skip
+        return declared
+
+    @cached_property
+    def _signed(self) -> bool:
+        """Whether Ψ is negative anywhere, in which case it has no centroid that means anything."""
+        return bool(self.draws.get("psi", self.best_fit).min() < 0)
+
+    @cached_property
+    def _leading_draws(self) -> Mapping[str, Array]:
+        """The lag statistics of each draw, or of its positive part."""
+        if self._signed and self.draws:
+            return _of_positive_part(self.lags, self.draws["psi"])
+        return self.draws
+
+    @cached_property
+    def _leading(self) -> dict[str, Interval]:
+        """The lag statistics of Ψ, or of its positive part."""
+        best = _of_positive_part(self.lags, self.best_fit)
+        return {k: Interval.of(best[k], self._leading_draws.get(k)) for k in LAG_STATISTICS}
+
     @cached_property
     def _psi_bounds(self) -> Mapping[str, Array]:
         """The median of Ψ and its bounds, such as lower68; empty without sampling."""
@@ -390,7 +455,7 @@ class FitValues:
         return self._virial(self.settings.virial_factor)
 
     def _virial(self, factor: tuple[float, float] | None) -> Interval | None:
-        if factor is None or (width := self._line_width) is None:
+        if factor is None or self._signed or (width := self._line_width) is None:
             return None
         best, draws = self.lag["centroid"].best_fit, self.draws.get("centroid")
         mass = virial_mass(best, draws, width, factor, self.settings.seed)
@@ -402,8 +467,21 @@ class FitValues:
         return self.draws[name]
 
     def _interval(self, name: str) -> Interval:
-        best = {**self.best, **lag_statistics(self.lags, self.best_fit)}
+        best = {**self.best, **statistics_of(self.lags, self.best_fit)}
         return Interval.of(best.get(name, np.nan), self.draws.get(name))
+
+
+def statistics_of(lags: Array, psi: Array) -> dict[str, Array]:
+    """Return the lag statistics and the total `response`; only the latter if any Ψ is signed."""
+    if psi.min() >= 0:
+        return lag_statistics(lags, psi)
+    return {"response": (psi[..., 1:] + psi[..., :-1]) @ np.diff(lags) / 2}
+
+
+def _of_positive_part(lags: Array, psi: Array) -> dict[str, Array]:
+    """A Ψ that has no positive part is taken by its size."""
+    positive = np.maximum(psi, 0)
+    return lag_statistics(lags, np.where(positive.any(axis=-1, keepdims=True), positive, -psi))
 
 
 def curves_of(fits: Iterable[FitValues]) -> list[Reconstruction]:

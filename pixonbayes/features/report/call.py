@@ -33,6 +33,7 @@ class Revisions(TypedDict, total=False):
     redshift: float | None
     line_width: Sequence[float] | None
     virial_factor: Sequence[float] | None
+    split: Sequence[float] | float | None
     disc_without: Sequence[str] | None
 
 
@@ -60,8 +61,8 @@ def report(
         out: Where the files go; by default, that folder.
         plots, overwrite, jobs: As for `Result.report`.
         quiet: Show no progress.
-        **changes: A `redshift`, `line_width` or `virial_factor` to use in place of the fit's;
-            or `disc_without`, the bands to leave out of a disc's law.
+        **changes: A `redshift`, `line_width`, `virial_factor` or `split` to use in place of the
+            fit's; or `disc_without`, the bands to leave out of a disc's law.
 
     Example:
         >>> import pixonbayes as pb

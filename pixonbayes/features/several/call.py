@@ -20,6 +20,7 @@ from pixonbayes.features.several.result import ResultSet
 from pixonbayes.inference.options import FitOptions, takes_settings
 from pixonbayes.inference.settings import Settings
 from pixonbayes.io.reader import read_light_curves
+from pixonbayes.model.responses.shapes import FREE
 
 
 @public_call
@@ -62,6 +63,8 @@ def fit_many(
         continuum, lines, format=format, keep_flagged=keep_flagged, calibrate=settings.calibrate
     )
     by_name = checked_wavelengths(wavelengths, list(curves))
+    if joint and settings.shape != FREE:
+        raise InputError("Only free forms are fitted jointly. Leave out --joint or --shape.")
     if joint and not settings.sample:
         raise InputError("Lines are joined only in sampling. Leave out --joint or --no-sample.")
     for line in curves.values():

@@ -8,6 +8,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.inference.diagnostics import (
+    MIN_ESS,
     Diagnostics,
     diagnose,
     statistics_have_settled,
@@ -72,11 +73,14 @@ class _Thinned:
 
 
 class ChainRecord:
-    def __init__(self, kernel: Kernel) -> None:
+    """The draws so far. They have converged once the effective sample reaches `least`."""
+
+    def __init__(self, kernel: Kernel, least: int = MIN_ESS) -> None:
+        self._least = least
         self._kernel, self._posterior = kernel, kernel.posterior
         n_latent = self._posterior.echo.continuum.n_latent
         self._xi_index = np.arange(0, n_latent, -(-n_latent // _KEPT_XI))
-        self._kept, self._whole = _Thinned(_KEPT_STEPS), _Thinned(_KEPT_WHOLE)
+        self._kept, self._whole = _Thinned(max(_KEPT_STEPS, least // 2)), _Thinned(_KEPT_WHOLE)
         self._acceptance: list[float] = []
 
     def offer(self, log_prob: Array, step: Step) -> None:
@@ -88,7 +92,7 @@ class ChainRecord:
 
     def has_settled(self) -> bool:
         psis = self._posterior.psis(self._kept.by_chain())
-        return all(statistics_have_settled(self._statistics(psi)) for psi in psis)
+        return all(statistics_have_settled(self._statistics(psi), self._least) for psi in psis)
 
     def chains(self) -> list[Chain]:
         """Return each line's part of the one chain. All bear its worst diagnostics."""
@@ -99,9 +103,10 @@ class ChainRecord:
         pairs = zip(psis, statistics, strict=True)
         diagnostics = with_differences(
             Diagnostics.worst_of(
-                [diagnose(*one, steps, acceptance, rows[..., -1]) for one in pairs]
+                [diagnose(*one, steps, acceptance, rows[..., -1], self._least) for one in pairs]
             ),
             [one["centroid"] for one in statistics],
+            self._least,
         )
         linear, xi_s = np.split(rows[..., posterior.state_size : -2], [posterior.echo.n_linear], -1)
         (us, noises), chains = posterior.split(rows), []
@@ -113,8 +118,9 @@ class ChainRecord:
         return chains
 
     def _statistics(self, psi: Array) -> dict[str, Array]:
+        """Return those of |Ψ|, which has them even if Ψ is signed."""
         echo = self._posterior.lines[0].echo
-        return lag_statistics(echo.grid.lags, echo.images(psi).sum(axis=-2))
+        return lag_statistics(echo.grid.lags, np.abs(echo.images(psi).sum(axis=-2)))
 
 
 # The `exactness` of each: the power of the exact likelihood's ratio to the linearised one.
@@ -126,9 +132,10 @@ def sample(
     max_steps: int,
     rng: np.random.Generator,
     on_step: Callable[[], object] = lambda: None,
+    effective_draws: int = MIN_ESS,
 ) -> list[Chain]:
     """Take at most `max_steps`, and return each line's part of the chain."""
-    record, due = ChainRecord(start.kernel), float(tuning.FIRST_CHECK)
+    record, due = ChainRecord(start.kernel, effective_draws), float(tuning.FIRST_CHECK)
     for count, (state, step) in enumerate(run(start, max_steps, rng), start=1):
         record.offer(state.log_prob, step)
         on_step()
