@@ -26,7 +26,7 @@ Random = np.random.Generator | np.random.RandomState
 # The share of the particles that each stage of tempering leaves effective.
 _SURVIVAL = 0.5
 # The degrees of freedom of the proposal's components.
-_DEGREES = 6
+_DEGREES = 5
 # The share of the proposal that is the prior itself, which bounds the importance weights.
 _DEFENSIVE = 0.05
 # The proposal has a component for each so many effective points per dimension, up to the most.

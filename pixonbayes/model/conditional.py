@@ -35,7 +35,7 @@ def batches(echo: Echo, count: int) -> list[slice]:
 
 def given(echo: Echo, psi: Array, noise: NoiseParameters) -> "Conditional":
     """Solve for all that is hidden, at each row of `psi` and `noise`."""
-    return NormalEquations.of(echo, psi, noise).solve(noise)
+    return NormalEquations.of(echo, psi, noise).solve(noise, keep=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +68,10 @@ class NormalEquations:
         inner = placement.T @ inner.reshape(len(psi), -1, echo.n_linear + 1)
         return cls(echo, weights, filters, columns, bands, pulls, inner)
 
-    def solve(self, noise: NoiseParameters) -> "Conditional":
-        """Factorise for each row of `noise`. A single row of equations serves them all."""
-        factors, log_determinant = self.echo.design.factorise(self.bands, noise)
+    def solve(self, noise: NoiseParameters, keep: bool = True) -> "Conditional":
+        """Factorise for each row of `noise`: in place, or else a copy of the one row to `keep`."""
+        bands = self.bands.repeat(len(noise.values), axis=0) if keep else self.bands
+        factors, log_determinant = self.echo.design.factorise(bands, noise)
         pulls = np.broadcast_to(self.pulls, (len(factors), *self.pulls.shape[1:]))
         return Conditional(factors, *eliminate(factors, pulls, self.inner), self, log_determinant)
 

@@ -29,8 +29,8 @@ class Dense(NamedTuple):
     """What does not depend on ψ. `factor` is P's, and `steady` the background's covariance.
 
     `lagged` holds D of the mean continuum and then of each level, with the lags first. The last
-    four are empty unless errors are shared: the regression's `gain`, y less the mean continuum, and
-    the covariances of c at the epochs with itself and with its echo at each lag.
+    five are empty unless errors are shared: the regression's `gain`; y less the mean continuum; the
+    covariance of c at the epochs, and the levels there; and the taps of an instant response.
     """
 
     epochs: Epochs
@@ -43,8 +43,9 @@ class Dense(NamedTuple):
     factor: Array
     gain: Array
     error: Array
+    own: Array
+    levels: Array
     instant: Array
-    across: Array
 
     @staticmethod
     def covers(echo: Echo) -> bool:
@@ -60,11 +61,14 @@ class Dense(NamedTuple):
         return cls(Epochs.of(echo), *(np.array(one, order="C") for one in arrays))
 
     def echoes(self, psi: Array) -> tuple[Array, Array, Array]:
-        """Return the echo's mean, its covariance, and its covariance with c, for each row of ψ."""
+        """Return the echo's mean, its covariance, and the covariance of c with it, for each row of ψ.
+
+        The second is right only on and above its diagonal.
+        """
         curves = (psi @ self.lagged).reshape(len(psi), -1, len(self.flux))
-        covariance = curves[:, 1:].swapaxes(1, 2) @ curves[:, 1:]
-        _add_continuum(self, (psi * self.quadrature)[:, ::-1].copy(), covariance)
-        across = (psi @ self.across).reshape(len(psi), *self.instant.shape)
+        covariance = np.einsum("rki,rkj->rij", curves[:, 1:], curves[:, 1:])
+        across = np.einsum("ki,rkj->rij", self.levels, curves[:, 1:, : len(self.gain)])
+        _add_continuum(self, (psi * self.quadrature)[:, ::-1].copy(), covariance, across)
         return curves[:, 0].copy(), covariance, across
 
     def log_likelihood(self, psi: Array, noise: Array) -> Array:
@@ -72,46 +76,53 @@ class Dense(NamedTuple):
         return _each(self, *self.echoes(psi), np.ascontiguousarray(noise))
 
 
-def _shared(echo: Echo) -> tuple[Array, Array, Array, Array]:
-    """Return the last four fields of `Dense`."""
+def _shared(echo: Echo) -> tuple[Array, ...]:
+    """Return the last five fields of `Dense`."""
     if not (regression := echo.noise.regression):
-        return np.zeros(0), np.zeros(0), np.zeros((0, 0)), np.zeros((echo.grid.n_lags, 0))
-    continuum, count = echo.continuum, len(echo.line.time)
-    picking = banded.convolve(echo.to_epochs.transpose(np.eye(count)), echo.instant)
-    covariance = banded.solve(continuum.factor, picking) + echo.instant_levels.T @ continuum.levels
-    across = echo.lagged(covariance).transpose(1, 2, 0).reshape(echo.grid.n_lags, -1)
-    error = regression.flux - echo.instant_mean
-    return regression.gain, error, echo.at_zero_lag(covariance), across
+        return np.zeros(0), np.zeros(0), np.zeros((0, 0)), np.zeros((echo.n_levels, 0)), np.zeros(0)
+    picking = banded.convolve(echo.to_epochs.transpose(np.eye(len(echo.line.time))), echo.instant)
+    levels, error = echo.instant_levels, regression.flux - echo.instant_mean
+    own = banded.solve(echo.continuum.factor, picking) @ picking.T + levels.T @ levels
+    return regression.gain, error, own, levels, echo.instant
 
 
 @compiled
-def _add_continuum(dense: Dense, taps: Array, covariances: Array) -> None:
-    """Add T P⁻¹ Tᵀ. `solved` starts as Tᵀ, whose columns are solved for side by side.
+def _add_continuum(dense: Dense, taps: Array, covariances: Array, across: Array) -> None:
+    """Add T P⁻¹ Tᵀ to `covariances`, and to `across` the same with instant taps on the left.
 
-    With P = L Lᵀ for a bidiagonal L, that is one pass down the nodes and one pass back.
+    `solved` starts as Tᵀ, whose columns are solved for side by side. With P = L Lᵀ for a bidiagonal
+    L, that is one pass down the nodes and one pass back.
     """
     factor, cell, count, n_taps = dense.factor, dense.cell, len(dense.cell), taps.shape[1]
     rows, solved = np.empty((count, n_taps + 1)), np.empty((len(factor) + 1, count))
     weights, links = factor[:, 0] ** -2, -factor[:, 1] / factor[:, 0]
     for index in range(len(taps)):
-        solved[:] = 0.0
+        (lit,) = np.nonzero(taps[index])
+        if not len(lit):
+            continue
+        solved[:], first, width = 0.0, lit[0], lit[-1] - lit[0] + 1
         for i in range(count):
             rows[i, 0], later = 0.0, dense.fraction[i]
-            for k in range(n_taps):
-                rows[i, k] += (1 - later) * taps[index, k]
-                rows[i, k + 1] = later * taps[index, k]
-            for k in range(n_taps + 1):
-                solved[cell[i] + k, i] = rows[i, k]
-        for node in range(len(factor) - 1):
+            for k in range(width):
+                rows[i, k] += (1 - later) * taps[index, first + k]
+                rows[i, k + 1] = later * taps[index, first + k]
+            for k in range(width + 1):
+                solved[cell[i] + first + k, i] = rows[i, k]
+        for node in range(cell[0] + first, len(factor) - 1):
             here, ahead, link = solved[node], solved[node + 1], links[node]
             for i in range(count):
                 ahead[i] += link * here[i]
-        for node in range(len(factor) - 1, -1, -1):
+        for node in range(len(factor) - 1, cell[0] - 1, -1):
             here, ahead, link, weight = solved[node], solved[node + 1], links[node], weights[node]
             for i in range(count):
                 here[i] = weight * here[i] + link * ahead[i]
         for i in range(count):
-            add_rows(covariances[index, i], solved, cell[i], rows[i], n_taps + 1)
+            add_rows(covariances[index, i], solved, cell[i] + first, rows[i], width + 1, i // 8 * 8)
+        for k in np.nonzero(dense.instant)[0]:
+            for i in range(count):
+                rows[i, 1] = dense.instant[k] * dense.fraction[i]
+                rows[i, 0] = dense.instant[k] - rows[i, 1]
+                add_rows(across[index, i], solved, cell[i] + k, rows[i], 2, 0)
 
 
 @inner
@@ -137,19 +148,22 @@ def log_likelihood(
     # From the last epoch back, so that the drift's covariance with later ones is one product.
     for i in range(count - 1, -1, -1):
         row, kept = work[i], exp(-epochs.gap[min(i + 1, count - 1)] / timescale)
-        for j in range(count):
-            drift[j] = kept * drift[j] if j > i else amplitude**2
+        start, stop, drift[i] = np.uint64(i), np.uint64(count), amplitude**2
+        for j in range(start + np.uint64(1), stop):
+            drift[j] *= kept
+        for j in range(start, stop):
             row[j] = scale * scale * covariance[i, j] + dense.steady[i, j] + drift[j]
         row[i] += epochs.variance[i] + extra
         row[count] = dense.flux[i] - scale * mean[i]
         if len(across):
-            for j in range(count):
-                row[j] += slope[j] * (slope[i] * dense.instant[i, j] - scale * across[i, j])
-                row[j] -= slope[i] * scale * across[j, i]
+            for j in range(start, stop):
+                row[j] += slope[j] * (slope[i] * dense.own[i, j] - scale * across[j, i])
+                row[j] -= slope[i] * scale * across[i, j]
             row[i] -= (epochs.variance[i] + extra) * noise[1] ** 2 * epochs.share[i]
             row[count] -= slope[i] * dense.error[i]
     for i in range(count):
-        found -= log(eliminate(work, i, i, work[count + 1])) + work[i, count] ** 2 / 2
+        work[i, i // 8 * 8 : i] = 0.0
+        found -= log(eliminate(work, i, i, work[count + 1], i // 8 * 8)) + work[i, count] ** 2 / 2
     return found
 
 

@@ -90,14 +90,12 @@ class SparseDesign:
         return forces
 
     def factorise(self, bands: Array, parameters: NoiseParameters) -> tuple[Factors, Array]:
-        """Add the prior of d to each band, or to copies of a single one, and factorise.
+        """Add the prior of d to each band, and factorise them in place.
 
         Also returns the log-determinant of that prior's precision.
         """
-        whole = np.empty((len(parameters.values), *bands.shape[1:]))
-        whole[:] = bands
-        log_determinant = self.add_shared_prior(whole, parameters)
-        return self.fronts.factorise(whole), log_determinant
+        log_determinant = self.add_shared_prior(bands, parameters)
+        return self.fronts.factorise(bands), log_determinant
 
     def add_shared_prior(self, bands: Array, parameters: NoiseParameters) -> Array:
         """Add the prior of d in place, and return the log-determinant of its precision."""

@@ -119,14 +119,15 @@ class Ranking(Checkable):
             "no_echo": asdict(self.no_echo),
             **json_of(self._quantities()),
             "verdict": self.verdict,
-            "conditional_on": "a free form's pixon map and best fit, chosen from the same data",
+            "conditional_on": "each pixon map and its best fit, chosen from the same data",
             "failures": dict(self.failures),
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
 
     def __repr__(self) -> str:
         weights = ", ".join(f"{name} {weight:.2f}" for name, weight in self.weights.items())
-        return f"<{type(self).__name__}: weights {weights}; ln B {ln_b(self.ln_bayes_factor_echo)} for an echo>"
+        echo = f"ln B {ln_b(self.ln_bayes_factor_echo)} for an echo"
+        return f"<{type(self).__name__}: weights {weights}; {echo}>"
 
     def _revised(self, changes: Mapping[str, Any]) -> Self:
         return self._replaced(fits={name: fit._revised(changes) for name, fit in self.fits.items()})

@@ -145,8 +145,8 @@ def _model(fits: Sequence[FitValues], version: str) -> Iterator[str]:
         yield "At epochs that the two curves share, the correlation of their errors was fitted too."
     if settings.prompt:
         yield (
-            "The line also held a fitted share of the continuum, with at most a short delay. That prompt "
-            "light is no part of Ψ or of its lags, and the model with no echo has it too."
+            "The line also held a fitted share of the continuum, with at most a short delay. That "
+            "prompt light is no part of Ψ or of its lags, and the model with no echo has it too."
         )
 
 

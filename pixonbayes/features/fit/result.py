@@ -24,7 +24,7 @@ from pixonbayes.features.fit import figures as fit_plots
 from pixonbayes.features.fit import methods, predictive, text
 from pixonbayes.features.fit.doubts import bearing_on, doubts
 from pixonbayes.features.fit.forms import method_of
-from pixonbayes.features.fit.parts import check_inside
+from pixonbayes.features.fit.parts import Part, check_inside
 from pixonbayes.features.fit.posterior import Posterior, prior_psi
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.features.fit.values import FitValues, curves_of, statistics_of

@@ -28,13 +28,17 @@ from pixonbayes.model.responses.shapes import SetShape
 
 # The particles for each parameter of the shape and its total. A short line is cheap to weigh, and
 # is the kind that has aliases, so it gets the second figure.
-_PARTICLES, _PARTICLES_IF_SHORT = 96, 384
+_PARTICLES, _PARTICLES_IF_SHORT = 64, 256
 # The moves at each stage of tempering, and the error in ln Z at which importance sampling ends.
-_MOVES, _TOLERANCE = 2, 0.1
+_MOVES, _TOLERANCE = 2, 0.2
 # A step of the chain makes enough proposals for this many to be accepted, within these bounds.
 _ACCEPTED, _PROPOSALS = 1.5, (2, 24)
-# Rows of the dense likelihood that are worked on at once.
-_DENSE_ROWS = 128
+# The chance of a local step, before those and after. It frees a walker that the proposal misses.
+_LOCAL_RATE = 0.4
+# Up to this many epochs, the dense likelihood is the quicker.
+_MOST_DENSE = 200
+# It works on covariance matrices of this many values in all at once.
+_DENSE_VALUES = 120_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,7 @@ class Marginal:
     @cached_property
     def dense(self) -> Dense | None:
         echo = self.line.echo
-        short = len(echo.line.time) <= tuning.MOST_DENSE and Dense.covers(echo)
+        short = len(echo.line.time) <= _MOST_DENSE and Dense.covers(echo)
         return Dense.of(echo) if short else None
 
     def split(self, points: Array) -> tuple[Array, NoiseParameters]:
@@ -72,7 +76,8 @@ class Marginal:
         (rows,) = np.nonzero(psi.any(axis=1) & (np.abs(u[:, 0]) < 6))
         if dense := self.dense:
             constant = -len(echo.line.time) * np.log(2 * np.pi) / 2
-            for part in np.array_split(rows, -(-len(rows) // _DENSE_ROWS)) if len(rows) else ():
+            size = _DENSE_VALUES // len(echo.line.time) ** 2
+            for part in np.split(rows, range(size, len(rows), size)) if len(rows) else ():
                 found[part] = dense.log_likelihood(psi[part], noise.values[part]) + constant
         else:
             for part in (rows[one] for one in batches(echo, len(rows))):
@@ -82,7 +87,7 @@ class Marginal:
 
 @dataclass(frozen=True, eq=False)
 class Independence:
-    """A `Transition`: `count` draws from the `proposal`, between two local steps."""
+    """A `Transition`: `count` draws from the `proposal`, perhaps between local steps."""
 
     density: Density
     marginal: Marginal
@@ -100,8 +105,9 @@ class Independence:
             return taken
 
         def nudge() -> None:
-            new, odds = proposal.nudge(points, rng)
-            offer(new, self.marginal(new) + parametric.log_prior(new), odds)
+            if rng.random() < _LOCAL_RATE:
+                new, odds = proposal.nudge(points, rng)
+                offer(new, self.marginal(new) + parametric.log_prior(new), odds)
 
         nudge()
         drawn = proposal.draw(self.count * len(points), rng)
@@ -135,7 +141,8 @@ def warm_up(
             f"{grid.high:g} d for nearly all of its prior. Change the lags or the priors, "
             "or give a finer step."
         )
-    count = len(own.response.names) * (_PARTICLES_IF_SHORT if marginal.dense else _PARTICLES)
+    short = marginal.dense and len(problem.line) <= tuning.MOST_DENSE
+    count = len(own.response.names) * (_PARTICLES_IF_SHORT if short else _PARTICLES)
     explored = parametric.explore(
         marginal, marginal.ndim, rng, count=count, moves=_MOVES, tolerance=_TOLERANCE
     )

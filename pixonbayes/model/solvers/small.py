@@ -12,8 +12,11 @@ _ROUNDING = 1e-13
 
 
 @inner
-def add_rows(target: Array, rows: Array, first: int, times: Array, count: int) -> None:
-    """Add times[:count] @ rows[first : first + count] to `target`. Four at once vectorise well."""
+def add_rows(target: Array, rows: Array, first: int, times: Array, count: int, start: int) -> None:
+    """Add times[:count] @ rows[first : first + count] to `target`, from its entry `start` on.
+
+    Four rows at once vectorise well.
+    """
     for k in range(0, count, 4):
         last, at = first + count - 1, first + k
         a, b, c, d = (
@@ -25,23 +28,23 @@ def add_rows(target: Array, rows: Array, first: int, times: Array, count: int) -
         times_a, times_b = times[k], times[k + 1] if k + 1 < count else 0.0
         times_c = times[k + 2] if k + 2 < count else 0.0
         times_d = times[k + 3] if k + 3 < count else 0.0
-        for j in range(len(target)):
+        for j in range(np.uint64(start), np.uint64(len(target))):
             target[j] += times_a * a[j] + times_b * b[j] + times_c * c[j] + times_d * d[j]
 
 
 @inner
-def eliminate(factor: Array, rank: int, pivot: int, times: Array) -> float:
+def eliminate(factor: Array, rank: int, pivot: int, times: Array, start: int) -> float:
     """Make factor[rank], which holds the matrix's row `pivot`, that row of a Cholesky factor.
 
-    Returns its diagonal entry. `times` is work space.
+    Returns its diagonal entry. `times` is work space. Entries before `start` are not wanted.
     """
     row = factor[rank]
     for earlier in range(rank):
         times[earlier] = -factor[earlier, pivot]
-    add_rows(row, factor, 0, times, rank)
+    add_rows(row, factor, 0, times, rank, start)
     diagonal = sqrt(row[pivot])
     scale = 1 / diagonal
-    for k in range(len(row)):
+    for k in range(np.uint64(start), np.uint64(len(row))):
         row[k] *= scale
     return diagonal
 
@@ -68,7 +71,7 @@ def pivoted_factors(grams: Array, leading: int, factors: Array) -> int:
                     break
             for k in range(size):
                 factor[rank, k] = gram[pivot, k]
-            eliminate(factor, rank, pivot, times)
+            eliminate(factor, rank, pivot, times, 0)
             for k in range(size - 1):
                 left[k] -= factor[rank, k] ** 2
             left[pivot], highest = 0.0, max(highest, rank + 1)
