@@ -61,7 +61,7 @@ class Dense(NamedTuple):
         return cls(Epochs.of(echo), *(np.array(one, order="C") for one in arrays))
 
     def echoes(self, psi: Array) -> tuple[Array, Array, Array]:
-        """Return the echo's mean, its covariance, and the covariance of c with it, for each row of ψ.
+        """Return for each row of ψ the echo's mean, its covariance, and that of c with it.
 
         The second is right only on and above its diagonal.
         """
@@ -118,11 +118,11 @@ def _add_continuum(dense: Dense, taps: Array, covariances: Array, across: Array)
                 here[i] = weight * here[i] + link * ahead[i]
         for i in range(count):
             add_rows(covariances[index, i], solved, cell[i] + first, rows[i], width + 1, i // 8 * 8)
-        for k in np.nonzero(dense.instant)[0]:
+        for tap in np.nonzero(dense.instant)[0]:
             for i in range(count):
-                rows[i, 1] = dense.instant[k] * dense.fraction[i]
-                rows[i, 0] = dense.instant[k] - rows[i, 1]
-                add_rows(across[index, i], solved, cell[i] + k, rows[i], 2, 0)
+                rows[i, 1] = dense.instant[tap] * dense.fraction[i]
+                rows[i, 0] = dense.instant[tap] - rows[i, 1]
+                add_rows(across[index, i], solved, cell[i] + tap, rows[i], 2, 0)
 
 
 @inner
