@@ -5,7 +5,7 @@ finds them. A mixture of Student's t distributions through its particles then se
 sampling for ln Z (Cappé et al. 2008), and an independence move for emcee.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -33,6 +33,12 @@ _DEFENSIVE = 0.05
 _POINTS_PER_DIMENSION, _MOST_COMPONENTS = 8, 8
 # The steps of expectation and maximisation that fit them.
 _FITTING_STEPS = 8
+# The share that a component keeps at least, and that of one at a mode which a search has found.
+_LEAST_SHARE, _NEW_SHARE = 0.01, 0.2
+# A search climbs from at most so many points, which are at most this far below the best in ln p.
+_MOST_CLIMBS, _PROMISING = 6, 25.0
+# A mode is missed if its importance weight is over Z by this much in ln.
+_MISSED = 2.0
 # The draws in one round of importance sampling, and the most rounds.
 _ROUND, _MOST_ROUNDS = 512, 32
 # `sample` has this many walkers. They start from the posterior, so their warm-up is short.
@@ -63,8 +69,21 @@ class Proposal:
         seeds = points[rng.choice(len(points), min(count, _MOST_COMPONENTS), p=weights)]
         spread = np.sqrt(weights @ (points - weights @ points) ** 2) + 1e-6
         distances = (((points - seeds[:, None]) / spread) ** 2).sum(axis=-1)
-        belonging = softmax(-distances, axis=0)
-        for _ in range(_FITTING_STEPS if count > 1 else 1):
+        return cls._fitted(points, weights, softmax(-distances, axis=0))
+
+    def refitted(self, points: Array, weights: Array) -> "Proposal":
+        """Likewise, but start from these components, so that no mode is lost."""
+        return self._fitted(points, weights / weights.sum(), softmax(self._components(points), 0))
+
+    def with_component(self, centre: Array, root: Array) -> "Proposal":
+        shares = np.append(self.shares, _NEW_SHARE) / (1 + _NEW_SHARE)
+        return Proposal(shares, np.vstack([self.centres, centre]), np.vstack([self.roots, [root]]))
+
+    @classmethod
+    def _fitted(cls, points: Array, weights: Array, belonging: Array) -> "Proposal":
+        """`belonging` gives each component's first share in each point."""
+        ndim, spread = points.shape[1], np.sqrt(weights @ (points - weights @ points) ** 2) + 1e-6
+        for _ in range(_FITTING_STEPS if len(belonging) > 1 else 1):
             own = belonging * weights
             effective = own.sum(axis=1) ** 2 / ((own**2).sum(axis=1) + 1e-300)
             kept = effective >= min(ndim, effective.max())
@@ -75,7 +94,8 @@ class Proposal:
             scale = offsets.swapaxes(1, 2) @ (offsets * (own / shares[:, None])[..., None])
             # Few points show false correlations, so those are shrunk toward zero.
             scale *= (effective + ndim * np.eye(ndim)) / (effective + ndim)
-            roots = np.linalg.cholesky(scale + np.diag(1e-3 * spread) ** 2)
+            roots = np.linalg.cholesky(scale + np.diag(1e-4 * spread) ** 2)
+            shares = np.maximum(shares, _LEAST_SHARE)
             mixture = cls(shares / shares.sum(), centres, roots)
             belonging = softmax(mixture._components(points), axis=0)
         return mixture
@@ -142,10 +162,13 @@ def explore(
     count: int = 512,
     moves: int = 4,
     tolerance: float = 0.08,
+    search: Callable[[Array], Array] | None = None,
 ) -> Explored:
     """Temper `count` particles, with so many `moves` at each stage. Then find ln Z to `tolerance`.
 
     Each round of importance sampling also refits the proposal, so the tempering need only be rough.
+    It can lose a narrow mode, though. Given the highest particle, `search` returns rows of points
+    along lines, of shape (n_lines, n_points, ndim), on which to look for more.
     """
 
     def move(points: Array, values: Array, power: float) -> tuple[Array, Array]:
@@ -161,25 +184,49 @@ def explore(
     first = rng.standard_normal((count, ndim))
     tempered = temper(first, log_likelihood(first), move, rng, populations=1, survival=_SURVIVAL)
     points, weights = tempered.particles, np.ones(count)
-    log_weights = np.zeros(0)
+    proposal, log_weights = Proposal.through(points, weights, rng), np.zeros(0)
+    if search:
+        highest = points[(tempered.log_likelihood + log_prior(points)).argmax()]
+        for mode, height, root in _modes_along(log_likelihood, highest, search(highest)):
+            if height - proposal.log_density(mode[None])[0] > tempered.ln_z[0] + _MISSED:
+                proposal = proposal.with_component(mode, root)
     for done in range(_MOST_ROUNDS):
-        proposal = Proposal.through(points, weights, rng)
         new = proposal.draw(_ROUND, rng)
         more = log_likelihood(new) + log_prior(new) - proposal.log_density(new)
         points, log_weights = np.vstack([points, new]), np.append(log_weights, more)
         shares = softmax(log_weights)
         # The draws count by their effective number, beside the tempered particles.
         weights = np.append(np.ones(count), shares / (shares @ shares))
+        proposal = proposal.refitted(points, weights)
         error = float(shares.std() * np.sqrt(len(shares)))
         if done and error < tolerance:
             break
     ln_z = float(np.logaddexp.reduce(log_weights) - np.log(len(log_weights)))
     particles = rng.permutation(points[resample(weights[None], count, rng)])
-    proposal, efficiency = (
-        Proposal.through(points, weights, rng),
-        1 / (shares @ shares * len(shares)),
-    )
+    efficiency = 1 / (shares @ shares * len(shares))
     return Explored(particles, proposal, Evidence(ln_z, error), float(efficiency))
+
+
+def _modes_along(
+    log_likelihood: LogLikelihood, highest: Array, lines: Array
+) -> Iterator[tuple[Array, float, Array]]:
+    """Climb from the peaks along `lines`. Yield each mode, its ln p, and its widths as a root."""
+
+    def log_prob(points: Array) -> Array:
+        return log_likelihood(points) + log_prior(points)
+
+    heights = log_prob(lines.reshape(-1, len(highest))).reshape(lines.shape[:2])
+    around = np.pad(heights, [(0, 0), (1, 1)], constant_values=-np.inf)
+    peaks = (heights >= around[:, :-2]) & (heights > around[:, 2:])
+    # The peak that a line has beside the highest particle is known already.
+    nearest = ((lines - highest) ** 2).sum(axis=-1).argmin(axis=1)
+    peaks &= np.abs(np.arange(lines.shape[1]) - nearest[:, None]) > 1
+    peaks &= heights > log_prob(highest[None]) - _PROMISING
+    for start in lines[peaks][np.argsort(-heights[peaks])[:_MOST_CLIMBS]]:
+        mode, steps = mode_near(log_likelihood, start[None]), 1e-3 * np.eye(len(start))
+        height, *beside = log_prob(np.vstack([mode, mode + steps, mode - steps]))
+        curvature = (2 * height - np.reshape(beside, (2, -1)).sum(axis=0)) / 1e-6
+        yield mode, float(height), np.diag(np.clip(curvature, 1, 1e10) ** -0.5)
 
 
 def mode_near(log_likelihood: LogLikelihood, points: Array, step: float = 1e-4) -> Array:
@@ -191,7 +238,9 @@ def mode_near(log_likelihood: LogLikelihood, points: Array, step: float = 1e-4) 
         return values[0], (values[1:] - values[0]) / step
 
     highest = points[(log_likelihood(points) + log_prior(points)).argmax()]
-    return minimize(fall, highest, jac=True, method="L-BFGS-B", options={"maxfun": 60}).x
+    return minimize(
+        fall, highest, jac=True, method="L-BFGS-B", options={"maxfun": 60, "ftol": 1e-4}
+    ).x
 
 
 def sample(

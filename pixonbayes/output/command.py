@@ -19,8 +19,8 @@ from pixonbayes.io.reader import READING, read_light_curves
 from pixonbayes.output.figures.files import FORMAT
 from pixonbayes.output.result import Saved
 
-# Every command that fits accepts these, but they serve only spectra, or only light curves.
-_FOR_SPECTRA = {"prompt": False}
+# Every command that fits accepts these, but they do not serve spectra.
+_FOR_LIGHT_CURVES = ("prompt", "shape")
 
 
 def flag(name: str) -> str:
@@ -60,7 +60,7 @@ def add_options(
             if default is not None:
                 shown = " ".join(map(str, default)) if isinstance(default, tuple) else default
                 spec["help"] += f" (default: {shown})"
-        if _FOR_SPECTRA.get(name, spectra) != spectra:
+        if spectra and name in _FOR_LIGHT_CURVES:
             spec["help"] = SUPPRESS
         group.add_argument(flag(name), **spec)
 

@@ -40,7 +40,5 @@ def test_each_command_takes_what_the_reference_lists_for_it(offered):
     assert lacking == {"compare": {"--likelihood"}}
 
 
-def test_an_option_for_spectra_is_offered_only_with_them_but_accepted_by_all(offered, capsys):
-    assert [one for one in FITTING if "--shared-errors" in offered(one)] == ["fit2d"]
-    assert main(["fit", "absent.txt", "absent.txt", "--shared-errors", "none"]) == 2
-    assert capsys.readouterr().err.startswith("pixonbayes: absent.txt")
+def test_an_option_for_light_curves_is_offered_only_with_them(offered):
+    assert [one for one in FITTING if "--prompt" not in offered(one)] == ["fit2d"]

@@ -31,6 +31,7 @@ pb.fitt  # wrong
 def test_the_typed_options_are_the_settings():
     # A pair may be given as a list.
     given = {tuple[float, float] | None: Sequence[float] | None}
+    given[tuple[float, ...] | None] = Sequence[float] | float | None
     wanted = {name: given.get(kind, kind) for name, kind in get_type_hints(Settings).items()}
     assert get_type_hints(FitOptions) == wanted
 

@@ -68,6 +68,18 @@ class Marginal:
         shares = np.column_stack([prior.share_below(one) for prior, one in pairs])
         return np.hstack([u, ndtri(np.clip(shares, 1e-15, 1 - 1e-15))])
 
+    def lines_through(self, point: Array) -> Array:
+        """Return lines along each of the shape's parameters, two points for each lag of the grid.
+
+        One set passes through `point`. The other has a typical total and little noise, in case the
+        point's drift hides an echo.
+        """
+        count, steps = len(self.line.response.names), 2 * self.line.echo.grid.n_lags
+        plain = np.r_[0, point[1:count], np.full(len(point) - count, -1.0)]
+        along = ndtri((np.arange(steps) + 0.5) / steps)[:, None]
+        axes = np.eye(len(point), dtype=bool)[1:count] if count > 1 else np.eye(1, len(point)) > 0
+        return np.array([np.where(axis, along, start) for start in (point, plain) for axis in axes])
+
     def __call__(self, points: Array) -> Array:
         """Return ln L. It is −∞ where Ψ is empty, and far beyond any draw of the prior."""
         (echo, response), found = self.line, np.full(len(points), -np.inf)
@@ -144,7 +156,13 @@ def warm_up(
     short = marginal.dense and len(problem.line) <= tuning.MOST_DENSE
     count = len(own.response.names) * (_PARTICLES_IF_SHORT if short else _PARTICLES)
     explored = parametric.explore(
-        marginal, marginal.ndim, rng, count=count, moves=_MOVES, tolerance=_TOLERANCE
+        marginal,
+        marginal.ndim,
+        rng,
+        count=count,
+        moves=_MOVES,
+        tolerance=_TOLERANCE,
+        search=marginal.lines_through,
     )
     density = Density([own])
     proposals = int(np.clip(_ACCEPTED / explored.efficiency, *_PROPOSALS))
