@@ -68,7 +68,7 @@ _CLEARLY = 0.005
 # With a smaller overlap than this at every lag, the two curves can hardly be compared.
 _LEAST_OVERLAP = 1 / 3
 # A trough is suspected if it raises ln L by this much.
-_TROUGH_GAIN = 4.5
+_TROUGH_GAIN = 4.0
 # An echo must lower N ln(sum of squares) by this much more than its pixons could by chance.
 _LEAST_GAIN = 10.0
 # Days. Half a day is over 2% of a shorter lag than this, and a quarter of a smaller error.

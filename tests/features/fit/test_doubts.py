@@ -97,7 +97,11 @@ def test_centroid_drift_needs_weak_and_distant_response():
 def test_a_drifting_line_is_noticed_and_a_trend_cures_it():
     continuum, line = quick_pair()
     line = changed(line, flux=0.5 * (line.time / 90 - 1) ** 2)
-    assert codes(continuum, line, drift="none") == {"poor-fit", "correlated-residuals"}
+    # So bad a misfit can also leave its worst points beyond the limit for outliers.
+    assert codes(continuum, line, drift="none") - {"outliers"} == {
+        "poor-fit",
+        "correlated-residuals",
+    }
     assert codes(continuum, line, drift="none", trend=2) == set()
 
 

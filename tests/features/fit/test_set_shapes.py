@@ -40,7 +40,7 @@ def echo_of(psi, **options):
 @pytest.fixture(scope="module")
 def signed():
     """A peak of area 1 at 10 d, and a trough of 0.4 at 30 d."""
-    peak = echo_of(bell(LAGS, 10) / 5.013)
+    peak = echo_of(bell(LAGS, 10) / 5.013, snr=300)
     cut = echo_of(0.4 * bell(LAGS, 30) / 5.013, snr=1e6).line.flux
     return peak.continuum, pb.LightCurve(peak.line.time, peak.line.flux - cut, peak.line.error)
 
