@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from scipy.stats import kstest
 
 import pixonbayes as pb
-from pixonbayes._runtime.progress import Reporter
+from pixonbayes._runtime.messages import Reporter
 from pixonbayes.features.fit import set_shape, stages
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.inference.settings import Settings
