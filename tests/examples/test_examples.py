@@ -101,3 +101,11 @@ def test_each_tutorial_is_kept_without_output(path):
     code = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
     assert code
     assert not any(cell["outputs"] or cell["execution_count"] for cell in code)
+
+
+def test_the_study_of_spectra_runs_on_a_tiny_case(tmp_path, monkeypatch, capsys):
+    words = ["--count", "1", "--fitted", "0", "--jobs", "1", "--out", str(tmp_path)]
+    monkeypatch.setattr(sys, "argv", ["spectra", *words])
+    runpy.run_path(EXAMPLES / "studies" / "spectra.py", run_name="__main__")
+    row = re.search(r"seeing and shifts \| ([\d.]+) \| ([\d.]+)", capsys.readouterr().out)
+    assert all(0.5 < float(misfit) < 2 for misfit in row.groups())
