@@ -6,6 +6,7 @@ Run it on an otherwise idle Linux or macOS machine.
 
 import json
 import shutil
+import subprocess
 import sys
 import time
 from argparse import Namespace
@@ -28,6 +29,20 @@ SURVEYS: dict[str, dict[str, Any]] = {
         "amplitude": 0.25, "cadence": (18, 36), "timescale": 200, "responsivity": 1,
     },
 }  # fmt: skip
+
+# Prints the mean time of a fit with each shape, after one that pays for the imports.
+RUNNING = """
+import sys, time
+import pixonbayes as pb
+
+continuum, line, repeats, *shapes = sys.argv[1:]
+pb.fit(continuum, line, max_steps=10, quiet=True)
+for shape in shapes:
+    start, options = time.process_time(), {"shape": shape} if shape != "free" else {}
+    for seed in range(int(repeats)):
+        pb.fit(continuum, line, seed=seed, quiet=True, **options)
+    print(f"{(time.process_time() - start) / int(repeats):.1f}")
+"""
 
 
 class Runs(NamedTuple):
@@ -107,6 +122,23 @@ def fits(root: Path, given: Namespace) -> None:
         for name, pair in seyferts(root).items()
     }
     print_costs("`fit`", runs)
+
+
+def running(root: Path, given: Namespace) -> None:
+    """Give the processor time of `pb.fit` in a Python that is already running."""
+    pairs = {**seyferts(root), "PG 0804": list(real_pair("pg0804"))}
+    survey = pb.simulate_survey(1, "tail", line_error=0.07, drift=0.2, seed=FIRST_SEED)
+    pairs["A sparse quasar"] = write_curves(root / "quasar", *next(iter(survey.curves.values())))
+
+    def seconds(python: Any, pair: list[Path], *shapes: str) -> list[str]:
+        words = [python, "-I", "-c", RUNNING, *pair, given.repeats, *shapes]
+        return subprocess.check_output(list(map(str, words)), text=True, cwd=root).split()
+
+    rows, shapes = [], ["free", "delay", "gaussian", "top-hat", "gamma"]
+    for name, pair in pairs.items():
+        earlier = seconds(given.earlier, pair, "free") if given.earlier else []
+        rows.append([name, *seconds(sys.executable, pair, *shapes), *earlier])
+    print_table(["`pb.fit` (s)", *shapes, *["earlier"] * bool(given.earlier)], rows)
 
 
 def figures(root: Path, given: Namespace) -> None:
@@ -253,6 +285,7 @@ def reports(root: Path, given: Namespace) -> None:
 
 PARTS = {
     "fit": fits,
+    "running": running,
     "batch": batches,
     "joint": joint,
     "length": lengths,

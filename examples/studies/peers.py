@@ -1,7 +1,8 @@
 """JAVELIN, PIXON and MICA2 beside pixonbayes, on the same data. It builds none of them.
 
 The part `time` runs each program that is given on two real campaigns, and wants an idle machine.
-The part `accuracy` holds JAVELIN and pixonbayes against simulations. Stop and rerun to resume.
+The part `two-gaussians` fits one model with MICA2 and with pixonbayes. The part `accuracy` holds
+JAVELIN and pixonbayes against simulations. Stop and rerun to resume.
 Each part keeps a log for each program, so the programs can be given one at a time; delete a log
 to measure that program again.
 """
@@ -15,7 +16,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import FIRST_SEASON, WINDOW, parser, print_table, real_pair, resumable, where
+from harness import (
+    FIRST_SEASON,
+    WINDOW,
+    data_folder,
+    parser,
+    print_table,
+    real_pair,
+    resumable,
+    where,
+)
 from intervals import seeds
 from programs import Cost, fit_command, program, run
 from regimes import REGIMES
@@ -73,8 +83,12 @@ def prepare(folder: Path, curves: Sequence[pb.LightCurve]) -> Path:
     return folder
 
 
-def time_pixonbayes(folder: Path, lags: Lags, seed: int) -> tuple[Cost, np.ndarray]:
-    cost = fit_command(folder, "fit", *FILES, "--lags", *lags, "--no-plots", "--seed", seed)
+def time_pixonbayes(
+    folder: Path, lags: Lags, seed: int, shape: str = "free"
+) -> tuple[Cost, np.ndarray]:
+    cost = fit_command(
+        folder, "fit", *FILES, "--lags", *lags, "--no-plots", "--seed", seed, "--shape", shape
+    )
     return cost, pb.load(folder / "run").draws["centroid"]
 
 
@@ -170,6 +184,37 @@ def times(root: Path, given: Namespace) -> None:
     print_table(header, table)
 
 
+def two_gaussians(root: Path, given: Namespace) -> None:
+    """Fit the same model with both programs, on Arp 151 and on MICA2's own simulation."""
+    mock = data_folder() / "mica2-mock" / "curves.txt"
+    pairs = {
+        "Arp 151": (real_pair("arp151"), (0, 15)),
+        "MICA2's mock": ([f"{mock}@1", f"{mock}@2"], (0, 80)),
+    }
+    drivers = {"pixonbayes": partial(time_pixonbayes, seed=0, shape="two-gaussians")}
+    drivers |= {"MICA2": partial(time_mica2, given.mica2)} if given.mica2 else {}
+
+    def measure(campaign: str, name: str) -> Row:
+        sources, lags = pairs[campaign]
+        folder = prepare(root / name, list(map(pb.read_light_curve, sources)))
+        cost, centroids = drivers[name](folder, lags)
+        return {"processor": cost.processor, "lag": np.percentile(centroids, PERCENTILES)}
+
+    cases = [{"campaign": campaign, "name": name} for campaign in pairs for name in drivers]
+    print_table(
+        ["campaign", "program", "processor time (s)", "centroid, 68% (d)"],
+        (
+            [
+                row["campaign"],
+                row["name"],
+                f"{row['processor']:.0f}",
+                "{2:.1f} ({1:.1f}–{3:.1f})".format(*row["lag"]),
+            ]
+            for row in resumable(measure, cases, root / "two-gaussians.jsonl", jobs=1)
+        ),
+    )
+
+
 def measure_own(regime: str, seed: int) -> Row:
     made, options = REGIMES[regime](seed)
     result = pb.fit(made.continuum, made.line, **options, seed=seed, quiet=True)
@@ -221,7 +266,7 @@ def accuracy(root: Path, given: Namespace) -> None:
     print(f"pixonbayes converged in {sum(row['converged'] for row in own)} of {len(own)} fits.")
 
 
-PARTS = {"time": times, "accuracy": accuracy}
+PARTS = {"time": times, "two-gaussians": two_gaussians, "accuracy": accuracy}
 
 
 def main() -> None:
