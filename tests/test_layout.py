@@ -1,5 +1,6 @@
 import ast
 import graphlib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -8,15 +9,11 @@ import pixonbayes
 
 # Each part may import only those before it, so there can be no circle.
 ORDER = [
-    "_plumbing", "data", "io", "simulation", "solver", "model", "pixon_loop", "sampling",
-    "evidence", "analysis", "problem", "plots", "results", "api", "cli", "__init__", "__main__",
+    "_runtime", "data", "io", "simulation", "model", "inference", "output", "features", "cli",
+    "__init__", "__main__",
 ]  # fmt: skip
-FITTING = ORDER[ORDER.index("solver") : ORDER.index("plots")]
-# The simulator tests the model, so they share no code; and figures know nothing of the fit.
-APART = dict.fromkeys(FITTING, frozenset({"io", "simulation"})) | {
-    "solver": {"data", "io", "simulation"},
-    "plots": {"io", "simulation", *FITTING},
-}
+# The simulator tests the model, so they share no code; and the model opens no file.
+APART = dict.fromkeys(("model", "inference"), frozenset({"io", "simulation"}))
 
 
 def modules_imported(source, package):
@@ -62,25 +59,16 @@ def circle(root):
     return []
 
 
-def kinds_imported_below(root):
-    """Yield each import of a kind of result, or of `Saved`, by the subfolders that serve them."""
-    above = tuple(f"pixonbayes.results.{path.stem}." for path in root.glob("results/*.py"))
-    for path in sorted(root.glob("results/*/*.py")):
-        package = ("pixonbayes", "results", path.parent.name)
-        names = modules_imported(path.read_text("utf-8"), package)
-        yield from (f"{path.name}: {name}" for name in names if f"{name}.".startswith(above))
-
-
 def test_no_files_import_each_other_in_a_circle():
     assert circle(Path(pixonbayes.__file__).parent) == []
 
 
-def test_the_subfolders_of_results_know_no_kind_of_result(tmp_path):
-    assert list(kinds_imported_below(Path(pixonbayes.__file__).parent)) == []
-    (tmp_path / "results" / "checks").mkdir(parents=True)
-    (tmp_path / "results" / "scan.py").touch()
-    (tmp_path / "results" / "checks" / "new.py").write_text("from ..scan import Scan")
-    assert len(list(kinds_imported_below(tmp_path))) == 1
+def test_no_class_name_has_two_meanings():
+    sources = (path.read_text("utf-8") for path in Path(pixonbayes.__file__).parent.rglob("*.py"))
+    nodes = (node for source in sources for node in ast.parse(source).body)
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert names["Result"] == 1
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize(
@@ -112,16 +100,16 @@ def test_imports_point_one_way():
 @pytest.mark.parametrize(
     "source",
     [
-        "import pixonbayes.results.result",
-        "def draw():\n    from pixonbayes.results.result import Result",
-        "if TYPE_CHECKING:\n    from pixonbayes import results",
-        "from ..results import result",
+        "import pixonbayes.features.fit.result",
+        "def draw():\n    from pixonbayes.features.fit.result import Result",
+        "if TYPE_CHECKING:\n    from pixonbayes import features",
+        "from ..features import fit",
         "from pixonbayes import fit",
-        "importlib.import_module('pixonbayes.results')",
-        "from pixonbayes.model.lags import lag_statistics",
+        "importlib.import_module('pixonbayes.features')",
+        "from pixonbayes.simulation import campaign",
     ],
 )
 def test_each_kind_of_wrong_import_is_seen(source, tmp_path):
-    (tmp_path / "plots").mkdir()
-    (tmp_path / "plots" / "new.py").write_text(source)
+    (tmp_path / "model").mkdir()
+    (tmp_path / "model" / "new.py").write_text(source)
     assert len(list(breaches(tmp_path))) == 1

@@ -2,11 +2,12 @@ import json
 import re
 import runpy
 import sys
+from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from reference import finite_difference
+from reference import finite_difference, quick_pair
 
 import pixonbayes as pb
 
@@ -72,27 +73,49 @@ def test_maximum_entropy_baseline():
     assert 2 * np.abs(psi - np.interp(np.arange(0, 61, 2), *made.truth)).sum() < 0.25
 
 
-@pytest.mark.parametrize(
-    "study",
-    [
-        "accuracy",
-        "campaigns",
-        "intervals",
-        "line_widths",
-        "benchmark",
-        "evidence",
-        "paper_figures",
-        "peers",
-        "surveys",
-        "telescopes",
-        "velocity_maps",
-    ],
-)
-def test_study_starts(study, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", [study, "--help"])
-    with pytest.raises(SystemExit, match="0"):
+STUDIES = {path.stem: path.read_text("utf-8") for path in sorted(EXAMPLES.glob("studies/*.py"))}
+
+
+class Measured(Exception):
+    pass
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", [name for name in STUDIES if "= resumable(" in STUDIES[name]])
+def test_each_study_measures_its_first_case(study, real_data, tmp_path, monkeypatch):
+    import harness
+
+    def first_only(measure, cases, log, jobs, resumable=harness.resumable):
+        case = next(iter(cases))
+        raise Measured(resumable(measure, [case], log, 1)[0].keys() - case.keys())
+
+    def cut_short(name, **limits):
+        call = getattr(pb, name)
+        monkeypatch.setattr(pb, name, lambda *given, **own: call(*given, **own | limits))
+
+    for name in ("fit", "fit2d", "fit_many", "fit_disc", "compare_shapes", "relation"):
+        cut_short(name, max_steps=10)
+    cut_short("check", trials=0, jobs=1)
+    survey = pb.simulate_survey
+    monkeypatch.setattr(pb, "simulate_survey", lambda _, *given, **own: survey(5, *given, **own))
+    monkeypatch.setattr(harness, "resumable", first_only)
+    monkeypatch.setattr(sys, "argv", [study, "--out", str(tmp_path), "--jobs", "1"])
+    with pytest.raises(Measured) as found:
         runpy.run_path(EXAMPLES / "studies" / f"{study}.py", run_name="__main__")
-    assert "--out" in capsys.readouterr().out
+    assert found.value.args[0]
+
+
+@pytest.mark.slow
+def test_the_benchmark_and_the_moves_measure_a_tiny_case(fitted, tmp_path):
+    import benchmark
+    import moves
+
+    pair = benchmark.write_curves(tmp_path, *quick_pair())
+    words = ["fit", *pair, "--step", 3, "--max-steps", 10, "--no-plots"]
+    (runs,) = benchmark.take_turns(tmp_path, words, Namespace(earlier=None), 1)
+    assert runs.tally == "0 of 1"
+    assert runs.cost.megabytes > 50
+    assert "ours" in moves.measure(fitted, False, "ours", 20)
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.parent.glob("docs/*.ipynb")), ids=lambda p: p.stem)
