@@ -154,8 +154,6 @@ _PARTICLES = 24
 _POOL = 20
 # Each stage raises the power as far as leaves this share of the particles effective.
 _SURVIVAL = 0.7
-# Exact moves are dear, and a bridge needs little overlap: take bolder stages.
-_EXACT_SURVIVAL = 0.2
 # Tempering of the surrogate ends early if the particles' median passes this quantile of the draws.
 _TOO_GOOD = 0.8
 
@@ -213,7 +211,7 @@ def _temper(
         for _ in range(2 if transition.exactness else 0):
             walkers = transition.step(walkers, rng).walkers
         excess = transition.excess(walkers)
-        power, gain, chosen = stage(excess, transition.exactness, _EXACT_SURVIVAL)
+        power, gain, chosen = stage(excess, transition.exactness, tuning.EXACT_SURVIVAL)
         if power == 1:
             break
         transition = replace(transition, exactness=power)

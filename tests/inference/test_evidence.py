@@ -20,6 +20,7 @@ from scipy.special import betaincinv, ndtri
 
 from pixonbayes.inference import evidence as weighing
 from pixonbayes.inference.evidence import bridge, no_echo_evidence
+from pixonbayes.inference.sampling import tuning
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.responses.pixons import Layers
 
@@ -67,17 +68,17 @@ def test_matches_brute_force(brute):
     assert found.ln_z == pytest.approx(brute[0], abs=3 * np.hypot(found.ln_z_error, brute[1]))
 
 
-def test_leaving_the_entropy_unnormalised_fails(brute, monkeypatch):
-    def unnormalised(*given, right=weighing._from_prior):
-        return right(*given)[0], 0.0
-
-    monkeypatch.setattr(weighing, "_from_prior", unnormalised)
-    found = estimate(tiny_line())
-    assert abs(found.ln_z - brute[0]) > 5 * np.hypot(found.ln_z_error, brute[1])
+def test_a_prior_whose_entropy_is_not_normalised_does_not_match(brute):
+    line = tiny_line()
+    u, log_weights = line.response.draw(20_000, np.random.default_rng(0))
+    entropy = line.response.entropy(line.response.psi(u))
+    unnormalised = brute[0] + np.log(np.average(np.exp(entropy), weights=np.exp(log_weights)))
+    found = estimate(line)
+    assert abs(found.ln_z - unnormalised) > 5 * np.hypot(found.ln_z_error, brute[1])
 
 
 def test_tempering_to_the_exact_likelihood_in_many_stages_agrees(brute, monkeypatch):
-    monkeypatch.setattr(weighing, "_EXACT_SURVIVAL", 0.95)
+    monkeypatch.setattr(tuning, "EXACT_SURVIVAL", 0.95)
     found = estimate(tiny_line())
     assert found.ln_z == pytest.approx(brute[0], abs=3 * np.hypot(found.ln_z_error, brute[1]))
 

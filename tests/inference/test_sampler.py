@@ -72,7 +72,7 @@ def test_chain_matches_the_brute_force_posterior(truth, monkeypatch, kernel):
 @pytest.mark.parametrize("kernel", ["gibbs", "surrogate"])
 def test_trajectories_alone_match_it_too(truth, monkeypatch, kernel):
     monkeypatch.setattr(tuning, "MOST_BRIGHT", 0)
-    monkeypatch.setattr(transfer, "_run", lambda *_: None)
+    monkeypatch.setattr(transfer.Transfers, "__call__", lambda _, u, *rest: u)
     monkeypatch.setattr(tuning, "MAX_LEAPFROGS", 20)
     assert worst_disagreement(truth, monkeypatch, kernel=kernel) < 4.5
 

@@ -66,6 +66,9 @@ ROUNDS = 3
 PRODUCTS = 8000
 # In the evidence's tempering, a stage has this share of a sweep.
 STAGE_LENGTH = 0.5
+# On the way to the exact likelihood, a stage leaves this share of the particles effective. Its
+# moves are dear, and a bridge needs little overlap.
+EXACT_SURVIVAL = 0.2
 
 # MOVES OF GATHERED POINTS
 # In a round.
