@@ -17,7 +17,7 @@ import pixonbayes as pb
 from pixonbayes._runtime.messages import SEVERITIES, Reporter
 from pixonbayes._runtime.workers import Failure, run_all
 from pixonbayes.features.fit import stages
-from pixonbayes.features.maps.stages import sample_map
+from pixonbayes.features.maps.call import sample_map
 from pixonbayes.model.grid import lag_statistics
 from pixonbayes.simulation.responses import SHAPES, normal
 from pixonbayes.simulation.simulated import Simulation

@@ -11,8 +11,10 @@ from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes._runtime.records import record
 from pixonbayes.data.clocks import MJD, Sampled, rounding_doubts
-from pixonbayes.data.reading import MAX_EPOCHS, MIN_EPOCHS, Reading
-from pixonbayes.data.values import (
+from pixonbayes.data.reading import (
+    MAX_EPOCHS,
+    MIN_EPOCHS,
+    Reading,
     are_dates,
     as_floats,
     kind_of,

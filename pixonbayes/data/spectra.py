@@ -12,8 +12,17 @@ from pixonbayes._runtime.messages import InputError, Notice, listing
 from pixonbayes._runtime.records import record
 from pixonbayes.data.clocks import MJD, rounding_doubts
 from pixonbayes.data.light_curve import LightCurve, check_epochs, epochs_between
-from pixonbayes.data.reading import MAX_CELLS, MIN_EPOCHS, Reading
-from pixonbayes.data.values import are_dates, as_floats, kind_of, resolution, unit_name, unit_of
+from pixonbayes.data.reading import (
+    MAX_CELLS,
+    MIN_EPOCHS,
+    Reading,
+    are_dates,
+    as_floats,
+    kind_of,
+    resolution,
+    unit_name,
+    unit_of,
+)
 
 MIN_BINS = 2
 SPEED_OF_LIGHT = 299_792.458  # km/s

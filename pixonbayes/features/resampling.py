@@ -8,8 +8,8 @@ from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.options import check_names
 from pixonbayes.features.fit import stages
 from pixonbayes.features.fit.assemble import Fitted
+from pixonbayes.features.maps.call import sample_map
 from pixonbayes.features.maps.result import MapResult
-from pixonbayes.features.maps.stages import sample_map
 from pixonbayes.inference.options import SamplingOptions, names_of, takes_settings
 from pixonbayes.inference.settings import Settings
 

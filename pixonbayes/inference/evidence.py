@@ -17,16 +17,16 @@ from scipy.special import log_expit, logsumexp
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.records import record
 from pixonbayes.inference import tempering
-from pixonbayes.inference.pixon_loop.noise_fit import best_noise
+from pixonbayes.inference.noise_fit import best_noise
 from pixonbayes.inference.sampling import tuning
 from pixonbayes.inference.sampling.surrogate import level_table
 from pixonbayes.inference.sampling.sweep import SurrogateTransition, Sweep
 from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.model.conditional import batches, given
 from pixonbayes.model.curves import ScaledCurves
-from pixonbayes.model.drift import Drift
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.posterior import Density, Line, Walkers
+from pixonbayes.model.processes import Drift
 from pixonbayes.model.solvers import banded
 
 

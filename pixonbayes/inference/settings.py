@@ -11,18 +11,15 @@ from pixonbayes._runtime.records import added, record
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.inference.diagnostics import MIN_ESS
-from pixonbayes.inference.pixon_loop.loop import POOLING
-from pixonbayes.inference.pixon_loop.optimisers import OPTIMISERS
+from pixonbayes.inference.pixon_loop.loop import OPTIMISERS, POOLING
 from pixonbayes.inference.sampling.sampler import LIKELIHOODS
 from pixonbayes.model.continuum import MODELS
-from pixonbayes.model.drift import DRIFTS, UNEVEN_DRIFTS
 from pixonbayes.model.echo import Echo
-from pixonbayes.model.nightly import NightlyError
 from pixonbayes.model.noise import Process
+from pixonbayes.model.processes import DRIFTS, UNEVEN_DRIFTS, NightlyError
 from pixonbayes.model.responses.dirichlet import Dirichlet
 from pixonbayes.model.responses.gathered import Gathered
-from pixonbayes.model.responses.image import Hyperparameters
-from pixonbayes.model.responses.pixons import PROFILES
+from pixonbayes.model.responses.pixons import PROFILES, Hyperparameters
 from pixonbayes.model.responses.shapes import FORMS, FREE, Shape, check_known
 
 PRIORS: dict[str, Hyperparameters] = {

@@ -5,7 +5,7 @@ import warnings
 from functools import lru_cache
 
 from pixonbayes.data.clocks import YEAR
-from pixonbayes.data.values import kind_of
+from pixonbayes.data.reading import kind_of
 
 # Brackets after a single letter belong to the name, as in F(5100), unless they hold a time unit.
 _UNIT = re.compile(r"\[([^\[\]]*)\]$|(?<!^[^tT])\(([^()\[\]]*)\)$")

@@ -8,24 +8,28 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
-from pixonbayes.data.reading import MIN_EPOCHS, Reading
-from pixonbayes.data.values import kind_of, to_flux
+from pixonbayes.data.reading import MIN_EPOCHS, Reading, kind_of, to_flux
 from pixonbayes.io.archives.fields import ArchiveReading
-from pixonbayes.io.cells import is_missing
-from pixonbayes.io.columns.errors import standard_error
 from pixonbayes.io.columns.groups import (
     EVERY_GROUP,
     Grouping,
+    check_distinct,
     find_groupings,
     select_rows,
     with_one_spelling,
 )
-from pixonbayes.io.columns.merges import check_distinct
-from pixonbayes.io.columns.roles import Roles, find_column, given_roles, guess_roles, kind_of_values
+from pixonbayes.io.columns.roles import (
+    Roles,
+    find_column,
+    given_roles,
+    guess_roles,
+    kind_of_values,
+    standard_error,
+)
 from pixonbayes.io.columns.rows import Usable, marks_detections, usable_rows
 from pixonbayes.io.columns.times import Times
 from pixonbayes.io.headings import is_flux_unit, ratio, role_of, words
-from pixonbayes.io.table import RawColumn, RawTable
+from pixonbayes.io.table import RawColumn, RawTable, is_missing
 
 # Apparent, absolute and instrumental magnitudes of active nuclei are of this size.
 _MAGNITUDE_SIZES = (8.0, 30.0)

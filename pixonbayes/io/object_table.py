@@ -15,11 +15,9 @@ from pixonbayes._runtime.messages import InputError, excerpt, listing
 from pixonbayes._runtime.options import Option
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.reading import MAX_ROWS
-from pixonbayes.io.cells import decimal_mark, parse_cell
 from pixonbayes.io.formats.delimited import parse_headed_table
-from pixonbayes.io.reader import READING, read_light_curves
-from pixonbayes.io.sources import load_table, located
-from pixonbayes.io.table import RawTable
+from pixonbayes.io.reader import READING, load_table, located, read_light_curves
+from pixonbayes.io.table import RawTable, decimal_mark, parse_cell
 
 _FILES = ("continuum", "line")
 _LAG_ENDS = ("lag_low", "lag_high")

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from pixonbayes._runtime.messages import InputError, excerpt
-from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.files import read_lines
+from pixonbayes.io.table import parse_cell
 
 _BASES = (
     "paraboloid",

@@ -14,7 +14,7 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes.io.files import read_bytes
-from pixonbayes.io.formats.astropy_tables import read_by
+from pixonbayes.io.formats.libraries import read_by
 
 UNIT = "1e-17 erg/s/cm2/Angstrom"
 _SUFFIXES = (".fits", ".fit", ".fits.gz")

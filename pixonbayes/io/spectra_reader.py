@@ -13,12 +13,10 @@ from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes._runtime.options import Option
 from pixonbayes.data.clocks import MJD
-from pixonbayes.data.reading import MAX_ROWS, Reading
+from pixonbayes.data.reading import MAX_ROWS, Reading, as_floats, unit_name, unit_of
 from pixonbayes.data.spectra import SPEED_OF_LIGHT, Spectra, on_one_grid
-from pixonbayes.data.values import as_floats, unit_name, unit_of
 from pixonbayes.io import sdss
-from pixonbayes.io.columns.groups import IN_MEMORY, Grouping
-from pixonbayes.io.columns.merges import check_merges
+from pixonbayes.io.columns.groups import IN_MEMORY, Grouping, check_merges
 from pixonbayes.io.formats.dialects import (
     SPACES,
     content_lines,
@@ -29,7 +27,7 @@ from pixonbayes.io.formats.dialects import (
 from pixonbayes.io.formats.programs import parse_brains
 from pixonbayes.io.headings import ratio, split_unit
 from pixonbayes.io.measurements import measure
-from pixonbayes.io.sources import is_path, load_table, located, parse_lines
+from pixonbayes.io.reader import is_path, load_table, located, parse_lines
 from pixonbayes.io.table import RawColumn, RawTable, check_size
 
 _FILE_NAME = re.compile(r".*\w\.[A-Za-z]\w{0,4}")

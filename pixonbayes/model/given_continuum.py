@@ -19,8 +19,8 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled, inner
-from pixonbayes.model.drift import Drift, walk_of
 from pixonbayes.model.echo import Echo
+from pixonbayes.model.processes import Drift, walk_of
 from pixonbayes.model.solvers.small import pivoted_factors
 
 

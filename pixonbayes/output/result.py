@@ -11,21 +11,19 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from os import PathLike
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import Any, Self, Unpack
 
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.output import page
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.files import FORMAT, save_figures
 from pixonbayes.output.figures.sheet import About, Look, Sheet
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import Reported, json_of
 from pixonbayes.output.storage.saved import Stored
 from pixonbayes.output.tables import ResultTable, TableRow, doubts_of, to_astropy
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def renamed(notice: Notice, names: Mapping[str, str]) -> Notice:
@@ -165,7 +163,7 @@ class Saved(Stored):
     def _sheet(self, look: Look) -> Sheet:
         return Sheet(look, self._about())
 
-    def _plots(self, folder: Path) -> Iterator[tuple[Path, Callable[..., "Figure"]]]:
+    def _plots(self, folder: Path) -> Iterator[tuple[Path, Callable[..., Figure]]]:
         """Each figure's path without its suffix, the parts' included, with its `plot_` method."""
         for name in self._figures():
             yield folder / name, getattr(self, f"plot_{name}")

@@ -14,9 +14,9 @@ from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import POSITIVE, Option
 from pixonbayes.data.reading import MAX_LIGHT_CURVE_LINES
-from pixonbayes.io.cells import parse_cell
 from pixonbayes.io.files import read_lines
-from pixonbayes.io.sources import is_path
+from pixonbayes.io.reader import is_path
+from pixonbayes.io.table import parse_cell
 
 LagFunction = Callable[[Array], Array]
 

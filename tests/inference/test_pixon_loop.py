@@ -5,7 +5,7 @@ from reference import QUICK, finite_difference, quick_pair, tiny_line
 import pixonbayes as pb
 from pixonbayes.features.fit import free_form
 from pixonbayes.features.fit.problem import Problem
-from pixonbayes.inference.pixon_loop.optimisers import OPTIMISERS, Objective
+from pixonbayes.inference.pixon_loop.loop import OPTIMISERS, Objective
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.continuum import MODELS
 from pixonbayes.model.expansion import expand

@@ -11,9 +11,9 @@ from pixonbayes.inference.sampling.gibbs import Gibbs
 from pixonbayes.inference.sampling.jumps import CollapsedMove, CommonMove
 from pixonbayes.inference.sampling.kernel import Kernel
 from pixonbayes.inference.sampling.moves import transfer
-from pixonbayes.inference.sampling.moves.hamiltonian import Hamiltonian
+from pixonbayes.inference.sampling.moves.nodes import Hamiltonian
 from pixonbayes.inference.sampling.sweep import SurrogateTransition
-from pixonbayes.model import drift
+from pixonbayes.model import processes as drift
 from pixonbayes.model.conditional import Factorised
 from pixonbayes.model.posterior import Density
 from pixonbayes.model.responses.dirichlet import DirichletPrior

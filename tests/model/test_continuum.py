@@ -4,7 +4,7 @@ from reference import LEVEL_VARIANCE, finite_difference, unband
 from scipy.stats import multivariate_normal
 
 import pixonbayes as pb
-from pixonbayes.inference.walk_fit import fit_walk
+from pixonbayes.inference.noise_fit import fit_walk
 from pixonbayes.model.continuum import MODELS, TimeGrid
 from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.drw import NoisyWalk, RandomWalk

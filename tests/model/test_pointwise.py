@@ -11,8 +11,8 @@ from scipy.stats import norm
 import pixonbayes as pb
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.inference.settings import Settings
+from pixonbayes.model.conditional import leave_one_out
 from pixonbayes.model.continuum import MODELS
-from pixonbayes.model.pointwise import leave_one_out
 
 
 class Walk:

@@ -4,9 +4,9 @@ from reference import Dense, finite_difference, noise_from_cube, tiny_line
 
 from pixonbayes.inference.evidence import no_echo_evidence
 from pixonbayes.model.conditional import given
+from pixonbayes.model.echo import kernels_on
 from pixonbayes.model.expansion import expand
 from pixonbayes.model.grid import Grid
-from pixonbayes.model.prompt import kernels_on
 
 NOISE = np.array([0.3, -0.5, -1.5])
 

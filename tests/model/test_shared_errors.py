@@ -14,12 +14,11 @@ import pixonbayes as pb
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.inference.evidence import no_echo_evidence
 from pixonbayes.inference.settings import Settings
-from pixonbayes.model.conditional import given
+from pixonbayes.model.conditional import given, leave_one_out
 from pixonbayes.model.dense import Dense
 from pixonbayes.model.expansion import expand
 from pixonbayes.model.given_continuum import Epochs, GivenContinuum, log_likelihood
-from pixonbayes.model.pointwise import leave_one_out
-from pixonbayes.model.shared_errors import partners
+from pixonbayes.model.noise import partners
 
 
 def problem_of(jitter=0.0, **options):

@@ -37,7 +37,7 @@ from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.io.archives import archives_named
 from pixonbayes.io.object_table import ObjectRow, read_object_table
 from pixonbayes.io.reader import READING
-from pixonbayes.output import csv as tables
+from pixonbayes.output import tables
 from pixonbayes.output.figures import files as figure_files
 from pixonbayes.output.figures.files import FORMAT
 

@@ -1,21 +1,16 @@
 """The figure of all the lags in a batch."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pixonbayes.output.figures import text
+from pixonbayes.output.figures import Figure, text
 from pixonbayes.output.figures.pieces import Entries, draw_estimates, estimates_title
 from pixonbayes.output.figures.sheet import About, Sheet
 from pixonbayes.output.figures.style import BLUE, GREY, PAGE
-from pixonbayes.output.intervals import QUANTILES, Interval
+from pixonbayes.output.quantities import QUANTILES, Interval
 from pixonbayes.output.verdict import DECISIVE, cautions
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_NAMED = 40
 _BOUNDS = ("lower68", "upper68", "lower95", "upper95")

@@ -13,8 +13,7 @@ from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.calibrate.intercalibration import intercalibrate
 from pixonbayes.features.calibrate.result import Calibration
 from pixonbayes.inference.settings import OPTIONS
-from pixonbayes.io.reader import read_each, read_epochs, read_light_curve
-from pixonbayes.io.sources import is_path
+from pixonbayes.io.reader import is_path, read_each, read_epochs, read_light_curve
 
 
 @public_call

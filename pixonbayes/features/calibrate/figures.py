@@ -1,23 +1,17 @@
 """Light curves whose telescopes are told apart, and the figure of their intercalibration."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.output.figures import text
+from pixonbayes.output.figures import Axes, Figure, text
 from pixonbayes.output.figures.pieces import Entries, mark_outliers, within_scale
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import GREY, PAGE, series_style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 # A key beside one panel has room for this many telescopes. Smaller ones share one mark.
 _NAMED = 11

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -21,15 +21,13 @@ from pixonbayes.features.calibrate.intercalibration import (
     same_epochs,
 )
 from pixonbayes.features.fit import text
-from pixonbayes.output import csv as tables
+from pixonbayes.output import tables
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import Reported
 from pixonbayes.output.result import Saved
 from pixonbayes.output.tables import ResultTable, TableRow
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TABLE = "calibration.csv"
 _TERMS = {"scale": "Scale", "offset": "Offset", "scatter": "Extra scatter"}
@@ -95,7 +93,7 @@ class Calibration(Saved):
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
 
-    def plot_calibration(self, **look: Unpack[Look]) -> "Figure":
+    def plot_calibration(self, **look: Unpack[Look]) -> Figure:
         """Draw the curve before and after the corrections."""
         sheet = self._sheet(look)
         return telescopes.calibration(sheet, {"flux": self._change})

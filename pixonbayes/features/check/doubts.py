@@ -10,8 +10,7 @@ from scipy.special import bdtr
 
 from pixonbayes._runtime.messages import Notice
 from pixonbayes.features.check.lag_change import LagChange
-from pixonbayes.output.intervals import Interval, facing_errors
-from pixonbayes.output.quantities import rounded
+from pixonbayes.output.quantities import Interval, facing_errors, rounded
 from pixonbayes.output.verdict import DECISIVE, echo_in_doubt
 
 # The fit that is checked, and for a line of a joint fit, that line alone.

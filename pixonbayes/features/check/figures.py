@@ -1,21 +1,14 @@
 """A forest plot: one lag under several choices, a row for each."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING
 
 from pixonbayes.features.check.doubts import Variant
 from pixonbayes.features.check.text import LABELS
-from pixonbayes.output.figures import text
+from pixonbayes.output.figures import Axes, Figure, text
 from pixonbayes.output.figures.pieces import Entries
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, BAND_COLOURS, BLUE, COLUMN, PAGE, ink
 from pixonbayes.output.verdict import echo_in_doubt
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 # Inches.
 _ROW, _REST = 0.2, 1.3

@@ -18,14 +18,14 @@ from pixonbayes.features.check.lag_change import LagChange, lag_change
 from pixonbayes.features.fit import assemble, stages
 from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.features.fit.result import Result
+from pixonbayes.features.maps.call import best_map, for_summed_line
 from pixonbayes.features.maps.result import MapResult
-from pixonbayes.features.maps.stages import best_map, for_summed_line
 from pixonbayes.inference.diagnostics import measure
 from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.inference.settings import KINDS, Settings
 from pixonbayes.model.responses.shapes import FREE
 from pixonbayes.model.solvers import banded
-from pixonbayes.output.intervals import Interval
+from pixonbayes.output.quantities import Interval
 from pixonbayes.simulation.gas import Signal
 from pixonbayes.simulation.mock_lines import MockEcho, Variability
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Unpack
+from typing import Any, ClassVar, Unpack
 
 from pixonbayes._runtime.messages import Notice, ranked
 from pixonbayes.features.check import doubts as fragility
@@ -12,12 +12,10 @@ from pixonbayes.features.check.doubts import ALONE, Variant
 from pixonbayes.features.check.figures import forest
 from pixonbayes.features.check.lag_change import LagChange
 from pixonbayes.features.check.text import CHECK
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.page import Content, codes
 from pixonbayes.output.result import Saved
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -94,7 +92,7 @@ class Check(_Beside):
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
 
-    def plot_check(self, **look: Unpack[Look]) -> "Figure":
+    def plot_check(self, **look: Unpack[Look]) -> Figure:
         """Draw the centroid under each choice."""
         return forest(self._sheet(look), [[self.fit, *self.variants]], self._fragile)
 
@@ -159,7 +157,7 @@ class CheckSet(_Beside, Mapping[str, Check]):
             "fits": fits,
         }
 
-    def plot_check(self, **look: Unpack[Look]) -> "Figure":
+    def plot_check(self, **look: Unpack[Look]) -> Figure:
         """Draw each fit's centroid, above that of the variant that lies furthest from it."""
         groups = []
         for label, check in self.items():

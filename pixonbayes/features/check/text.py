@@ -14,9 +14,8 @@ from pixonbayes._runtime.ownership import is_marked
 from pixonbayes.features.check.doubts import ALONE, NAMES, Shift, Variant, fragile, jumped
 from pixonbayes.features.check.lag_change import LagChange
 from pixonbayes.output.figures.files import FORMAT
-from pixonbayes.output.intervals import Interval
 from pixonbayes.output.page import Appendix, Content
-from pixonbayes.output.quantities import Reported, rounded
+from pixonbayes.output.quantities import Interval, Reported, rounded
 from pixonbayes.output.result import Saved
 from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
 from pixonbayes.output.verdict import DECISIVE, ln_b

@@ -1,9 +1,6 @@
 """The figures of a comparison between bases, and between shapes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,15 +8,11 @@ from pixonbayes.features.fit.figures import transfer_of
 from pixonbayes.features.fit.values import FitValues
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.model.responses.shapes import FREE
-from pixonbayes.output.figures import text
+from pixonbayes.output.figures import Axes, Figure, text
 from pixonbayes.output.figures.pieces import Entries, draw_bands, draw_psi
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import GREY, PAGE, pen, series_style
 from pixonbayes.output.verdict import DECISIVE
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _DASHES = ("-", "--", "-.", ":")
 

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
+from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
 
@@ -16,15 +16,13 @@ from pixonbayes.features.fit import text
 from pixonbayes.features.fit.result import Result
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import Reported, json_of, rounded
 from pixonbayes.output.result import Saved
 from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
 from pixonbayes.output.verdict import DECISIVE, cautions, echo_verdict, ln_b, no_echo
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # An error in ln Z above this can change the weights by a factor of two.
 _NOISY = 0.5
@@ -230,7 +228,7 @@ class Comparison(Ranking):
             ln_bayes_factor_echo_error=self.ln_bayes_factor_echo_error,
         )
 
-    def plot_evidence(self, **look: Unpack[Look]) -> "Figure":
+    def plot_evidence(self, **look: Unpack[Look]) -> Figure:
         """Draw the differences in ln Z beside each basis's Ψ."""
         sheet, verdict = self._sheet(look), echo_verdict(self.ln_bayes_factor_echo)
         return evidence_plots.evidence(sheet, self.fits, self.evidence, self.weights, verdict)

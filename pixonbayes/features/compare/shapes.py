@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from pixonbayes.features.compare import figures
 from pixonbayes.features.compare.result import Ranking
 from pixonbayes.features.fit.result import Result
 from pixonbayes.model.responses.shapes import FORMS, FREE
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.sheet import Look
 from pixonbayes.output.verdict import DECISIVE, echo_in_doubt, echo_verdict, ln_b
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SYMMETRIC = ("delay", "gaussian", "top-hat")
 # Ψ has two peaks if it dips between them to under this share of the lower.
@@ -83,7 +81,7 @@ class ShapeComparison(Ranking):
             return f"A symmetric peak falls short by {ln_b(lead)} in ln Z, but how is unclear."
         return f"One peak is enough: no other shape leads it by {DECISIVE:g} in ln Z."
 
-    def plot_evidence(self, **look: Unpack[Look]) -> "Figure":
+    def plot_evidence(self, **look: Unpack[Look]) -> Figure:
         """Draw the differences in ln Z, beside each shape over the free form's bands."""
         sheet, verdict = self._sheet(look), echo_verdict(self.ln_bayes_factor_echo)
         return figures.shapes(sheet, self.fits, self.evidence, self.weights, verdict)

@@ -1,23 +1,18 @@
 """The figure of the interpolated cross-correlation."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.features.correlate.iccf import THRESHOLD
 from pixonbayes.features.correlate.values import Found, centroid, in_words
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.pieces import Entries
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, BAND_COLOURS, COLUMN, GREY, ink, pen
 from pixonbayes.output.quantities import rounded
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 _BINS = 25
 

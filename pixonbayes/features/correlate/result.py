@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -15,14 +15,11 @@ from pixonbayes.features.correlate import figures as plots
 from pixonbayes.features.correlate import values as correlation
 from pixonbayes.features.correlate.values import Found, failed_share, in_words
 from pixonbayes.features.fit import methods, text
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.sheet import Look
-from pixonbayes.output.intervals import Interval
 from pixonbayes.output.page import Content
-from pixonbayes.output.quantities import Reported, json_of, rounded
+from pixonbayes.output.quantities import Interval, Reported, json_of, rounded
 from pixonbayes.output.result import Saved
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class FractionalVariability(NamedTuple):
@@ -140,7 +137,7 @@ class CorrelationResult(Saved):
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
 
-    def plot_cross_correlation(self, **look: Unpack[Look]) -> "Figure":
+    def plot_cross_correlation(self, **look: Unpack[Look]) -> Figure:
         """Draw both correlations, and the centroids and peaks of the realisations."""
         sheet, (lags, r) = self._sheet(look), (self.autocorrelation[k] for k in ("lags", "r"))
         whole = {"lags": np.append(-lags[:0:-1], lags), "r": np.append(r[:0:-1], r)}

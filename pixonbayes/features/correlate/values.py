@@ -8,7 +8,7 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice
 from pixonbayes.features.correlate.iccf import DETRENDED, FAILURES, WITHOUT_SLOPES
-from pixonbayes.output.intervals import Interval, facing_errors
+from pixonbayes.output.quantities import Interval, facing_errors
 
 Found = Mapping[str, Array]
 

@@ -29,7 +29,7 @@ from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.model.conditional import given
 from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.responses.disc import Family
-from pixonbayes.output.intervals import quantiles
+from pixonbayes.output.quantities import quantiles
 from pixonbayes.output.verdict import DECISIVE
 
 # The window reaches the longest of these days, visits, and multiples of a band's cross-correlation

@@ -1,9 +1,7 @@
 """Figures of a disc: its lags, responses, slow shares and spectrum."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import trapezoid
@@ -11,16 +9,12 @@ from scipy.integrate import trapezoid
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.features.disc.theory import FLUX_INDICES, FluxFlux
 from pixonbayes.model.responses.disc import THIN_SLOPE
-from pixonbayes.output.figures import text
+from pixonbayes.output.figures import Axes, Figure, text
 from pixonbayes.output.figures.pieces import Entries, draw_bands, draw_estimates, estimates_title
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen, series_style
-from pixonbayes.output.intervals import quantiles
+from pixonbayes.output.quantities import quantiles
 from pixonbayes.output.verdict import DECISIVE, ln_b
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 CAPTIONS = {
     "lag_by_wavelength": "Each band's whole lag behind the reference, and the disc's own.",

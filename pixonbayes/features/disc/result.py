@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 from scipy.special import expit
@@ -19,19 +19,15 @@ from pixonbayes.features.disc.settings import DiscSettings
 from pixonbayes.features.disc.theory import FluxFlux
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.output.arviz import Groups, Variable, posterior_group, to_arviz
-from pixonbayes.output.figures import chains
+from pixonbayes.output.figures import Figure, chains
 from pixonbayes.output.figures.sheet import About, Look, take_look
-from pixonbayes.output.intervals import QUANTILES, Interval
 from pixonbayes.output.page import Content
-from pixonbayes.output.quantities import Reported, json_of
+from pixonbayes.output.quantities import QUANTILES, Interval, Reported, json_of
 from pixonbayes.output.result import Saved
 from pixonbayes.output.storage.netcdf import write_draws
 from pixonbayes.output.storage.state import Node
 from pixonbayes.output.tables import ResultTable, TableRow
 from pixonbayes.output.verdict import DECISIVE, cautions, convergence, ln_b
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # τ₀ is only a limit if its 95% interval reaches down to this share of its median.
 _LIMIT = 0.1
@@ -130,37 +126,37 @@ class DiscFit(Saved):
         """Return the draws as ArviZ holds them: a DataTree in 1.x, an InferenceData in 0.x."""
         return to_arviz(self._groups)
 
-    def plot_lag_by_wavelength(self, **look: Unpack[Look]) -> "Figure":
+    def plot_lag_by_wavelength(self, **look: Unpack[Look]) -> Figure:
         """Draw each band's whole lag and the disc's own, with the law and any prediction."""
         return plots.lag_by_wavelength(self._sheet(look), self._shown, self._predicted())
 
-    def plot_responses(self, **look: Unpack[Look]) -> "Figure":
+    def plot_responses(self, **look: Unpack[Look]) -> Figure:
         """Draw each band's model over the bands of its free form."""
         free = [self.bands[name].free_form for name in self._echoing]
         return plots.responses(self._sheet(look), self._shown, free)
 
-    def plot_slow_share(self, **look: Unpack[Look]) -> "Figure":
+    def plot_slow_share(self, **look: Unpack[Look]) -> Figure:
         """Draw the slow echo's share of each band's response."""
         return plots.slow_share(self._sheet(look), self._shown, self.ln_bayes_factor_slow)
 
-    def plot_lag_by_frequency(self, **look: Unpack[Look]) -> "Figure":
+    def plot_lag_by_frequency(self, **look: Unpack[Look]) -> Figure:
         """Draw the phase lag of each band's Ψ against frequency, beside the disc's own."""
         return plots.lag_by_frequency(self._sheet(look), self._shown, self._span)
 
-    def plot_flux_flux(self, **look: Unpack[Look]) -> "Figure":
+    def plot_flux_flux(self, **look: Unpack[Look]) -> Figure:
         """Draw the variable and constant flux against wavelength, with a thin disc's spectrum."""
         if not self._flux_flux:
             raise InputError("These fluxes are normalised or in mixed units, so have no spectrum.")
         return plots.flux_flux(self._sheet(look), self._shown, self._flux_flux[1])
 
-    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> "Figure":
+    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> Figure:
         """Draw the posterior of pairs of quantities. Other keywords go to `corner.corner`.
 
         By default they are those of the model that the evidence favours.
         """
         return chains.corner(self._sheet(take_look(keywords)), self._chosen(quantities), keywords)
 
-    def plot_trace(self, quantities: Sequence[str] | None = None, **look: Unpack[Look]) -> "Figure":
+    def plot_trace(self, quantities: Sequence[str] | None = None, **look: Unpack[Look]) -> Figure:
         """Draw each chain's path."""
         return chains.trace(self._sheet(look), self._chosen(quantities))
 

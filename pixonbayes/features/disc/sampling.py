@@ -34,8 +34,8 @@ from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.given_continuum import Epochs, GivenContinuum
 from pixonbayes.model.posterior import Density, Line, TiedDensity, Walkers
+from pixonbayes.model.responses import TOTAL_SPREAD
 from pixonbayes.model.responses.disc import N_SHAPES, DiscResponse, Family, fill_parts, fill_values
-from pixonbayes.model.responses.response import TOTAL_SPREAD
 
 _WALKERS = 4
 # The warm-up's first steps hold the continuum where the reference band alone puts it.

@@ -11,9 +11,8 @@ from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.clocks import MJD
-from pixonbayes.data.reading import MIN_EPOCHS
+from pixonbayes.data.reading import MIN_EPOCHS, are_dates, unit_name
 from pixonbayes.data.spectra import SPEED_OF_LIGHT, Spectra
-from pixonbayes.data.values import are_dates, unit_name
 from pixonbayes.features.extract.result import Extraction
 from pixonbayes.features.extract.settings import ExtractionSettings, plain_name, scaling_window
 from pixonbayes.features.extract.stack import Stack

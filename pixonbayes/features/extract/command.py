@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from pixonbayes.features.extract.call import extract
 from pixonbayes.features.extract.result import Extraction
 from pixonbayes.features.extract.settings import ExtractionSettings
-from pixonbayes.io.cells import parse_cell
+from pixonbayes.io.table import parse_cell
 from pixonbayes.output import command as flags
 from pixonbayes.output.command import deliver, output_folder
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -15,17 +15,13 @@ from pixonbayes.data.light_curve import LightCurve, RawCurve
 from pixonbayes.data.reading import MIN_EPOCHS
 from pixonbayes.data.spectra import SPEED_OF_LIGHT, Spectra
 from pixonbayes.features.extract.settings import OIII, ExtractionSettings, Window
-from pixonbayes.features.maps.result import intervals_of, width_quantities
-from pixonbayes.features.widths.profiles import Profiles
+from pixonbayes.features.widths.profiles import Profiles, intervals_of, width_quantities
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.figures.style import ACCENT, BLUE, GREY, PAGE
-from pixonbayes.output.intervals import Interval
 from pixonbayes.output.page import Content
-from pixonbayes.output.quantities import Reported
+from pixonbayes.output.quantities import Interval, Reported
 from pixonbayes.output.result import Saved
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # More than this share of the spectra set aside puts the rest in doubt.
 _MANY = 0.25
@@ -92,7 +88,7 @@ class Extraction(Saved):
         about |= {"time_origin": self.time_origin, "set_aside": dict(self.set_aside)}  # type: ignore[dict-item]
         return about | super().summary()
 
-    def plot_extraction(self, **look: Unpack[Look]) -> "Figure":
+    def plot_extraction(self, **look: Unpack[Look]) -> Figure:
         """Draw the mean and rms spectra with the windows, each night's scale, and both curves."""
         sheet, windows = self._sheet(look), self.settings.windows
         mean, rms, top, *curves = sheet.new_figure(PAGE, 9).subplots(5)

@@ -11,7 +11,7 @@ from pixonbayes.data.clocks import YEAR
 from pixonbayes.features.correlate import values as correlation
 from pixonbayes.features.fit.values import FitValues
 from pixonbayes.inference.diagnostics import MAIN_RHAT, PIXEL_RHAT
-from pixonbayes.output.intervals import facing_errors
+from pixonbayes.output.quantities import facing_errors
 from pixonbayes.output.verdict import echo_in_doubt, no_echo, not_converged, trend_only
 
 # Response is piled at zero lag if this share of it lies within so many steps.

@@ -1,11 +1,9 @@
 """Figures of one fit: the light curves, the transfer function, and the draws to show."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +14,7 @@ from pixonbayes.features.fit.doubts import thinly_covered
 from pixonbayes.features.fit.parts import Part
 from pixonbayes.features.fit.text import name_of
 from pixonbayes.features.fit.values import FitValues, Reconstruction
-from pixonbayes.output.figures import text
+from pixonbayes.output.figures import Axes, Figure, text
 from pixonbayes.output.figures.chains import Sampled
 from pixonbayes.output.figures.pieces import (
     Entries,
@@ -30,10 +28,6 @@ from pixonbayes.output.figures.pieces import (
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen
 from pixonbayes.output.quantities import Reported, rounded
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 # Beyond this many epochs, full-sized points and bars would hide the model.
 _CROWDED = 400

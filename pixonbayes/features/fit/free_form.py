@@ -9,8 +9,7 @@ from pixonbayes.data.epochs import cadence
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.inference.evidence import Evidence, image_evidence
-from pixonbayes.inference.pixon_loop.loop import PixonLoop
-from pixonbayes.inference.pixon_loop.optimisers import OPTIMISERS
+from pixonbayes.inference.pixon_loop.loop import OPTIMISERS, PixonLoop
 from pixonbayes.inference.pixon_loop.spectra import for_spectra
 from pixonbayes.inference.sampling import warm_up as warming
 from pixonbayes.inference.sampling.sampler import LIKELIHOODS

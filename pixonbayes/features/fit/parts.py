@@ -8,8 +8,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError
-from pixonbayes.output.intervals import Interval
-from pixonbayes.output.quantities import Reported
+from pixonbayes.output.quantities import Interval, Reported
 
 
 class Part(NamedTuple):

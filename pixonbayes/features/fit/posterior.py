@@ -1,4 +1,4 @@
-"""The posterior as users get it, to evaluate or to give to a sampler of their own."""
+"""The posterior as users get it: its density, its prior's draws, and its predictions for ArviZ."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -9,15 +9,20 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 from threadpoolctl import threadpool_limits
 
-from pixonbayes._runtime.arrays import Array
+from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import Option
 from pixonbayes.features.fit.forms import method_of
 from pixonbayes.features.fit.problem import Problem
+from pixonbayes.features.fit.values import FitValues
 from pixonbayes.inference.sampling import sampler
 from pixonbayes.inference.sampling.warm_up import Start
+from pixonbayes.inference.settings import Settings
+from pixonbayes.model.conditional import leave_one_out
+from pixonbayes.model.noise import Noise, NoiseParameters
 from pixonbayes.model.posterior import Density
-from pixonbayes.model.responses.response import Response
+from pixonbayes.model.responses import Response
+from pixonbayes.output.arviz import Groups, Variable
 
 _COUNT = Option("a count", int, within=(1, 1e7))
 _SEED = Option("a seed", int, within=(0, np.inf))
@@ -150,3 +155,56 @@ def prior_psi(response: Response, rng: np.random.Generator) -> Array:
         log_weights.append(log_weight + response.entropy(response.psi(u)))
     chosen = rng.choice(_POOL, _PRIOR_DRAWS, p=softmax(np.hstack(log_weights)))
     return response.psi(np.vstack(pool)[chosen])
+
+
+def predictive_groups(result: FitValues, build: Callable[[Settings], Problem]) -> Groups:
+    """Return the variable `line`, over the epochs that were not set aside, for three groups.
+
+    The density and the prediction are each epoch's given the others, in the line's own units. For
+    a map they are of the sum of the bins that count at that epoch. They can outweigh the draws, so
+    they are not saved, but found on the model that `build` makes again from the result's settings.
+    """
+    chains, length = result.draws["lp"].shape
+    counted = result._counted.reshape(len(result.line.time), -1).T
+    (epochs,) = np.nonzero(counted.any(axis=0))
+    # The other epochs are dropped below, but must have something to sum until then.
+    over = counted | ~counted.any(axis=0)
+    with threadpool_limits(1):
+        problem = build(result.settings)
+        echo, line = problem.echo, problem.echo.line
+        psi = result.draws.get("psi_map", result.draws["psi"]).reshape(chains * length, -1)
+        left_out = leave_one_out(echo, psi / problem.psi_unit, _noise(result, echo.noise), over)
+    rng = np.random.default_rng(result.settings.seed)
+    predicted = rng.normal(left_out.mean - line.shift, np.sqrt(left_out.variance))
+    predicted = predicted * line.spread + line.offset @ over
+    flux = result._fitted.flux.reshape(over.T.shape).sum(axis=1, where=over.T)
+    log_density = left_out.log_density(line.flux.sum(axis=0, where=over)) - np.log(line.spread)
+    axes = {"chain": np.arange(chains), "draw": np.arange(length), "epoch": epochs}
+    coordinates = {name: Variable((name,), values) for name, values in axes.items()}
+
+    def by_draw(values: Array) -> dict[str, Variable]:
+        shaped = frozen(values[:, epochs].reshape(chains, length, -1))
+        return {"line": Variable(tuple(axes), shaped), **coordinates}
+
+    observed = Variable(("epoch",), flux[epochs])
+    return {
+        "log_likelihood": by_draw(log_density),
+        "posterior_predictive": by_draw(predicted),
+        "observed_data": {"line": observed, "epoch": coordinates["epoch"]},
+    }
+
+
+def _noise(result: FitValues, noise: Noise) -> NoiseParameters:
+    """Return the drawn parameters, having made sure that they mean what they meant then."""
+    values = result.draws["noise"].reshape(result.draws["lp"].size, -1)
+    if values.shape[1] == len(noise.priors):
+        parameters = noise.parameters(values)
+        if all(
+            name in result.draws and np.allclose(now, result.draws[name].ravel(), atol=0)
+            for name, now in noise.described(parameters).items()
+        ):
+            return parameters
+    raise InputError(
+        f"{result.line.name}: these draws belong to another model than this release builds. "
+        "Pass the result to pixonbayes.sample, or call to_arviz(pointwise=False)."
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -20,22 +20,18 @@ from pixonbayes.features.calibrate.intercalibration import (
 )
 from pixonbayes.features.fit.parts import check_inside
 from pixonbayes.inference import outliers, window
-from pixonbayes.inference.pixon_loop.noise_fit import with_prompt
+from pixonbayes.inference.noise_fit import fit_walk, walk_distances, with_prompt
 from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.inference.settings import KINDS, Settings
-from pixonbayes.inference.walk_fit import fit_walk, walk_distances
+from pixonbayes.model.conditional import left_out
 from pixonbayes.model.continuum import MODELS, TimeGrid
 from pixonbayes.model.curves import ScaledCurves, Terms
 from pixonbayes.model.drw import RandomWalk
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.expansion import Expansion
 from pixonbayes.model.grid import Grid
-from pixonbayes.model.pointwise import left_out
-from pixonbayes.model.responses.image import Hyperparameters
-from pixonbayes.model.shared_errors import SharedErrors, partners
-
-if TYPE_CHECKING:
-    from pixonbayes.inference.settings import Settings
+from pixonbayes.model.noise import SharedErrors, partners
+from pixonbayes.model.responses.pixons import Hyperparameters
 
 
 def prepare_pair(
@@ -117,7 +113,7 @@ class Problem:
     `hyperparameters`, to stand in for those of the prior that the settings name.
     """
 
-    settings: "Settings"
+    settings: Settings
     continuum: LightCurve
     line: LightCurve | Spectra
     total: LightCurve
@@ -135,7 +131,7 @@ class Problem:
         cls,
         continuum: LightCurve,
         line: LightCurve | Spectra,
-        settings: "Settings",
+        settings: Settings,
         continuum_outliers: Array | None = None,
     ) -> "Problem":
         """Pose the problem. The continuum's outliers are found, unless a saved fit gives them."""

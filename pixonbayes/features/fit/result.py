@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import Any, Self, Unpack
 from warnings import warn
 
 import numpy as np
@@ -21,30 +21,26 @@ from pixonbayes.features.check.text import Checkable
 from pixonbayes.features.correlate import figures as cross_correlation
 from pixonbayes.features.correlate import values as correlation
 from pixonbayes.features.fit import figures as fit_plots
-from pixonbayes.features.fit import methods, predictive, text
+from pixonbayes.features.fit import methods, text
 from pixonbayes.features.fit.doubts import bearing_on, doubts
 from pixonbayes.features.fit.forms import method_of
 from pixonbayes.features.fit.parts import Part, check_inside
-from pixonbayes.features.fit.posterior import Posterior, prior_psi
+from pixonbayes.features.fit.posterior import Posterior, predictive_groups, prior_psi
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.features.fit.values import FitValues, curves_of, statistics_of
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.settings import OPTIONS, Settings
+from pixonbayes.model.noise import partners
 from pixonbayes.model.responses.shapes import FREE, is_known
-from pixonbayes.model.shared_errors import partners
 from pixonbayes.output.arviz import Groups, Variable, posterior_group, to_arviz
-from pixonbayes.output.figures import chains
+from pixonbayes.output.figures import Figure, chains
 from pixonbayes.output.figures.sheet import About, Look, take_look
-from pixonbayes.output.intervals import Interval
 from pixonbayes.output.page import Content, Sketch
-from pixonbayes.output.quantities import json_of, rounded
+from pixonbayes.output.quantities import Interval, json_of, rounded
 from pixonbayes.output.storage.netcdf import write_draws
 from pixonbayes.output.storage.state import Node
 from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
 from pixonbayes.output.verdict import cautions, convergence
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # The axes of each sampled quantity, after chain and draw.
 _AXES = {
@@ -204,7 +200,7 @@ class Result(FitValues, Checkable):
         with threadpool_limits(1):
             return Posterior([self._problem(self.settings)], [self.best], (), marginal)
 
-    def plot_overview(self, **look: Unpack[Look]) -> "Figure":
+    def plot_overview(self, **look: Unpack[Look]) -> Figure:
         """Draw both light curves with the model and residuals, and Ψ."""
         drawable = "centroid" in self.draws and is_known(self.settings.shape)
         prior = self.prior_draws.get("centroid") if drawable else None
@@ -212,11 +208,11 @@ class Result(FitValues, Checkable):
 
     def plot_bands(
         self, *, truth: tuple[Array, Array] | None = None, **look: Unpack[Look]
-    ) -> "Figure":
+    ) -> Figure:
         """Draw Ψ with its bands above the pixon size; `truth` is (lags, Ψ) to compare with."""
         return fit_plots.bands(self._sheet(look), self, truth, self._split)
 
-    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> "Figure":
+    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> Figure:
         """Draw joint posteriors of names in `draws`, with an index where needed: "psi[12]".
 
         Keywords that other figures do not take go to `corner.corner`, such as `truths` or `color`.
@@ -224,19 +220,19 @@ class Result(FitValues, Checkable):
         sheet = self._sheet(take_look(keywords))
         return chains.corner(sheet, fit_plots.choose(self, quantities, sheet.stretch), keywords)
 
-    def plot_trace(self, quantities: Sequence[str] | None = None, **look: Unpack[Look]) -> "Figure":
+    def plot_trace(self, quantities: Sequence[str] | None = None, **look: Unpack[Look]) -> Figure:
         """Draw each chain's path, to judge mixing by eye. `quantities` are as for `plot_corner`."""
         sheet = self._sheet(look)
         return chains.trace(sheet, fit_plots.choose(self, quantities, sheet.stretch))
 
-    def plot_cross_correlation(self, **look: Unpack[Look]) -> "Figure":
+    def plot_cross_correlation(self, **look: Unpack[Look]) -> Figure:
         """Draw the interpolated cross-correlation, and the lags of its realisations."""
         others = {"With both curves detrended": self._detrended_correlation}
         return cross_correlation.cross_correlation(
             self._sheet(look), self.cross_correlation, others
         )
 
-    def plot_calibration(self, **look: Unpack[Look]) -> "Figure":
+    def plot_calibration(self, **look: Unpack[Look]) -> Figure:
         """Draw each intercalibrated curve before and after its corrections."""
         sheet = self._sheet(look)
         if not self.calibration:
@@ -319,7 +315,7 @@ class Result(FitValues, Checkable):
 
     @cached_property
     def _pointwise(self) -> Groups:
-        return predictive.groups(self, self._problem)
+        return predictive_groups(self, self._problem)
 
     @property
     def _split(self) -> list[Part]:

@@ -12,7 +12,7 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.features.fit.values import FitValues
 from pixonbayes.model.grid import lag_statistics
-from pixonbayes.output.intervals import quantiles
+from pixonbayes.output.quantities import quantiles
 
 _STATISTICS = ("centroid", "half_response", "peak", "width", "response")
 _OTHERS = ("psi", "background", "line_scatter", "pseudo_image", "xi_q", "xi_s", "lp")

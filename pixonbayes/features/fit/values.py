@@ -17,8 +17,7 @@ from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.model.grid import LAG_STATISTICS, lag_statistics
 from pixonbayes.model.responses.shapes import FORMS
-from pixonbayes.output.intervals import Band, Interval, band, quantiles
-from pixonbayes.output.quantities import Reported
+from pixonbayes.output.quantities import Band, Interval, Reported, band, quantiles
 from pixonbayes.output.verdict import ln_b
 
 

@@ -1,19 +1,26 @@
-"""Fitting a series of spectra."""
+"""Fitting a series of spectra. A map adds to a fit's stages its bins, and the fit of their sum."""
 
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
+
+from pixonbayes._runtime.arrays import frozen
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import Reporter
 from pixonbayes.data.epochs import paired
-from pixonbayes.features.fit import stages
+from pixonbayes.data.spectra import Spectra
+from pixonbayes.features.fit import assemble, free_form, stages
+from pixonbayes.features.fit.problem import Best, Problem
+from pixonbayes.features.fit.values import BestFit, Reconstruction
 from pixonbayes.features.maps.result import MapResult
-from pixonbayes.features.maps.stages import best_map, sample_map
 from pixonbayes.features.widths.profiles import Profiles
 from pixonbayes.inference.options import FitOptions, takes_settings
+from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.inference.settings import Settings
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.io.spectra_reader import read_spectra
+from pixonbayes.model.processes import NightlyError
 
 
 @public_call
@@ -67,3 +74,55 @@ def fit2d(
         if settings.sample:
             result = sample_map(best.problem, result, stages.start_of(best), reporter)
     return result
+
+
+def best_map(found: Best, profiles: Profiles | None = None) -> MapResult:
+    problem, echo = found.problem, found.problem.echo
+    assert isinstance(problem.line, Spectra)
+    values, others = assemble.described(found, stages.correlate(problem, draws=0))
+    others["_coordinates"]["velocity"] = problem.line.velocity
+    in_bins, sizes = echo.images(free_form.pixon_map(problem, values).size)
+    spacing = np.gradient(problem.line.velocity)[:, None]
+    values |= {"pixon_size_map": sizes, "pixon_velocity_size_map": in_bins * spacing}
+    if "nightly_error" in values:
+        errors = echo.noise.split(found.expansion.hidden.shared)[echo.processes.index(NightlyError)]
+        values |= {"nightly_scales": 1 + errors, "redundancy": echo.redundancy}
+        others["line"] = _with_shared_errors(others["line"], problem, BestFit.of(values))
+    spectra = assemble.channels_of(problem, found.expansion)
+    return MapResult(best=BestFit.of(values), spectra=spectra, _measured=profiles, **others)
+
+
+def sample_map(problem: Problem, best: MapResult, start: Start, reporter: Reporter) -> MapResult:
+    """Draw the chain. The summed line's own fit gives the verdict, and a centroid to compare."""
+    (chain,) = stages.draw_chains(problem, start, reporter)
+    reporter.say("fitting the summed line, as a check")
+    continuum, spectra = best._inputs()
+    posed = stages.Posed(
+        Problem.build(continuum, spectra.total(), for_summed_line(problem.settings))
+    )
+    summed = stages.find_best(stages.without_outliers(posed))
+    its_start = stages.start_of(summed)
+    (its_chain,) = stages.draw_chains(summed.problem, its_start, reporter)
+    alone = assemble.sampled(assemble.best_fit(summed, {}), summed.problem, its_chain, {})
+    return assemble.sampled(
+        best,
+        problem,
+        chain,
+        stages.correlate(problem),
+        summed_line_centroid=alone.lag["centroid"],
+        _measured=best._measured,
+        **stages.judge_echo(summed.problem, its_start).fields(),
+    )
+
+
+def for_summed_line(settings: Settings) -> Settings:
+    """Return a map's settings, less those that were chosen for its bins or need their width."""
+    return replace(settings, start_size=None, refine=None, likelihood=None, virial_factor=None)
+
+
+def _with_shared_errors(summed: Reconstruction, problem: Problem, best: BestFit) -> Reconstruction:
+    """In the summed line, what the bins share is noise: move it from the model to the errors."""
+    mean = problem.echo.line.offset.sum()
+    variance = best["redundancy"] * summed.total_error**2 + (best["nightly_error"] * mean) ** 2
+    predicted = summed.predicted - (best["nightly_scales"] - 1) * mean
+    return replace(summed, predicted=frozen(predicted), total_error=frozen(np.sqrt(variance)))

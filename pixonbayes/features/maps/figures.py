@@ -1,14 +1,12 @@
 """Figures of a velocity-delay map, and of the spectra behind it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array, cell_edges
-from pixonbayes.output.figures import text
+from pixonbayes.output.figures import Axes, Figure, text
 from pixonbayes.output.figures.pieces import (
     Entries,
     Transfer,
@@ -28,13 +26,7 @@ from pixonbayes.output.figures.style import (
     ink,
     pen,
 )
-from pixonbayes.output.intervals import Interval
-from pixonbayes.output.quantities import rounded
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.collections import QuadMesh
-    from matplotlib.figure import Figure
+from pixonbayes.output.quantities import Interval, rounded
 
 CAPTIONS = {
     "map": "The velocity-delay map, with its sums over lag and over velocity.",
@@ -247,15 +239,13 @@ def spectra(
     return sheet.finish()
 
 
-def _draw_cells(
-    axes: Axes, x: Array, y: Array, values: Array, colours: str, **limits: Any
-) -> QuadMesh:
+def _draw_cells(axes: Axes, x: Array, y: Array, values: Array, colours: str, **limits: Any) -> Any:
     # As vectors, thousands of cells swell a PDF and show seams between them.
     axes.grid(False)
     return axes.pcolormesh(x, y, values, cmap=colours, rasterized=True, **limits)
 
 
-def _draw_map(sheet: Sheet, axes: Axes, velocity: Array, lags: Array, values: Array) -> QuadMesh:
+def _draw_map(sheet: Sheet, axes: Axes, velocity: Array, lags: Array, values: Array) -> Any:
     edges = cell_edges(velocity)
     mesh = _draw_cells(axes, edges, cell_edges(lags), values.T, COLOUR_MAP, vmin=0)
     axes.set(xlim=edges[[0, -1]], ylim=lags[[0, -1]])

@@ -1,10 +1,9 @@
 """The result of fitting spectra: a velocity-delay map."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -20,18 +19,15 @@ from pixonbayes.features.fit.problem import Problem
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.values import Reconstruction, Width
 from pixonbayes.features.maps import figures as map_plots
-from pixonbayes.features.widths.profiles import WIDTHS, Profiles
+from pixonbayes.features.widths.profiles import Profiles, intervals_of, width_quantities
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.grid import lag_statistics
-from pixonbayes.output import csv as tables
+from pixonbayes.output import tables
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.sheet import Look
-from pixonbayes.output.intervals import Band, Interval, band, facing_errors, quantiles
 from pixonbayes.output.page import Content
-from pixonbayes.output.quantities import Reported
+from pixonbayes.output.quantities import Band, Interval, Reported, band, facing_errors, quantiles
 from pixonbayes.output.tables import TableRow, doubts_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # This share of the rms flux is left out at each end. Beyond it a map holds little but its prior.
 _WING = 0.01
@@ -48,27 +44,6 @@ class VelocityBin(NamedTuple):
     velocity: float
     high: float
     centroid: Interval
-
-
-def intervals_of(profiles: Profiles) -> dict[str, Interval]:
-    found = {name: Interval.of(one[0], one[None, 1:]) for name, one in profiles.widths.items()}
-    return {name: found.get(name, Interval(math.nan)) for name in WIDTHS}
-
-
-def width_quantities(widths: Mapping[str, Interval]) -> list[Reported]:
-    """Declare the widths of a line. One that could not be measured is null, and is not shown."""
-    kinds = {"dispersion": "Dispersion", "fwhm": "FWHM"}
-    return [
-        Reported(
-            name,
-            f"{kinds[kind]} of the {profile} profile",
-            widths.get(name),
-            "km / s",
-            key=f"line_widths/{name}",
-        )
-        for name in WIDTHS
-        for profile, kind in [name.split("_")]
-    ]
 
 
 def equal_flux(profiles: Profiles, count: int) -> list[tuple[float, float, float]]:
@@ -216,12 +191,12 @@ class MapResult(Result):
             "resolution": self._profiles.resolution,
         }
 
-    def plot_profiles(self, **look: Unpack[Look]) -> "Figure":
+    def plot_profiles(self, **look: Unpack[Look]) -> Figure:
         """Draw the rms profile, before and after its errors are taken off, and the mean profile."""
         sheet, one = self._sheet(look), self._profiles
         return map_plots.profiles(sheet, self._rms, one.raw_rms, one.mean, self._known_widths)
 
-    def plot_velocity_bins(self, count: int | None = None, **look: Unpack[Look]) -> "Figure":
+    def plot_velocity_bins(self, count: int | None = None, **look: Unpack[Look]) -> Figure:
         """Draw `velocity_bins` above the rms profile."""
         sheet = self._sheet(look)
         bins = [
@@ -231,20 +206,20 @@ class MapResult(Result):
         total = self.lag["centroid"].scaled(1 / sheet.stretch)
         return map_plots.velocity_bins(sheet, bins, total, self._rms)
 
-    def plot_map(self, **look: Unpack[Look]) -> "Figure":
+    def plot_map(self, **look: Unpack[Look]) -> Figure:
         """Draw the map with its projections on lag and on velocity."""
         sheet = self._sheet(look)
         psi, total = self.map * sheet.stretch, transfer_of(self, sheet.stretch)
         response = self.lag_by_velocity["response"]
         return map_plots.velocity_delay_map(sheet, self.velocity, psi, response, total)
 
-    def plot_signal_to_noise(self, **look: Unpack[Look]) -> "Figure":
+    def plot_signal_to_noise(self, **look: Unpack[Look]) -> Figure:
         """Draw the map divided by its uncertainty."""
         sheet = self._sheet(look)
         ratio = self.map / np.where(self.map_error > 0, self.map_error, np.nan)
         return map_plots.signal_to_noise(sheet, self.velocity, self.lags / sheet.stretch, ratio)
 
-    def plot_lag_by_velocity(self, **look: Unpack[Look]) -> "Figure":
+    def plot_lag_by_velocity(self, **look: Unpack[Look]) -> Figure:
         """Draw each bin's centroid over the line profile."""
         sheet = self._sheet(look)
         table = {
@@ -254,7 +229,7 @@ class MapResult(Result):
         difference = self.blue_minus_red and self.blue_minus_red.scaled(1 / sheet.stretch)
         return map_plots.lag_by_velocity(sheet, table, self.mean_spectrum, difference)
 
-    def plot_spectra(self, **look: Unpack[Look]) -> "Figure":
+    def plot_spectra(self, **look: Unpack[Look]) -> Figure:
         """Draw data, model and residuals as time against velocity."""
         sheet = self._sheet(look)
         seen, mean = self.spectra, self.mean_spectrum

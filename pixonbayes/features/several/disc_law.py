@@ -16,7 +16,7 @@ from scipy.special import chdtrc
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes._runtime.options import Option
-from pixonbayes.output.intervals import Interval
+from pixonbayes.output.quantities import Interval
 
 # A thin disc's lags grow as wavelength to this power.
 DISC_POWER = 4 / 3

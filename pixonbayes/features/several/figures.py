@@ -1,10 +1,7 @@
 """Figures of several fits: their echoes, and lag against time and against wavelength."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +16,7 @@ from pixonbayes.features.fit.figures import (
 from pixonbayes.features.fit.text import unit_of
 from pixonbayes.features.fit.values import FitValues
 from pixonbayes.features.several.disc_law import disc_shape
-from pixonbayes.output.figures import text
+from pixonbayes.output.figures import Axes, Figure, text
 from pixonbayes.output.figures.pieces import (
     Entries,
     draw_interval,
@@ -28,12 +25,7 @@ from pixonbayes.output.figures.pieces import (
 )
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen, series_style
-from pixonbayes.output.intervals import Interval
-from pixonbayes.output.quantities import rounded
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from pixonbayes.output.quantities import Interval, rounded
 
 # Inches for each curve, and for the axis below them all.
 _ROW, _FOOT = 1.55, 0.6

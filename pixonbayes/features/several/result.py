@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, pairwise
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import Any, Self, Unpack
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -23,17 +23,14 @@ from pixonbayes.features.several import figures
 from pixonbayes.features.several.disc_law import DiscLaw, disc_shape, wavelength_doubts
 from pixonbayes.features.several.joint import on_shared_grid
 from pixonbayes.inference.diagnostics import Diagnostics
-from pixonbayes.output import csv as tables
+from pixonbayes.output import tables
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.sheet import About, Look
-from pixonbayes.output.intervals import Interval
 from pixonbayes.output.page import Content
-from pixonbayes.output.quantities import Reported, rounded
+from pixonbayes.output.quantities import Interval, Reported, rounded
 from pixonbayes.output.result import Saved, renamed
 from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
 from pixonbayes.output.verdict import cautions, convergence, echo_in_doubt
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Numbers that stand alone or in a list, and so are no part of a name such as line-2.txt.
 _NUMBER = r"[-−+]?\d+(\.\d+)?(e[-+]?\d+)?"
@@ -194,11 +191,11 @@ class ResultSet(Checkable, Mapping[str, Result]):
             problems = on_shared_grid(problems, problems[0].settings)
             return Posterior(problems, [fit.best for fit in fits.values()], tuple(fits), marginal)
 
-    def plot_lag_by_time(self, **look: Unpack[Look]) -> "Figure":
+    def plot_lag_by_time(self, **look: Unpack[Look]) -> Figure:
         """Draw each fit's centroid against the time that it covers."""
         return figures.lag_by_time(self._sheet(look), self._by_line)
 
-    def plot_lag_by_wavelength(self, **look: Unpack[Look]) -> "Figure":
+    def plot_lag_by_wavelength(self, **look: Unpack[Look]) -> Figure:
         """Draw each centroid against wavelength, with the thin disc's law."""
         sheet = self._sheet(look)
         if (disc_lag := self._disc_interval) is None:
@@ -206,7 +203,7 @@ class ResultSet(Checkable, Mapping[str, Result]):
         wavelengths, left_out = self.wavelengths, self.left_out_of_disc
         return figures.lag_by_wavelength(sheet, self._by_line, wavelengths, disc_lag, left_out)
 
-    def plot_echoes(self, label: str | None = None, **look: Unpack[Look]) -> "Figure":
+    def plot_echoes(self, label: str | None = None, **look: Unpack[Look]) -> Figure:
         """Draw the curves of a joint fit with their models, beside each Ψ.
 
         With seasons, `label` is any fit of the season to draw; by default it is the first.

@@ -55,7 +55,7 @@ from pixonbayes.inference.settings import OPTIONS, as_in_a_fit
 from pixonbayes.io.archives import archives_named
 from pixonbayes.io.object_table import ObjectRow, read_object_table
 from pixonbayes.io.reader import READING
-from pixonbayes.output import csv as tables
+from pixonbayes.output import tables
 from pixonbayes.output.verdict import DECISIVE
 
 # A batch's table may set any option of a fit. Those that a scan lacks have no effect on it.

@@ -1,21 +1,16 @@
 """The figures of one object's scan, and of a survey's relation."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array, cell_edges
+from pixonbayes.output.figures import Axes, Figure
 from pixonbayes.output.figures.pieces import Entries, hatch
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen
-from pixonbayes.output.intervals import quantiles
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from pixonbayes.output.quantities import quantiles
 
 # Blue favours an echo and red disfavours it, about a white that says nothing.
 _SIGNED = "RdBu"

@@ -25,7 +25,7 @@ from pixonbayes.data.epochs import cadence
 from pixonbayes.features.survey.line import ScannedLine
 from pixonbayes.model.curves import LEVEL_PRIOR, ScaledCurves
 from pixonbayes.model.drw import NoisyWalk, RandomWalk
-from pixonbayes.output.intervals import QUANTILES, Interval
+from pixonbayes.output.quantities import QUANTILES, Interval
 
 # The response is drawn as this many evenly spaced spikes.
 _SPIKES = 128

@@ -6,8 +6,7 @@ from typing import Any
 from pixonbayes.features.fit.methods import of_chains, of_epochs
 from pixonbayes.features.survey.likelihood import WIDTHS
 from pixonbayes.inference.diagnostics import Diagnostics
-from pixonbayes.output.intervals import QUANTILES, Interval
-from pixonbayes.output.quantities import Reported
+from pixonbayes.output.quantities import QUANTILES, Interval, Reported
 from pixonbayes.output.tables import ResultTable, TableRow
 from pixonbayes.output.verdict import ln_b
 

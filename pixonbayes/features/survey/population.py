@@ -31,7 +31,7 @@ from pixonbayes.features.survey.likelihood import (
 from pixonbayes.inference import parametric
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
-from pixonbayes.output.intervals import QUANTILES
+from pixonbayes.output.quantities import QUANTILES
 
 # The priors, in dex. The lag changes by a normal amount across one standard deviation of x, and the
 # scatter is half-normal. The responsivity's logarithm and its spread are uniform.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Unpack
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,21 +16,17 @@ from pixonbayes.features.survey import figures as plots
 from pixonbayes.features.survey import methods as survey
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
-from pixonbayes.output import csv as tables
+from pixonbayes.output import tables
 from pixonbayes.output.arviz import Groups, posterior_group, to_arviz
-from pixonbayes.output.figures import chains
+from pixonbayes.output.figures import Figure, chains
 from pixonbayes.output.figures.sheet import About, Look, take_look
-from pixonbayes.output.intervals import Band, Interval, band
 from pixonbayes.output.page import Content
-from pixonbayes.output.quantities import Reported, json_of
+from pixonbayes.output.quantities import Band, Interval, Reported, band, json_of
 from pixonbayes.output.result import Saved
 from pixonbayes.output.storage.netcdf import write_draws
 from pixonbayes.output.storage.state import Node
 from pixonbayes.output.tables import ResultTable, doubts_of
 from pixonbayes.output.verdict import DECISIVE, cautions, convergence, ln_b
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Each parameter in words, with its unit.
 WORDS = {
@@ -138,19 +134,19 @@ class Relation(Saved):
         """Return the draws as ArviZ holds them: a DataTree in 1.x, an InferenceData in 0.x."""
         return to_arviz(self._groups)
 
-    def plot_relation(self, **look: Unpack[Look]) -> "Figure":
+    def plot_relation(self, **look: Unpack[Look]) -> Figure:
         """Draw the relation over the objects' likelihoods, with those that are detected alone."""
         sheet = self._sheet(look | {"rest_frame": True})
         objects, scatter = (self.x, self.log_lags, self.profiles), self.scatter.value
         return plots.relation(sheet, self.against, self._log_lag, scatter, objects, self._detected)
 
-    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> "Figure":
+    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> Figure:
         """Draw joint posteriors of names in `draws`. Other keywords are as for a fit's."""
         names = [quantities] if isinstance(quantities, str) else quantities
         chosen = self._chosen(names or [name for name in _MAIN if name in self.draws])
         return chains.corner(self._sheet(take_look(keywords)), chosen, keywords)
 
-    def plot_trace(self, **look: Unpack[Look]) -> "Figure":
+    def plot_trace(self, **look: Unpack[Look]) -> Figure:
         """Draw the paths of four walkers, to judge mixing by eye."""
         chosen = self._chosen([name for name in WORDS if name in self.draws], walkers=4)
         return chains.trace(self._sheet(look), chosen)

@@ -25,7 +25,7 @@ from pixonbayes.features.survey.line import MOST_EPOCHS, ScannedLine, rough_walk
 from pixonbayes.features.survey.scan_result import Scan, unseen
 from pixonbayes.features.survey.settings import ScanOptions, ScanSettings
 from pixonbayes.inference import window
-from pixonbayes.inference.walk_fit import quick_walk
+from pixonbayes.inference.noise_fit import quick_walk
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.curves import Terms
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from scipy.special import logsumexp
@@ -19,16 +19,12 @@ from pixonbayes.features.survey.doubts import MOST_UNSEEN
 from pixonbayes.features.survey.likelihood import Alone, Likelihood, alone, interval_of
 from pixonbayes.features.survey.population import MARGIN
 from pixonbayes.features.survey.settings import ScanSettings
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.sheet import About, Look
-from pixonbayes.output.intervals import Interval
 from pixonbayes.output.page import Content
-from pixonbayes.output.quantities import Reported
+from pixonbayes.output.quantities import Interval, Reported
 from pixonbayes.output.result import Saved
 from pixonbayes.output.verdict import cautions, echo_in_doubt, echo_verdict, ln_b, no_echo
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 # A lag counts as wholly unseen below the first overlap, and as wholly seen above the second.
 _OVERLAPS = (0.5, 0.8)
@@ -116,7 +112,7 @@ class Scan(Saved):
         """Return what summary.json holds."""
         return {"line": self.name, "settings": asdict(self.settings)} | super().summary()
 
-    def plot_scan(self, **look: Unpack[Look]) -> "Figure":
+    def plot_scan(self, **look: Unpack[Look]) -> Figure:
         """Draw the likelihood, and the lags at which gaps hide the continuum and aliases arise."""
         sheet = self._sheet(look)
         axes = self.lags / sheet.stretch, self.responsivities

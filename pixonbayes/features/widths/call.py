@@ -3,11 +3,10 @@
 from typing import Any
 
 from pixonbayes._runtime.messages import Reporter
-from pixonbayes.features.maps.result import intervals_of
-from pixonbayes.features.widths.profiles import Profiles
+from pixonbayes.features.widths.profiles import Profiles, intervals_of
 from pixonbayes.inference.settings import Settings
 from pixonbayes.io.spectra_reader import read_spectra
-from pixonbayes.output.intervals import Interval
+from pixonbayes.output.quantities import Interval
 
 
 def line_widths(

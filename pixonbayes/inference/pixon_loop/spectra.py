@@ -18,11 +18,10 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.inference.pixon_loop.loop import PixonLoop
-from pixonbayes.model.drift import Drift
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.expansion import Expansion
-from pixonbayes.model.nightly import NightlyError
 from pixonbayes.model.noise import NoisePrior
+from pixonbayes.model.processes import Drift, NightlyError
 
 # From a first-order autoregression to Gaussian smoothing.
 _POWERS = (1.0, 1.5, 2.0)

@@ -21,7 +21,7 @@ from pixonbayes.inference.sampling.kernel import Either, Step, Transition, accep
 from pixonbayes.model.dense import Dense, log_likelihood, work_shape
 from pixonbayes.model.noise import reflected
 from pixonbayes.model.posterior import Density, Walkers
-from pixonbayes.model.responses.response import TOTAL_SPREAD
+from pixonbayes.model.responses import TOTAL_SPREAD
 
 
 @dataclass(frozen=True, eq=False)

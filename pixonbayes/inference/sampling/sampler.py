@@ -20,7 +20,7 @@ from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.model.echo import Hidden
 from pixonbayes.model.grid import lag_statistics
 from pixonbayes.model.noise import NoiseParameters
-from pixonbayes.model.responses.response import Response
+from pixonbayes.model.responses import Response
 
 # Past these counts of steps, every other one is dropped, so that memory stays bounded.
 _KEPT_STEPS = 600

@@ -19,7 +19,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.inference.diagnostics import measure
-from pixonbayes.inference.pixon_loop.noise_fit import best_noise
+from pixonbayes.inference.noise_fit import best_noise
 from pixonbayes.inference.sampling import tuning
 from pixonbayes.inference.sampling.gibbs import Gibbs
 from pixonbayes.inference.sampling.jumps import CollapsedMove, CommonMove, all_moved, best_shifts
@@ -31,7 +31,7 @@ from pixonbayes.model.echo import Echo
 from pixonbayes.model.given_continuum import is_plain
 from pixonbayes.model.grid import lag_statistics
 from pixonbayes.model.posterior import Density, Walkers
-from pixonbayes.model.responses.image import PixonImage
+from pixonbayes.model.responses.pixons import PixonImage
 
 Tuned = TypeVar("Tuned", Gibbs, SurrogateTransition)
 

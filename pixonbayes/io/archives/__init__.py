@@ -1,27 +1,17 @@
-"""The archives whose own files are understood. A new one is a module, and an entry in ARCHIVES."""
+"""The archives whose own files are understood. A new one is an `Archive` in this table."""
 
 from dataclasses import replace
 
 from pixonbayes._runtime.messages import InputError, listing
 from pixonbayes.data.reading import GENERAL_FORMAT
-from pixonbayes.io.archives import (
-    asas_sn,
-    atlas,
-    gaia,
-    pan_starrs,
-    programs,
-    rubin,
-    swift,
-    wise,
-    ztf,
-)
+from pixonbayes.io.archives import ground, programs, space, ztf
 from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields, key_of
 from pixonbayes.io.table import RawTable
 
 # The first that recognises a table reads it.
 ARCHIVES = [
-    ztf.FORCED, ztf.ALERTS, ztf.RELEASES, atlas.ARCHIVE, asas_sn.ARCHIVE, gaia.ARCHIVE,
-    pan_starrs.ARCHIVE, rubin.ARCHIVE, wise.ARCHIVE, swift.UVOT, swift.XRT, programs.PYPETAL,
+    ztf.FORCED, ztf.ALERTS, ztf.RELEASES, ground.ATLAS, ground.ASAS_SN, space.GAIA,
+    ground.PAN_STARRS, ground.RUBIN, space.WISE, space.UVOT, space.XRT, programs.PYPETAL,
     programs.MERGED,
 ]  # fmt: skip
 FORMATS = [*sorted(archive.name for archive in ARCHIVES), GENERAL_FORMAT]

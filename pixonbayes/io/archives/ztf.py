@@ -17,8 +17,8 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice
 from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields
-from pixonbayes.io.columns.errors import Errors
 from pixonbayes.io.columns.groups import Grouping
+from pixonbayes.io.columns.roles import Errors
 
 # The labels of the three filters in any of ZTF's products.
 FILTERS = {

@@ -8,11 +8,10 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, Notice, listing
 from pixonbayes.data.reading import MIN_EPOCHS
-from pixonbayes.io.cells import is_missing
 from pixonbayes.io.columns.roles import Roles
 from pixonbayes.io.columns.times import Times, read_times
 from pixonbayes.io.headings import words
-from pixonbayes.io.table import RawColumn, RawTable
+from pixonbayes.io.table import RawColumn, RawTable, is_missing
 
 _LIMIT_SIGNS = ("<", ">", "<=", ">=", "≤", "≥")
 _LIMIT_COLUMN = re.compile(r"(is)?((upper|up|lower)?lim(it)?(flag)?|ul|nondet(ection)?)")

@@ -10,8 +10,7 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, Notice, excerpt, listing
 from pixonbayes.data.clocks import JD, MJD, is_plausible, rounding_doubts
-from pixonbayes.data.values import as_floats
-from pixonbayes.io.cells import time_of_day
+from pixonbayes.data.reading import as_floats
 from pixonbayes.io.headings import (
     bin_part,
     camel_words,
@@ -21,7 +20,7 @@ from pixonbayes.io.headings import (
     role_of,
     words,
 )
-from pixonbayes.io.table import RawColumn, RawTable
+from pixonbayes.io.table import RawColumn, RawTable, time_of_day
 
 # What stands in a heading's brackets when they hold a kind of date, and not a unit.
 _KIND_OF_DATE = re.compile(r"jd|julian|\b(utc?|t[dc]b|tai|tt|obs\w*|rest)\b|^[-+\d., ]+$", re.I)

@@ -11,7 +11,6 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, excerpt
 from pixonbayes.data.reading import MAX_COLUMNS
-from pixonbayes.io.cells import decimal_mark, is_value, parse_cell
 from pixonbayes.io.formats.dialects import (
     DELIMITERS,
     comment_text,
@@ -27,7 +26,7 @@ from pixonbayes.io.formats.dialects import (
     with_whole_cells,
 )
 from pixonbayes.io.headings import is_unit, role_of, split_unit
-from pixonbayes.io.table import RawColumn, RawTable, check_size
+from pixonbayes.io.table import RawColumn, RawTable, check_size, decimal_mark, is_value, parse_cell
 
 # Room for the widest table allowed, at twenty characters a cell.
 _MAX_LINE_LENGTH = 20 * MAX_COLUMNS

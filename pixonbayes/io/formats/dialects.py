@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from itertools import takewhile
 
-from pixonbayes.io.cells import is_value, parse_cell
 from pixonbayes.io.headings import is_unit, role_of, split_unit
+from pixonbayes.io.table import is_value, parse_cell
 
 SPACES = " "
 # Where several fit, the first wins: commas and spaces also occur inside cells.

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pixonbayes._runtime.messages import InputError, excerpt
-from pixonbayes.io.cells import is_value, parse_cell
 from pixonbayes.io.formats.delimited import parse_text_table
 from pixonbayes.io.formats.dialects import comment_text, content_lines, opening_comments
-from pixonbayes.io.table import RawColumn, RawTable
+from pixonbayes.io.table import RawColumn, RawTable, is_value, parse_cell
 
 _COUNT = re.compile(r"\d{1,9}")
 _MICA_COUNTS = re.compile(r"\d{1,9}(\s*:\s*\d{1,9})+")

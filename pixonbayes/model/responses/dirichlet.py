@@ -14,9 +14,8 @@ from scipy.special import gammaln
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import inner
-from pixonbayes.model.responses.image import PixonImage, log_total_factor
-from pixonbayes.model.responses.pixons import Layers, PixonMap
-from pixonbayes.model.responses.response import TOTAL_SPREAD
+from pixonbayes.model.responses import TOTAL_SPREAD
+from pixonbayes.model.responses.pixons import Layers, PixonImage, PixonMap, log_total_factor
 
 # A node with less than this share of the typical total does not touch the likelihood.
 _FAINT = 1e-4

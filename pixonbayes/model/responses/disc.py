@@ -25,7 +25,7 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes.model.grid import Grid
-from pixonbayes.model.responses.response import TOTAL_SPREAD, Response
+from pixonbayes.model.responses import TOTAL_SPREAD, Response
 
 THIN_SLOPE = 0.75
 # A free slope is even in its logarithm, within this factor of a thin disc's.

@@ -29,9 +29,8 @@ from scipy.special import gammaln
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled, inner
-from pixonbayes.model.responses.image import PixonImage, log_total_factor
-from pixonbayes.model.responses.pixons import Layers, PixonMap
-from pixonbayes.model.responses.response import TOTAL_SPREAD
+from pixonbayes.model.responses import TOTAL_SPREAD
+from pixonbayes.model.responses.pixons import Layers, PixonImage, PixonMap, log_total_factor
 
 CENTRE, EARLY, SKEW, SIZE = -4, -3, -2, -1
 

@@ -22,7 +22,7 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.folders import safe_name
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.model.grid import Grid
-from pixonbayes.model.responses.response import TOTAL_SPREAD, Response
+from pixonbayes.model.responses import TOTAL_SPREAD, Response
 
 FREE = "free"
 # It takes the grid and a column of uniform numbers for each parameter.

@@ -1,19 +1,17 @@
 """Figures of the draws themselves: joint posteriors, and each chain's path."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.output.arviz import import_arviz
-from pixonbayes.output.figures import text
+from pixonbayes.output.figures import Figure, text
 from pixonbayes.output.figures.sheet import AXES, Sheet
 from pixonbayes.output.figures.style import (
     ACCENT,
@@ -24,11 +22,7 @@ from pixonbayes.output.figures.style import (
     series_style,
     setting,
 )
-from pixonbayes.output.intervals import Interval
-from pixonbayes.output.quantities import Reported, power_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from pixonbayes.output.quantities import Interval, Reported, power_of
 
 # A quantity, and its draws of shape (chain, draw) in the observed frame.
 Sampled = tuple[Reported, Array]

@@ -6,22 +6,20 @@ from contextlib import closing
 from functools import partial
 from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pixonbayes._runtime import ownership
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import Option
 from pixonbayes._runtime.ownership import CREATOR, Owner, Replace
 from pixonbayes._runtime.workers import Failure, Label, run_all
+from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.style import setting
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 FORMAT = Option("the figures' kind of file", str, choices=("png", "pdf", "svg"))
 
 
-def render(figure: "Figure", format: str) -> bytes:
+def render(figure: Figure, format: str) -> bytes:
     from pixonbayes.output.figures.standalone import rendering
 
     content, dpi = BytesIO(), setting("savefig.dpi")

@@ -1,18 +1,14 @@
 """Marks that several figures share. Each function returns its legend's handles by label."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array, cell_edges
+from pixonbayes.output.figures import Axes
 from pixonbayes.output.figures.style import ACCENT, BAND_COLOURS, GREY, ink, pen
-from pixonbayes.output.intervals import Interval
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pixonbayes.output.quantities import Interval
 
 Entries = dict[str, Any]
 

@@ -1,22 +1,15 @@
 """What every figure is drawn on. It alone applies the user's `Look` and the result's cautions."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypedDict, cast
+from typing import Any, TypedDict, cast
 
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import Option, check_names
-from pixonbayes.output.figures import text
+from pixonbayes.output.figures import Axes, Axis, Figure, text
 from pixonbayes.output.figures.style import ACCENT, FONT, on_ground, setting
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
-    from matplotlib.figure import Figure
 
 # Dark enough to stay black in a grey print.
 _CAUTION = "#9c2a00"

@@ -1,19 +1,13 @@
 """Words and numbers on figures: axis labels, titles, legends and names from files."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from textwrap import wrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pixonbayes._runtime.messages import excerpt
+from pixonbayes.output.figures import Axes, Axis, Figure
 from pixonbayes.output.figures.style import setting
 from pixonbayes.output.quantities import power_of, ten_to
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
-    from matplotlib.figure import Figure
 
 # A label that is too long for its axis shrinks, but to no less than this share of its size.
 _SMALLEST = 0.7
@@ -80,7 +74,7 @@ def with_unit(name: str, unit: str, power: int, room: int) -> str:
 
 
 def legend(
-    owner: Axes | Figure, entries: Mapping[str, Any], *, maths: bool = False, **options: Any
+    owner: "Axes | Figure", entries: Mapping[str, Any], *, maths: bool = False, **options: Any
 ) -> None:
     """Add a legend of handles by label. Labels are plain text unless they hold our own `maths`."""
     # Matplotlib may drop a label that starts with an underscore, so the words go in afterwards.

@@ -14,8 +14,8 @@ from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.folders import safe_name, user_path
 from pixonbayes._runtime.ownership import STATE, Owner, Replace
 from pixonbayes._runtime.records import FORMAT_VERSION, RECORDS
-from pixonbayes.output.csv import to_csv
 from pixonbayes.output.storage.state import Node, write_state
+from pixonbayes.output.tables import to_csv
 
 # The endings of the files, other than tables, that a result's folder holds or may later be given.
 _FILE_ENDINGS = (".json", ".npz", ".nc", ".html", ".tex", "table.ecsv", ".png", ".pdf", ".svg")

@@ -3,7 +3,7 @@ import pytest
 
 import pixonbayes as pb
 from pixonbayes.features.calibrate.intercalibration import corrected, intercalibrate
-from pixonbayes.inference.walk_fit import fit_walk
+from pixonbayes.inference.noise_fit import fit_walk
 from pixonbayes.model.curves import LEVEL_PRIOR, ScaledCurves
 
 

@@ -11,7 +11,7 @@ import pixonbayes as pb
 from pixonbayes._runtime.messages import Notice, Reporter
 from pixonbayes.features.batch.command import _describe
 from pixonbayes.inference.evidence import Evidence
-from pixonbayes.output.intervals import quantiles
+from pixonbayes.output.quantities import quantiles
 
 FORMAT_1 = SAVED / "format_1"
 NOTE = Notice("rows-dropped", "many words " * 20)

@@ -14,7 +14,7 @@ from pixonbayes.features.survey.line import quadratic_forms
 from pixonbayes.features.survey.scan import driver_of, line_of
 from pixonbayes.features.survey.settings import ScanSettings
 from pixonbayes.model.curves import LEVEL_PRIOR
-from pixonbayes.model.drift import ROUGHNESS, TIMESCALE
+from pixonbayes.model.processes import ROUGHNESS, TIMESCALE
 
 
 @pytest.fixture(scope="module")

@@ -20,6 +20,7 @@ from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes.inference.sampling import tuning
 from pixonbayes.inference.sampling.kernel import proposals_in_a_round
 from pixonbayes.model.echo import Echo
+from pixonbayes.model.responses import TOTAL_SPREAD
 from pixonbayes.model.responses.gathered import (
     CENTRE,
     EARLY,
@@ -40,7 +41,6 @@ from pixonbayes.model.responses.gathered import (
     to_points,
     value_at,
 )
-from pixonbayes.model.responses.response import TOTAL_SPREAD
 
 
 @dataclass(frozen=True, eq=False)
