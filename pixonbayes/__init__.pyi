@@ -31,7 +31,7 @@ from .features.survey.scan_result import Scan as Scan
 from .features.widths.call import line_widths as line_widths
 from .io.reader import read_light_curve as read_light_curve
 from .model.responses.shapes import Shape as Shape
-from .output.intervals import Interval as Interval
+from .output.quantities import Interval as Interval
 from .simulation.campaign import simulate as simulate
 from .simulation.raw_spectra import simulate_spectra as simulate_spectra
 from .simulation.survey import simulate_survey as simulate_survey

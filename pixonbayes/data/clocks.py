@@ -29,7 +29,7 @@ _PLAUSIBLE_DATES = (2_415_020.0, 2_488_070.0)
 _HARMLESS_ROUNDING = 0.006
 
 
-class Sampled(Protocol):
+class TimeSeries(Protocol):
     """Anything observed at times in days, such as a light curve or a series of spectra."""
 
     @property
@@ -51,7 +51,7 @@ class Sampled(Protocol):
     def _replace(self) -> Callable[..., Self]: ...
 
 
-Series = TypeVar("Series", bound=Sampled)
+Series = TypeVar("Series", bound=TimeSeries)
 
 
 def is_plausible(time: Array, origin: float) -> bool:
@@ -61,13 +61,13 @@ def is_plausible(time: Array, origin: float) -> bool:
     return bool(known.size and earliest < np.median(known) + origin < latest)
 
 
-def overlap(first: Sampled, second: Sampled, shift: float = 0.0) -> float:
+def overlap(first: TimeSeries, second: TimeSeries, shift: float = 0.0) -> float:
     """Return the days that both cover once `shift` is added to the times of `second`."""
     start = max(first.time.min(), second.time.min() + shift)
     return float(min(first.time.max(), second.time.max() + shift) - start)
 
 
-def on_clock_of(reference: Sampled, series: Series) -> Series:
+def on_clock_of(reference: TimeSeries, series: Series) -> Series:
     """Return `series` with its days counted as those of `reference`, where the origins tell how."""
     target, origin = _origin(reference, series), _origin(series, reference)
     if target is None or origin is None:
@@ -97,7 +97,7 @@ def on_clock_of(reference: Sampled, series: Series) -> Series:
     )
 
 
-def _half_day_doubts(unstated: Sampled, other: Sampled) -> list[Notice]:
+def _half_day_doubts(unstated: TimeSeries, other: TimeSeries) -> list[Notice]:
     """Doubt two series that overlap as they stand, if one may count from noon and one midnight."""
     is_whole_date = is_plausible(unstated.time, JD)
     if unstated.time_origin is not None or is_whole_date or overlap(unstated, other) <= 0:
@@ -116,7 +116,7 @@ def _half_day_doubts(unstated: Sampled, other: Sampled) -> list[Notice]:
     return [Notice("origin-assumed", message)]
 
 
-def _kind_of_date(series: Sampled) -> str:
+def _kind_of_date(series: TimeSeries) -> str:
     """Return "MJD" or "JD" if the heading says so much, as it may above shortened dates."""
     heading = series.reading.time.upper().replace(".", "") if series.reading else ""
     return next((kind for kind in ("MJD", "JD") if kind in heading), "")
@@ -131,10 +131,10 @@ def rounding_doubts(step: float, name: str) -> list[Notice]:
     return [Notice("times-rounded", message)] * (step > _HARMLESS_ROUNDING)
 
 
-def explain_offset(continuum: Sampled, line: Sampled) -> str:
+def explain_offset(continuum: TimeSeries, line: TimeSeries) -> str:
     """Return the likely reason, and the remedy, for two series that do not overlap."""
 
-    def origins(series: Sampled) -> list[float]:
+    def origins(series: TimeSeries) -> list[float]:
         if series.time_origin is not None:
             return [series.time_origin]
         return [one for one in TIME_ORIGINS.values() if is_plausible(series.time, one)]
@@ -150,7 +150,7 @@ def explain_offset(continuum: Sampled, line: Sampled) -> str:
     return "Check that both are of one campaign, in days from one time origin, such as JD or MJD."
 
 
-def _origin(series: Sampled, other: Sampled) -> float | None:
+def _origin(series: TimeSeries, other: TimeSeries) -> float | None:
     """Return the stated origin, or else the one that the dates of `other` leave."""
     if series.time_origin is not None or other.time_origin is None or overlap(series, other) > 0:
         return series.time_origin

@@ -8,7 +8,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, Notice
-from pixonbayes.data.clocks import YEAR, Sampled, explain_offset, on_clock_of, overlap
+from pixonbayes.data.clocks import YEAR, TimeSeries, explain_offset, on_clock_of, overlap
 from pixonbayes.data.light_curve import LightCurve, span_of
 from pixonbayes.data.reading import MIN_EPOCHS
 from pixonbayes.data.spectra import Series
@@ -40,7 +40,7 @@ def paired(
     return continuum, line
 
 
-def _check_one_origin(series: Sampled) -> None:
+def _check_one_origin(series: TimeSeries) -> None:
     """Refuse dates that lie so far from the rest that they must count from another origin."""
     time, gaps = series.time, np.diff(series.time)
     cut, longest = int(gaps.argmax()) + 1, gaps.max()
@@ -59,7 +59,7 @@ def _check_one_origin(series: Sampled) -> None:
     )
 
 
-def check_pair(continuum: Sampled, line: Sampled) -> None:
+def check_pair(continuum: TimeSeries, line: TimeSeries) -> None:
     """Raise InputError unless the two series overlap in time."""
     if overlap(continuum, line) > 0:
         return
@@ -77,7 +77,7 @@ _DRIFT = 60.0
 _SMOOTHING = 20.0
 
 
-def find_seasons(continuum: Sampled, line: Sampled) -> list[tuple[float, float]]:
+def find_seasons(continuum: TimeSeries, line: TimeSeries) -> list[tuple[float, float]]:
     """Return the first and last time, over both curves, of each season that can be fitted.
 
     A seasonal gap is told by its date and not only its length: it is the line's longest gap

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes._runtime.records import record
-from pixonbayes.data.clocks import MJD, Sampled, rounding_doubts
+from pixonbayes.data.clocks import MJD, TimeSeries, rounding_doubts
 from pixonbayes.data.reading import (
     MAX_EPOCHS,
     MIN_EPOCHS,
@@ -150,7 +150,7 @@ def check_epochs(time: Array, name: str) -> None:
         )
 
 
-def epochs_between(series: Sampled, start: float, stop: float) -> Array:
+def epochs_between(series: TimeSeries, start: float, stop: float) -> Array:
     """Return the mask of epochs from `start` to `stop`, which must be enough for a fit."""
     start, stop = (float(as_floats(one, "the time range", "day")) for one in (start, stop))
     if not start < stop:
@@ -198,5 +198,5 @@ def _checked_labels(labels: ArrayLike, count: int, name: str) -> Array:
     return strings
 
 
-def span_of(series: Sampled) -> str:
+def span_of(series: TimeSeries) -> str:
     return f"{series.time[0]:.10g} to {series.time[-1]:.10g}"

@@ -6,45 +6,18 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.data.epochs import cadence
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.features.correlate.iccf import cross_correlate
 from pixonbayes.model.grid import Grid
 
 MIN_LAGS, MAX_LAGS = 4, 601
 # Time steps × lags. The banded matrices of a fit this large take about 1 GB.
 MAX_CELLS = 10_000_000
 
-# Response at longer lags than this share of the campaign cannot be told from a slow drift.
-_SPAN_SHARE = 1 / 4
-# With a clear correlation the window need only reach this many times its lag, or cadences.
-_CLEAR_CORRELATION = 0.5
-_LAG_MULTIPLE = 5
-_CADENCE_MULTIPLE = 40
 # Response reaches the window's end if over this last part it has this share of its peak height.
 # A best fit often has a false bump there, so this share of it must also lie in the later half.
 _END, _BRIGHT_END, _LATE_SHARE = 0.1, 0.3, 0.45
 # The window then grows by at most and at least these factors, up to this share of the campaign.
 _WIDENING, _LEAST_WIDENING, _LONGEST_SHARE = 1.5, 1.1, 1 / 2
 _STEPS = (30, 60)
-
-
-def default_window(
-    continuum: LightCurve, line: LightCurve, prompt: bool = False
-) -> tuple[float, float]:
-    """Return a quarter of the line's span, or less if the lag is clearly much shorter.
-
-    Negative lags are included if the correlation's lag is within two visits of zero. With
-    `prompt` light that lag is always near zero, and says nothing of the echo's.
-    """
-    high, spacing = _SPAN_SHARE * float(np.ptp(line.time)), cadence(line.time)
-    if prompt:
-        return _rounded(0.0, high, line)
-    found = cross_correlate(continuum, line, (-high / 4, high), np.random.default_rng(0), draws=0)
-    low = 0.0
-    if found.r_max > _CLEAR_CORRELATION and np.isfinite(found.centroid):
-        high = min(high, max(_LAG_MULTIPLE * abs(found.centroid), _CADENCE_MULTIPLE * spacing))
-        if found.centroid < 2 * spacing:
-            low = min(-high / 4, 2 * found.centroid)
-    return _rounded(low, high, line)
 
 
 def widened(grid: Grid, psi: Array, line: LightCurve) -> tuple[float, float] | None:
@@ -54,10 +27,11 @@ def widened(grid: Grid, psi: Array, line: LightCurve) -> tuple[float, float] | N
     late = psi[grid.lags >= (grid.low + grid.high) / 2].sum() > _LATE_SHARE * psi.sum()
     if not late or end.mean() < _BRIGHT_END * psi.max() or high < _LEAST_WIDENING * grid.high:
         return None
-    return _rounded(grid.low, high, line)
+    return on_round_steps(grid.low, high, line)
 
 
-def _rounded(low: float, high: float, line: LightCurve) -> tuple[float, float]:
+def on_round_steps(low: float, high: float, line: LightCurve) -> tuple[float, float]:
+    """Return the window with both ends moved down to a multiple of its default step."""
     step = default_step((low, high), line)
     return float(step * np.floor(low / step + 1e-6)), float(step * np.floor(high / step + 1e-6))
 

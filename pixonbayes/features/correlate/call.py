@@ -11,9 +11,9 @@ from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.options import OptionTable, option
 from pixonbayes.data.epochs import binned, paired
 from pixonbayes.features.correlate import iccf
+from pixonbayes.features.correlate.iccf import default_window
 from pixonbayes.features.correlate.result import CorrelationResult
 from pixonbayes.inference.settings import as_in_a_fit
-from pixonbayes.inference.window import default_window
 from pixonbayes.io.reader import read_light_curves
 
 

@@ -14,8 +14,10 @@ from scipy.special import betainc
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes._runtime.messages import InputError
+from pixonbayes.data.epochs import cadence
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.reading import MIN_EPOCHS
+from pixonbayes.inference.window import on_round_steps
 
 # Days within which two times are the same.
 SAME_TIME = 1e-7
@@ -294,8 +296,8 @@ def _lag_grid(
     That is the window and one step each side, so that a true peak on an end of it still counts.
     """
     low, high = lags
-    cadence = min(np.median(np.diff(np.unique(curve.time))) for curve in (continuum, line))
-    steps = int(np.clip(round(_STEPS_PER_CADENCE * (high - low) / cadence), *limits))
+    finer = min(np.median(np.diff(np.unique(curve.time))) for curve in (continuum, line))
+    steps = int(np.clip(round(_STEPS_PER_CADENCE * (high - low) / finer), *limits))
     margin = _MARGIN * steps
     grid = low + (high - low) / steps * np.arange(-margin, steps + margin + 1)
     return grid, slice(margin - 1, margin + steps + 2)
@@ -415,3 +417,31 @@ def _run_around(peak: Array, above: Array) -> Array:
     """Return the mask of the unbroken run of `above` that holds each column's peak."""
     breaks = np.cumsum(~above, axis=0)
     return above & (breaks == breaks[peak, np.arange(above.shape[1])])
+
+
+# Response at longer lags than this share of the campaign cannot be told from a slow drift.
+_SPAN_SHARE = 1 / 4
+# With a clear correlation the window need only reach this many times its lag, or cadences.
+_CLEAR_CORRELATION = 0.5
+_LAG_MULTIPLE = 5
+_CADENCE_MULTIPLE = 40
+
+
+def default_window(
+    continuum: LightCurve, line: LightCurve, prompt: bool = False
+) -> tuple[float, float]:
+    """Return a quarter of the line's span, or less if the lag is clearly much shorter.
+
+    Negative lags are included if the correlation's lag is within two visits of zero. With
+    `prompt` light that lag is always near zero, and says nothing of the echo's.
+    """
+    high, spacing = _SPAN_SHARE * float(np.ptp(line.time)), cadence(line.time)
+    if prompt:
+        return on_round_steps(0.0, high, line)
+    found = cross_correlate(continuum, line, (-high / 4, high), np.random.default_rng(0), draws=0)
+    low = 0.0
+    if found.r_max > _CLEAR_CORRELATION and np.isfinite(found.centroid):
+        high = min(high, max(_LAG_MULTIPLE * abs(found.centroid), _CADENCE_MULTIPLE * spacing))
+        if found.centroid < 2 * spacing:
+            low = min(-high / 4, 2 * found.centroid)
+    return on_round_steps(low, high, line)

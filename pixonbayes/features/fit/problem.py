@@ -18,6 +18,7 @@ from pixonbayes.features.calibrate.intercalibration import (
     intercalibrate,
     telescopes_of,
 )
+from pixonbayes.features.correlate.iccf import default_window
 from pixonbayes.features.fit.parts import check_inside
 from pixonbayes.inference import outliers, window
 from pixonbayes.inference.noise_fit import fit_walk, walk_distances, with_prompt
@@ -140,7 +141,7 @@ class Problem:
         continuum, line, calibration = prepare_pair(continuum, line, settings)
         terms = {role: one.terms for role, one in calibration.items()}
         total = line.total() if isinstance(line, Spectra) else line
-        lags = settings.lags or window.default_window(continuum, total, settings.prompt)
+        lags = settings.lags or default_window(continuum, total, settings.prompt)
         step = settings.step or window.default_step(lags, total)
         span = max(continuum.time[-1], line.time[-1]) - min(continuum.time[0], line.time[0])
         grid = Grid(*lags, window.count_lags(lags, step, span), line.flux.size // len(line))

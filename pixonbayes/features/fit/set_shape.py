@@ -42,7 +42,7 @@ _DENSE_VALUES = 120_000
 
 
 @dataclass(frozen=True, eq=False)
-class Marginal:
+class ShapeLikelihood:
     """The likelihood of one line with a set shape, as a function of points."""
 
     line: Line
@@ -102,7 +102,7 @@ class Independence:
     """A `Transition`: `count` draws from the `proposal`, perhaps between local steps."""
 
     density: Density
-    marginal: Marginal
+    marginal: ShapeLikelihood
     explored: parametric.Explored
     count: int
 
@@ -146,7 +146,7 @@ def warm_up(
 ) -> Start:
     """Temper from the prior, which needs no best fit. Walkers start at some of the particles."""
     (problem,) = problems
-    marginal, grid = Marginal(own := line(problem, {})), problem.echo.grid
+    marginal, grid = ShapeLikelihood(own := line(problem, {})), problem.echo.grid
     if np.isfinite(own.response.draw(200, rng)[1]).mean() < 0.1:
         raise InputError(
             f"The shape {problem.settings.shape} is zero at every lag from {grid.low:g} to "
@@ -197,7 +197,7 @@ def _transition(start: Start) -> Independence:
 
 
 def _walkers(
-    density: Density, marginal: Marginal, points: Array, rng: np.random.Generator
+    density: Density, marginal: ShapeLikelihood, points: Array, rng: np.random.Generator
 ) -> Walkers:
     u, noise = marginal.split(points)
     return density.complete(density.join([u], [noise]), rng)
