@@ -35,7 +35,10 @@ def against_dynesty(shape: str) -> dict[str, Any]:
     import dynesty
 
     problem, rng = posed(shape), np.random.default_rng(0)
-    marginal, (ours, ln_z) = set_shape.Marginal(set_shape.line(problem, {})), draws_of(problem)
+    marginal, (ours, ln_z) = (
+        set_shape.ShapeLikelihood(set_shape.line(problem, {})),
+        draws_of(problem),
+    )
     nested = dynesty.NestedSampler(
         lambda point: marginal(point[None])[0], ndtri, marginal.ndim, LIVE_POINTS, sample="rwalk",
         walks=20, rstate=rng,
@@ -52,7 +55,7 @@ def against_dynesty(shape: str) -> dict[str, Any]:
 def ranks(shape: str, seed: int) -> dict[str, Any]:
     """Draw a truth from the prior and a line from the model, and rank each true coordinate."""
     problem, rng = posed(shape, seed).with_settings(max_steps=STEPS), np.random.default_rng(seed)
-    marginal = set_shape.Marginal(set_shape.line(problem, {}))
+    marginal = set_shape.ShapeLikelihood(set_shape.line(problem, {}))
     (echo, response), (u, noise) = (
         marginal.line,
         marginal.split(rng.normal(size=(1, marginal.ndim))),

@@ -3,6 +3,7 @@ import pytest
 from reference import quick_pair
 
 import pixonbayes as pb
+from pixonbayes.features.correlate.iccf import default_window
 from pixonbayes.inference import window
 
 
@@ -14,17 +15,17 @@ def narrow_echo(centre, **options):
 
 def test_default_window_is_a_quarter_of_a_short_campaign():
     simulation = pb.simulate()
-    assert window.default_window(simulation.continuum, simulation.line) == (0, 62)
+    assert default_window(simulation.continuum, simulation.line) == (0, 62)
 
 
 def test_default_window_of_a_long_campaign_follows_the_lag():
-    low, high = window.default_window(*narrow_echo(15, span=3000, cadence=(1, 1)))
+    low, high = default_window(*narrow_echo(15, span=3000, cadence=(1, 1)))
     assert low == 0
     assert 60 < high < 90
 
 
 def test_default_window_includes_a_negative_lag():
-    assert window.default_window(*narrow_echo(-6))[0] < -8
+    assert default_window(*narrow_echo(-6))[0] < -8
 
 
 def test_several_exposures_a_night_are_one_visit():
