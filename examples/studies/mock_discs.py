@@ -51,8 +51,8 @@ def mock_disc(
     wavelengths: Sequence[float] | None = None,
     epochs: int = 150,
     span: float = 120.0,
-    noise: float = 0.08,
-    drift: float = 0.15,
+    noise: float = 0.04,
+    drift: float = 0.1,
     same_epochs: bool = True,
 ) -> MockDisc:
     """Observe a disc whose mean delay in the first band is `lag`, under a lamp that is not seen.

@@ -37,12 +37,13 @@ from pixonbayes.output.verdict import DECISIVE
 _DAYS, _VISITS, _LAG_MULTIPLE, _USUAL_SHARE, _LONGEST_SHARE = 25.0, 40, 8, 1 / 4, 2 / 5
 # A correlation under this does not count.
 _CLEAR_CORRELATION = 0.5
-# The window has this many steps, or fewer if they would be under half the time between visits.
-_STEPS = 40
+# The window has this many steps, or more if the bands' lags are shorter than a step. It has fewer
+# if they would be under half the time between visits.
+_STEPS, _MOST_STEPS, _FEWEST_STEPS = 40, 80, 10
 # Bridge sampling takes this many draws; or that many, if ln B is then near its threshold.
 _BRIDGE_DRAWS, _MORE_BRIDGE_DRAWS = 200, 1200
-# The steps of the short chain that tests the slope.
-_TRIAL_STEPS = 100
+# The steps of the short chains that test the slope and the edge.
+_TRIAL_STEPS = 50
 # How many of the disc's draws are held against a band's free form.
 _COMPARED = 24
 # Of a band's own warnings, those that are about its data and not about its free form.
@@ -123,27 +124,30 @@ def _pose(
 ) -> list[Best]:
     """Put the bands on one grid. Each one's best free form finds its outliers."""
     pairs = [paired(reference, band, settings.time_range) for band in bands]
-    spacing = min(cadence(curve.time) for pair in pairs for curve in pair)
-    low, high = lags = settings.lags or (0.0, _longest_lag(pairs))
-    step = settings.step or (high - low) / np.clip(2 * (high - low) // spacing, _STEPS / 4, _STEPS)
-    asked = replace(settings.of_a_fit(), lags=lags, step=step)
+    high, step = _window(pairs, settings)
+    asked = replace(settings.of_a_fit(), lags=(-step, high), step=step)
     check_reference(settings.reference, reference, *bands)
     problems = on_shared_grid([Problem.build(reference, band, asked) for band in bands], asked)
     reporter.say(f"{len(bands) + 1} bands. {methods.window(problems[0].echo.grid.lags)}")
     return [stages.find_best(stages.without_outliers(stages.Posed(one))) for one in problems]
 
 
-def _longest_lag(pairs: Sequence[tuple[LightCurve, LightCurve]]) -> float:
-    """Return a window's end that holds a slow echo, and the reddest band's long tail."""
+def _window(
+    pairs: Sequence[tuple[LightCurve, LightCurve]], settings: DiscSettings
+) -> tuple[float, float]:
+    """Return the longest lag, which must hold a slow echo and the disc's tail, and the step."""
     span = max(float(np.ptp(band.time)) for _, band in pairs)
     spacing = float(np.median([cadence(band.time) for _, band in pairs]))
-    wanted = [min(max(_DAYS, _VISITS * spacing), _USUAL_SHARE * span)]
-    for pair in pairs:
-        searched, rng = (-span / 8, span / 4), np.random.default_rng(0)
-        found = cross_correlate(*pair, searched, rng, draws=0)
-        if found.r_max > _CLEAR_CORRELATION and np.isfinite(found.centroid):
-            wanted.append(min(_LAG_MULTIPLE * abs(found.centroid), _LONGEST_SHARE * span))
-    return float(f"{max(wanted):.2g}")
+    searched, rng = (-span / 8, span / 4), np.random.default_rng(0)
+    found = (cross_correlate(*pair, searched, rng, draws=0) for pair in pairs)
+    clear = [abs(one.centroid) for one in found if one.r_max > _CLEAR_CORRELATION]
+    lag = float(np.nanmax([0.0, *clear]))
+    usual = min(max(_DAYS, _VISITS * spacing), _USUAL_SHARE * span)
+    high = max(usual, min(_LAG_MULTIPLE * lag, _LONGEST_SHARE * span))
+    high = settings.lags[1] if settings.lags else float(f"{high:.2g}")
+    step = np.clip(lag, high / _MOST_STEPS, high / _STEPS)
+    step = settings.step or min(max(step, spacing / 2), high / _FEWEST_STEPS)
+    return high, high / max(int(np.ceil(high / step - 1e-6)), 2)
 
 
 def _fit(
@@ -157,14 +161,14 @@ def _fit(
         with reporter.progress(label, "steps") as advance:
             return sampling.sample(echoes, family, min(steps, asked.max_steps), rng, advance)
 
-    family = Family.of(ratios, grid, free_slope=asked.free_slope)
+    family = Family.of(ratios, grid, "slope" * asked.free_slope)
     alone = sample("the disc alone", family, asked.max_steps)
     slow = sample("with a slow echo", family._replace(slow=True), asked.max_steps)
     ln_b, error = _weigh(alone, slow, rng)
-    favoured, trial = slow if ln_b > 0 else alone, None
-    if not asked.free_slope:
-        freed = Family.of(ratios, grid, free_slope=True)._replace(slow=favoured.family.slow)
-        trial = freed.described(sample("with a free slope", freed, _TRIAL_STEPS).u)
+    favoured, trials = slow if ln_b > 0 else alone, {}
+    for free in () if asked.free_slope else ("slope", "edge"):
+        freed = Family.of(ratios, grid, free)._replace(slow=favoured.family.slow)
+        trials[free] = freed.described(sample(f"with a free {free}", freed, _TRIAL_STEPS).u)
     draws, best = _averaged(alone, slow, float(expit(ln_b)), problems, rng)
     (name, wavelength), *others = wavelengths.items()
     bands = {name: _band(wavelength, problems[0].continuum, problems[0].scaled_continuum)}
@@ -185,7 +189,7 @@ def _fit(
         _read=tuple(readings([problems[0].continuum, *(problem.total for problem in problems)])),
         _notices=(),
     )
-    notices = [*wavelength_doubts(wavelengths), *doubts.of(result, trial)]
+    notices = [*wavelength_doubts(wavelengths), *doubts.of(result, trials)]
     notices += _about_data(bests, draws["psi"])
     return replace(result, _notices=ranked(notices))
 
@@ -214,8 +218,9 @@ def _averaged(
 
     def described(found: Sampled, u: Array) -> dict[str, Array]:
         values = found.family.described(u)
+        del values["form"]
         values["response"] *= units[:, 0] * problems[0].echo.grid.step
-        of_disc, of_slow = found.family.components(u)
+        of_disc, of_slow = found.family._replace(cubic=False).components(u)
         return values | {"psi": (of_disc + of_slow) * units, "disc_psi": of_disc * units}
 
     def named(without: Mapping[str, Array], with_slow: Mapping[str, Array], taken: Array) -> Any:

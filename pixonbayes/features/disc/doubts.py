@@ -14,7 +14,7 @@ from pixonbayes.output.quantities import rounded
 from pixonbayes.output.verdict import DECISIVE, not_converged
 
 # The free form describes a band far better if it gains this much in ln L.
-_MISFIT = 5.0
+_MISFIT = 8.0
 # A band's response is established if it is this many standard deviations above zero.
 _CLEAR_RESPONSE = 3.0
 # The window is too short if it loses this share of a band's response to the disc.
@@ -22,18 +22,22 @@ _MOST_LOST = 0.1
 # The slow lag is piled at an end of its range if its median is within this factor of it.
 _PILED = 1.25
 # A slow echo could be the disc's own tail, if it is under this many times the disc's longest lag.
-_APART = 1.5
+_APART = 1.25
 # The data ask for another slope if under this share of the draws lie beyond 3/4.
-_UNLIKELY = 0.025
+_UNLIKELY = 0.05
+# An edge beyond this share of its range is as good as none. The data prefer a nearer one if they
+# lower the chance of such an edge by these odds.
+_FAR_EDGE, _EDGE_ODDS = 0.6, 5.0
 
 
-def of(fit: DiscFit, free_slope: Mapping[str, Array] | None) -> Iterator[Notice]:
-    """`free_slope` holds the draws of a short chain in which the slope was free."""
+def of(fit: DiscFit, trials: Mapping[str, Mapping[str, Array]]) -> Iterator[Notice]:
+    """`trials` holds the draws of any short chains in which the "slope" or "edge" was free."""
     yield from not_converged(fit.diagnostics, f"{MAIN_RHAT} for τ₀", "Raise --max-steps.")
     for check in (_no_echo, _misfit, _window, _models):
         yield from check(fit)
-    if free_slope:
-        yield from _slope(fit, free_slope)
+    if trials:
+        yield from _slope(trials["slope"])
+        yield from _edge(trials["edge"])
 
 
 def _no_echo(fit: DiscFit) -> Iterator[Notice]:
@@ -74,30 +78,37 @@ def _window(fit: DiscFit) -> Iterator[Notice]:
 
 
 def _models(fit: DiscFit) -> Iterator[Notice]:
-    alone, slow = (fit.draws[f"{model}_lag"] for model in ("disc_alone", "with_slow"))
-    if fit.ln_bayes_factor_slow < -DECISIVE or (slow > np.median(alone)).mean() > _UNLIKELY:
-        return
-    values = f"{rounded(fit.disc_alone_lag)} d alone, and {rounded(fit.with_slow_lag)} d with one"
-    stretch = np.median(fit.draws["disc_lag"].max(axis=-1) / fit.draws["lag"]) + 1
-    if fit.ln_bayes_factor_slow < DECISIVE:
-        why = "The evidence does not choose between them, so quote both."
-    elif fit.slow_lag.value < _APART * stretch * np.median(alone):
-        why = (
-            "That echo is no slower than the disc's own tail, so it may only make up for a disc of "
-            "another form. Quote both."
-        )
+    alone, ln_b = fit.disc_alone_lag, fit.ln_bayes_factor_slow
+    wavelengths = fit._shown.wavelengths
+    longest = alone.value * (wavelengths.max() / wavelengths[0]) ** (1 / THIN_SLOPE)
+    if ln_b > 0 and fit.slow_lag.value < _APART * longest:
+        why = "That echo is no slower than the disc's own tail, and may be a disc of another form."
+    elif abs(ln_b) < DECISIVE and alone.value > (fit.with_slow_lag.upper95 or 0):
+        why = "The evidence does not choose between them."
     else:
         return
-    yield Notice("model-dependent", f"τ₀ hangs on the slow echo: it is {values}. {why}")
+    yield Notice(
+        "model-dependent",
+        f"τ₀ hangs on the slow echo: it is {rounded(alone)} d without one, and "
+        f"{rounded(fit.with_slow_lag)} d with one. {why} Quote both.",
+    )
 
 
-def _slope(fit: DiscFit, free: Mapping[str, Array]) -> Iterator[Notice]:
-    steeper, lag = (free["slope"] > THIN_SLOPE).mean(), np.median(free["lag"])
-    beyond = (fit.draws["lag"] > lag).mean()
-    if min(steeper, 1 - steeper, beyond, 1 - beyond) < _UNLIKELY:
+def _slope(free: Mapping[str, Array]) -> Iterator[Notice]:
+    if not _UNLIKELY < (free["slope"] > THIN_SLOPE).mean() < 1 - _UNLIKELY:
         yield Notice(
             "model-dependent",
-            f"τ₀ hangs on the slope of the disc's temperature. Freed in a short chain, that goes "
-            f"from 0.75 to about {np.median(free['slope']):.2f}, and τ₀ to about {lag:.2g} d. An "
-            "outer edge does that too. Fit again with --free-slope.",
+            "τ₀ hangs on the slope of the disc's temperature. Freed in a short chain, that goes "
+            f"from 0.75 to about {np.median(free['slope']):.2f}, and τ₀ to about "
+            f"{np.median(free['lag']):.2g} d. Fit again with --free-slope.",
+        )
+
+
+def _edge(free: Mapping[str, Array]) -> Iterator[Notice]:
+    if (free["form"] > _FAR_EDGE).mean() < (1 - _FAR_EDGE) / _EDGE_ODDS:
+        yield Notice(
+            "model-dependent",
+            "τ₀ hangs on the disc's having no outer edge. The data prefer one, and in a short "
+            f"chain it takes τ₀ to about {np.median(free['lag']):.2g} d. An edge shortens the lags "
+            "of the reddest bands most: compare with a fit that leaves those out.",
         )

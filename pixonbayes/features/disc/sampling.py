@@ -250,7 +250,7 @@ def _covariance(states: Array) -> Array:
 
 
 def warm_up(echoes: Sequence[Echo], family: Family, most: int, rng: np.random.Generator) -> Start:
-    """Bring walkers to the posterior, and fit the moves. No window has over `most` steps."""
+    """Bring walkers to the posterior, and fit the moves. All windows take at most `most` steps."""
     density, size = density_of(echoes, family), len(family.names)
     state = density.join([np.zeros((1, size))], [echo.noise.guess[None] for echo in echoes])
     # The walkers start from a small disc. From the largest, one can stick on a false peak.
@@ -265,7 +265,7 @@ def warm_up(echoes: Sequence[Echo], family: Family, most: int, rng: np.random.Ge
         height = last.log_weight + density.log_prior(density.states(last))
         stranded = height < height.max() - tuning.STRANDED
         last = last.picked(np.where(stranded, height.argmax(), np.arange(_WALKERS)))
-        recent = kernel.run(last, min(count, most), rng)
+        recent = kernel.run(last, min(count, most // 3), rng)
         visited = np.stack(list(map(density.states, recent)), axis=1)
         gibbs = replace(gibbs, directions=_directions(family, visited[..., :size]))
         kernel = replace(kernel, main=gibbs)

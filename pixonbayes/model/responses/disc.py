@@ -13,12 +13,14 @@ transforms, which has a spike at zero lag and depends on lag / τ₀ alone. Then
 
 where the slow echo is one log-normal for all bands. Each part is held as its *excess*,
 H(t) = E max(delay − t, 0). Second differences of H share each delay between the two nearest lags,
-which keeps the total and the mean even of a disc far smaller than a step.
+which keeps the total and the mean even of a disc far smaller than a step. It also blurs, which
+would make such a disc up to a fifth too small. So delays within the first step are shared among
+four lags, as in cubic interpolation, and the grid must start one step before zero.
 """
 
 from dataclasses import dataclass
 from math import erfc, exp, log, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +32,9 @@ from pixonbayes.model.responses import TOTAL_SPREAD, Response
 THIN_SLOPE = 0.75
 # A free slope is even in its logarithm, within this factor of a thin disc's.
 SLOPE_FACTOR = 5 / 3
-# The prior is even in cos i, down to this: the dusty torus hides a disc that is more inclined.
+# A free outer edge is even in its logarithm, between these multiples of the longest mean delay.
+EDGES = (0.75, 8.0)
+# The prior is even in cos i, down to this: the dusty torus hides a disc that is over 60° inclined.
 LEAST_COSINE = 0.5
 # The slow echo's mean lag is even in its logarithm, between these shares of the longest lag.
 SLOW_LAGS = (1 / 20, 1 / 2)
@@ -38,54 +42,59 @@ SLOW_LAGS = (1 / 20, 1 / 2)
 _SLOW_WIDTHS = (0.2, 0.9)
 # A typical band's ln odds is normal with this centre and spread. Each band scatters about it.
 _TYPICAL_ODDS, _TYPICAL_SPREAD, _BAND_SPREAD = -2.0, 1.5, 0.7
-# The kernels are tabulated at so many inclinations, free slopes and delays.
-_INCLINATIONS, _SLOPES, _DELAYS = 5, 9, 4096
+# The kernels are tabulated at so many inclinations, values of a free slope or edge, and delays.
+_INCLINATIONS, _FORMS, _DELAYS = 5, 9, 4096
 # The delays reach this many times the mean of the band or of the reference, whichever is longer.
 _REACH = 30.0
+# The first step is split into this many parts, to find its delays for cubic interpolation.
+_SPLIT = 4
 
-# The columns of `Family.values`. Each band's amplitude follows them, and then each band's odds.
-_LAG, _COSINE, _SLOPE, _SLOW_LAG, _SLOW_WIDTH, N_SHAPES = range(6)
+# The first of the values that u stands for. Each band's amplitude follows, then each one's odds.
+# The form goes from 0 to 1 across the range of a free slope or edge.
+_LAG, _COSINE, _FORM, _SLOPE, _SLOW_LAG, _SLOW_WIDTH, N_SHAPES = range(7)
 
 
 class Family(NamedTuple):
     """All bands' responses, as functions of standard normal coordinates u.
 
     Attributes:
-        excess: H of each kernel, of shape (band, slope, inclination, delay). Both H and the delay
-            are in units of the longer of the band's mean delay and the reference's.
+        excess: H of each kernel, of shape (band, form, inclination, delay). Both H and the delay
+            are in units of τ₀, times (λ / λ₀)^(1 / slope) if the band is the redder.
         ratios: Each band's λ / λ₀.
-        lags: The grid's lags, with one more at either end.
+        slope_factor: How far the slope may lie from a thin disc's.
+        step, n_lags: Those of the grid.
         largest: The largest τ₀. Below it the prior is even in √τ₀, so no least value is needed.
         slow: Whether there is a slow echo.
+        cubic: Turn it off to show ψ as a distribution, with nothing before zero.
     """
 
     excess: Array
     ratios: Array
-    lags: Array
+    slope_factor: float
+    step: float
+    n_lags: int
     largest: float
-    slow: bool
+    slow: bool = False
+    cubic: bool = True
 
     @classmethod
-    def of(cls, ratios: Array, grid: Grid, *, free_slope: bool = False) -> "Family":
-        """Return the disc alone. For the other model, replace `slow`."""
-        powers = np.linspace(-1, 1, _SLOPES) if free_slope else np.zeros(1)
-        excess = [
-            [_excess(ratios, slope, one) for one in np.linspace(LEAST_COSINE, 1, _INCLINATIONS)]
-            for slope in THIN_SLOPE * SLOPE_FACTOR**powers
-        ]
-        lags = grid.low + grid.step * np.arange(-1, grid.n_lags + 1)
-        largest = grid.high / max(1.0, float(ratios.max())) ** (1 / THIN_SLOPE)
-        return cls(np.moveaxis(np.array(excess), 2, 0).copy(), ratios, lags, largest, False)
-
-    @property
-    def free_slope(self) -> bool:
-        return self.excess.shape[1] > 1
+    def of(cls, ratios: Array, grid: Grid, free: str = "") -> "Family":
+        """Return the disc alone, with its "slope" or its outer "edge" `free`, or neither."""
+        factor, forms = SLOPE_FACTOR if free == "slope" else 1.0, _FORMS if free else 1
+        slopes = THIN_SLOPE * factor ** np.linspace(-1, 1, forms)
+        longest = max(1.0, float(ratios.max())) ** (1 / THIN_SLOPE)
+        edges = longest * np.geomspace(*EDGES, forms) if free == "edge" else [np.inf] * forms
+        excess = np.empty((len(ratios), forms, _INCLINATIONS, _DELAYS))
+        for j, k in np.ndindex(forms, _INCLINATIONS):
+            cosine = np.linspace(LEAST_COSINE, 1, _INCLINATIONS)[k]
+            excess[:, j, k] = _excess(ratios, float(slopes[j]), float(edges[j]), float(cosine))
+        return cls(excess, ratios, factor, grid.step, grid.n_lags, grid.high / longest)
 
     @property
     def shapes(self) -> list[str]:
         """The first coordinates, which set the forms of the kernels and of the slow echo."""
-        slow = ["slow_lag", "slow_width"] * self.slow
-        return ["lag", "inclination", *["slope"] * self.free_slope, *slow]
+        free = ["form"] * (self.excess.shape[1] > 1)
+        return ["lag", "inclination", *free, *["slow_lag", "slow_width"] * self.slow]
 
     @property
     def names(self) -> list[str]:
@@ -104,7 +113,7 @@ class Family(NamedTuple):
         """Return the values and the parts, as `fill_values` and `fill_parts` do, for rows of u."""
         count, leading = len(self.ratios), u.shape[:-1]
         values = np.empty((*leading, N_SHAPES + 2 * count))
-        parts = np.empty((*leading, count + 1, len(self.lags) - 2))
+        parts = np.empty((*leading, count + 1, self.n_lags))
         rows = np.array(u, float, order="C").reshape(-1, u.shape[-1])
         _evaluate(self, rows, values.reshape(len(rows), -1), parts.reshape(-1, *parts.shape[-2:]))
         return values, parts
@@ -116,15 +125,19 @@ class Family(NamedTuple):
         return amplitude * parts[..., :-1, :], amplitude * odds * parts[..., -1:, :]
 
     def described(self, u: Array) -> dict[str, Array]:
-        """Return the values by name, in days and degrees. The last four have an axis of bands."""
+        """Return the values by name, in days and degrees. The last four have an axis of bands.
+
+        The bands' lags are those of a disc with no edge.
+        """
         values = self.evaluated(u)[0]
-        lag, cosine, slope, slow_lag, slow_width = np.moveaxis(values[..., :N_SHAPES], -1, 0)
+        lag, cosine, form, slope, slow_lag, slow_width = np.moveaxis(values, -1, 0)[:N_SHAPES]
         amplitude, odds = np.split(values[..., N_SHAPES:], 2, axis=-1)
         share = odds / (1 + odds)
         disc_lag = lag[..., None] * (self.ratios ** (1 / slope[..., None]) - 1)
         return {
             "lag": lag,
             "inclination": np.degrees(np.arccos(cosine)),
+            "form": form,
             "slope": slope,
             "slow_lag": slow_lag,
             "slow_width": slow_width,
@@ -165,27 +178,30 @@ class DiscResponse(Response):
         return {name: values[name] for name in self.family.shapes}
 
 
-def _excess(ratios: Array, slope: float, cosine: float) -> Array:
-    """Return H of each band's kernel, as `Family.excess` holds it."""
+def _excess(ratios: Array, slope: float, edge: float, cosine: float) -> Array:
+    """Return H of each band's kernel, as `Family.excess` holds it.
+
+    Radii, and the outer `edge`, are in units of the mean that the reference has with no edge.
+    """
     x = np.geomspace(1e-5, 60, 3000)
     radius = x ** (1 / slope)
     # The rings are evenly spaced in ln r, which gives the second factor of r.
     weight = radius**2 * x / (2 * np.sinh(x / 2)) ** 2
-    weight /= weight.sum()
-    radius /= weight @ radius
+    radius *= weight.sum() / (weight @ radius)
     within = np.cumsum(weight) - weight / 2
-    around = 1 + sqrt(1 - cosine**2) * np.cos(np.pi * (np.arange(24) + 0.5) / 24)
-    delays = np.geomspace(1e-4, _REACH, 3000)
-    earlier = np.interp(delays / around[:, None], radius, within).mean(axis=0)
+    around = 1 + sqrt(1 - cosine**2) * np.cos(np.pi * (np.arange(16) + 0.5) / 16)
+    lag = np.average(radius, weights=weight * (radius < edge))
 
-    def transform(mean: Array) -> Array:
+    def transform(stretch: float, unit: float) -> Array:
         # Each cell stands for its start. That shifts both bands alike, and leaves no zeros.
-        edges = np.arange(1, _DELAYS + 1) * _REACH / _DELAYS
-        return np.fft.rfft(np.diff(np.interp(edges / mean[:, None], delays, earlier), prepend=0))
+        ends = np.arange(1, _DELAYS + 1) * _REACH / _DELAYS * unit * lag
+        rings = np.minimum(ends / around[:, None], edge) / stretch
+        earlier = np.interp(rings, radius, within).mean(axis=0)
+        return np.fft.rfft(np.diff(earlier / earlier[-1], prepend=0))
 
-    stretch = ratios ** (1 / slope)
-    longer = np.maximum(stretch, 1)
-    kernel = np.fft.irfft(transform(stretch / longer) / transform(1 / longer))
+    stretches = ratios ** (1 / slope)
+    quotients = [transform(one, max(one, 1)) / transform(1, max(one, 1)) for one in stretches]
+    kernel = np.fft.irfft(quotients)
     # The transform is periodic, so ringing from just before zero would pass for a long delay.
     kernel[:, -_DELAYS // 8 :] = 0
     from_each_on = np.cumsum(kernel[:, ::-1], axis=1)
@@ -200,17 +216,19 @@ def _below(z: float) -> float:
 
 @inner
 def fill_values(family: Family, u: Array, values: Array) -> None:
-    """Turn one u into τ₀, cos i, the slope, the slow lag and width, the amplitudes and the odds."""
+    """Turn one u into the values that it stands for."""
     count, at = len(family.ratios), 2
     values[_LAG] = family.largest * _below(u[0]) ** 2
     values[_COSINE] = LEAST_COSINE + (1 - LEAST_COSINE) * _below(u[1])
-    values[_SLOPE], values[_SLOW_LAG], values[_SLOW_WIDTH] = THIN_SLOPE, 0.0, 0.0
+    values[_FORM], values[_SLOW_LAG], values[_SLOW_WIDTH] = 0.0, 0.0, 0.0
     if family.excess.shape[1] > 1:
-        values[_SLOPE] *= SLOPE_FACTOR ** (2 * _below(u[at]) - 1)
+        values[_FORM] = _below(u[at])
         at += 1
+    values[_SLOPE] = THIN_SLOPE * family.slope_factor ** (2 * values[_FORM] - 1)
     if family.slow:
         (shortest, longest), (narrowest, widest) = SLOW_LAGS, _SLOW_WIDTHS
-        values[_SLOW_LAG] = family.lags[-2] * shortest * (longest / shortest) ** _below(u[at])
+        high = family.step * (family.n_lags - 2)
+        values[_SLOW_LAG] = high * shortest * (longest / shortest) ** _below(u[at])
         values[_SLOW_WIDTH] = narrowest + (widest - narrowest) * _below(u[at + 1])
         at += 2
     for band in range(count):
@@ -229,18 +247,18 @@ def _between(position: float, size: int) -> tuple[int, int, float]:
 
 
 @inner
-def _kernel_excess(table: Array, slope: float, inclination: float, delay: float) -> float:
-    """Interpolate one band's H, at these positions in its table. Before zero, H falls as −delay."""
-    low, high, steeper = _between(slope, table.shape[0])
+def _kernel_excess(table: Array, form: float, inclination: float, delay: float) -> float:
+    """Interpolate one band's H, at these positions in its table."""
+    low, high, higher = _between(form, table.shape[0])
     edge_on, face_on, turned = _between(inclination, table.shape[1])
-    position = min(max(delay, 0.0) * _DELAYS / _REACH, _DELAYS - 1.0)
+    position = min(delay * _DELAYS / _REACH, _DELAYS - 1.0)
     early, late, later = _between(position, _DELAYS)
-    found = max(-delay, 0.0)
-    for j, of_slope in ((low, 1 - steeper), (high, steeper)):
-        if of_slope > 0:
+    found = 0.0
+    for j, of_form in ((low, 1 - higher), (high, higher)):
+        if of_form > 0:
             for k, of_turn in ((edge_on, 1 - turned), (face_on, turned)):
                 along = (1 - later) * table[j, k, early] + later * table[j, k, late]
-                found += of_slope * of_turn * along
+                found += of_form * of_turn * along
     return found
 
 
@@ -248,33 +266,44 @@ def _kernel_excess(table: Array, slope: float, inclination: float, delay: float)
 def _slow_excess(mean: float, width: float, lag: float) -> float:
     """Return H of a log-normal distribution, whose ln(lag) has the standard deviation `width`."""
     if lag <= 0 or mean == 0:
-        return max(mean - lag, 0.0)
+        return mean
     z = log(mean / lag) / width
     return mean * _below(z + width / 2) - lag * _below(z - width / 2)
 
 
 @inner
+def _part_excess(family: Family, values: Array, part: int, place: Any, lag: float) -> float:
+    """Return H of a band's kernel, at its `place` in the table; or last, of the slow echo."""
+    if part == len(family.ratios):
+        return _slow_excess(values[_SLOW_LAG], values[_SLOW_WIDTH], lag)
+    form, inclination, unit = place
+    return unit * _kernel_excess(family.excess[part], form, inclination, lag / unit)
+
+
+@inner
 def fill_parts(family: Family, values: Array, parts: Array) -> None:
     """Write each band's kernel, and last the slow echo, as ψ for a total of 1 over all delays."""
-    count, lags, step = len(family.ratios), family.lags, family.lags[1] - family.lags[0]
-    slope = (1 + log(values[_SLOPE] / THIN_SLOPE) / log(SLOPE_FACTOR)) / 2
-    slope *= family.excess.shape[1] - 1
+    count, step = len(family.ratios), family.step
+    form = values[_FORM] * (family.excess.shape[1] - 1)
     inclination = (values[_COSINE] - LEAST_COSINE) / (1 - LEAST_COSINE) * (_INCLINATIONS - 1)
     for part in range(count + 1):
-        before, last, unit = 0.0, 0.0, values[_LAG] + 1e-12 * step
-        if part < count:
-            unit *= max(1.0, family.ratios[part]) ** (1 / values[_SLOPE])
-        for k in range(len(lags)):
-            if part < count:
-                now = unit * _kernel_excess(family.excess[part], slope, inclination, lags[k] / unit)
-            else:
-                now = _slow_excess(values[_SLOW_LAG], values[_SLOW_WIDTH], lags[k])
-            if k > 1:
-                parts[part, k - 2] = (before - 2 * last + now) / step
+        stretch = max(1.0, family.ratios[min(part, count - 1)]) ** (1 / values[_SLOPE])
+        place, psi = (form, inclination, stretch * values[_LAG] + 1e-12 * step), parts[part]
+        at_zero = _part_excess(family, values, part, place, 0.0)
+        before, last, psi[0] = at_zero + step, at_zero, 0.0
+        for k in range(1, len(psi)):
+            now = _part_excess(family, values, part, place, k * step)
+            psi[k], before, last = (before - 2 * last + now) / step, last, now
+        before, last = at_zero, _part_excess(family, values, part, place, step / _SPLIT)
+        for k in range(1, _SPLIT * family.cubic):
+            now, f = _part_excess(family, values, part, place, (k + 1) * step / _SPLIT), k / _SPLIT
+            blur = (before - 2 * last + now) * _SPLIT / step * f * (1 - f) / 6
+            for j, weight in enumerate((f - 2, 3 - 3 * f, 3 * f, -1 - f)):
+                psi[j] += blur * weight
             before, last = last, now
         # The grid's first and last lags stand for half a step each.
-        parts[part, 0] *= 2
-        parts[part, -1] *= 2
+        psi[0] *= 2
+        psi[-1] *= 2
 
 
 @compiled
