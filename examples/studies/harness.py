@@ -19,8 +19,8 @@ from pixonbayes._runtime.workers import Failure, run_all
 from pixonbayes.features.fit import stages
 from pixonbayes.features.maps.call import sample_map
 from pixonbayes.model.grid import lag_statistics
+from pixonbayes.simulation.campaign import Simulation
 from pixonbayes.simulation.responses import SHAPES, normal
-from pixonbayes.simulation.simulated import Simulation
 
 WINDOW = (0, 60)
 SPARSE = {"snr": 40, "cadence": (1.3, 2.3)}

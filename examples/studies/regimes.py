@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 import pixonbayes as pb
+from pixonbayes.simulation.campaign import Simulation
 from pixonbayes.simulation.responses import clouds
-from pixonbayes.simulation.simulated import Simulation
 
 Options = dict[str, Any]
 # Given random numbers, a design returns the window's end, the range of the true centroid, and

@@ -1,13 +1,13 @@
 """Origins of time, and bringing two series to one of them."""
 
-from collections.abc import Callable
-from typing import Protocol, Self, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes._runtime.messages import Notice
-from pixonbayes.data.reading import GENERAL_FORMAT, Reading
+from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes.data.reading import GENERAL_FORMAT, MIN_EPOCHS, Reading, as_floats
 
 YEAR = 365.25
 # An origin is the Julian date at which a count of days starts.
@@ -29,26 +29,50 @@ _PLAUSIBLE_DATES = (2_415_020.0, 2_488_070.0)
 _HARMLESS_ROUNDING = 0.006
 
 
-class TimeSeries(Protocol):
-    """Anything observed at times in days, such as a light curve or a series of spectra."""
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeSeries:
+    """Fluxes with errors at times in days: what a light curve and a series of spectra share."""
+
+    time: Array
+    flux: Array
+    error: Array
+    name: str
+    notices: tuple[Notice, ...]
+    time_origin: float | None
+    reading: Reading | None
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def between(self, start: float, stop: float) -> Self:
+        """Return the epochs from `start` to `stop`, both included."""
+        start, stop = (float(as_floats(one, "the time range", "day")) for one in (start, stop))
+        if not start < stop:
+            raise InputError(
+                f"The time range {start:.10g} to {stop:.10g} is reversed or empty. "
+                "Give the earlier time first."
+            )
+        keep = (self.time >= start) & (self.time <= stop)
+        if keep.sum() < MIN_EPOCHS:
+            raise InputError(
+                f"{self.name}: {keep.sum()} epochs lie in the time range {start:.10g} to "
+                f"{stop:.10g}, and a fit needs at least {MIN_EPOCHS}. Its times run from "
+                f"{self._span}: widen or move the range."
+            )
+        return self._subset(keep)
+
+    def _subset(self, keep: Array) -> Self:
+        """Return the epochs that a mask or an array of indices picks."""
+        by_epoch = {name: vars(self).get(name) for name in ("time", "flux", "error", "labels")}
+        return self._replace(**{k: one[keep] for k, one in by_epoch.items() if one is not None})
+
+    def _replace(self, **changes: Any) -> Self:
+        """Return a checked copy with some fields changed, and all the others kept."""
+        return replace(self, **changes)
 
     @property
-    def time(self) -> Array: ...
-
-    @property
-    def time_origin(self) -> float | None: ...
-
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def notices(self) -> tuple[Notice, ...]: ...
-
-    @property
-    def reading(self) -> Reading | None: ...
-
-    @property
-    def _replace(self) -> Callable[..., Self]: ...
+    def _span(self) -> str:
+        return f"{self.time[0]:.10g} to {self.time[-1]:.10g}"
 
 
 Series = TypeVar("Series", bound=TimeSeries)

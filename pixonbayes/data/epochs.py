@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, Notice
-from pixonbayes.data.clocks import YEAR, TimeSeries, explain_offset, on_clock_of, overlap
-from pixonbayes.data.light_curve import LightCurve, span_of
+from pixonbayes.data.clocks import YEAR, Series, TimeSeries, explain_offset, on_clock_of, overlap
+from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.reading import MIN_EPOCHS
-from pixonbayes.data.spectra import Series
 
 # Epochs closer than this many days are one visit, unless the whole campaign is that dense.
 _VISIT = 0.3
@@ -33,7 +32,7 @@ def paired(
     line = on_clock_of(continuum, line)
     check_pair(continuum, line)
     if time_range:
-        continuum, line = continuum.between(*time_range), cast(Series, line.between(*time_range))
+        continuum, line = continuum.between(*time_range), line.between(*time_range)
         check_pair(continuum, line)
     for series in (continuum, line):
         _check_one_origin(series)
@@ -64,8 +63,8 @@ def check_pair(continuum: TimeSeries, line: TimeSeries) -> None:
     if overlap(continuum, line) > 0:
         return
     raise InputError(
-        f"The continuum ({continuum.name}, times {span_of(continuum)}) and the line ({line.name}, "
-        f"times {span_of(line)}) do not overlap in time. {explain_offset(continuum, line)}"
+        f"The continuum ({continuum.name}, times {continuum._span}) and the line ({line.name}, "
+        f"times {line._span}) do not overlap in time. {explain_offset(continuum, line)}"
     )
 
 
@@ -156,7 +155,7 @@ def binned(series: Series, days: float | None) -> Series:
     changes: dict[str, Any] = {} if labels is None else {"labels": labels[order][starts]}
     changes |= {"time": time, "flux": flux.reshape(shape), "error": error.reshape(shape)}
     changes["notices"] = (*series.notices, Notice("epochs-binned", message))
-    return series._replace(**changes)  # type: ignore[return-value]
+    return series._replace(**changes)
 
 
 def _means(time: Array, flux: Array, error: Array, starts: Array) -> tuple[Array, Array, Array]:

@@ -1,8 +1,8 @@
 """A light curve, checked at the door."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,21 +26,10 @@ from pixonbayes.data.reading import (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RawCurve:
+class RawCurve(TimeSeries):
     """What a `LightCurve` is made of, unchecked: it may be too little for one."""
 
-    time: Array
-    flux: Array
-    error: Array
-    labels: Array | None
-    name: str
-    notices: tuple[Notice, ...]
-    time_origin: float | None
-    reading: Reading | None
-
-    def _replace(self, **changes: Any) -> Self:
-        """Return a copy with some fields changed, and all the others kept."""
-        return replace(self, **changes)
+    labels: Array | None = None
 
 
 @record("light curve")
@@ -103,32 +92,18 @@ class LightCurve(RawCurve):
                 f"{name}: the flux is constant at {columns['flux'][0]:g}, so it holds no lag. "
                 "Check that the right column is used as the flux."
             )
-        object.__setattr__(self, "labels", None)
+
         if labels is not None:
             columns["labels"] = _checked_labels(labels, len(columns["time"]), name)
         # Ties are broken by value, so that the order of the rows cannot change a result.
         order = np.lexsort(list(columns.values())[::-1])
-        for field, values in columns.items():
-            object.__setattr__(self, field, frozen(values[order]))
-        object.__setattr__(self, "name", name)
-        object.__setattr__(self, "notices", tuple(notices))
-        object.__setattr__(self, "time_origin", MJD if are_dates(time) else time_origin)
-        object.__setattr__(self, "reading", reading)
-
-    def __len__(self) -> int:
-        return len(self.time)
+        own: dict[str, Any] = {"labels": None, "name": name, "reading": reading}
+        own |= {field: frozen(values[order]) for field, values in columns.items()}
+        origin = MJD if are_dates(time) else time_origin
+        vars(self).update(own, notices=tuple(notices), time_origin=origin)
 
     def __repr__(self) -> str:
-        return f"LightCurve({self.name!r}, {len(self)} epochs, times {span_of(self)})"
-
-    def between(self, start: float, stop: float) -> "LightCurve":
-        """Return the epochs from `start` to `stop`, both included."""
-        return self._subset(epochs_between(self, start, stop))
-
-    def _subset(self, keep: Array) -> "LightCurve":
-        """Return the epochs that a mask or an array of indices picks."""
-        arrays = {name: one for name, one in vars(self).items() if isinstance(one, np.ndarray)}
-        return self._replace(**{name: one[keep] for name, one in arrays.items()})
+        return f"LightCurve({self.name!r}, {len(self)} epochs, times {self._span})"
 
 
 def check_epochs(time: Array, name: str) -> None:
@@ -148,24 +123,6 @@ def check_epochs(time: Array, name: str) -> None:
             f"{name}: all epochs are at one time, {time[0]:.10g}. Check that the right column is "
             "used as the time, and that it has enough digits."
         )
-
-
-def epochs_between(series: TimeSeries, start: float, stop: float) -> Array:
-    """Return the mask of epochs from `start` to `stop`, which must be enough for a fit."""
-    start, stop = (float(as_floats(one, "the time range", "day")) for one in (start, stop))
-    if not start < stop:
-        raise InputError(
-            f"The time range {start:.10g} to {stop:.10g} is reversed or empty. "
-            "Give the earlier time first."
-        )
-    keep = (series.time >= start) & (series.time <= stop)
-    if keep.sum() < MIN_EPOCHS:
-        raise InputError(
-            f"{series.name}: {keep.sum()} epochs lie in the time range {start:.10g} to "
-            f"{stop:.10g}, and a fit needs at least {MIN_EPOCHS}. Its times run from "
-            f"{span_of(series)}: widen or move the range."
-        )
-    return keep
 
 
 def _check_columns(columns: dict[str, Array], name: str) -> None:
@@ -196,7 +153,3 @@ def _checked_labels(labels: ArrayLike, count: int, name: str) -> Array:
             "Give one label an epoch."
         )
     return strings
-
-
-def span_of(series: TimeSeries) -> str:
-    return f"{series.time[0]:.10g} to {series.time[-1]:.10g}"

@@ -1,8 +1,7 @@
 """A series of spectra on one velocity grid, checked at the door."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +9,8 @@ from numpy.typing import ArrayLike
 from pixonbayes._runtime.arrays import Array, frozen
 from pixonbayes._runtime.messages import InputError, Notice, listing
 from pixonbayes._runtime.records import record
-from pixonbayes.data.clocks import MJD, rounding_doubts
-from pixonbayes.data.light_curve import LightCurve, check_epochs, epochs_between
+from pixonbayes.data.clocks import MJD, TimeSeries, rounding_doubts
+from pixonbayes.data.light_curve import LightCurve, check_epochs
 from pixonbayes.data.reading import (
     MAX_CELLS,
     MIN_EPOCHS,
@@ -99,7 +98,7 @@ def _interpolated(grid: Array, places: Array, values: Array) -> Array:
 
 @record("series_of_spectra")
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Spectra:
+class Spectra(TimeSeries):
     """Line profiles with 1σ errors, sorted by time and by velocity.
 
     A bin with a NaN, or with a negative or infinite error, is masked: it is stored as flux 0
@@ -123,14 +122,7 @@ class Spectra:
         3
     """
 
-    time: Array
     velocity: Array
-    flux: Array
-    error: Array
-    name: str
-    notices: tuple[Notice, ...]
-    time_origin: float | None
-    reading: Reading | None
 
     def __init__(
         self,
@@ -146,8 +138,7 @@ class Spectra:
     ) -> None:
         if (kind := kind_of(unit_name(flux))) != "flux":
             raise InputError(f"{name}: the spectra are in {kind}. Give linear flux densities.")
-        object.__setattr__(self, "time_origin", MJD if are_dates(time) else time_origin)
-        object.__setattr__(self, "reading", reading)
+        vars(self).update(time_origin=MJD if are_dates(time) else time_origin, reading=reading)
         notices = [*notices, *rounding_doubts(resolution(time, "day"), name)]
         time = as_floats(time, f"{name}: time", "day")
         velocity = as_floats(velocity, f"{name}: velocity", "km/s")
@@ -168,29 +159,13 @@ class Spectra:
             notices.append(Notice("rows-dropped", message))
 
         epochs, bins = kept[np.argsort(time[kept], kind="stable")], np.argsort(velocity)
-        for field, values in {
-            "time": time[epochs],
-            "velocity": velocity[bins],
-            "flux": np.where(seen, flux, 0.0)[np.ix_(epochs, bins)],
-            "error": np.where(seen, error, np.inf)[np.ix_(epochs, bins)],
-        }.items():
-            object.__setattr__(self, field, frozen(values))
-        object.__setattr__(self, "name", name)
-        object.__setattr__(self, "notices", tuple(notices))
-
-    def __len__(self) -> int:
-        return len(self.time)
+        flux, error = np.where(seen, flux, 0.0), np.where(seen, error, np.inf)
+        vars(self).update(time=frozen(time[epochs]), velocity=frozen(velocity[bins]))
+        flux, error = (frozen(one[np.ix_(epochs, bins)]) for one in (flux, error))
+        vars(self).update(flux=flux, error=error, name=name, notices=tuple(notices))
 
     def __repr__(self) -> str:
         return f"Spectra({self.name!r}, {len(self)} epochs, {len(self.velocity)} bins)"
-
-    def between(self, start: float, stop: float) -> "Spectra":
-        """Return the epochs from `start` to `stop`, both included."""
-        return self._subset(epochs_between(self, start, stop))
-
-    def _subset(self, keep: Array) -> "Spectra":
-        """Return the epochs that a mask picks."""
-        return self._replace(time=self.time[keep], flux=self.flux[keep], error=self.error[keep])
 
     def total(self) -> LightCurve:
         """Return the sum over the bins, with masked ones filled from the mean profile."""
@@ -224,13 +199,6 @@ class Spectra:
         error = np.sqrt(total(np.where(seen, self.error, 0.0) ** 2)) / count
         velocity = total(self.velocity) / size
         return self._replace(velocity=velocity, flux=flux, error=error)
-
-    def _replace(self, **changes: Any) -> "Spectra":
-        """Return a checked copy with some fields changed, and all the others kept."""
-        return replace(self, **changes)
-
-
-Series = TypeVar("Series", bound=LightCurve | Spectra)
 
 
 def _mean_profile(flux: Array, seen: Array) -> Array:

@@ -32,7 +32,7 @@ FEATURES = {
     ),
     "compare": Feature(
         {"compare": "compare the evidence for pixon bases or set shapes, and test for an echo"},
-        ("result", "shapes"),
+        ("result",),
     ),
     "maps": Feature({"fit2d": "find a velocity-delay map from a series of spectra"}, ("result",)),
     "check": Feature(

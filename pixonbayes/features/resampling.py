@@ -10,8 +10,7 @@ from pixonbayes.features.fit import stages
 from pixonbayes.features.fit.assemble import Fitted
 from pixonbayes.features.maps.call import sample_map
 from pixonbayes.features.maps.result import MapResult
-from pixonbayes.inference.options import SamplingOptions, names_of, takes_settings
-from pixonbayes.inference.settings import Settings
+from pixonbayes.inference.settings import SamplingOptions, Settings, names_of, takes_settings
 
 
 @public_call

@@ -111,6 +111,14 @@ def diagnose(
     return Diagnostics(converged, ess, rhat, steps, acceptance, float(shift), tail)
 
 
+def diagnose_parameters(draws: Array, n_main: int, steps: int, acceptance: float) -> Diagnostics:
+    """Hold the first `n_main` quantities to a centroid's standard, and the rest to a pixel's."""
+    (ess, rhat), tail = measure(draws), float(tail_size(draws[..., :n_main]).min())
+    mixed = rhat[:n_main].max() <= MAIN_RHAT and rhat.max() <= PIXEL_RHAT
+    converged = bool(mixed and ess.min() >= MIN_ESS and tail >= MIN_ESS)
+    return Diagnostics(converged, float(ess.min()), float(rhat.max()), steps, acceptance, 0.0, tail)
+
+
 def with_differences(
     diagnostics: Diagnostics, centroids: Sequence[Array], least: int = MIN_ESS
 ) -> Diagnostics:
@@ -132,10 +140,8 @@ def _judge(
     ess, rhat = measure(np.dstack(list(statistics.values())))
     # A peak that sits on the window's edge in every draw has nothing left to mix.
     pinned = [name == "peak" and np.ptp(draws) == 0 for name, draws in statistics.items()]
-    ess, main = (
-        ess[np.logical_not(pinned)],
-        rhat[np.isin(list(statistics), ["centroid", "response"])],
-    )
+    ess = ess[np.logical_not(pinned)]
+    main = rhat[np.isin(list(statistics), ["centroid", "response"])]
     rhat, tail = main, tail_size(np.dstack([statistics["centroid"], statistics["response"]])).min()
     settled = tail >= least
     pixels = pixels[..., (pixels != 0).mean(axis=(0, 1)) >= _LIT]

@@ -16,7 +16,6 @@ from scipy.special import log_expit, logsumexp
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.records import record
-from pixonbayes.inference import tempering
 from pixonbayes.inference.noise_fit import best_noise
 from pixonbayes.inference.sampling import tuning
 from pixonbayes.inference.sampling.surrogate import level_table
@@ -28,6 +27,79 @@ from pixonbayes.model.echo import Echo
 from pixonbayes.model.posterior import Density, Line, Walkers
 from pixonbayes.model.processes import Drift
 from pixonbayes.model.solvers import banded
+
+# Given particles, their ln L and a power, it keeps prior × L^power. It returns both, moved.
+Rejuvenation = Callable[[Array, Array, float], tuple[Array, Array]]
+
+# A rise in the power that is too bold is cut by this factor, until it is not.
+_RETREAT = 0.85
+
+
+class Tempered(NamedTuple):
+    """The `particles` as rows, population after population, and each population's `ln_z`."""
+
+    particles: Array
+    log_likelihood: Array
+    ln_z: Array
+    stages: int
+
+
+def temper(
+    particles: Array,
+    log_likelihood: Array,
+    move: Rejuvenation,
+    rng: np.random.Generator,
+    *,
+    populations: int,
+    survival: float,
+    ceiling: float = np.inf,
+) -> Tempered:
+    """Take draws of the prior, and their ln L, to the posterior (Del Moral, Doucet & Jasra 2006).
+
+    At each stage the likelihood's power rises a little, and the particles are weighted, resampled
+    and moved. The mean weights multiply to Z. The particles live in populations that are resampled
+    apart, so the populations' scatter gives the error of ln Z.
+
+    Each stage leaves the share `survival` of the particles effective. Tempering stops short if
+    their median ln L reaches the `ceiling`.
+    """
+    power, ln_z, stages = 0.0, np.zeros(populations), 0
+    while power < 1 and (np.median(log_likelihood) < ceiling or not power):
+        by_population = log_likelihood.reshape(populations, -1)
+        power, gain, chosen = stage(by_population, power, survival, rng)
+        particles, log_likelihood = move(particles[chosen], log_likelihood[chosen], power)
+        ln_z, stages = ln_z + gain, stages + 1
+    return Tempered(particles, log_likelihood, ln_z, stages)
+
+
+def stage(
+    log_ratio: Array, power: float, survival: float, rng: np.random.Generator
+) -> tuple[float, Array, Array]:
+    """Return the next power, each population's gain in ln Z, and the particles that survive.
+
+    `log_ratio`, of shape (n_populations, n_particles), is what the power multiplies.
+    """
+    top = log_ratio.max(axis=1, keepdims=True)
+    if not np.isfinite(top).all():
+        raise FloatingPointError("the likelihood is not finite, so the evidence cannot be computed")
+    # Particles outside the likelihood's support are lost at any power, and so do not count.
+    rise, wanted = 1 - power, survival * np.isfinite(log_ratio).mean()
+    while True:
+        weights = np.exp(rise * (log_ratio - top))
+        if (weights.mean(axis=1) ** 2 / (weights**2).mean(axis=1)).mean() >= wanted:
+            break
+        rise *= _RETREAT
+    reached = 1.0 if rise == 1 - power else power + rise
+    gain = rise * top[:, 0] + np.log(weights.mean(axis=1))
+    return reached, gain, resample(weights, log_ratio.shape[1], rng)
+
+
+def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Pick `count` from each row of `weights`, systematically. Returns their flat indices."""
+    population = np.arange(len(weights))[:, None]
+    running = population + np.cumsum(weights, axis=1) / weights.sum(axis=1, keepdims=True)
+    places = population + (np.arange(count) + rng.random((len(weights), 1))) / count
+    return np.minimum(np.searchsorted(running.ravel(), places.ravel()), running.size - 1)
 
 
 @record("evidence")
@@ -192,12 +264,12 @@ def _temper(
         sweep = sweep.tuned(chance, rate=1.0)
         return states, whole.log_likelihood(states)
 
-    def stage(log_ratio: Array, power: float, survival: float) -> tuple[float, Array, Array]:
-        return tempering.stage(log_ratio.reshape(_POPULATIONS, -1), power, survival, rng)
+    def next_stage(log_ratio: Array, power: float, survival: float) -> tuple[float, Array, Array]:
+        return stage(log_ratio.reshape(_POPULATIONS, -1), power, survival, rng)
 
     # Particles that fit far better than the posterior's draws are on a false peak of the surrogate.
     ceiling = float(np.quantile([one.log_likelihood for one in draws], _TOO_GOOD))
-    states, _, gain, stages = tempering.temper(
+    states, _, gain, stages = temper(
         states, whole.log_likelihood(states), move, rng,
         populations=_POPULATIONS, survival=_SURVIVAL, ceiling=ceiling,
     )  # fmt: skip
@@ -205,13 +277,13 @@ def _temper(
     transition = SurrogateTransition(sweep, 0.0, length=tuning.STAGE_LENGTH)
     walkers = sweep.posterior.complete(states, rng)
     # The sweeps left out e^S, which is bounded, and so can be added at one stroke.
-    _, gain, chosen = stage(walkers.entropy, 0.0, 0.0)
+    _, gain, chosen = next_stage(walkers.entropy, 0.0, 0.0)
     while True:
         ln_z, walkers = ln_z + gain, walkers.picked(chosen)
         for _ in range(2 if transition.exactness else 0):
             walkers = transition.step(walkers, rng).walkers
         excess = transition.excess(walkers)
-        power, gain, chosen = stage(excess, transition.exactness, tuning.EXACT_SURVIVAL)
+        power, gain, chosen = next_stage(excess, transition.exactness, tuning.EXACT_SURVIVAL)
         if power == 1:
             break
         transition = replace(transition, exactness=power)
@@ -231,5 +303,5 @@ def _from_prior(posterior: Density, rng: np.random.Generator) -> tuple[Array, Ar
     xi_s, xi_q = (rng.standard_normal((count, n)) for n in (continuum.n_latent, echo.n_levels))
     of_curve = continuum.entropy(continuum.curve(banded.solve_upper(continuum.factor, xi_s), xi_q))
     log_mean += logsumexp(of_curve.reshape(_POPULATIONS, -1), axis=1, b=1 / _PARTICLES)
-    particles = pool[tempering.resample(np.exp(log_weight), _PARTICLES, rng)]
+    particles = pool[resample(np.exp(log_weight), _PARTICLES, rng)]
     return posterior.join([particles], [echo.noise.draw(count, rng)]), -log_mean

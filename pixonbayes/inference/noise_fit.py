@@ -8,8 +8,8 @@ from scipy.optimize import minimize, minimize_scalar
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.inference.outliers import Distances
 from pixonbayes.model.conditional import given
+from pixonbayes.model.continuum import NoisyWalk, RandomWalk, WalkPrior
 from pixonbayes.model.curves import LEVEL_PRIOR, ScaledCurves
-from pixonbayes.model.drw import NoisyWalk, RandomWalk, WalkPrior
 from pixonbayes.model.echo import Echo, Hidden, Prompt, kernels_on
 from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.processes import Drift

@@ -15,9 +15,9 @@ from scipy.optimize import minimize
 from scipy.special import gammaln, softmax
 
 from pixonbayes._runtime.arrays import Array
-from pixonbayes.inference.diagnostics import MAIN_RHAT, MIN_ESS, Diagnostics, measure, tail_size
-from pixonbayes.inference.evidence import Evidence
-from pixonbayes.inference.tempering import resample, temper
+from pixonbayes.inference.diagnostics import Diagnostics, diagnose_parameters
+from pixonbayes.inference.evidence import Evidence, resample, temper
+from pixonbayes.model.responses import log_prior
 
 # Takes rows of points.
 LogLikelihood = Callable[[Array], Array]
@@ -37,6 +37,8 @@ _FITTING_STEPS = 8
 _LEAST_SHARE, _NEW_SHARE = 0.01, 0.2
 # A search climbs from at most so many points, which are at most this far below the best in ln p.
 _MOST_CLIMBS, _PROMISING = 6, 25.0
+# The step by which a climb finds its gradient.
+_STEP = 1e-4
 # A mode is missed if its importance weight is over Z by this much in ln.
 _MISSED = 2.0
 # The draws in one round of importance sampling, and the most rounds.
@@ -47,10 +49,6 @@ _WALKERS, _WARM_UP = 16, 50
 _FIRST_STEPS, _GROWTH = 600, 1.5
 # The most steps of each walker that it returns.
 _MOST_KEPT = 1000
-
-
-def log_prior(points: Array) -> Array:
-    return -((points**2).sum(axis=-1) + points.shape[-1] * np.log(2 * np.pi)) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,13 +227,13 @@ def _modes_along(
         yield mode, float(height), np.diag(np.clip(curvature, 1, 1e10) ** -0.5)
 
 
-def mode_near(log_likelihood: LogLikelihood, points: Array, step: float = 1e-4) -> Array:
+def mode_near(log_likelihood: LogLikelihood, points: Array) -> Array:
     """Climb the posterior from the highest of these points. A gradient takes one call."""
-    shifts = step * np.eye(points.shape[1] + 1, points.shape[1], -1)
+    shifts = _STEP * np.eye(points.shape[1] + 1, points.shape[1], -1)
 
     def fall(point: Array) -> tuple[float, Array]:
         values = np.minimum(-log_likelihood(point + shifts) - log_prior(point + shifts), 1e30)
-        return values[0], (values[1:] - values[0]) / step
+        return values[0], (values[1:] - values[0]) / _STEP
 
     highest = points[(log_likelihood(points) + log_prior(points)).argmax()]
     return minimize(
@@ -271,18 +269,8 @@ def sample(
         steps = min(wanted, max_steps)
         state = sampler.run_mcmc(state, steps - sampler.iteration, skip_initial_state_check=True)
         draws = sampler.get_chain(thin=-(-steps // _MOST_KEPT)).swapaxes(0, 1)
-        (ess, rhat), tail = measure(draws), tail_size(draws).min()
-        converged = bool(min(ess.min(), tail) >= MIN_ESS and rhat.max() <= MAIN_RHAT)
-        if converged or steps == max_steps:
-            break
+        acceptance = float(sampler.acceptance_fraction.mean())
+        found = diagnose_parameters(draws, draws.shape[-1], steps, acceptance)
+        if found.converged or steps == max_steps:
+            return draws, mode_near(log_likelihood, particles), found
         wanted = int(_GROWTH * wanted)
-    diagnostics = Diagnostics(
-        converged=converged,
-        min_ess=float(ess.min()),
-        max_rhat=float(rhat.max()),
-        steps=steps,
-        acceptance=float(sampler.acceptance_fraction.mean()),
-        linearisation_shift=0.0,
-        min_tail_ess=float(tail),
-    )
-    return draws, mode_near(log_likelihood, particles), diagnostics

@@ -14,17 +14,10 @@ from pixonbayes.data.reading import MAX_LIGHT_CURVE_LINES
 from pixonbayes.io.archives import WrongFormatError, archives_named, identify
 from pixonbayes.io.columns.groups import IN_MEMORY, check_merges, telescope_labels
 from pixonbayes.io.files import decode_lines, read_bytes
+from pixonbayes.io.formats import libraries
 from pixonbayes.io.formats.containers import table_from_container
 from pixonbayes.io.formats.delimited import parse_text_table
-from pixonbayes.io.formats.libraries import (
-    Parts,
-    parse_described_text,
-    parse_fits,
-    parse_json,
-    parse_parquet,
-    parse_spreadsheet,
-    parse_votable,
-)
+from pixonbayes.io.formats.libraries import Parts
 from pixonbayes.io.formats.programs import brains_shape, parse_packed, parse_qdp
 from pixonbayes.io.measurements import measure
 from pixonbayes.io.table import RawTable
@@ -72,14 +65,7 @@ def read_light_curve(
         >>> curve.time[:3].tolist()
         [0.0, 2.0, 4.0]
     """
-    epochs = read_epochs(
-        source,
-        columns=columns,
-        magnitudes=magnitudes,
-        format=format,
-        keep_flagged=keep_flagged,
-        calibrate=calibrate,
-    )
+    epochs = read_epochs(source, columns, magnitudes, format, keep_flagged, calibrate)
     return source if isinstance(source, LightCurve) else LightCurve(**vars(epochs))
 
 
@@ -106,7 +92,6 @@ def read_each(
 
 def read_epochs(
     source: Any,
-    *,
     columns: Sequence[str | int] | None,
     magnitudes: bool | None,
     format: str | None,
@@ -127,16 +112,9 @@ def read_epochs(
     notices = check_merges((time, found.flux, found.error), compared, name, selectors)
     # The blocks of a packed file are its curves, not telescopes.
     telescopes = telescope_labels(groupings[1:] if table.packed else groupings)
-    return RawCurve(
-        time,
-        found.flux,
-        found.error,
-        telescopes,
-        name,
-        (*found.notices, *notices),
-        found.times.origin,
-        replace(found.reading, format=archive),
-    )
+    reading, notices = replace(found.reading, format=archive), [*found.notices, *notices]
+    about = name, tuple(notices), found.times.origin, reading
+    return RawCurve(time, found.flux, found.error, *about, telescopes)
 
 
 # Only so many of a file's extensions or sheets are looked at.
@@ -183,14 +161,14 @@ def load_table(
         return table_from_container(source, name), list(selectors)
     content = read_bytes(Path(source), name)
     if parts := (
-        parse_fits(content, name)
-        or parse_votable(content, name)
-        or parse_spreadsheet(content, name, max_lines, parse or parse_text_table)
+        libraries.parse_fits(content, name)
+        or libraries.parse_votable(content, name)
+        or libraries.parse_spreadsheet(content, name, max_lines, parse or parse_text_table)
     ):
         return _picked(parts, name, list(selectors))
-    if not (table := parse_parquet(content, name) or parse_json(content, name)):
+    if not (table := libraries.parse_parquet(content, name) or libraries.parse_json(content, name)):
         lines = decode_lines(content, name, max_lines)
-        table = parse_described_text(lines, name) or (parse or parse_lines)(lines, name)
+        table = libraries.parse_described_text(lines, name) or (parse or parse_lines)(lines, name)
     return table, list(selectors)
 
 

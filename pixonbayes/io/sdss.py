@@ -52,7 +52,9 @@ def read_sdss_folder(folder: Path, name: str) -> tuple[list[Coadd], tuple[Notice
             f"{name} is a folder with no SDSS spectra, such as spec-7338-56660-0733.fits. For "
             "other spectra, give a text file that lists each one's file and date."
         )
-    coadds = [_read(path, file, f"{name}: {excerpt(file, 200)}") for file, path in paths.items()]
+    coadds = [
+        _read_coadd(path, file, f"{name}: {excerpt(file, 200)}") for file, path in paths.items()
+    ]
     placed = [one for one in coadds if np.isfinite(one.place).all()]
     for one in placed:
         east, north = (one.place - placed[0].place + 180) % 360 - 180
@@ -68,7 +70,7 @@ def read_sdss_folder(folder: Path, name: str) -> tuple[list[Coadd], tuple[Notice
     return sorted(coadds, key=lambda one: (one.time, one.file)), tuple(notices)
 
 
-def _read(path: Path, file: str, name: str) -> Coadd:
+def _read_coadd(path: Path, file: str, name: str) -> Coadd:
     from astropy.io import fits
 
     content = io.BytesIO(read_bytes(path, name))

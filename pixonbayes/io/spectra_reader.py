@@ -17,13 +17,7 @@ from pixonbayes.data.reading import MAX_ROWS, Reading, as_floats, unit_name, uni
 from pixonbayes.data.spectra import SPEED_OF_LIGHT, Spectra, on_one_grid
 from pixonbayes.io import sdss
 from pixonbayes.io.columns.groups import IN_MEMORY, Grouping, check_merges
-from pixonbayes.io.formats.dialects import (
-    SPACES,
-    content_lines,
-    count_values,
-    find_header,
-    split_line,
-)
+from pixonbayes.io.formats import dialects
 from pixonbayes.io.formats.programs import parse_brains
 from pixonbayes.io.headings import ratio, split_unit
 from pixonbayes.io.measurements import measure
@@ -309,18 +303,18 @@ def _velocity(
 
 def _parse_file_list(lines: list[str], source: Path, name: str) -> RawTable | None:
     """Return the listed files as one table, with the list's columns first; None for other text."""
-    content = content_lines(lines)
-    delimiter = next((one for one in "\t;," if content and one in content[-1][1]), SPACES)
+    content = dialects.content_lines(lines)
+    delimiter = next((one for one in "\t;," if content and one in content[-1][1]), dialects.SPACES)
     folder = user_path(source).parent
-    last = [split_line(line, delimiter) for _, line in content[-2:]]
+    last = [dialects.split_line(line, delimiter) for _, line in content[-2:]]
     # A long table may name its files too, but each of them on many rows.
     named = [
         index for index, pair in enumerate(zip(*last, strict=False)) if _are_files(pair, folder)
     ]
-    if len(last) < 2 or not named or not 0 < count_values(last[-1]) < 4:
+    if len(last) < 2 or not named or not 0 < dialects.count_values(last[-1]) < 4:
         return None
-    split = {number: split_line(line, delimiter) for number, line in content}
-    rows = {number: cells for number, cells in split.items() if count_values(cells)}
+    split = {number: dialects.split_line(line, delimiter) for number, line in content}
+    rows = {number: cells for number, cells in split.items() if dialects.count_values(cells)}
     width = len(last[-1])
     for number in (number for number, cells in rows.items() if len(cells) != width):
         raise InputError(f"{name}, line {number}: give one file and its date, as on the last line.")
@@ -335,7 +329,9 @@ def _parse_file_list(lines: list[str], source: Path, name: str) -> RawTable | No
                 "columns or units. Give every night the same."
             )
     above = lines[: min(rows) - 1]
-    headings = find_header(above, delimiter, range(width, width + 1), numbered=False, least=1)[1]
+    headings = dialects.find_header(
+        above, delimiter, range(width, width + 1), numbered=False, least=1
+    )[1]
     sizes = [night.n_rows for night in nights]
     listed = [
         RawColumn.from_cells(*split_unit(heading), cells)

@@ -236,10 +236,8 @@ def left_out(
 def leave_one_out(echo: Echo, psi: Array, noise: NoiseParameters, over: Array) -> LeftOut:
     """Predict each epoch's sum of the channels that `over` marks, for rows of `psi` and `noise`."""
     residual, uncertainty = left_out(echo, psi, noise, over)
-    mean, variance = (
-        _summed(echo.line.flux, over) - residual,
-        uncertainty + _white(echo, noise, over),
-    )
+    mean = _summed(echo.line.flux, over) - residual
+    variance = uncertainty + _white(echo, noise, over)
     return LeftOut(mean[:, 0], variance[:, 0])
 
 

@@ -20,9 +20,8 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes.model.echo import Echo
-from pixonbayes.model.given_continuum import Epochs, is_plain, noise_levels
+from pixonbayes.model.given_continuum import Epochs, add_rows, eliminate, is_plain, noise_levels
 from pixonbayes.model.solvers import banded
-from pixonbayes.model.solvers.small import add_rows, eliminate
 
 
 class Dense(NamedTuple):
@@ -132,7 +131,7 @@ def work_shape(count: int) -> tuple[int, int]:
 
 
 @inner
-def log_likelihood(
+def dense_log_likelihood(
     dense: Dense, mean: Array, covariance: Array, across: Array, scale: float, noise: Array,
     work: Array,
 ) -> float:  # fmt: skip
@@ -171,7 +170,7 @@ def log_likelihood(
 def _each(dense: Dense, means: Array, covariances: Array, across: Array, noise: Array) -> Array:
     found, work = np.empty(len(means)), np.zeros(work_shape(means.shape[1]))
     for row in range(len(means)):
-        found[row] = log_likelihood(
+        found[row] = dense_log_likelihood(
             dense, means[row], covariances[row], across[row], 1.0, noise[row], work
         )
     return found

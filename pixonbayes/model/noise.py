@@ -26,9 +26,8 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import inner
-from pixonbayes.model.continuum import TimeGrid
+from pixonbayes.model.continuum import RandomWalk, TimeGrid
 from pixonbayes.model.curves import ScaledCurves
-from pixonbayes.model.drw import RandomWalk
 
 # The prior on ρ is uniform within this of zero. A subtracted continuum gives a negative one.
 MOST_CORRELATION = 0.99

@@ -247,14 +247,10 @@ class Density:
         pieces = map(solve, echo.batches(len(states)))
         field, linear, volume, log_likelihood = map(np.concatenate, zip(*pieces, strict=True))
         own, curve, mean = self.lines[0].echo.curve(echo.hidden(0, field, linear)).swapaxes(0, 1)
-        latent, shared = (
-            field[:, 0, : echo.continuum.n_latent],
-            field[:, 0, echo.continuum.n_latent :],
-        )
-        xi_s, of_curve = (
-            banded.multiply_upper(echo.continuum.factor, latent),
-            echo.continuum.entropy(own),
-        )
+        latent = field[:, 0, : echo.continuum.n_latent]
+        shared = field[:, 0, echo.continuum.n_latent :]
+        xi_s = banded.multiply_upper(echo.continuum.factor, latent)
+        of_curve = echo.continuum.entropy(own)
         entropies = [line.response.entropy(psi) for line, psi in zip(self.lines, psis, strict=True)]
         return Walkers(
             coords=np.hstack([states, linear[:, 0], shared, xi_s]),

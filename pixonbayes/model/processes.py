@@ -17,7 +17,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import inner
-from pixonbayes.model.drw import walk_precision
+from pixonbayes.model.continuum import walk_precision
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.noise import NoiseParameters, NoisePrior
 
@@ -95,10 +95,8 @@ class Drift:
 
     def between_epochs(self, values: Array, time: Array) -> Array:
         position = np.interp(time, self.time, np.arange(len(self.time)))
-        before, after = (
-            values[..., position.astype(int)],
-            values[..., np.ceil(position).astype(int)],
-        )
+        before = values[..., position.astype(int)]
+        after = values[..., np.ceil(position).astype(int)]
         return self.profile[:, :1] * (before + position % 1 * (after - before))[..., None, :]
 
     def described(self, parameters: NoiseParameters, spread: float) -> dict[str, Array]:

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.data.epochs import cadence
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.simulation.gas import Signal
+from pixonbayes.simulation.flaws import Signal
 from pixonbayes.simulation.responses import trapezium
 from pixonbayes.simulation.variability import correlated, vary
 

@@ -12,9 +12,8 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError
 from pixonbayes._runtime.options import POSITIVE, OptionTable, option, options_of
-from pixonbayes.simulation.campaign import simulate
+from pixonbayes.simulation.campaign import Simulation, save_tables, simulate
 from pixonbayes.simulation.responses import normal
-from pixonbayes.simulation.simulated import Simulation, save_tables
 
 _LIGHT = 299_792.458  # km/s
 _REST_RANGE = (4500.0, 5400.0)

@@ -14,11 +14,9 @@ from pixonbayes._runtime.options import OptionTable, check_names, option, option
 from pixonbayes.data.clocks import YEAR
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.reading import MIN_EPOCHS
-from pixonbayes.simulation.campaign import Campaign, Streams
-from pixonbayes.simulation.flaws import Flaws
-from pixonbayes.simulation.gas import Gas, Signal
+from pixonbayes.simulation.campaign import Campaign, FileColumns, Streams, save_tables, table_of
+from pixonbayes.simulation.flaws import Flaws, Gas, Signal
 from pixonbayes.simulation.responses import TrueResponse, centroid, fine_lags, trapezium
-from pixonbayes.simulation.simulated import FileColumns, save_tables, table_of
 from pixonbayes.simulation.variability import SIGMA, vary
 
 TABLE = "objects.csv"

@@ -10,8 +10,7 @@ from typing import get_type_hints
 import pytest
 
 import pixonbayes as pb
-from pixonbayes.inference.options import FitOptions
-from pixonbayes.inference.settings import OPTIONS, Settings
+from pixonbayes.inference.settings import OPTIONS, FitOptions, Settings
 
 PROGRAM = """\
 import pixonbayes as pb

@@ -5,9 +5,8 @@ from scipy.stats import multivariate_normal
 
 import pixonbayes as pb
 from pixonbayes.inference.noise_fit import fit_walk
-from pixonbayes.model.continuum import MODELS, TimeGrid
+from pixonbayes.model.continuum import MODELS, NoisyWalk, RandomWalk, TimeGrid
 from pixonbayes.model.curves import ScaledCurves
-from pixonbayes.model.drw import NoisyWalk, RandomWalk
 
 WALK = RandomWalk(sigma=1.3, timescale=40.0, scatter=0.05)
 TIMES = TimeGrid(start=-6.0, step=0.5, size=70)

@@ -12,8 +12,13 @@ import pixonbayes as pb
 from pixonbayes.features.fit.problem import Problem
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.dense import Dense
-from pixonbayes.model.given_continuum import Epochs, GivenContinuum, is_plain, log_likelihood
-from pixonbayes.model.solvers.small import pivoted_factors
+from pixonbayes.model.given_continuum import (
+    Epochs,
+    GivenContinuum,
+    is_plain,
+    log_likelihood,
+    pivoted_factors,
+)
 
 OPTIONS = [{}, {"drift": "none"}, {"trend": 2}, {"continuum_model": "fixed"}]
 

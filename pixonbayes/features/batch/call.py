@@ -32,8 +32,7 @@ from pixonbayes.features.batch.resuming import (
 )
 from pixonbayes.features.fit.call import fit
 from pixonbayes.features.fit.text import csv_row
-from pixonbayes.inference.options import FitOptions, takes_settings
-from pixonbayes.inference.settings import OPTIONS, Settings
+from pixonbayes.inference.settings import OPTIONS, FitOptions, Settings, takes_settings
 from pixonbayes.io.archives import archives_named
 from pixonbayes.io.object_table import ObjectRow, read_object_table
 from pixonbayes.io.reader import READING

@@ -24,8 +24,8 @@ from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.calibrate.matching import RoughScale, disagreeing, first_match, spread_of
 from pixonbayes.inference import outliers
+from pixonbayes.model.continuum import NoisyWalk, WalkPrior
 from pixonbayes.model.curves import LEVEL_PRIOR, Terms, set_aside
-from pixonbayes.model.drw import NoisyWalk, WalkPrior
 
 # The prior on ln scatter: its centre as a share of the telescope's median error, and its spread.
 _TYPICAL_SCATTER, _SCATTER_SPREAD = 0.5, 1.0

@@ -26,7 +26,7 @@ from pixonbayes.features.several.result import ResultSet
 from pixonbayes.inference.settings import as_in_a_fit
 from pixonbayes.model.responses.shapes import check_known
 from pixonbayes.output.verdict import DECISIVE
-from pixonbayes.simulation.gas import Signal
+from pixonbayes.simulation.flaws import Signal
 
 _VARIANT, _FALSE_ALARM, _RECOVERY = range(3)
 

@@ -26,7 +26,7 @@ from pixonbayes.inference.settings import KINDS, Settings
 from pixonbayes.model.responses.shapes import FREE
 from pixonbayes.model.solvers import banded
 from pixonbayes.output.quantities import Interval
-from pixonbayes.simulation.gas import Signal
+from pixonbayes.simulation.flaws import Signal
 from pixonbayes.simulation.mock_lines import MockEcho, Variability
 
 # The window grows by these shares of its width, at its lower and its upper end.

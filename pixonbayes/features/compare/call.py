@@ -9,13 +9,17 @@ from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.options import check_names
 from pixonbayes._runtime.workers import gather
-from pixonbayes.features.compare.result import Comparison, Ranking
-from pixonbayes.features.compare.shapes import ShapeComparison
+from pixonbayes.features.compare.result import Comparison, Ranking, ShapeComparison
 from pixonbayes.features.fit import assemble, stages
 from pixonbayes.features.fit.result import Result
 from pixonbayes.inference.evidence import Evidence, Verdict
-from pixonbayes.inference.options import ComparisonOptions, names_of, takes_settings
-from pixonbayes.inference.settings import OPTIONS, Settings
+from pixonbayes.inference.settings import (
+    OPTIONS,
+    ComparisonOptions,
+    Settings,
+    names_of,
+    takes_settings,
+)
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.responses.pixons import PROFILES
 from pixonbayes.model.responses.shapes import FORMS, FREE, Shape

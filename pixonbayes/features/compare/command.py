@@ -5,10 +5,8 @@ from collections.abc import Callable
 from functools import partial
 
 from pixonbayes.features.compare.call import compare_bases, compare_shapes
-from pixonbayes.features.compare.result import Comparison, Ranking
-from pixonbayes.features.compare.shapes import ShapeComparison
-from pixonbayes.inference.options import ComparisonOptions, names_of
-from pixonbayes.inference.settings import OPTIONS, Settings
+from pixonbayes.features.compare.result import Comparison, Ranking, ShapeComparison
+from pixonbayes.inference.settings import OPTIONS, ComparisonOptions, Settings, names_of
 from pixonbayes.model.responses.shapes import FORMS
 from pixonbayes.output import command as flags
 from pixonbayes.output.command import deliver, output_folder

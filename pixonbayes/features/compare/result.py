@@ -1,28 +1,33 @@
-"""The evidence for each of several models, and for there being an echo at all."""
+"""The evidence for each of several pixon bases or set shapes, and for any echo at all."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
 
+from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice, ranked
 from pixonbayes._runtime.records import record
 from pixonbayes.features.check.text import Checkable
-from pixonbayes.features.compare import figures as evidence_plots
 from pixonbayes.features.fit import text
+from pixonbayes.features.fit.figures import transfer_of
 from pixonbayes.features.fit.result import Result
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
-from pixonbayes.output.figures import Figure
-from pixonbayes.output.figures.sheet import About, Look
+from pixonbayes.model.responses.shapes import FORMS, FREE
+from pixonbayes.output.figures import Axes, Figure
+from pixonbayes.output.figures.pieces import Entries, draw_bands, draw_psi
+from pixonbayes.output.figures.sheet import About, Look, Sheet
+from pixonbayes.output.figures.style import GREY, PAGE, pen, series_style
+from pixonbayes.output.figures.text import title
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import Reported, json_of, rounded
 from pixonbayes.output.result import Saved
 from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
-from pixonbayes.output.verdict import DECISIVE, cautions, echo_verdict, ln_b, no_echo
+from pixonbayes.output.verdict import DECISIVE, cautions, echo_in_doubt, echo_verdict, ln_b, no_echo
 
 # An error in ln Z above this can change the weights by a factor of two.
 _NOISY = 0.5
@@ -174,6 +179,24 @@ class Ranking(Checkable):
             methods=[*quoted.methods, *[compared] * (not self._quoted.averaged_bases)],
         )
 
+    def _draw_ranking(self, sheet: Sheet, ranking: Axes) -> Entries:
+        found, weights = self.evidence, self.weights
+        count, best = len(found), max(one.ln_z for one in found.values())
+        differences = [found[k].ln_z - best for k in weights]
+        errors = [found[k].ln_z_error for k in weights]
+        points = ranking.errorbar(
+            differences, range(count), xerr=errors, fmt="o", color=pen(), capsize=2
+        )
+        ranking.axvline(0, color=GREY, lw=0.6)
+        limit = ranking.axvline(-DECISIVE, color=GREY, ls=":")
+        names = [f"{name}\nweight {weights[name]:.2f}" for name in weights]
+        ranking.set_yticks(range(count), names)
+        ranking.set(ylim=(count - 0.5, -0.5), xlabel=f"ln Z − ln Z of the best {self._ONE}")
+        verdict = echo_verdict(self.ln_bayes_factor_echo)
+        sheet.heading(ranking, verdict.replace(": ", ":\n").replace("-", "−"))
+
+        return {"Evidence, with its error": points, f"Δ ln Z = −{DECISIVE:g}": limit}
+
     def _parts(self) -> Mapping[str, Saved]:
         return self.fits
 
@@ -230,8 +253,29 @@ class Comparison(Ranking):
 
     def plot_evidence(self, **look: Unpack[Look]) -> Figure:
         """Draw the differences in ln Z beside each basis's Ψ."""
-        sheet, verdict = self._sheet(look), echo_verdict(self.ln_bayes_factor_echo)
-        return evidence_plots.evidence(sheet, self.fits, self.evidence, self.weights, verdict)
+        sheet, fits, count = self._sheet(look), self.fits, len(self.fits)
+        figure = sheet.new_figure(PAGE, 1.7 + max(0.7 * count, 2.2))
+        grid = figure.add_gridspec(count, 2, width_ratios=[1, 1.25], hspace=0)
+        ranking = figure.add_subplot(grid[:, 0], label="ranking")
+        entries = self._draw_ranking(sheet, ranking)
+        shared = None
+        for row, (name, fit) in enumerate(fits.items()):
+            axes = shared = figure.add_subplot(
+                grid[row, 1], sharex=shared, sharey=shared, label=name
+            )
+            entries |= draw_psi(axes, transfer_of(fit, sheet.stretch))
+            axes.tick_params(labelbottom=row == count - 1)
+        sheet.label(axes.xaxis, "lag", "Lag")
+        axes.locator_params("y", nbins=3, steps=[1, 2, 5, 10], prune="upper")
+        sheet.label(axes.yaxis, "psi", "Ψ", 45)
+        sheet.legend(entries, 3)
+        sheet.finish()
+        # One label serves the whole column, whose panels are each too short for it.
+        title(figure.axes[1], axes.get_ylabel(), maths=True)
+        axes.set_ylabel("")
+        for panel in figure.axes[1:]:
+            panel.yaxis.get_offset_text().set_visible(False)
+        return figure
 
     @property
     def _quoted(self) -> Result:
@@ -246,3 +290,119 @@ class Comparison(Ranking):
 
     def _figures(self) -> dict[str, str]:
         return {"evidence": "The evidence for each basis, beside its transfer function."}
+
+
+_DASHES = ("-", "--", "-.", ":")
+_SYMMETRIC = ("delay", "gaussian", "top-hat")
+# Ψ has two peaks if it dips between them to under this share of the lower.
+_DIP = 0.5
+# It goes negative if the negative part's area is over this share of the positive part's.
+_NEGATIVE = 0.05
+
+
+def _has_two_peaks(psi: Array) -> Array:
+    before = np.maximum.accumulate(psi, axis=-1)
+    after = np.maximum.accumulate(psi[..., ::-1], axis=-1)[..., ::-1]
+    return (psi < _DIP * np.minimum(before, after)).any(axis=-1)
+
+
+def _goes_negative(psi: Array) -> Array:
+    return np.maximum(-psi, 0).sum(axis=-1) > _NEGATIVE * np.maximum(psi, 0).sum(axis=-1)
+
+
+@record("shape comparison")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ShapeComparison(Ranking):
+    """Set shapes and the free form, fitted to one line on the same lags.
+
+    Attributes:
+        fits: The fit of each shape, and of "free", from the highest evidence down.
+        evidence: `ln_z` and `ln_z_error` of each, in the line's own flux units.
+        no_echo: The same for a line that only drifts on its own.
+        failures: The reason for each shape that could not be fitted.
+    """
+
+    _ONE, _SEVERAL = "shape", "shapes"
+
+    @property
+    def verdict(self) -> str:
+        """What the evidence says of the shape of Ψ, in one sentence."""
+        ln_z = {name: one.ln_z for name, one in self.evidence.items()}
+        leader = next(iter(self.fits))
+        if echo_in_doubt(self.ln_bayes_factor_echo):
+            return "With no echo established, the data say nothing of its shape."
+        lead = ln_z[leader] - max((ln_z[k] for k in ln_z if k != leader), default=ln_z[leader])
+        if leader == FREE and lead >= DECISIVE:
+            return f"No set shape will do: the free form leads them all by {ln_b(lead)} in ln Z."
+        if self._negative_lead >= DECISIVE:
+            lead = self._negative_lead
+            return f"The response goes negative: a trough leads by {ln_b(lead)} in ln Z."
+        one = max(ln_z.get(name, -np.inf) for name in _SYMMETRIC)
+        if one == -np.inf or (leader not in (FREE, *FORMS) and lead >= DECISIVE):
+            return super().verdict
+        # Two Gaussians that blend are one skewed peak.
+        skewed = max(
+            ln_z.get("gamma", -np.inf),
+            self._ln_z_of("two-gaussians", lambda psi: ~_has_two_peaks(psi)),
+        )
+        if (lead := self._ln_z_of("two-gaussians", _has_two_peaks) - max(one, skewed)) >= DECISIVE:
+            if "gamma" not in ln_z:
+                return "Two Gaussians fit best, as they would a lopsided peak. Add the shape gamma."
+            return f"A second peak is needed: it leads any single one by {ln_b(lead)} in ln Z."
+        if (lead := skewed - one) >= DECISIVE:
+            return f"The peak is skewed: that leads any symmetric one by {ln_b(lead)} in ln Z."
+        if (lead := ln_z[leader] - one) >= DECISIVE:
+            return f"A symmetric peak falls short by {ln_b(lead)} in ln Z, but how is unclear."
+        return f"One peak is enough: no other shape leads it by {DECISIVE:g} in ln Z."
+
+    def plot_evidence(self, **look: Unpack[Look]) -> Figure:
+        """Draw the differences in ln Z, beside each shape's median Ψ over the free form's bands."""
+        sheet, fits, weights = self._sheet(look), self.fits, self.weights
+        figure = sheet.new_figure(PAGE, 2.2 + max(0.3 * len(fits), 2.0))
+        grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.7])
+        ranking = figure.add_subplot(grid[0], label="ranking")
+        axes = figure.add_subplot(grid[1], label="psi")
+        entries, heights = self._draw_ranking(sheet, ranking), []
+        for number, name in enumerate(sorted(fits, key=lambda name: (name != FREE, name))):
+            one = transfer_of(fits[name], sheet.stretch)
+            psi, style = one.bounds.get("median", one.best_fit), series_style(number)
+            if name == FREE:
+                entries |= draw_bands(axes, one.lags, one.bounds)
+            style = {"color": style["color"], "ls": _DASHES[number % len(_DASHES)]}
+            entries[name] = axes.plot(one.lags, psi, lw=1.2, label=name, **style)[0]
+            if name == FREE or weights[name] > max(weights.values()) * np.exp(-DECISIVE):
+                top = one.bounds.get("upper95", psi) if name == FREE else psi
+                heights += [psi.min(), top.max()]
+        # A rejected spike would flatten the shapes that matter.
+        axes.set(xlim=one.lags[[0, -1]], ylim=(1.1 * min(0, *heights), 1.1 * max(heights)))
+        sheet.label(axes.xaxis, "lag", "Lag")
+        sheet.label(axes.yaxis, "psi", "Ψ", 36)
+        sheet.legend(entries, 4)
+        return sheet.finish()
+
+    @cached_property
+    def _negative_lead(self) -> float:
+        """How far in ln Z a trough that goes negative leads every shape that cannot."""
+        others = [self.evidence[name].ln_z for name, fit in self.fits.items() if not fit._signed]
+        return self._ln_z_of("trough", _goes_negative) - max(others, default=np.inf)
+
+    @property
+    def _quoted(self) -> Result:
+        """The free form assumes least, so it is quoted unless the response goes negative."""
+        name = "trough" if self._negative_lead >= DECISIVE else FREE
+        return self.fits.get(name) or next(iter(self.fits.values()))
+
+    @property
+    def _caption(self) -> str:
+        shape = self._quoted.settings.shape
+        return "The free form" if shape == FREE else f"The shape {shape}"
+
+    def _ln_z_of(self, name: str, holds: Callable[[Array], Array]) -> float:
+        """Return the part of a shape's evidence from those Ψ of which something holds."""
+        if not (fit := self.fits.get(name)):
+            return -np.inf
+        share = holds(fit.draws.get("psi", fit.best_fit)).mean()
+        return self.evidence[name].ln_z + float(np.log(share)) if share else -np.inf
+
+    def _figures(self) -> dict[str, str]:
+        return {"evidence": "The evidence for each shape, and its median Ψ over the free form's."}

@@ -122,7 +122,7 @@ class Extraction(Saved):
     def _curve(self, role: str, name: str) -> RawCurve:
         flux, error = self.curves[role]
         if len(self.time) < MIN_EPOCHS:
-            return RawCurve(self.time, flux, error, None, name, (), self.time_origin, None)
+            return RawCurve(self.time, flux, error, name, (), self.time_origin, None)
         return LightCurve(self.time, flux, error, name=name, time_origin=self.time_origin)
 
     def _misgivings(self) -> Iterator[Notice]:

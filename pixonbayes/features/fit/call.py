@@ -6,8 +6,7 @@ from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import Reporter
 from pixonbayes.features.fit import stages
 from pixonbayes.features.fit.result import Result
-from pixonbayes.inference.options import FitOptions, takes_settings
-from pixonbayes.inference.settings import Settings
+from pixonbayes.inference.settings import FitOptions, Settings, takes_settings
 from pixonbayes.io.reader import read_light_curves
 
 

@@ -14,17 +14,9 @@ from pixonbayes.features.fit.doubts import thinly_covered
 from pixonbayes.features.fit.parts import Part
 from pixonbayes.features.fit.text import name_of
 from pixonbayes.features.fit.values import FitValues, Reconstruction
-from pixonbayes.output.figures import Axes, Figure, text
+from pixonbayes.output.figures import Axes, Figure, pieces, text
 from pixonbayes.output.figures.chains import Sampled
-from pixonbayes.output.figures.pieces import (
-    Entries,
-    Transfer,
-    draw_bands,
-    draw_psi,
-    mark_outliers,
-    shade_thin_lags,
-    within_scale,
-)
+from pixonbayes.output.figures.pieces import Entries, Transfer
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen
 from pixonbayes.output.quantities import Reported, rounded
@@ -115,7 +107,7 @@ def overview(sheet: Sheet, fit: FitValues, prior: Array | None) -> Figure:
 
     psi = figure.add_subplot(grid[-1, 0], label="psi")
     sheet.label(psi.xaxis, "lag", "Lag")
-    of_psi = draw_psi(psi, transfer_of(fit, sheet.stretch))
+    of_psi = pieces.draw_psi(psi, transfer_of(fit, sheet.stretch))
     if prior is not None:
         text.legend(psi, {k: v for k, v in of_psi.items() if "band" not in k}, loc="best")
         beside = figure.add_subplot(grid[-1, 1], label="centroid")
@@ -133,7 +125,7 @@ def bands(
     """Draw Ψ with its bands above any pixons' size; `truth` is (lags, Ψ) to compare with."""
     transfer, pixons = transfer_of(fit, sheet.stretch), "pixon_size" in fit.best
     psi, *below = sheet.panels(COLUMN, 3.8 + 0.9 * pixons, [3, 1] if pixons else [1])
-    entries = draw_psi(psi, transfer)
+    entries = pieces.draw_psi(psi, transfer)
     if truth is not None:
         curve = _checked_truth(truth) * [[1 / sheet.stretch], [sheet.stretch]]
         entries["Truth"] = psi.plot(*curve, color=ink(), ls=":", lw=1.6, label="Truth")[0]
@@ -143,7 +135,7 @@ def bands(
     for size in below:
         sizes = fit.best["pixon_size"] / sheet.stretch
         size.plot(transfer.lags, sizes, color=pen(), drawstyle="steps-mid", label="Pixon size")
-        shade_thin_lags(size, transfer)
+        pieces.shade_thin_lags(size, transfer)
         size.set(ylabel="Pixon size\n(days)", ylim=(0, 1.2 * sizes.max()))
     sheet.label([psi, *below][-1].xaxis, "lag", "Lag")
     sheet.legend(entries, 2)
@@ -199,15 +191,15 @@ def share_time_axis(sheet: Sheet, panels: Sequence[Axes], curves: Sequence[Recon
 
 def draw_curve(axes: Axes, curve: Reconstruction, marks: Styles, robust: bool) -> Entries:
     others = np.append(curve.flux[~curve.outlier], curve.model)
-    shown = within_scale(curve.flux, curve.outlier, others)
+    shown = pieces.within_scale(curve.flux, curve.outlier, others)
     entries = _draw_points(axes, curve, marks, shown, curve.total_error)
     label = "Outlier, set aside" if robust else "Outlier"
-    entries |= mark_outliers(axes, curve.time, curve.flux, shown, curve.outlier, label)
+    entries |= pieces.mark_outliers(axes, curve.time, curve.flux, shown, curve.outlier, label)
     width = _model_width(curve)
     entries["Best fit"] = axes.plot(
         curve.model_time, curve.model, color=ACCENT, lw=width, zorder=3, label="Best fit"
     )[0]
-    return entries | draw_bands(axes, curve.model_time, curve.bands)
+    return entries | pieces.draw_bands(axes, curve.model_time, curve.bands)
 
 
 def _model_width(curve: Reconstruction) -> float:
@@ -221,7 +213,7 @@ def _draw_drift(flux: Axes, own: Axes, curve: Reconstruction, drift: Array) -> E
     width, time = _model_width(curve), curve.model_time[seen]
     own.axhline(0, color=GREY, lw=0.6)
     own.plot(time, drift[seen], color=ACCENT, lw=width, zorder=3, label="Best fit")
-    draw_bands(own, time, {name: bound[seen] for name, bound in curve.drift_bands.items()})
+    pieces.draw_bands(own, time, {name: bound[seen] for name, bound in curve.drift_bands.items()})
     text.label_axis(own.yaxis, "Own drift", "line flux", 16)
     label, echo = "Echo alone", curve.model - drift
     style: dict[str, Any] = {"color": pen(), "ls": "--", "lw": width, "zorder": 2.5}
@@ -233,7 +225,7 @@ def _draw_residuals(axes: Axes, curve: Reconstruction, marks: Styles) -> None:
     shown = np.where(far, np.nan, curve.residuals)
     reach = np.nanmax(np.abs(shown), initial=_LEAST_RESIDUAL)
     _draw_points(axes, curve, marks, shown)
-    mark_outliers(axes, curve.time, curve.residuals, shown, curve.outlier)
+    pieces.mark_outliers(axes, curve.time, curve.residuals, shown, curve.outlier)
     axes.axhline(0, color=ACCENT, lw=0.8)
     axes.set(ylim=(-1.35 * reach, 1.35 * reach), ylabel="Residual\n(σ)")
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, Notice
+from pixonbayes.data.clocks import Series
 from pixonbayes.data.epochs import binned, paired
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.data.spectra import Series, Spectra
+from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.calibrate.intercalibration import (
     Intercalibration,
     corrected,
@@ -25,9 +26,8 @@ from pixonbayes.inference.noise_fit import fit_walk, walk_distances, with_prompt
 from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.inference.settings import KINDS, Settings
 from pixonbayes.model.conditional import left_out
-from pixonbayes.model.continuum import MODELS, TimeGrid
+from pixonbayes.model.continuum import MODELS, RandomWalk, TimeGrid
 from pixonbayes.model.curves import ScaledCurves, Terms
-from pixonbayes.model.drw import RandomWalk
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.expansion import Expansion
 from pixonbayes.model.grid import Grid

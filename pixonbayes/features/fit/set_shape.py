@@ -24,6 +24,7 @@ from pixonbayes.model.dense import Dense
 from pixonbayes.model.expansion import expand
 from pixonbayes.model.noise import NoiseParameters
 from pixonbayes.model.posterior import Density, Line, Walkers
+from pixonbayes.model.responses import log_prior
 from pixonbayes.model.responses.shapes import SetShape
 
 # The particles for each parameter of the shape and its total. A short line is cheap to weigh, and
@@ -109,7 +110,7 @@ class Independence:
     def step(self, current: Walkers, rng: np.random.Generator) -> Step:
         (u,), (noise,) = self.density.split(current.coords)
         points, proposal = self.marginal.join(u, noise), self.explored.proposal
-        values = current.log_likelihood - current.continuum_entropy + parametric.log_prior(points)
+        values = current.log_likelihood - current.continuum_entropy + log_prior(points)
 
         def offer(new: Array, found: Array, odds: Array) -> Array:
             taken = accepts(found - values + odds, rng)
@@ -119,11 +120,11 @@ class Independence:
         def nudge() -> None:
             if rng.random() < _LOCAL_RATE:
                 new, odds = proposal.nudge(points, rng)
-                offer(new, self.marginal(new) + parametric.log_prior(new), odds)
+                offer(new, self.marginal(new) + log_prior(new), odds)
 
         nudge()
         drawn = proposal.draw(self.count * len(points), rng)
-        weighed = self.marginal(drawn) + parametric.log_prior(drawn), proposal.log_density(drawn)
+        weighed = self.marginal(drawn) + log_prior(drawn), proposal.log_density(drawn)
         chance, taken = proposal.log_density(points), []
         for new, found, its in zip(
             *(np.split(one, self.count) for one in (drawn, *weighed)), strict=True

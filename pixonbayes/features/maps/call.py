@@ -15,9 +15,8 @@ from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.features.fit.values import BestFit, Reconstruction
 from pixonbayes.features.maps.result import MapResult
 from pixonbayes.features.widths.profiles import Profiles
-from pixonbayes.inference.options import FitOptions, takes_settings
 from pixonbayes.inference.sampling.warm_up import Start
-from pixonbayes.inference.settings import Settings
+from pixonbayes.inference.settings import FitOptions, Settings, takes_settings
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.io.spectra_reader import read_spectra
 from pixonbayes.model.processes import NightlyError

@@ -6,15 +6,8 @@ from typing import Any
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array, cell_edges
-from pixonbayes.output.figures import Axes, Figure, text
-from pixonbayes.output.figures.pieces import (
-    Entries,
-    Transfer,
-    draw_estimates,
-    draw_interval,
-    draw_psi,
-    estimates_title,
-)
+from pixonbayes.output.figures import Axes, Figure, pieces, text
+from pixonbayes.output.figures.pieces import Entries, Transfer
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import (
     BAND_COLOURS,
@@ -70,11 +63,11 @@ def velocity_bins(
     entries: Entries = {}
     for low, middle, high, lag in bins:
         lags.hlines(lag.value, low, high, color=pen(), lw=0.8, label="span")
-        entries["Centroid"] = draw_interval(
+        entries["Centroid"] = pieces.draw_interval(
             lags, middle, lag, color=pen(), marker="o", ms=4, label="centroid"
         )
     entries["Whole line"] = lags.axhline(total.value, color=GREY, lw=0.8, ls="--", label="whole")
-    sheet.heading(lags, estimates_title(total.median is not None))
+    sheet.heading(lags, pieces.estimates_title(total.median is not None))
     sheet.label(lags.yaxis, "lag", "Centroid lag", 40)
     for axes in below:
         entries |= _draw_rms(sheet, axes, rms)
@@ -140,7 +133,7 @@ def velocity_delay_map(
     _draw_profile(above, velocity, response, color=pen())
     sheet.label(above.yaxis, "response", "Response", 16)
     above.tick_params(labelbottom=False)
-    entries = draw_psi(beside, total, sideways=True)
+    entries = pieces.draw_psi(beside, total, sideways=True)
     sheet.label(beside.xaxis, "psi", "Ψ, all velocities", 24)
     beside.tick_params(labelleft=False)
     panels["key"].set_axis_off()
@@ -178,10 +171,10 @@ def lag_by_velocity(
         if bins.any():
             rows = {name: column[bins] for name, column in table.items()}
             value = rows["median" if sampled else "best_fit"]
-            entries[label] = draw_estimates(
+            entries[label] = pieces.draw_estimates(
                 lags, rows["velocity"], value, rows, marker="o", ms=3.5, label=label, **style
             )
-    title = estimates_title(sampled)
+    title = pieces.estimates_title(sampled)
     if blue_minus_red:
         title += f"\nBlue − red: {rounded(blue_minus_red).latex} days"
     sheet.heading(lags, title)

@@ -17,8 +17,7 @@ from pixonbayes.features.fit.call import fit
 from pixonbayes.features.several.disc_law import checked_wavelengths
 from pixonbayes.features.several.joint import fit_jointly
 from pixonbayes.features.several.result import ResultSet
-from pixonbayes.inference.options import FitOptions, takes_settings
-from pixonbayes.inference.settings import Settings
+from pixonbayes.inference.settings import FitOptions, Settings, takes_settings
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.responses.shapes import FREE
 

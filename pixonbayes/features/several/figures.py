@@ -16,13 +16,8 @@ from pixonbayes.features.fit.figures import (
 from pixonbayes.features.fit.text import unit_of
 from pixonbayes.features.fit.values import FitValues
 from pixonbayes.features.several.disc_law import disc_shape
-from pixonbayes.output.figures import Axes, Figure, text
-from pixonbayes.output.figures.pieces import (
-    Entries,
-    draw_interval,
-    draw_psi,
-    estimates_title,
-)
+from pixonbayes.output.figures import Axes, Figure, pieces, text
+from pixonbayes.output.figures.pieces import Entries
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen, series_style
 from pixonbayes.output.quantities import Interval, rounded
@@ -67,7 +62,7 @@ def echoes(sheet: Sheet, fits: Mapping[str, FitValues]) -> Figure:
         fluxes.append(axes)
     for row, fit in enumerate(fits.values(), start=1):
         axes = figure.add_subplot(grid[row, 1], sharex=psis[0] if psis else None)
-        entries = draw_psi(axes, transfer_of(fit, sheet.stretch)) | entries
+        entries = pieces.draw_psi(axes, transfer_of(fit, sheet.stretch)) | entries
         text.title(axes, centroid_title(fit, sheet.stretch).replace(" days", " d"), maths=True)
         sheet.label(axes.yaxis, "psi", "Ψ", 20)
         psis.append(axes)
@@ -98,11 +93,11 @@ def lag_by_time(sheet: Sheet, fits: ByLine) -> Figure:
         gap = _SPREAD * (last - first) / (2 * len(lines))
         at = (first + last) / 2 + gap * (2 * number - len(lines) + 1)
         axes.hlines(centroid.value, first, last, color=style["color"], lw=0.8, label="span")
-        entries[names[number]] = draw_interval(axes, at, centroid, label="centroid", **style)
+        entries[names[number]] = pieces.draw_interval(axes, at, centroid, label="centroid", **style)
         if iccf := fit._iccf_centroid:
             iccf = replace(iccf.scaled(1 / sheet.stretch), lower95=None, upper95=None)
             hollow = {"color": GREY, "mec": style["color"], "mfc": "white", "label": "iccf"}
-            draw_interval(axes, at + gap, iccf, **(style | hollow))
+            pieces.draw_interval(axes, at + gap, iccf, **(style | hollow))
             keys["Open, set to the right: cross-correlation, 68%"] = Line2D(
                 [], [], color=GREY, marker="o", mfc="w", ls=""
             )
@@ -127,7 +122,9 @@ def lag_by_wavelength(
         name, style = "Centroid", series_style(0)
         if line in left_out:
             name, style = "Left out of the law", {"color": GREY, "marker": "o", "mfc": "white"}
-        entries[name] = draw_interval(axes, wavelengths[line], centroid, label="centroid", **style)
+        entries[name] = pieces.draw_interval(
+            axes, wavelengths[line], centroid, label="centroid", **style
+        )
     entries[r"Continuum, at $\lambda_0$"] = axes.plot(
         wavelengths["continuum"], 0, "s", color=ink(), mfc="white", zorder=3, label="continuum"
     )[0]
@@ -178,6 +175,6 @@ def _distinct_names(lines: list[str]) -> list[str]:
 
 
 def _finish(sheet: Sheet, axes: Axes, fits: ByLine) -> Figure:
-    sheet.heading(axes, estimates_title(any(fit.draws for _, fit in fits)))
+    sheet.heading(axes, pieces.estimates_title(any(fit.draws for _, fit in fits)))
     sheet.label(axes.yaxis, "lag", "Centroid lag", 30)
     return sheet.finish()

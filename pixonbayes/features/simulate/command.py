@@ -6,11 +6,9 @@ from argparse import ArgumentParser, Namespace
 from pixonbayes._runtime.messages import InputError
 from pixonbayes.output import command as flags
 from pixonbayes.output.command import output_folder
-from pixonbayes.simulation.campaign import Campaign, simulate
-from pixonbayes.simulation.flaws import Flaws
-from pixonbayes.simulation.gas import Gas
+from pixonbayes.simulation.campaign import Campaign, SimulationSet, simulate
+from pixonbayes.simulation.flaws import Flaws, Gas
 from pixonbayes.simulation.responses import GEOMETRIES, NAMED_SHAPES
-from pixonbayes.simulation.simulated import SimulationSet
 from pixonbayes.simulation.survey import CAMPAIGN, Population, simulate_survey
 
 

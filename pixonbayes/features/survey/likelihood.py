@@ -23,8 +23,8 @@ from pixonbayes._runtime.compiled import compiled
 from pixonbayes._runtime.records import record
 from pixonbayes.data.epochs import cadence
 from pixonbayes.features.survey.line import ScannedLine
+from pixonbayes.model.continuum import NoisyWalk, RandomWalk
 from pixonbayes.model.curves import LEVEL_PRIOR, ScaledCurves
-from pixonbayes.model.drw import NoisyWalk, RandomWalk
 from pixonbayes.output.quantities import QUANTILES, Interval
 
 # The response is drawn as this many evenly spaced spikes.

@@ -21,8 +21,8 @@ from scipy.special import logsumexp
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled, inner
+from pixonbayes.model.continuum import NoisyWalk, RandomWalk
 from pixonbayes.model.curves import ScaledCurves
-from pixonbayes.model.drw import NoisyWalk, RandomWalk
 from pixonbayes.model.processes import ROUGHNESS, TIMESCALE
 
 # The cost grows as the cube of the epochs. A longer line, and its model, are averaged in bins.

@@ -18,7 +18,7 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled
 from pixonbayes.inference.sampling import tuning
 from pixonbayes.inference.sampling.kernel import Either, Step, Transition, accepts
-from pixonbayes.model.dense import Dense, log_likelihood, work_shape
+from pixonbayes.model.dense import Dense, dense_log_likelihood, work_shape
 from pixonbayes.model.noise import reflected
 from pixonbayes.model.posterior import Density, Walkers
 from pixonbayes.model.responses import TOTAL_SPREAD
@@ -119,7 +119,7 @@ def _walk(
     scales, work = np.zeros(len(means)), np.zeros(work_shape(means.shape[1]))
     for row in range(len(means)):
         mean, covariance, noise = means[row], covariances[row], values[row]
-        now = log_likelihood(dense, mean, covariance, across[row], 1.0, noise, work)
+        now = dense_log_likelihood(dense, mean, covariance, across[row], 1.0, noise, work)
         for _ in range(tuning.COLLAPSED_STEPS):
             k, scale = int(rng.random() * len(noise)), scales[row]
             step, was = exp(rng.uniform(*tuning.NOISE_STEP_SIZES)) * rng.standard_normal(), noise[k]
@@ -127,7 +127,9 @@ def _walk(
                 scale += tuning.RESCALING_SIZE * step
             else:
                 noise[k] = reflected(was + ranges[2, k] * step, ranges, k)
-            new = log_likelihood(dense, mean, covariance, across[row], exp(scale), noise, work)
+            new = dense_log_likelihood(
+                dense, mean, covariance, across[row], exp(scale), noise, work
+            )
             before, after = log_totals[row] + scales[row], log_totals[row] + scale
             odds = (before**2 - after**2) / (2 * TOTAL_SPREAD**2) - ranges[3, k] * (noise[k] - was)
             if new - now + odds > -rng.standard_exponential():

@@ -32,11 +32,9 @@ class KernelMove(emcee.moves.Move):
             before = density.walkers_at(state.coords.copy(), rng)
         step = self.kernel.reversible.step if self.foreign else self.kernel.step
         self.last = step(before, rng)
-        coords, log_prob, blobs = (
-            self.last.walkers.coords,
-            density.log_prob_of(self.last.walkers),
-            None,
-        )
+        coords = self.last.walkers.coords
+        log_prob = density.log_prob_of(self.last.walkers)
+        blobs = None
         accepted = (coords != state.coords).any(axis=1)
         if self.foreign:
             ours = log_prob - density.log_prob_of(before)

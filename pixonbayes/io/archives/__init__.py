@@ -1,4 +1,4 @@
-"""The archives whose own files are understood. A new one is an `Archive` in this table."""
+"""The archives whose own files are understood. A new one is a reader in this table."""
 
 from dataclasses import replace
 
@@ -10,9 +10,9 @@ from pixonbayes.io.table import RawTable
 
 # The first that recognises a table reads it.
 ARCHIVES = [
-    ztf.FORCED, ztf.ALERTS, ztf.RELEASES, ground.ATLAS, ground.ASAS_SN, space.GAIA,
-    ground.PAN_STARRS, ground.RUBIN, space.WISE, space.UVOT, space.XRT, programs.PYPETAL,
-    programs.MERGED,
+    ztf.forced, ztf.alerts, ztf.releases, ground.atlas, ground.asas_sn, space.gaia,
+    ground.pan_starrs, ground.rubin, space.wise, space.uvot, space.xrt, programs.pypetal,
+    programs.merged,
 ]  # fmt: skip
 FORMATS = [*sorted(archive.name for archive in ARCHIVES), GENERAL_FORMAT]
 

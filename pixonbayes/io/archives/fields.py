@@ -194,5 +194,12 @@ class Archive(NamedTuple):
     needs: str
     recognises: Callable[[Fields], bool]
     read: Callable[[Fields], ArchiveReading]
-    other_names: tuple[str, ...] = ()
-    order: tuple[str, ...] = ()
+    other_names: tuple[str, ...]
+    order: tuple[str, ...]
+
+
+def archive(
+    name: str, needs: str, recognises: Callable[[Fields], bool], *others: str, order: str = ""
+) -> Callable[[Callable[[Fields], ArchiveReading]], Archive]:
+    """Turn the function that reads a kind of file into its `Archive`, with any other names."""
+    return lambda read: Archive(name, needs, recognises, read, others, tuple(order.split()))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pixonbayes.data.clocks import MJD
-from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields, key_of
+from pixonbayes.io.archives.fields import ArchiveReading, Fields, archive, key_of
 from pixonbayes.io.columns.groups import Grouping
 
 _ASAS_SN_TIMES = ("hjd", "jd", "mjd")
@@ -19,7 +19,8 @@ def _is_asas_sn(fields: Fields) -> bool:
     return fields.has("asas_sn_id") or fields.has("limit", "fwhm", "mag", "flux") or has_cameras
 
 
-def _read_asas_sn(fields: Fields) -> ArchiveReading:
+@archive("asas-sn", "HJD or JD, and flux or mag with its error", _is_asas_sn, "sky-patrol")
+def asas_sn(fields: Fields) -> ArchiveReading:
     """ASAS-SN: both versions of Sky Patrol, its Python client, and the photometry database.
 
     A non-detection has a limit for its magnitude and 99.99 for that magnitude's error, but its flux
@@ -43,15 +44,6 @@ def _read_asas_sn(fields: Fields) -> ArchiveReading:
     )
 
 
-ASAS_SN = Archive(
-    "asas-sn",
-    "HJD or JD, and flux or mag with its error",
-    _is_asas_sn,
-    _read_asas_sn,
-    ("sky-patrol",),
-)
-
-
 _ATLAS_ORDER = "MJD m dm uJy duJy F err chi/N RA Dec x y maj min phi apfit mag5sig Sky Obs"
 _ATLAS_BANDS = ("F", "filter", "band")
 # Beyond these the photometry has failed. The FAQ's further cuts remove mostly sound points.
@@ -72,7 +64,8 @@ def _is_atlas(fields: Fields) -> bool:
     return fields.has("uJy", "duJy") and (bool(bands & {"c", "o"}) or (bands == {""} and is_spelt))
 
 
-def _read_atlas(fields: Fields) -> ArchiveReading:
+@archive("atlas", "MJD, uJy and duJy", _is_atlas, order=_ATLAS_ORDER)
+def atlas(fields: Fields) -> ArchiveReading:
     """ATLAS's forced-photometry server, and nightly stacks of its output.
 
     The rules are from the server's description of its output and from its FAQ. A magnitude with a
@@ -105,11 +98,6 @@ def _read_atlas(fields: Fields) -> ArchiveReading:
     return ArchiveReading(curves, groupings, flagged)
 
 
-ATLAS = Archive(
-    "atlas", "MJD, uJy and duJy", _is_atlas, _read_atlas, order=tuple(_ATLAS_ORDER.split())
-)
-
-
 _PAN_STARRS_FILTERS = {str(number): band for number, band in enumerate("grizy", start=1)}
 # The share of the PSF that must fall on sound pixels.
 _MIN_COVERAGE = 0.9
@@ -123,7 +111,8 @@ def _is_pan_starrs(fields: Fields) -> bool:
     return fields.has("obsTime") and any(map(fields.has, marks))
 
 
-def _read_pan_starrs(fields: Fields) -> ArchiveReading:
+@archive("pan-starrs", "obsTime, psfFlux and psfFluxErr", _is_pan_starrs, "ps1")
+def pan_starrs(fields: Fields) -> ArchiveReading:
     """Pan-STARRS1's detections and forced measurements, as MAST serves them.
 
     obsTime is an MJD, fluxes are in Jy, and −999 stands for no value.
@@ -144,11 +133,6 @@ def _read_pan_starrs(fields: Fields) -> ArchiveReading:
             "infoFlag": bits.astype(np.int64) & _BAD_BITS != 0,
         },
     )
-
-
-PAN_STARRS = Archive(
-    "pan-starrs", "obsTime, psfFlux and psfFluxErr", _is_pan_starrs, _read_pan_starrs, ("ps1",)
-)
 
 
 _RUBIN_TIMES = ("midpointMjdTai", "expMidptMJD", "midPointTai")
@@ -181,7 +165,8 @@ def _is_rubin(fields: Fields) -> bool:
     return any(map(fields.has, (*_RUBIN_TIMES, "diaObjectId", "psfDiffFlux")))
 
 
-def _read_rubin(fields: Fields) -> ArchiveReading:
+@archive("rubin", "midpointMjdTai or expMidptMJD, psfFlux and psfFluxErr", _is_rubin, "lsst")
+def rubin(fields: Fields) -> ArchiveReading:
     """Rubin's forced sources and difference-image sources, in its data previews and alerts.
 
     Times are MJD, and fluxes are in nJy. The flux in the difference image is preferred, as it is
@@ -202,12 +187,3 @@ def _read_rubin(fields: Fields) -> ArchiveReading:
         fields.bands("band_name", "band", "filterName") + fields.objects("diaObjectId", "objectId"),
         {flag: fields.is_set(flag) for flag in _FLAGS} | {"being withdrawn": withdrawn},
     )
-
-
-RUBIN = Archive(
-    "rubin",
-    "midpointMjdTai or expMidptMJD, psfFlux and psfFluxErr",
-    _is_rubin,
-    _read_rubin,
-    ("lsst",),
-)

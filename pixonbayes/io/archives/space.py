@@ -8,7 +8,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes.data.clocks import MJD
-from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields
+from pixonbayes.io.archives.fields import ArchiveReading, Fields, archive
 from pixonbayes.io.columns.groups import Grouping
 from pixonbayes.io.columns.roles import Roles, with_mean_error
 from pixonbayes.io.formats.programs import BLOCK
@@ -31,7 +31,8 @@ def _is_gaia(fields: Fields) -> bool:
     return any(map(fields.has, marks)) or any(fields.has(*one[1:3]) for one in _SIDE_BY_SIDE)
 
 
-def _read_gaia(fields: Fields) -> ArchiveReading:
+@archive("gaia", "time, flux and flux_error, or g_transit_time and its kin", _is_gaia)
+def gaia(fields: Fields) -> ArchiveReading:
     """Gaia's epoch photometry: a row for each band and transit, or the three bands side by side.
 
     Times are barycentric days from 2010 January 1, and fluxes are in electrons a second.
@@ -70,11 +71,6 @@ def _rejections(fields: Fields, *names: str) -> dict[str, Array]:
     return {name: fields.is_set(name) for name in names}
 
 
-GAIA = Archive(
-    "gaia", "time, flux and flux_error, or g_transit_time and its kin", _is_gaia, _read_gaia
-)
-
-
 # The AB magnitude less the Vega magnitude, in W1 to W4.
 _TO_AB = (2.699, 3.339, 5.174, 6.620)
 # Arcseconds within which detections are one source: half the width of the PSF.
@@ -87,7 +83,8 @@ def _is_wise(fields: Fields) -> bool:
     return any(fields.has(f"w{band}mpro{end}") for band in "1234" for end in ("", "_ep"))
 
 
-def _read_wise(fields: Fields) -> ArchiveReading:
+@archive("wise", "mjd, w1mpro and w1sigmpro, or their kin", _is_wise, "neowise", "allwise")
+def wise(fields: Fields) -> ArchiveReading:
     """WISE and NEOWISE single exposures, and AllWISE's multi-epoch table, as IRSA serves them.
 
     Magnitudes are on the Vega system. Some flags are strings with one character for each band.
@@ -144,11 +141,6 @@ def _wise_objects(fields: Fields) -> tuple[list[Grouping], Array]:
     return [*named, Grouping(labels, "object", distinct=True)], ~is_common & (source > 0)
 
 
-WISE = Archive(
-    "wise", "mjd, w1mpro and w1sigmpro, or their kin", _is_wise, _read_wise, ("neowise", "allwise")
-)
-
-
 _MODE = re.compile(r"\b(WTSLEW|WT|PC)(?![A-Za-z])")
 _BAND = re.compile(r"\b(hard|soft|ratio)\b(?!.*\b(hard|soft|ratio)\b)", re.IGNORECASE)
 # MJD since the launch. As seconds, these would be a few hours, which hold no reverberation lag.
@@ -162,7 +154,16 @@ def _is_xrt(fields: Fields) -> bool:
     return fields.has(BLOCK) or fields.has("RatePos", "RateNeg")
 
 
-def _read_xrt(fields: Fields) -> ArchiveReading:
+@archive(
+    "swift",
+    "QDP's READ command, or Time, Rate, RatePos and RateNeg",
+    _is_xrt,
+    "qdp",
+    "swift-qdp",
+    "swift-xrt",
+    "xrt",
+)
+def xrt(fields: Fields) -> ArchiveReading:
     """Read the XRT's curves from the UK Swift Science Data Centre, as QDP or CSV.
 
     Each block is one mode of the detector, or its upper limits, which have errors of zero. Times
@@ -213,15 +214,6 @@ def from_mission_time(time: RawColumn, zero: float = 0.0) -> RawColumn:
     return time.in_days(1 / 86400, _MET_ZERO + zero / 86400, MJD)
 
 
-XRT = Archive(
-    "swift",
-    "QDP's READ command, or Time, Rate, RatePos and RateNeg",
-    _is_xrt,
-    _read_xrt,
-    ("qdp", "swift-qdp", "swift-xrt", "xrt"),
-)
-
-
 _UNITS = {
     "AB_FLUX_AA": "erg/s/cm2/Angstrom",
     "FLUX_AA": "erg/s/cm2/Angstrom",
@@ -237,7 +229,8 @@ def _is_uvot(fields: Fields) -> bool:
     return fields.has("MET") and any(fields.has(name) for name in _UNITS if name != "MAG")
 
 
-def _read_uvot(fields: Fields) -> ArchiveReading:
+@archive("swift-uvot", "MET, AB_FLUX_AA and AB_FLUX_AA_ERR", _is_uvot, "uvot")
+def uvot(fields: Fields) -> ArchiveReading:
     """In HEASoft's uvotmaghist and uvotsource, MET is the middle of each exposure."""
     curves = [
         curve._replace(time=from_mission_time(curve.time))
@@ -251,6 +244,3 @@ def _read_uvot(fields: Fields) -> ArchiveReading:
         "SSS_FACTOR": fields.numbers("SSS_FACTOR") < 0,
     }
     return ArchiveReading(curves, fields.bands("FILTER"), flagged)
-
-
-UVOT = Archive("swift-uvot", "MET, AB_FLUX_AA and AB_FLUX_AA_ERR", _is_uvot, _read_uvot, ("uvot",))

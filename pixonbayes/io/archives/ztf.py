@@ -16,7 +16,7 @@ import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice
-from pixonbayes.io.archives.fields import Archive, ArchiveReading, Fields
+from pixonbayes.io.archives.fields import ArchiveReading, Fields, archive
 from pixonbayes.io.columns.groups import Grouping
 from pixonbayes.io.columns.roles import Errors
 
@@ -34,7 +34,8 @@ def _is_releases(fields: Fields) -> bool:
     return fields.has("catflags") or fields.has("oid", "filtercode")
 
 
-def _read_releases(fields: Fields) -> ArchiveReading:
+@archive("ztf", "hjd or mjd, mag and magerr", _is_releases, "ztf-irsa", "irsa")
+def releases(fields: Fields) -> ArchiveReading:
     bands = fields.bands("filtercode", "filterid", "fid", "filter", "band", aliases=FILTERS)
     return ArchiveReading(
         fields.curve(["hjd", "mjd", "hmjd", "bjd", "jd"], "mag", ["magerr"], "mag"),
@@ -73,11 +74,6 @@ def _objects(fields: Fields, bands: list[Grouping]) -> list[Grouping]:
     return [Grouping(labels, "object", column.name, distinct=True)]
 
 
-RELEASES = Archive(
-    "ztf", "hjd or mjd, mag and magerr", _is_releases, _read_releases, ("ztf-irsa", "irsa")
-)
-
-
 # Bit 25 of infobitssci marks an image whose calibration failed, mostly for cloud.
 _BAD_CALIBRATION = 2**25
 # The values of procstatus that do not concern the flux: no reference source nearby (57), no
@@ -92,7 +88,8 @@ def _is_forced(fields: Fields) -> bool:
     return fields.has("forcediffimflux")
 
 
-def _read_forced(fields: Fields) -> ArchiveReading:
+@archive("ztf-forced", "jd, forcediffimflux and forcediffimfluxunc", _is_forced, "ztf", "zfps")
+def forced(fields: Fields) -> ArchiveReading:
     zero_point = fields.numbers("zpdiff", "magzpsci")
     zero_point = np.where((zero_point > 0) & (zero_point < 50), zero_point, np.nan)
     failed, notices = processing_status(fields)
@@ -126,15 +123,6 @@ def processing_status(fields: Fields) -> tuple[Array, tuple[Notice, ...]]:
     return np.array([bool(one - {_BAD_PIXELS}) for one in codes]), notices * bool(suspect)
 
 
-FORCED = Archive(
-    "ztf-forced",
-    "jd, forcediffimflux and forcediffimfluxunc",
-    _is_forced,
-    _read_forced,
-    ("ztf", "zfps"),
-)
-
-
 _TIMES = ("jd", "mjd", "jdobs", "ant_mjd")
 _DIFFERENCES = {
     "magpsf": ["sigmapsf", "sigmamagpsf"],
@@ -154,7 +142,8 @@ def _is_alerts(fields: Fields) -> bool:
     return any(pairs) or fields.has("isdiffpos") or fields.has("magpsf_corr")
 
 
-def _read_alerts(fields: Fields) -> ArchiveReading:
+@archive("ztf-alerts", "jd or mjd, magpsf and sigmapsf", _is_alerts, "ztf")
+def alerts(fields: Fields) -> ArchiveReading:
     is_negative = np.array([sign.lower() in _NEGATIVE for sign in fields.text(*_SIGNS)])
     signs = (
         f"{is_negative.sum()} rows of the file are fainter than it, and count as negative"
@@ -209,6 +198,3 @@ def _has_no_error(magnitude: Array, error: Array) -> Array:
         in_flux = error * 10 ** (-0.4 * magnitude)
     usual = np.median(in_flux[in_flux > 0]) if np.any(in_flux > 0) else 0.0
     return (magnitude == _NO_VALUE) | (in_flux < _LEAST_ERROR * usual)
-
-
-ALERTS = Archive("ztf-alerts", "jd or mjd, magpsf and sigmapsf", _is_alerts, _read_alerts, ("ztf",))

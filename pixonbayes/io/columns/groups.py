@@ -336,12 +336,10 @@ def measure_agreement(time: Array, flux: Array, error: Array, labels: Array) -> 
     names = dict.fromkeys(labels)
     order = np.argsort(time, kind="stable")
     scale = np.abs(flux).max() or 1.0
-    time, flux, error, labels = (
-        time[order],
-        flux[order] / scale,
-        error[order] / scale,
-        labels[order],
-    )
+    time = time[order]
+    flux = flux[order] / scale
+    error = error[order] / scale
+    labels = labels[order]
     members = {label: labels == label for label in names}
     reference, *others = sorted(members, key=lambda label: -members[label].sum())
 

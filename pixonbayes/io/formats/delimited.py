@@ -11,20 +11,7 @@ import numpy as np
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import InputError, excerpt
 from pixonbayes.data.reading import MAX_COLUMNS
-from pixonbayes.io.formats.dialects import (
-    DELIMITERS,
-    comment_text,
-    content_lines,
-    count_values,
-    find_delimiter,
-    find_header,
-    find_units,
-    is_full_row,
-    split_cells,
-    split_line,
-    unfold_latex_head,
-    with_whole_cells,
-)
+from pixonbayes.io.formats import dialects
 from pixonbayes.io.headings import is_unit, role_of, split_unit
 from pixonbayes.io.table import RawColumn, RawTable, check_size, decimal_mark, is_value, parse_cell
 
@@ -43,7 +30,7 @@ class _Row(NamedTuple):
 
 def parse_text_table(lines: list[str], name: str) -> RawTable:
     """Return the table in `lines`, without its titles, comments, rules and footnotes."""
-    written, lines = lines, with_whole_cells(lines)
+    written, lines = lines, dialects.with_whole_cells(lines)
     has_blocks = lines == written  # The blanks that a joined cell leaves divide nothing.
     delimiter, rows = _split_rows(lines, name)
     rows = _data_rows(rows)
@@ -52,13 +39,17 @@ def parse_text_table(lines: list[str], name: str) -> RawTable:
     rows = [row for row in rows if lines[row.line - 1].strip() not in repeats]
 
     cells, value_width = _align(rows, name)
-    paired = [any(count_values([cell]) for cell in column if "±" in cell) for column in cells]
+    paired = [
+        any(dialects.count_values([cell]) for cell in column if "±" in cell) for column in cells
+    ]
     widths = range(value_width, len(cells) + sum(paired) + 1)
-    head = unfold_latex_head(above)
-    header_index, headings = find_header(head, delimiter, widths, numbered=_is_numbered(cells))
+    head = dialects.unfold_latex_head(above)
+    header_index, headings = dialects.find_header(
+        head, delimiter, widths, numbered=_is_numbered(cells)
+    )
     units: list[str] = []
     if header_index is not None:
-        units = find_units(head[header_index + 1 :], delimiter, len(headings or []))
+        units = dialects.find_units(head[header_index + 1 :], delimiter, len(headings or []))
         lines = [line if line != head[header_index] else "" for line in lines]
 
     line_numbers = np.array([row.line for row in rows])
@@ -80,20 +71,22 @@ def parse_headed_table(
 
     A cell beyond the last heading goes to a column with no name.
     """
-    lines = with_whole_cells(lines)
+    lines = dialects.with_whole_cells(lines)
     headers = (
         (index, delimiter, cells)
         for index, line in enumerate(lines[:_SAMPLE_ROWS])
-        for delimiter in DELIMITERS
-        if is_header(cells := split_cells(comment_text(line) or line, delimiter))
+        for delimiter in dialects.DELIMITERS
+        if is_header(cells := dialects.split_cells(dialects.comment_text(line) or line, delimiter))
     )
     index, delimiter, headings = next(headers, (len(lines), "", []))
     rows: dict[int, list[str]] = {}
     for number, line in enumerate(lines[index + 1 :], start=index + 2):
-        cells = split_cells(line, delimiter)
+        cells = dialects.split_cells(line, delimiter)
         filled = [cell for cell in cells if cell.strip("-=+: ")]
         # A spreadsheet quotes a comment that holds a comma, but then leaves the row empty.
-        is_comment = line.lstrip()[:1] in "#%!" or (comment_text(line) and len(filled) == 1)
+        is_comment = line.lstrip()[:1] in "#%!" or (
+            dialects.comment_text(line) and len(filled) == 1
+        )
         are_units = not rows and all(is_unit(cell) or cell[0] in "([" for cell in filled)
         if filled and not (is_comment or are_units or cells == headings):
             rows[number] = cells
@@ -107,7 +100,7 @@ def parse_headed_table(
 
 
 def _split_rows(lines: list[str], name: str) -> tuple[str, list[_Row]]:
-    content = dict(content_lines(lines))
+    content = dict(dialects.content_lines(lines))
     if not content:
         raise InputError(f"{name} is empty but for comments. Check that it is the right file.")
     for number, line in enumerate(lines, start=1):
@@ -116,7 +109,7 @@ def _split_rows(lines: list[str], name: str) -> tuple[str, list[_Row]]:
                 f"{name}, line {number} is over the limit of {_MAX_LINE_LENGTH:,} characters. "
                 "Give a table with one epoch a line."
             )
-    delimiter = find_delimiter(list(content.values()))
+    delimiter = dialects.find_delimiter(list(content.values()))
     if delimiter is None:
         number, line = list(content.items())[len(content) // 2]
         raise InputError(
@@ -125,20 +118,20 @@ def _split_rows(lines: list[str], name: str) -> tuple[str, list[_Row]]:
         )
     # Dividing every line of a table that is too large would take minutes.
     sample = list(content.values())[:: max(1, len(content) // _SAMPLE_ROWS)]
-    width = int(np.median([len(split_line(line, delimiter)) for line in sample]))
+    width = int(np.median([len(dialects.split_line(line, delimiter)) for line in sample]))
     check_size(len(content), width, name)
-    rows = (_Row(number, split_line(line, delimiter)) for number, line in content.items())
+    rows = (_Row(number, dialects.split_line(line, delimiter)) for number, line in content.items())
     return delimiter, [row for row in rows if row.cells]
 
 
 def _data_rows(rows: list[_Row]) -> list[_Row]:
     """Cut off the text at either end. A damaged row there is kept, to be reported."""
     sample = rows[:: max(1, len(rows) // _SAMPLE_ROWS)]
-    full = [row.cells for row in sample if is_full_row(row.cells)] or [rows[-1].cells]
+    full = [row.cells for row in sample if dialects.is_full_row(row.cells)] or [rows[-1].cells]
     typical = full[len(full) // 2]
 
     def belongs(row: _Row) -> bool:
-        values = count_values(row.cells)
+        values = dialects.count_values(row.cells)
         extra_text = _count_text(row.cells) - _count_text(typical)
         if len(row.cells) == len(typical):
             return values >= 2 or (values == 1 and extra_text <= 0)
@@ -171,7 +164,7 @@ def _align(rows: list[_Row], name: str) -> tuple[list[list[str]], int]:
     aligned = []
     for line, cells in rows:
         if len(cells) != usual:
-            if len(cells) < min(3, value_width) and count_values(cells):
+            if len(cells) < min(3, value_width) and dialects.count_values(cells):
                 cells = []  # Whichever value is absent, the epoch is unusable.
             elif len(cells) < value_width or _value_width(cells) > value_width:
                 raise InputError(
@@ -282,4 +275,4 @@ def label_blocks(lines: list[str], rows: Array, name: str) -> Array | None:
 
 
 def _last_comment(lines: list[str]) -> str:
-    return next((text for line in reversed(lines) if (text := comment_text(line))), "")
+    return next((text for line in reversed(lines) if (text := dialects.comment_text(line))), "")

@@ -26,9 +26,9 @@ class Response(ABC):
     def psi(self, u: Array) -> Array:
         """Return ψ in the model's units, flattened over the grid's channels and lags."""
 
-    @abstractmethod
     def log_density(self, u: Array) -> Array:
-        """Return ln p(u), which is −∞ outside the prior."""
+        """Return ln p(u), which is −∞ outside the prior. By default u is standard normal."""
+        return log_prior(u)
 
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -41,3 +41,8 @@ class Response(ABC):
     def entropy(self, psi: Array) -> Array:
         """Return S, of which the posterior has the further factor e^S."""
         return np.zeros(psi.shape[:-1])
+
+
+def log_prior(u: Array) -> Array:
+    """Return ln p of each row of u, whose coordinates are independent and standard normal."""
+    return -((u**2).sum(axis=-1) + u.shape[-1] * np.log(2 * np.pi)) / 2

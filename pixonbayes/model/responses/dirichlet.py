@@ -167,10 +167,8 @@ class DirichletPrior(PixonImage):
         nodes, n_nodes = np.arange(u.shape[1]), self.pixons.n_nodes
         whole = (np.sign(steps) * np.ceil(np.abs(steps))).astype(int)[:, None]
         source = nodes - nodes % n_nodes + (nodes - whole) % n_nodes
-        taken, faint = (
-            np.take_along_axis(u, source, axis=1),
-            np.log(_FAINT) + self.constants.log_typical,
-        )
+        taken = np.take_along_axis(u, source, axis=1)
+        faint = np.log(_FAINT) + self.constants.log_typical
         stretch = np.where(taken < faint, self.weights[source] / self.weights, 1)
         moved = faint + stretch * (taken - faint)
         return moved, self.log_density(moved) - self.log_density(u) + np.log(stretch).sum(axis=1)

@@ -289,10 +289,8 @@ def _shift(rows: Array, law: Law, days: Array, jacobian: Array) -> None:
     for row in range(len(rows)):
         points = rows[row]
         to_points(points, law)
-        before, reach = (
-            log_gathering(points, *laws_of(points, law)),
-            abs(points[CENTRE]) + law.floor,
-        )
+        before = log_gathering(points, *laws_of(points, law))
+        reach = abs(points[CENTRE]) + law.floor
         for k in range(count, 2 * count + 1):
             place = k if k < 2 * count else 3 * count
             points[place] = law.low + (points[place] + days[row] - law.low) % (law.high - law.low)

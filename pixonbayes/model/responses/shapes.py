@@ -258,9 +258,6 @@ class SetShape(Response):
         psi = np.exp(TOTAL_SPREAD * rows[:, :1]) * self._formed(rows)[1] / self.grid.quadrature
         return psi.reshape(*u.shape[:-1], -1)
 
-    def log_density(self, u: Array) -> Array:
-        return -((u**2).sum(axis=-1) + u.shape[-1] * np.log(2 * np.pi)) / 2
-
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         u = rng.standard_normal((count, len(self.names)))
         return u, np.where(self.psi(u).any(axis=1), 0.0, -np.inf)

@@ -7,9 +7,8 @@ from scipy.stats import multivariate_normal
 
 from pixonbayes.features.calibrate.intercalibration import TelescopeModel
 from pixonbayes.model import conditional, expansion
-from pixonbayes.model.continuum import MODELS, TimeGrid
+from pixonbayes.model.continuum import MODELS, RandomWalk, TimeGrid, WalkPrior
 from pixonbayes.model.curves import ScaledCurves, Terms
-from pixonbayes.model.drw import RandomWalk, WalkPrior
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.grid import Grid
 

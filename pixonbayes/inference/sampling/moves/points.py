@@ -287,11 +287,9 @@ def _run(
     While they move, `points` hold their shares of the total in place of ln areas.
     """
     count, leapt = rows.shape[1] // 3 - 1, 0
-    new, model, trial = (
-        np.empty(rows.shape[1]),
-        np.empty(targets.shape[1]),
-        np.empty(targets.shape[1]),
-    )
+    new = np.empty(rows.shape[1])
+    model = np.empty(targets.shape[1])
+    trial = np.empty(targets.shape[1])
     for row in range(len(rows)):
         points, target, total = rows[row], targets[row], 0.0
         table = _Table(modes[row % len(modes)], gains[row], units)
@@ -336,10 +334,8 @@ def _run(
                 _copy(trial, model)
                 for one in range(1 if kind < tuning.NEW_POINT else 2):
                     moved = j if one else k
-                    after, before = (
-                        _corners(table, new, moved, law),
-                        _corners(table, points, moved, law),
-                    )
+                    after = _corners(table, new, moved, law)
+                    before = _corners(table, points, moved, law)
                     _add_two(trial, table, after, before, -1.0)
             new_square, new_overlap = _products(trial, target)
             factor = sqrt(square / new_square)
