@@ -6,6 +6,7 @@ call shows the result and then its warnings; those that it makes in turn show no
 
 import inspect
 import os
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -17,15 +18,18 @@ from typing import Any, TypeVar, cast
 from pixonbayes._runtime.messages import Reporter
 
 Call = TypeVar("Call", bound=Callable[..., Any])
+# In a worker, this environment variable names the file that says that it has had to compile.
+COMPILING_FLAG = "PIXONBAYES_COMPILING_FLAG"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Run:
     """The outermost command or call. `inputs` has the `_identity` of each file that it has read."""
 
     quiet: bool = True
     is_command: bool = False
     inputs: set[str] = field(default_factory=set)
+    said_compiling: bool = False
 
 
 _RUN: ContextVar[Run | None] = ContextVar("run", default=None)
@@ -43,6 +47,19 @@ def running(quiet: bool, *, is_command: bool = False) -> Iterator[Run]:
         yield run
     finally:
         _RUN.reset(token)
+
+
+def say_compiling() -> None:
+    """Explain the wait, once in a run. A worker leaves that to its parent, by making a file."""
+    from tqdm import tqdm
+
+    run = current()
+    if flag := os.environ.get(COMPILING_FLAG):
+        Path(flag).touch()
+    elif not (run.quiet or run.said_compiling):
+        run.said_compiling = True
+        words = "Compiling the inner loops. This takes up to half a minute, once after installing."
+        tqdm.write(words, file=sys.stderr)
 
 
 def _identity(path: Path) -> str:

@@ -28,8 +28,10 @@ from dataclasses import dataclass
 from functools import partial
 from multiprocessing import current_process
 from numbers import Integral
-from typing import Any, Protocol, TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
+from pixonbayes._runtime.calls import COMPILING_FLAG, say_compiling
 from pixonbayes._runtime.messages import InputError, Reporter
 
 Value = TypeVar("Value")
@@ -94,10 +96,12 @@ class Processes:
         self._executor: Any = None
         # A killed worker cannot remove its own temporary files, so they all go in one place.
         self._scratch = tempfile.mkdtemp(prefix="pixonbayes-")
+        self.compiling_flag = Path(self._scratch, "compiling")
         # Nothing is sent: on every platform, the pipe closes when this process ends.
         self._watched, self._held = multiprocessing.Pipe(duplex=False)
 
     def submit(self, task: Callable[[], Any]) -> Future[Any]:
+        """Start a task that does not raise, once. So the future raises only if it was lost."""
         import loky
 
         if self._executor is not None:
@@ -107,7 +111,7 @@ class Processes:
         self._executor = loky.ProcessPoolExecutor(
             self.count,
             initializer=partial(_follow_parent, self._watched, self._scratch),
-            env=ONE_THREAD | {"TMPDIR": self._scratch},
+            env=ONE_THREAD | {"TMPDIR": self._scratch, COMPILING_FLAG: str(self.compiling_flag)},
         )
         return self._executor.submit(task)
 
@@ -275,7 +279,7 @@ def run_all(
         yield from ((label, attempt(task)) for label, task in tasks)
         return
     limit = jobs if scheduler and jobs else sys.maxsize
-    pool: _Pool = Processes(count) if scheduler is None else Cluster(scheduler)
+    pool = Processes(count) if scheduler is None else Cluster(scheduler)
     with closing(pool):
         # A dying worker takes blameless tasks with it, so the lost ones run again. At the last
         # they run one at a time, twice, since a task may never have started before.
@@ -311,20 +315,8 @@ def outcomes_of(
     return outcomes
 
 
-class _Pool(Protocol):
-    @property
-    def count(self) -> int:
-        """How many workers there are now."""
-
-    def submit(self, task: Task) -> Future[Any]:
-        """Start a task that does not raise, once. So the future raises only if it was lost."""
-
-    def close(self) -> None:
-        """Abandon the tasks in flight."""
-
-
 def _run_once(
-    tasks: Iterable[tuple[Label, Task]], pool: _Pool, most: int
+    tasks: Iterable[tuple[Label, Task]], pool: Processes | Cluster, most: int
 ) -> Generator[tuple[Label, Any], None, list[tuple[Label, Task, str]]]:
     """Yield the outcomes that come back, and return the tasks that were lost, with the cause."""
     queued = iter(tasks)
@@ -336,7 +328,10 @@ def _run_once(
             running[pool.submit(partial(attempt, labelled[1]))] = labelled
         if not running:
             return lost
-        for future in wait(running, RECOUNT_SECONDS, FIRST_COMPLETED).done:
+        done = wait(running, RECOUNT_SECONDS, FIRST_COMPLETED).done
+        if isinstance(pool, Processes) and pool.compiling_flag.exists():
+            say_compiling()
+        for future in done:
             label, task = running.pop(future)
             try:
                 outcome = future.result()
