@@ -55,15 +55,21 @@ class Variability:
         _, timescale, share, scatter = np.exp(min(fits, key=lambda one: one.fun).x)
         return cls(float(timescale), float(share * timescale), float(scatter * unit))
 
-    def unrelated(self, line: LightCurve, rng: np.random.Generator) -> LightCurve:
-        """Return a line that varies so, and as far as `line` does, but echoes nothing."""
+    def unrelated(
+        self, line: LightCurve, rng: np.random.Generator, own: Array | float = 1.0
+    ) -> LightCurve:
+        """Return a line that varies so, and as far as `line` does, but echoes nothing.
+
+        Only the share `own` of its noise's σ is drawn, if the caller has the rest to add.
+        """
         span = np.ptp(line.time)
         step = max(cadence(line.time) / _PER_VISIT, span / _MOST_TIMES)
         fine = line.time[0] + step * np.arange(int(span / step) + 2)
         walk = vary("drw", len(fine), step, rng, timescale=self.timescale, smoothing=self.smoothing)
         error = np.hypot(line.error, self.scatter)
         signal = np.interp(line.time, fine, walk)
-        return _observed(line, true_spread(line.flux, error) / signal.std() * signal, error, rng)
+        signal *= true_spread(line.flux, error) / signal.std()
+        return _observed(line, signal, own * error, rng)
 
 
 def true_spread(flux: Array, error: Array) -> float:

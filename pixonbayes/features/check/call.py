@@ -139,7 +139,8 @@ def sampled_fits(result: Any) -> dict[str, Result]:
 
 
 def _variants(fit: Result, seed: int) -> Iterator[tuple[str, Task]]:
-    inputs, settings = fit._inputs(), replace(fit.settings, seed=fit.settings.seed + seed)
+    inputs = fit._inputs()
+    settings = replace(fit._as_fitted(fit.settings), seed=fit.settings.seed + seed)
     alone = [Choice(ALONE, settings)] if fit.joint else []
     for choice in (*alone, *choices(*inputs, settings, _level(fit), fit._signed)):
         yield choice.name, partial(refitting.variant, *inputs, choice)

@@ -11,7 +11,7 @@ from scipy.special import bdtr
 from pixonbayes._runtime.messages import Notice
 from pixonbayes.features.check.lag_change import LagChange
 from pixonbayes.output.quantities import Interval, facing_errors, rounded
-from pixonbayes.output.verdict import DECISIVE, echo_in_doubt
+from pixonbayes.output.verdict import DECISIVE, echo_in_doubt, ln_b
 
 # The fit that is checked, and for a line of a joint fit, that line alone.
 AS_FITTED, ALONE = "as fitted", "fitted alone"
@@ -206,7 +206,7 @@ def doubts(
         yield Notice(
             "fragile",
             f"Fitted together, the first half of the campaign has a lag near {jump.first:.3g} d "
-            f"and the second half {jump.second:.3g} d (ln B = {jump.ln_bayes_factor:.1f} against a "
+            f"and the second half {jump.second:.3g} d (ln B = {ln_b(jump.ln_bayes_factor)} against a "
             "steady lag). One Ψ does not describe it all: quote the centroid only as an average.",
         )
 
@@ -215,7 +215,7 @@ def doubts(
         yield Notice(
             "no-echo",
             f"The echo is not established: {as_high} of {trials} lines with no echo reach this "
-            f"fit's ln B of {fit.ln_bayes_factor_echo:.1f} on the same epochs. Doubt the lags.",
+            f"fit's ln B of {ln_b(fit.ln_bayes_factor_echo)} on the same epochs. Doubt the lags.",
         )
     inside, trials = recovery["inside95"], recovery["trials"]
     if trials and bdtr(inside, trials, 0.95) < _UNLIKELY:

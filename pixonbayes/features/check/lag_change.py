@@ -8,6 +8,7 @@ drift, and each has one Gaussian Ψ with a lag of its own. For a pair of lags th
 
 where `echo` is that of the mean continuum, and each row of `scatter` that of one independent way
 in which the continuum may depart from it. The likelihood is summed over a few responses and drifts.
+Errors that the curves share add slope × (y − continuum), and so one more term to mean and scatter.
 """
 
 from itertools import product
@@ -48,10 +49,13 @@ class LagChange(NamedTuple):
     ln_bayes_factor: float
 
 
-def lag_change(echo: Echo, second: Array, variance: Array, response: float) -> LagChange | None:
+def lag_change(
+    echo: Echo, second: Array, variance: Array, slopes: Array, response: float
+) -> LagChange | None:
     """Weigh a jump into the epochs that `second` marks; None if the campaign does not suit that.
 
-    The noise's `variance` and the fit's total `response` are in the model's units.
+    The `variance` of the line's own noise, its `slopes` on the continuum's residuals, and the
+    fit's total `response` are in the model's units.
     """
     grid, continuum, time = echo.grid, echo.continuum, echo.line.time
     shortest = max(_RANGE[0] * grid.high, 1.5 * grid.step, grid.low / (1 - 2 * _WIDTH))
@@ -65,14 +69,20 @@ def lag_change(echo: Echo, second: Array, variance: Array, response: float) -> L
     departures = np.vstack([banded.correlate(latent, continuum.smoothing), continuum.levels])
     echoes, scatters = psi @ echo.lagged_mean, (psi @ echo.lagged(departures)).swapaxes(0, 1)
     rest = np.diag(variance) + echo.background.T @ echo.background
+    flux, shared = echo.line.flux[0], None
+    if regression := echo.noise.regression:
+        shared = slopes * echo.at_zero_lag(departures)
+        flux, rest = flux - slopes * (regression.flux - echo.instant_mean), rest + shared.T @ shared
     walk = np.exp(-np.abs(time - time[:, None]) / (_MEMORY * np.ptp(time)))
 
     def log_likelihood(i: int, j: int) -> float:
         mean, scatter = (np.where(second, one[j], one[i]) for one in (echoes, scatters))
         own, terms = scatter.T @ scatter + _LEEWAY**2 * np.outer(mean, mean), []
+        link = np.zeros_like(own) if shared is None else scatter.T @ shared
         for size, drift in product(response * np.array(_RESPONSES), _DRIFTS):
-            root = cholesky(size**2 * own + drift**2 * walk + rest, lower=True, check_finite=False)
-            white = solve_triangular(root, echo.line.flux[0] - size * mean, lower=True)
+            covariance = size**2 * own - size * (link + link.T) + drift**2 * walk + rest
+            root = cholesky(covariance, lower=True, check_finite=False)
+            white = solve_triangular(root, flux - size * mean, lower=True)
             terms.append(-np.log(np.diag(root)).sum() - white @ white / 2)
         return float(np.logaddexp.reduce(terms))
 

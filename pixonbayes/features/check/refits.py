@@ -199,7 +199,23 @@ def halves_together(fit: Result) -> LagChange | None:
         scaled = problem.echo.line
         variance = scaled.variance[0] + (line.total_error**2 - line.error**2) / scaled.spread**2
         response = fit.response.value / problem.psi_unit / problem.echo.grid.step
-        return lag_change(problem.echo, in_second_half(line.time), variance, response)
+        own, slopes = _shared_errors(problem, _correlation(fit), np.sqrt(variance))
+        second = in_second_half(line.time)
+        return lag_change(problem.echo, second, own**2 * variance, slopes, response)
+
+
+def _correlation(fit: Result) -> float:
+    return fit.error_correlation.value if fit.error_correlation else 0.0
+
+
+def _shared_errors(problem: Problem, correlation: float, error: Array) -> tuple[Array, Array]:
+    """Split the line's `error`, as model/shared_errors.py does.
+
+    Returns the share of it that is the line's own, and the slope on the continuum's residual.
+    """
+    if not (regression := problem.echo.noise.regression):
+        return np.ones(len(error)), np.zeros(len(error))
+    return np.sqrt(1 - correlation**2 * regression.share), correlation * error * regression.gain
 
 
 def verdict(inputs: Inputs) -> float:
@@ -227,8 +243,11 @@ class Mocks:
     def unrelated(self, trial: int) -> Inputs:
         """Return a line that varies as the real one does, but echoes nothing."""
         rng = np.random.default_rng([self.seed, trial, 0])
-        line = self._variability.unrelated(self._rest, rng)
-        return self._inputs(self._with_light(line, self._continuum(rng), self.fit.best), rng)
+        error = np.hypot(self._line.error, self._variability.scatter)
+        own, slopes = _shared_errors(self._problem, _correlation(self.fit), error)
+        line, continuum = self._variability.unrelated(self._rest, rng, own), self._continuum(rng)
+        line = self._with_shared(line, continuum, slopes)
+        return self._inputs(self._with_light(line, continuum, self.fit.best), rng)
 
     def echo(self, trial: int) -> tuple[Inputs, float]:
         """Return an echo through one draw of Ψ, with that draw's drift, and its centroid."""
@@ -242,9 +261,21 @@ class Mocks:
             psi=draw["psi"],
             drift=(amplitude, draw.get("drift_timescale", 1)),
         )
-        line = mock.observed(self._rest, fit.line.total_error, rng)
+        error = fit.line.total_error
+        own, slopes = _shared_errors(self._problem, draw.get("error_correlation", 0), error)
+        line = self._with_shared(
+            mock.observed(self._rest, own * error, rng), mock.continuum, slopes
+        )
         line = self._with_light(line, mock.continuum, draw)
         return self._inputs(line, rng), float(fit._leading_draws["centroid"][place])
+
+    def _with_shared(self, line: LightCurve, continuum: Signal, slopes: Array) -> LightCurve:
+        """Add the part of the line's errors that follows the observed continuum's."""
+        scaled, regression = self._problem.scaled_continuum, self._problem.echo.noise.regression
+        if not regression:
+            return line
+        true = (np.interp(line.time, *continuum) - scaled.offset) / scaled.spread
+        return line._replace(flux=line.flux + slopes * (regression.flux - true))
 
     @staticmethod
     def _with_light(line: LightCurve, continuum: Signal, values: Mapping[str, Array]) -> LightCurve:
@@ -260,7 +291,7 @@ class Mocks:
         return Signal(model.times.time + scaled.origin, curve * scaled.spread + scaled.offset)
 
     def _inputs(self, line: LightCurve, rng: np.random.Generator) -> Inputs:
-        settings = replace(self.fit.settings, seed=int(rng.integers(2**31)))
+        settings = replace(self.fit._as_fitted(self.fit.settings), seed=int(rng.integers(2**31)))
         if isinstance(self.fit, MapResult):
             settings = for_summed_line(settings)
         return Inputs(self.fit._inputs()[0], line, settings)

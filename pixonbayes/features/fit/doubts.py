@@ -363,13 +363,18 @@ def _outliers(result: FitValues) -> Iterator[Notice]:
 
 
 def _shared(result: FitValues) -> Iterator[Notice]:
-    draws = result.draws.get("error_correlation")
-    if draws is not None and min((draws > 0).mean(), (draws < 0).mean()) < _CLEARLY:
+    if "error_correlation" in result.draws:
+        yield from shared_errors(result.draws["error_correlation"])
+
+
+def shared_errors(draws: Array) -> Iterator[Notice]:
+    """Note a correlation of the two curves' errors that is clearly not zero."""
+    if min((draws > 0).mean(), (draws < 0).mean()) < _CLEARLY:
         yield Notice(
             "shared-errors",
             f"The two curves' errors have a correlation of {np.median(draws):.2f}, as when both "
-            "come from the same spectra. The fit allows for that; cross-correlation does not, and "
-            "may peak falsely at zero lag.",
+            "come from the same spectra. The model allows for that; cross-correlation does not, "
+            "and may peak falsely at zero lag.",
         )
 
 

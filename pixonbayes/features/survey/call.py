@@ -311,6 +311,7 @@ def _fit(
         name: rows[name]._asdict()
         | {"ln_bayes_factor_echo": one.ln_bayes_factor_echo}
         | described[name]
+        | ({"error_correlation": one.error_correlation.value} if one.error_correlation else {})
         | {"warnings": codes_of(of_input[name])}
         for name, one in scans.items()
     }

@@ -9,7 +9,7 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice, excerpt, listing
 from pixonbayes.features.survey.population import SLOPE_PRIOR, RelationFit
 from pixonbayes.inference.diagnostics import MAIN_RHAT
-from pixonbayes.output.verdict import DECISIVE, echo_in_doubt, not_converged
+from pixonbayes.output.verdict import DECISIVE, echo_in_doubt, ln_b, not_converged
 
 # ln B must pass the highest of the mismatched surveys' by this many of their standard deviations.
 _SIGMAS = 3.0
@@ -31,27 +31,29 @@ def threshold(mismatched: Sequence[float]) -> float:
     return max(DECISIVE, max(mismatched, default=0) + max(DECISIVE, _SIGMAS * spread))
 
 
-def _why_not_established(ln_b: float, mismatched: Sequence[float], too_long: float) -> str:
-    if echo_in_doubt(ln_b):
+def _why_not_established(evidence: float, mismatched: Sequence[float], too_long: float) -> str:
+    if echo_in_doubt(evidence):
         return "lines that do not echo explain the survey about as well or better"
     if too_long > _MOSTLY:
         return (
             f"{too_long:.0%} of its lags are over half the campaign, where any smooth variation of "
             "a line passes for the echo of a continuum that was never observed"
         )
-    if ln_b < (needed := threshold(mismatched)):
-        return f"mismatched pairs reach {max(mismatched):.1f}, so it would take {needed:.1f}"
+    if evidence < (needed := threshold(mismatched)):
+        return f"mismatched pairs reach {ln_b(max(mismatched))}, so it would take {ln_b(needed)}"
     return ""
 
 
 def of_relation(
     found: RelationFit, mismatched: Sequence[float], names: Sequence[str]
 ) -> Iterator[Notice]:
-    ln_b = found.evidence.ln_z
+    evidence = found.evidence.ln_z
     remedy = "Raise --max-steps, and look for several peaks in the corner plot."
     yield from not_converged(found.diagnostics, f"{MAIN_RHAT}", remedy)
-    if cause := _why_not_established(ln_b, mismatched, found.unseen[1]):
-        message = f"The relation is not established (ln B = {ln_b:.1f}): {cause}. Do not quote it."
+    if cause := _why_not_established(evidence, mismatched, found.unseen[1]):
+        message = (
+            f"The relation is not established (ln B = {ln_b(evidence)}): {cause}. Do not quote it."
+        )
         yield Notice("no-echo", message)
         return
     remedies = (
@@ -68,7 +70,7 @@ def of_relation(
         yield Notice(
             "fragile",
             f"A few objects decide the verdict: without {_some([names[k] for k in found.leaders])},"
-            f" ln B falls from {ln_b:.1f} to {found.without_leaders:.1f}. Inspect their curves.",
+            f" ln B falls from {ln_b(evidence)} to {ln_b(found.without_leaders)}. Inspect their curves.",
         )
     if pulling := [names[k] for k in np.flatnonzero(found.pulls > _LARGEST_PULL).tolist()]:
         yield Notice(

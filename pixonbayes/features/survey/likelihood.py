@@ -10,21 +10,23 @@ continuum's epochs s and covariance C, and the line's epochs t, the echo is norm
     covariance = own − cross C⁻¹ crossᵀ,     own[i, j] = Σ_u Σ_v ψ(u) ψ(v) k(t_i − u − t_j + v).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import logsumexp, ndtr, ndtri, softmax
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled
 from pixonbayes._runtime.records import record
 from pixonbayes.data.epochs import cadence
-from pixonbayes.features.survey.line import ScannedLine
+from pixonbayes.features.survey.line import Echoes, ScannedLine
+from pixonbayes.features.survey.shared_errors import SharedLine
 from pixonbayes.model.continuum import NoisyWalk, RandomWalk
 from pixonbayes.model.curves import LEVEL_PRIOR, ScaledCurves
+from pixonbayes.model.noise import partners
 from pixonbayes.output.quantities import QUANTILES, Interval
 
 # The response is drawn as this many evenly spaced spikes.
@@ -64,31 +66,52 @@ class ScannedContinuum:
         columns = np.vstack([np.ones(len(curve.time)), curve.terms / LEVEL_PRIOR])
         return NoisyWalk(self.walk, curve.time, curve.variance[0], columns)
 
-    def echoes(self, time: Array, rows: Array, lags: Array, width: float) -> tuple[Array, Array]:
-        """Return the mean and covariance of `rows` @ echo(time), for each lag.
+    def sharing_with(self, line: ScannedLine) -> ScannedLine:
+        """Return the line with errors that it shares with this continuum, if they share epochs."""
+        curve, index = self.curve, partners(self.curve.time, self._time_of(line))
+        if index is None:
+            return line
+        shared = np.flatnonzero((index >= 0) & curve.counted[0, index])
+        ours, theirs = (
+            curve.variance[0] + self.walk.scatter**2,
+            line.curve.variance[0] + line.scatter**2,
+        )
+        coupling = np.zeros((len(line.rows), len(curve.time)))
+        coupling[:, index[shared]] = (line.rows * np.sqrt(theirs * ours[index]))[:, shared]
+        pulled = self._covariance.inverse_times(coupling)
+        own = {one.name: getattr(line, one.name) for one in fields(line)}
+        offset, known = pulled @ curve.flux[0], pulled @ coupling.T
+        return SharedLine(**own, coupling=coupling, offset=offset, known=known)
 
-        Each of `rows` must sum to zero, so that the continuum's level drops out.
-        """
+    def _time_of(self, line: ScannedLine) -> Array:
+        return line.curve.time + (line.curve.origin - self.curve.origin)
+
+    def echoes(self, line: ScannedLine, lags: Array, width: float) -> Echoes:
+        """Predict the echo at each lag. The line's `rows` sum to zero, so no level stays."""
+        time, rows = self._time_of(line), line.rows
+        coupling = (
+            line.coupling if isinstance(line, SharedLine) else np.zeros((0, len(self.curve.time)))
+        )
         (delays, weights), walk = response(width), self.walk
         step, differences = delays[1] - delays[0], np.correlate(weights, weights, "full")
         size = len(time) * max(len(time), len(self.curve.time))
-        means, covariances = [], []
+        found = []
         for some in np.array_split(lags, min(len(lags), 1 + len(lags) * size // _AT_ONCE)):
             scale = 1 / walk.timescale
             steps = step * some * scale
             own = _smoothed(time * scale, time * scale, (1 - _SPIKES) * steps, steps, differences)
             mean, covariance = np.zeros((len(some), len(rows))), walk.sigma**2 * rows @ own @ rows.T
+            link = np.zeros((*mean.shape, len(coupling)))
             if self.observed:
                 firsts = delays[0] * some * scale
                 cross = _smoothed(time * scale, self.curve.time * scale, firsts, steps, weights)
                 cross = walk.sigma**2 * rows @ cross
                 pulled = self._covariance.inverse_times(cross.reshape(-1, cross.shape[-1]))
                 pulled = pulled.reshape(cross.shape)
-                mean = pulled @ self.curve.flux[0]
+                mean, link = pulled @ self.curve.flux[0], pulled @ coupling.T
                 covariance -= pulled @ cross.swapaxes(1, 2)
-            means.append(mean)
-            covariances.append(covariance)
-        return np.concatenate(means), np.concatenate(covariances)
+            found.append((mean, covariance, link))
+        return Echoes(*map(np.concatenate, zip(*found, strict=True)))
 
 
 @compiled
@@ -191,15 +214,20 @@ def lag_cells(continuum: ScannedContinuum, line: ScannedLine) -> range:
     return range(first + (last - first) % 2, last + 1)
 
 
+def _candidates(
+    continuum: ScannedContinuum, line: ScannedLine, lags: Array, log_responsivities: Array
+) -> tuple[Echoes, Array]:
+    """Return the echoes of every width and lag, in that order, and each responsivity's gain."""
+    echoes = [continuum.echoes(line, lags, width) for width in WIDTHS]
+    gains = 10**log_responsivities * line.level / continuum.level
+    return Echoes(*map(np.concatenate, zip(*echoes, strict=True))), gains
+
+
 def tabulate(continuum: ScannedContinuum, line: ScannedLine, cells: range) -> Likelihood:
     """Return the likelihood in these lag cells."""
-    time = line.curve.time + (line.curve.origin - continuum.curve.origin)
 
     def at(log_lags: Array, log_responsivities: Array) -> Array:
-        gains = 10**log_responsivities * line.level / continuum.level
-        echoes = [continuum.echoes(time, line.rows, 10**log_lags, width) for width in WIDTHS]
-        means, covariances = map(np.concatenate, zip(*echoes, strict=True))
-        found = line.ln_ratios(means, covariances, gains)
+        found = line.ln_ratios(*_candidates(continuum, line, 10**log_lags, log_responsivities))
         return found.reshape(len(WIDTHS), len(log_lags), -1).swapaxes(0, 1)
 
     centres = LAG_STEP * np.array(cells)
@@ -225,6 +253,8 @@ def tabulate(continuum: ScannedContinuum, line: ScannedLine, cells: range) -> Li
 
 # For an object alone, the responsivity's prior is log-normal: its median, and its spread in dex.
 _TYPICAL_RESPONSIVITY, _LEEWAY = 0.6, 0.4
+# The errors' correlation is averaged over this many quantiles of the lag.
+_LAGS = 5
 
 
 class Marginal(NamedTuple):
@@ -259,7 +289,7 @@ class Alone(NamedTuple):
 def alone(likelihood: Likelihood) -> Alone:
     """Return the posterior under a prior that is even in the logarithm of the lag."""
     lags, responsivities = likelihood.log_lags, likelihood.log_responsivities
-    prior = -(((responsivities - np.log10(_TYPICAL_RESPONSIVITY)) / _LEEWAY) ** 2) / 2
+    prior = _log_prior(responsivities)
     weighted = likelihood.over_widths() + prior - logsumexp(prior)
     by_lag = logsumexp(weighted, axis=1)
     posterior = np.exp(weighted - (total := logsumexp(by_lag)))
@@ -269,6 +299,19 @@ def alone(likelihood: Likelihood) -> Alone:
         by_lag,
         float(total - np.log(len(lags))),
     )
+
+
+def _log_prior(log_responsivities: Array) -> Array:
+    return -(((log_responsivities - np.log10(_TYPICAL_RESPONSIVITY)) / _LEEWAY) ** 2) / 2
+
+
+def correlations(continuum: ScannedContinuum, line: SharedLine, likelihood: Likelihood) -> Array:
+    """Return the posterior probability of each cell of the errors' correlation, given an echo."""
+    lags = alone(likelihood).lag.quantiles(((np.arange(_LAGS) + 0.5) / _LAGS).tolist())
+    responsivities = likelihood.log_responsivities
+    terms = line.by_correlation(*_candidates(continuum, line, lags, responsivities))
+    terms = terms.reshape(len(terms), len(WIDTHS), len(lags), -1) + _log_prior(responsivities)
+    return softmax(logsumexp(terms, axis=(1, 3)), axis=0).mean(axis=1)
 
 
 def interval_of(marginal: Marginal) -> Interval:

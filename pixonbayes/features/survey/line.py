@@ -38,7 +38,18 @@ _INFLATION_STEP, _ROUGHNESS_STEP = 1.25, 4.4
 _UNSEEN = 0.3
 # A point of the noise's grid is skipped if even a perfect echo would leave its ln L this far below
 # that of no echo.
-_HOPELESS = 4.0
+HOPELESS = 4.0
+
+
+class Echoes(NamedTuple):
+    """The mean and covariance of `rows` @ echo, for each of several lags, given the continuum.
+
+    `links` are cross C⁻¹ couplingᵀ, which only a line that shares the continuum's errors needs.
+    """
+
+    means: Array
+    covariances: Array
+    links: Array
 
 
 class _Noise(NamedTuple):
@@ -102,11 +113,9 @@ class ScannedLine:
         terms = rows @ self.curve.terms.T
         return np.linalg.solve(np.linalg.cholesky(np.eye(len(rows)) + terms @ terms.T), rows)
 
-    def ln_ratios(self, means: Array, covariances: Array, gains: Array) -> Array:
-        """Return ln L − ln L(no echo), of shape (echo, gain).
-
-        `means` and `covariances` are those of `rows` @ echo, as `ScannedContinuum.echoes` gives.
-        """
+    def ln_ratios(self, echoes: Echoes, gains: Array) -> Array:
+        """Return ln L − ln L(no echo), of shape (echo, gain)."""
+        means, covariances, _ = echoes
         data, total = self.rows @ self.curve.flux[0], np.full((len(gains), len(means)), -np.inf)
         for basis, noises in self._noises[0]:
             turned = (
@@ -125,8 +134,8 @@ class ScannedLine:
 
     @cached_property
     def _noises(self) -> tuple[list[tuple[Array, list[_Noise]]], float]:
-        """The part of `_grids` that an echo could make probable, and ln L(no echo)."""
-        data, grids = self.rows @ self.curve.flux[0], list(self._grids())
+        """The part of `grids` that an echo could make probable, and ln L(no echo)."""
+        data, grids = self.rows @ self.curve.flux[0], self.grids
 
         alone = logsumexp(
             [
@@ -141,12 +150,16 @@ class ScannedLine:
                 [
                     _Noise(noise.base, noise.scales[hopeful], noise.log_weights[hopeful])
                     for noise in noises
-                    if (hopeful := noise.ceiling > alone - _HOPELESS).any()
+                    if (hopeful := noise.ceiling > alone - HOPELESS).any()
                 ],
             )
             for basis, noises in grids
         ]
         return kept, float(alone)
+
+    @cached_property
+    def grids(self) -> list[tuple[Array, list[_Noise]]]:
+        return list(self._grids())
 
     def _grids(self) -> Iterator[tuple[Array, list[_Noise]]]:
         """Yield, for each timescale of the drift, its eigenvectors and the grid of noises."""

@@ -52,6 +52,8 @@ def of_scans(settings: Mapping[str, Any], version: str) -> Iterator[str]:
         f"Besides the echo, the line had {trend if settings['trend'] else 'a constant background'}"
         f"{drift} and scatter beyond its errors."
     )
+    if settings.get("shared_errors") == "auto":
+        yield "Where the curves had the same epochs, their errors were allowed to be correlated."
     yield from of_epochs(settings["time_range"], settings["bin"])
     if settings["calibrate"]:
         yield "Curves from several telescopes were intercalibrated [@li2014]."

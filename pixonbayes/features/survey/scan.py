@@ -13,26 +13,32 @@ from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError, Notice, ranked
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.calibrate.intercalibration import Intercalibration, check_reference
+from pixonbayes.features.fit.doubts import shared_errors
 from pixonbayes.features.fit.problem import fit_alone, prepare_curve, prepare_pair
 from pixonbayes.features.survey.likelihood import (
     Likelihood,
     ScannedContinuum,
     alone,
+    correlations,
     lag_cells,
     tabulate,
 )
 from pixonbayes.features.survey.line import MOST_EPOCHS, ScannedLine, rough_walk
 from pixonbayes.features.survey.scan_result import Scan, unseen
 from pixonbayes.features.survey.settings import ScanOptions, ScanSettings
+from pixonbayes.features.survey.shared_errors import CORRELATION_EDGES, SharedLine
 from pixonbayes.inference import window
 from pixonbayes.inference.noise_fit import quick_walk
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.curves import Terms
+from pixonbayes.output.quantities import Interval
 
 # The limit on the line's epochs times the longer curve's. Each lag needs arrays of that size.
 _MOST_PAIRS = 20_000_000
-# Lags that hold less of the posterior than this cannot change ln B.
-_SLIGHT = 1e-3
+# Lags that hold less of the posterior than this cannot change ln B by more.
+_SLIGHT = 0.02
+# So many quantiles stand for the posterior of the errors' correlation.
+_QUANTILES = 2000
 
 
 def driver_of(
@@ -126,9 +132,9 @@ def scan(
         continuum, line: Each a `LightCurve`, or anything that `read_light_curve` reads.
         format, keep_flagged: As for `read_light_curve`; a format applies where it fits.
         quiet: Print no warnings; the result still lists them.
-        **options: `time_range`, `bin`, `trend`, `drift`, `calibrate`, `reference` and `redshift`
-            are as in `fit`. `robust` is on. `continuum_mean` and `line_mean` stand in for the
-            curves' own mean fluxes.
+        **options: `time_range`, `bin`, `trend`, `drift`, `shared_errors`, `calibrate`,
+            `reference` and `redshift` are as in `fit`. `robust` is on. `continuum_mean` and
+            `line_mean` stand in for the curves' own mean fluxes.
 
     Example:
         >>> import pixonbayes as pb
@@ -150,6 +156,14 @@ def _prepared(continuum: LightCurve, line: LightCurve, settings: ScanSettings) -
     line, found = prepare_curve(line, settings.of_a_fit())
     check_size(continuum, line)
     return line_of(line, found, settings)[0]
+
+
+def _correlation(probability: Array) -> tuple[Interval, Array]:
+    """Return the interval of the errors' correlation, and even quantiles that stand for draws."""
+    edges, below = CORRELATION_EDGES, np.cumsum(np.append(0, probability))
+    draws = np.interp((np.arange(_QUANTILES) + 0.5) / _QUANTILES, below, edges)
+    mode = (probability / np.diff(edges)).argmax()
+    return Interval.of(edges[mode : mode + 2].mean(), draws[None]), draws
 
 
 def _smoothness(unrelated: Likelihood) -> float:
@@ -176,9 +190,13 @@ def scan_pair(
     check_size(driving, line)
     driver, notices = driver_of(driving, calibration.get("continuum"), settings)
     own, more = line_of(line, calibration.get("line"), settings)
-    cells = lag_cells(driver, own)
+    own = driver.sharing_with(own) if settings.shared_errors == "auto" else own
+    cells, correlation = lag_cells(driver, own), None
     try:
         likelihood = tabulate(driver, own, cells)
+        if isinstance(own, SharedLine):
+            correlation, draws = _correlation(correlations(driver, own, likelihood))
+            more += shared_errors(draws)
         overlap = window.shares_seen(driving, line, 10**likelihood.log_lags)
         unrelated = None
         if borrowed is not None or alone(likelihood).lag.probability @ unseen(overlap) > _SLIGHT:
@@ -200,6 +218,7 @@ def scan_pair(
         mismatched=frozen(mismatched),
         unrelated=None if unrelated is None else frozen(unrelated.cells),
         smoothness=0.0 if unrelated is None else _smoothness(unrelated),
+        error_correlation=correlation,
         settings=settings,
         notices=ranked([*notices, *more]),
     )

@@ -46,6 +46,7 @@ class Scan(Saved):
         mismatched: Within a survey, coarse tables of other objects' lines against this continuum.
         unrelated: A coarse table of this line against a like continuum that nobody saw, if needed.
         smoothness: What the line gains in ln Z by varying as smoothly as such an unseen echo.
+        error_correlation: Where the curves have the same epochs, that of their errors.
         settings: The options used.
     """
 
@@ -57,6 +58,7 @@ class Scan(Saved):
     settings: ScanSettings
     notices: tuple[Notice, ...]
     smoothness: float = added(4, 0.0)
+    error_correlation: Interval | None = added(4, None)
 
     @property
     def lags(self) -> Array:
@@ -141,6 +143,7 @@ class Scan(Saved):
         return [
             Reported.lag("lag", "Lag, if it echoes", self.lag),
             Reported("responsivity", "Responsivity", self.responsivity),
+            Reported("error_correlation", "Error correlation", self.error_correlation),
             ln_b(self.ln_bayes_factor_echo),
         ]
 

@@ -22,6 +22,7 @@ class ScanSettings(OptionTable):
     bin: float | None = as_in_a_fit("bin")
     trend: int = as_in_a_fit("trend")
     drift: str = as_in_a_fit("drift")
+    shared_errors: str = as_in_a_fit("shared_errors", since=4, before="none")
     robust: bool = option(True, "set outliers aside", bool)
     calibrate: bool = as_in_a_fit("calibrate")
     reference: str | None = as_in_a_fit("reference")
@@ -50,6 +51,7 @@ class ScanOptions(TypedDict, total=False):
     bin: float | None
     trend: int
     drift: str
+    shared_errors: str
     robust: bool
     calibrate: bool
     reference: str | None

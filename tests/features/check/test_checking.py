@@ -114,3 +114,18 @@ def test_mock_echoes_follow_the_real_line_and_unrelated_ones_do_not(fitted):
     for one in (*echoes, *unrelated):
         assert np.array_equal(one.line.error, fitted.line.error)
         assert replace(one.settings, seed=0) == fitted.settings
+
+
+def test_mock_lines_share_the_continuums_errors_as_the_fit_found():
+    made = pb.simulate(lag=15, span=150, cadence=(2, 2), same_epochs=True, shared_error=0.06)
+    options = {"lags": (0, 40), "step": 2, "max_steps": 20, "quiet": True}
+
+    def correlation(line):
+        return np.corrcoef(np.diff(made.continuum.flux, 2), np.diff(line.flux, 2))[0, 1]
+
+    for choice, wanted in (("auto", correlation(made.line)), ("none", 0)):
+        fit = pb.fit(made.continuum, made.line, shared_errors=choice, **options)
+        mocks = Mocks(fit, seed=0)
+        lines = [mocks.unrelated(k).line for k in range(5)]
+        lines += [mocks.echo(k)[0].line for k in range(5 * (choice == "auto"))]
+        assert np.mean(list(map(correlation, lines))) == pytest.approx(wanted, abs=0.15)

@@ -24,3 +24,11 @@ def test_a_steady_lag_has_no_jump():
 
 def test_a_dense_campaign_is_left_to_its_halves():
     assert weighed(2, cadence=(1, 1)) is None
+
+
+@pytest.mark.parametrize("jump", [1, 2])
+def test_shared_errors_neither_make_a_jump_nor_hide_one(jump):
+    flaws = {"same_epochs": True, "shared_error": 0.03, "lag_jump": jump}
+    made = pb.simulate(lag=15, span=200, cadence=(2, 2), seed=2, **flaws)
+    found = halves_together(pb.fit(made.continuum, made.line, **OPTIONS))
+    assert (found.ln_bayes_factor > 3) == (jump > 1)

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from scipy.special import logsumexp
+from scipy.linalg import block_diag
+from scipy.special import logsumexp, softmax
 
 import pixonbayes as pb
 from pixonbayes.features.survey import line as lines
@@ -108,12 +109,12 @@ def test_the_tridiagonal_route_gives_the_normal_density(size, rank, log_gain, se
 
 def test_an_unobserved_continuum_is_the_limit_of_one_observed_long_ago(quasar):
     driver, line = models(*quasar)
-    time, lags = line.curve.time, np.array([30.0, 900.0])
-    unseen = replace(driver, observed=False).echoes(time, line.rows, lags, 0.5)
-    distant = driver.echoes(time + 1e6, line.rows, lags, 0.5)
+    later, lags = replace(line.curve, origin=line.curve.origin + 1e6), np.array([30.0, 900.0])
+    unseen = replace(driver, observed=False).echoes(line, lags, 0.5)
+    distant = driver.echoes(replace(line, curve=later), lags, 0.5)
     for ours, theirs in zip(unseen, distant, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-6)
-    assert np.abs(driver.echoes(time, line.rows, lags, 0.5)[0]).max() > 1
+    assert np.abs(driver.echoes(line, lags, 0.5).means).max() > 1
 
 
 def test_units_change_nothing_and_a_host_only_the_responsivity(quasar, scanned):
@@ -190,3 +191,79 @@ def test_a_smooth_line_is_no_echo_of_a_continuum_that_was_not_observed(seed, tmp
     assert found.warnings[0].code == "no-echo"
     assert found.smoothness > 3
     assert pb.scan(other.continuum, other.line, quiet=True).ln_bayes_factor_echo > 10
+
+
+def from_spectra(seed, **options):
+    usual = {"lag": 20, "span": 200, "cadence": (5, 5), "same_epochs": True, "shared_error": 0.06}
+    made = pb.simulate(seed=seed, **usual | options)
+    return made.continuum, made.line
+
+
+def dense_joint_ln_l(driver, line, lag, width, gain):
+    """Average the density of both curves over the noise's prior, with their full covariance."""
+    curve, time, size = line.curve, line.curve.time, len(line.curve.time)
+    unit = stats.qmc.Sobol(4, seed=0).random(2**13)
+    typical = np.median(curve.variance)
+    etas = np.linspace(lines.LEAST_INFLATION, np.log1p(9 / typical) / 2, 2000)
+    below = np.cumsum(np.exp(np.minimum(3 * etas, -etas)))
+    eta = np.interp(unit[:, 0], below / below[-1], etas)[:, None]
+    roughness, timescale = (
+        (low * (high / low) ** share)[:, None, None]
+        for (low, high), share in zip((ROUGHNESS, TIMESCALE), unit.T[1:], strict=False)
+    )
+    law = stats.lognorm(np.sqrt(np.log1p(width**2)))
+    delays = law.ppf((np.arange(60_000) + 0.5) / 60_000).reshape(60, -1).mean(axis=1)
+    every = np.append(time, time[:, None] - delays * lag / delays.mean())
+    walk = driver.walk.sigma**2 * np.exp(-np.abs(every[:, None] - every) / driver.walk.timescale)
+    both = block_diag(np.eye(size), gain * np.kron(np.eye(size), np.full(60, 1 / 60)))
+    total = np.tile(both @ (walk + LEVEL_PRIOR**2) @ both.T, (len(unit), 1, 1))
+    apart = np.abs(time[:, None] - time) / np.ptp(time)
+    total[:, size:, size:] += roughness**2 * timescale * np.exp(-apart / timescale) + 1e4
+    ours = np.sqrt(driver.curve.variance[0] + driver.walk.scatter**2)
+    theirs = np.exp(eta) * np.sqrt(curve.variance[0] + line.scatter**2)
+    theirs /= np.sqrt(1 + line.scatter**2 / typical)
+    first, second = np.arange(size), size + np.arange(size)
+    total[:, first, first] += ours**2
+    total[:, second, second] += theirs**2
+    total[:, second, first] += 0.99 * (2 * unit[:, 3:] - 1) * ours * theirs
+    factor = np.linalg.cholesky(total)
+    white = np.linalg.solve(factor, np.append(driver.curve.flux, curve.flux)[None, :, None])
+    terms = -(white**2).sum(axis=(1, 2)) / 2 - np.log(factor.diagonal(0, 1, 2)).sum(axis=1)
+    return logsumexp(terms), np.average(0.99 * (2 * unit[:, 3] - 1), weights=softmax(terms))
+
+
+def test_a_scan_with_shared_errors_agrees_with_the_full_covariance():
+    curves = from_spectra(1, cadence=(10, 10), shared_error=0.04)
+    found, plain = (pb.scan(*curves, shared_errors=one, quiet=True) for one in ("auto", "none"))
+    driver, line = models(*curves)
+    alone, ours, without, wanted = dense_joint_ln_l(driver, line, 10, 0.5, 0)[0], [], [], []
+    for lag, width, responsivity in ((0, 1, 0.3), (20, 0, 1), (60, 2, 0.5)):
+        row = np.abs(found.lags - lag).argmin()
+        column = np.abs(found.responsivities - responsivity).argmin()
+        gain = found.responsivities[column] * line.level / driver.level
+        ln_l, correlation = dense_joint_ln_l(driver, line, found.lags[row], WIDTHS[width], gain)
+        wanted.append(ln_l - alone)
+        ours.append(found.likelihood.values[row, width, column])
+        row = np.abs(plain.lags - found.lags[row]).argmin()
+        column = np.abs(plain.responsivities - found.responsivities[column]).argmin()
+        without.append(plain.likelihood.values[row, width, column])
+        if lag == 20:
+            assert found.error_correlation.median == pytest.approx(correlation, abs=0.1)
+    np.testing.assert_allclose(ours, wanted, atol=0.15)
+    assert np.abs(np.subtract(without, wanted)).max() > 1
+
+
+def test_shared_errors_no_longer_pass_for_an_echo_at_zero_lag(tmp_path):
+    curves = from_spectra(7, cadence=(4, 4))
+    found = pb.load(pb.scan(*curves, quiet=True).save(tmp_path))
+    assert 10 < found.lag.lower95 < 20 < found.lag.upper95
+    assert found.summary()["error_correlation"]["lower95"] > 0.5
+    assert "shared-errors" in [one.code for one in found.warnings]
+    plain = pb.scan(*curves, shared_errors="none", quiet=True)
+    assert (plain.lag.lower95 < 3, plain.error_correlation) == (True, None)
+
+
+def test_curves_with_other_epochs_share_nothing(quasar, scanned):
+    assert scanned.summary()["error_correlation"] is None
+    plain = pb.scan(*quasar, shared_errors="none", quiet=True)
+    np.testing.assert_array_equal(plain.ln_likelihood, scanned.ln_likelihood)
