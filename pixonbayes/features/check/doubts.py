@@ -206,8 +206,9 @@ def doubts(
         yield Notice(
             "fragile",
             f"Fitted together, the first half of the campaign has a lag near {jump.first:.3g} d "
-            f"and the second half {jump.second:.3g} d (ln B = {ln_b(jump.ln_bayes_factor)} against a "
-            "steady lag). One Ψ does not describe it all: quote the centroid only as an average.",
+            f"and the second half {jump.second:.3g} d (ln B = {ln_b(jump.ln_bayes_factor)} "
+            "against a steady lag). One Ψ does not describe it all: quote the centroid only as an "
+            "average.",
         )
 
     as_high, trials = false_alarm["as_high"] or 0, false_alarm["trials"]

@@ -70,7 +70,8 @@ def of_relation(
         yield Notice(
             "fragile",
             f"A few objects decide the verdict: without {_some([names[k] for k in found.leaders])},"
-            f" ln B falls from {ln_b(evidence)} to {ln_b(found.without_leaders)}. Inspect their curves.",
+            f" ln B falls from {ln_b(evidence)} to {ln_b(found.without_leaders)}. Inspect their "
+            "curves.",
         )
     if pulling := [names[k] for k in np.flatnonzero(found.pulls > _LARGEST_PULL).tolist()]:
         yield Notice(

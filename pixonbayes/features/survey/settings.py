@@ -22,7 +22,10 @@ class ScanSettings(OptionTable):
     bin: float | None = as_in_a_fit("bin")
     trend: int = as_in_a_fit("trend")
     drift: str = as_in_a_fit("drift")
-    shared_errors: str = as_in_a_fit("shared_errors", since=4, before="none")
+    shared_errors: str = option(
+        "auto", "errors that both curves share", str, choices=("auto", "none"),
+        since=4, before="none",
+    )  # fmt: skip
     robust: bool = option(True, "set outliers aside", bool)
     calibrate: bool = as_in_a_fit("calibrate")
     reference: str | None = as_in_a_fit("reference")
