@@ -150,9 +150,20 @@ class Surrogate:
         return level, found[:, 0], found[:, 1]
 
 
+def is_map(noise: Noise) -> bool:
+    return len(noise.line.flux) > 1
+
+
+def centre_of(noise: Noise, values: Array) -> NoiseParameters:
+    """Return the θ about which to expand, given rows of typical `values`."""
+    sizes = [is_map(noise) and prior.name in tuning.SIZES for prior in noise.priors]
+    rms = np.log(np.exp(2 * values).mean(axis=0)) / 2
+    return noise.parameters(np.where(sizes, rms, values.mean(axis=0)))
+
+
 def groups_of(noise: Noise) -> list[list[int]]:
     """Return the places of the parameters that act together, and then of each that acts apart."""
-    names = tuning.APART_IN_MAPS if len(noise.line.flux) > 1 else tuning.APART
+    names = tuning.APART_IN_MAPS if is_map(noise) else tuning.APART
     together = [k for k, prior in enumerate(noise.priors) if prior.name not in names]
     apart = [[k] for k, prior in enumerate(noise.priors) if prior.name in names]
     return [together, *apart] if together else apart
@@ -200,8 +211,8 @@ def _points(axes: dict[int, Array], centre: NoiseParameters) -> Array:
 def _modes(echo: Echo, smoothing: Array, central: Expansion) -> tuple[Array, Array]:
     """Return the modes, and the change of ψ that raises each one alone by 1.
 
-    They make the central curvature the unit matrix. Of all that do, they also diagonalise its
-    change when the white noise grows and the rest shrinks.
+    They make the central curvature the unit matrix. That leaves a rotation free, which is chosen
+    to keep the curvature nearly diagonal as θ changes.
     """
     psi = central.psi
     # Layers have more nodes than Ψ has pixels, and a map fewer: work in the smaller space.
@@ -212,15 +223,43 @@ def _modes(echo: Echo, smoothing: Array, central: Expansion) -> tuple[Array, Arr
     changes = basis @ (vectors / root)
 
     low, width, resolution, _ = echo.noise.ranges
-    shift = 2 * resolution * np.where(np.arange(len(low)), -1, 1)
-    whiter, redder = (
-        expand(echo, psi, echo.noise.parameters(np.clip(values, low, low + width))).gram(changes)
-        for values in (central.noise.values + shift, central.noise.values - shift)
-    )
-    rotation = np.linalg.eigh(whiter - redder)[1]
+
+    def curvature(shift: Array) -> Array:
+        values = np.clip(central.noise.values + shift, low, low + width)
+        return expand(echo, psi, echo.noise.parameters(values)).gram(changes)
+
+    if is_map(echo.noise):
+        # Each process has its own pattern across the bins, and so changes other modes.
+        shifts = np.vstack([np.diag(2 * resolution), np.diag(-2 * resolution)])
+        rotation = common_axes(np.array([curvature(one) for one in shifts]) - np.eye(len(root)))
+    else:
+        whiter = 2 * resolution * np.where(np.arange(len(low)), -1, 1)
+        rotation = np.linalg.eigh(curvature(whiter) - curvature(-whiter))[1]
     modes = vectors * root @ rotation
     modes = modes if basis is smoothing else smoothing.T @ modes
     return np.ascontiguousarray(modes), changes @ rotation
+
+
+def common_axes(matrices: Array) -> Array:
+    """Return a rotation R that makes Rᵀ A R nearly diagonal, for each symmetric A in `matrices`.
+
+    Pairs of axes are turned by the angle that leaves the least sum of squares off the diagonals
+    (Cardoso & Souloumiac 1996). They meet as in a tournament, so that many turn at once.
+    """
+    axes = np.linalg.eigh((matrices @ matrices).sum(axis=0))[1]
+    count = min(tuning.MOST_TURNED, len(axes) // 2 * 2)
+    turned, order = axes[:, len(axes) - count :], np.arange(count)
+    matrices = turned.T @ matrices @ turned
+    for _ in range(tuning.TURNS * (count - 1)):
+        i, j = order[: count // 2], order[::-1][: count // 2]
+        gap, link = matrices[:, i, i] - matrices[:, j, j], 2 * matrices[:, i, j]
+        angle = np.arctan2(2 * (gap * link).sum(axis=0), (gap**2 - link**2).sum(axis=0)) / 4
+        turn = np.zeros((count, count))
+        turn[i, i] = turn[j, j] = np.cos(angle)
+        turn[j, i], turn[i, j] = np.sin(angle), -np.sin(angle)
+        matrices, turned[:] = turn.T @ matrices @ turn, turned @ turn
+        order[1:] = np.roll(order[1:], 1)
+    return axes
 
 
 def _shape_table(
@@ -228,7 +267,13 @@ def _shape_table(
 ) -> LookupTable:
     """Tabulate `Surrogate.shapes`."""
     priors, centre = echo.noise.priors, central.noise.values
-    axes = {k: _knots(priors[k], centre[k], tuning.KNOTS[priors[k].name][0]) for k in group}
+    offsets = tuning.MAP_OFFSETS if is_map(echo.noise) else {}
+    axes = {
+        k: centre[k] + np.array(offsets[name])
+        if (name := priors[k].name) in offsets
+        else _knots(priors[k], centre[k], tuning.KNOTS[name][0])
+        for k in group
+    }
     n_points = echo.noise.n_points
     steepest = tuning.STEEPEST * float(np.linalg.norm(central.pull - central.misfit_pull))
 
@@ -243,7 +288,13 @@ def _shape_table(
         slope = (_within(expansion.pull - expansion.misfit_pull, steepest) + skew) @ changes
         return np.hstack([np.log(gain), misfit, slope])
 
-    return LookupTable.of(axes, np.array([row(point) for point in _points(axes, central.noise)]))
+    values = np.array([row(point) for point in _points(axes, central.noise)])
+    if offsets:
+        # A copy of the outermost knots holds the table constant beyond them.
+        margins = [(1, 1)] * len(axes) + [(0, 0)]
+        values = np.pad(values.reshape(*map(len, axes.values()), -1), margins, "edge")
+        axes = {k: np.r_[knots[0] - 1, knots, knots[-1] + 1] for k, knots in axes.items()}
+    return LookupTable.of(axes, values)
 
 
 def _within(vector: Array, length: float) -> Array:
@@ -255,7 +306,9 @@ def level_table(
 ) -> LookupTable:
     """Tabulate the exact ln L(ψ, θ), and ln √(1 + χ²), over a `group` of θ, finest at `centre`."""
     priors, cells = echo.noise.priors, tuning.FILLING
-    counts = {k: cells * (tuning.KNOTS[priors[k].name][1] - 1) + 1 for k in group}
+    computed = {name: of_level for name, (_, of_level) in tuning.KNOTS.items()}
+    computed |= tuning.MAP_LEVEL_KNOTS if is_map(echo.noise) else {}
+    counts = {k: cells * (computed[priors[k].name] - 1) + 1 for k in group}
     fine = {k: _knots(priors[k], centre.values[k], count) for k, count in counts.items()}
     axes = {axis: knots[::cells] for axis, knots in fine.items()}
     points = _points(axes, centre)

@@ -16,7 +16,14 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled
 from pixonbayes.inference.sampling import tuning
 from pixonbayes.inference.sampling.kernel import ImageMove, Step, accepts
-from pixonbayes.inference.sampling.surrogate import LookupTable, Surrogate, groups_of, read_tables
+from pixonbayes.inference.sampling.surrogate import (
+    LookupTable,
+    Surrogate,
+    centre_of,
+    groups_of,
+    is_map,
+    read_tables,
+)
 from pixonbayes.model.noise import Noise, NoiseParameters, reflected
 from pixonbayes.model.posterior import Density, Walkers
 
@@ -39,7 +46,8 @@ class NoiseMove:
             ranges = model.ranges.copy()
             ranges[2] *= np.isin(np.arange(len(model.priors)), group)
             self._ranges += [ranges] * len(group)
-        self._count = tuning.GROUP_REDRAWS if len(groups) > 1 else 1
+        redraws = tuning.MAP_REDRAWS if is_map(model) else tuning.GROUP_REDRAWS
+        self._count = redraws if len(groups) > 1 else 1
 
     def __call__(
         self, projected: Array, noise: NoiseParameters, power: float, rng: np.random.Generator
@@ -97,10 +105,10 @@ class Sweep:
     def about(
         cls, posterior: Density, move: ImageMove, states: Array, rng: np.random.Generator
     ) -> "Sweep":
-        """Build the surrogate about the mean image and the mean θ of these states."""
+        """Build the surrogate about the mean image and a central θ of these states."""
         echo, prior = posterior.lines[0].echo, posterior.image()
         (u,), (noise,) = posterior.split(states)
-        images, centre = prior.image(u), replace(noise, values=noise.values.mean(axis=0))
+        images, centre = prior.image(u), centre_of(echo.noise, noise.values)
         others = rng.permutation(images)[: min(echo.grid.n_channels // 2, tuning.MOST_PAIRS)]
         surrogate = Surrogate.about(echo, prior.pixons.matrix, images.mean(axis=0), centre, others)
         return cls(posterior, surrogate, move.on(surrogate.modes)).fitted_to(states)

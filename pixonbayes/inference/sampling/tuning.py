@@ -120,6 +120,9 @@ LEAST_MASS = 0.3
 CANDIDATES, NARROWEST_CLOUD, WIDEST_CLOUD = 8, log(0.5), log(4.0)
 # Where there are several groups of parameters, this many are redrawn between rounds.
 GROUP_REDRAWS = 6
+# A map has this many. Its drift and its nightly error can stand in for each other, and the total
+# response follows them along that ridge.
+MAP_REDRAWS = 30
 
 # THE SURROGATE
 # At how many values of each parameter its shape, and its level, are tabulated.
@@ -128,9 +131,22 @@ KNOTS = {
     "correlation": (5, 7),
     "roughness": (5, 10),
     "timescale": (2, 4),
-    "unevenness": (7, 10),
-    "nightly": (3, 7),
 }
+# A map's many bins make its curvature far more sensitive to the noise, and straight lines between
+# distant knots would raise false peaks that trap walkers. So its shape is tabulated at these
+# offsets from the centre, and held beyond them. Its level has more knots too.
+MAP_OFFSETS = {
+    "roughness": (-2.4, -1.3, -0.6, 0.0, 0.8),
+    "timescale": (-2.0, -0.7, 0.7, 2.0),
+    "unevenness": (-2.4, -1.4, -0.8, -0.35, 0.0, 0.4, 1.0),
+    "nightly": (-2.0, -0.7, 0.0, 0.7),
+}
+MAP_LEVEL_KNOTS = {"timescale": 5, "unevenness": 10, "nightly": 10}
+# The logarithms of sizes. A map's centre is at their rms, since a small size has no effect.
+SIZES = ("roughness", "unevenness", "nightly")
+# A map's modes are turned to suit each parameter of the noise. Only so many of them, those that
+# the noise changes most, take part; and every pair of those is turned so many times.
+MOST_TURNED, TURNS = 100, 6
 # These simply add their effects to those of the others, and get tables of their own.
 APART = ("correlation",)
 APART_IN_MAPS = ("inflation", "unevenness")

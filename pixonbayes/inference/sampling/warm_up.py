@@ -25,6 +25,7 @@ from pixonbayes.inference.sampling.gibbs import Gibbs
 from pixonbayes.inference.sampling.jumps import CollapsedMove, CommonMove, all_moved, best_shifts
 from pixonbayes.inference.sampling.kernel import Either, Kernel, Step, Transition
 from pixonbayes.inference.sampling.moves import move_for
+from pixonbayes.inference.sampling.surrogate import is_map
 from pixonbayes.inference.sampling.sweep import SurrogateTransition, Sweep
 from pixonbayes.model.dense import Dense
 from pixonbayes.model.echo import Echo
@@ -150,8 +151,16 @@ def _by_surrogate(
     walkers = steps[-1].walkers
     for rebuild in range(tuning.MOST_REBUILDS):
         visited = np.vstack([posterior.states(step.walkers) for step in steps[len(steps) // 3 :]])
-        sweep, steps = Sweep.about(posterior, transition.sweep.move, visited, rng), []
-        transition = SurrogateTransition(sweep, exactness)
+        # A map's surrogate is dear to build, so one that has served well is kept.
+        if (
+            rebuild
+            and is_map(posterior.lines[0].echo.noise)
+            and _accepted(steps) >= tuning.WELL_ACCEPTED
+        ):
+            sweep = transition.sweep.fitted_to(visited)
+        else:
+            sweep = Sweep.about(posterior, transition.sweep.move, visited, rng)
+        transition, steps = SurrogateTransition(sweep, exactness), []
         transition = replace(transition, floor=_floor(transition.excess(walkers)))
         for count in range(tuning.CORRECTED_STEPS):
             steps.append(step := transition.step(walkers, rng))
