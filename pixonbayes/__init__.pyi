@@ -33,6 +33,7 @@ from .io.reader import read_light_curve as read_light_curve
 from .model.responses.shapes import Shape as Shape
 from .output.quantities import Interval as Interval
 from .simulation.campaign import simulate as simulate
+from .simulation.discs import simulate_disc as simulate_disc
 from .simulation.raw_spectra import simulate_spectra as simulate_spectra
 from .simulation.survey import simulate_survey as simulate_survey
 

@@ -218,6 +218,22 @@ def joint(root: Path, given: Namespace) -> None:
     print_costs("`fit --joint`", runs)
 
 
+def discs(root: Path, given: Namespace) -> None:
+    """Time a disc with a slow echo in bands of 200 epochs, from 1928 to 5468 Å."""
+    runs = {}
+    for count in (6, 12):
+        waves = {f"band-{k}": one for k, one in enumerate(np.geomspace(1928, 5468, count))}
+        for name, band in pb.simulate_disc(waves, share=0.25, epochs=200, seed=1).items():
+            np.savetxt(root / f"{name}.txt", np.column_stack([band.time, band.flux, band.error]))
+        words = ["disc", *(f"{name}.txt" for name in waves), "--wavelengths", *waves.values()]
+        # The earlier versions have no such command.
+        alone = Namespace(earlier=None)
+        runs[f"{count} bands"] = take_turns(
+            root, [*words, "--no-plots"], alone, given.joint_repeats
+        )
+    print_costs("`disc`", runs)
+
+
 def large_maps(root: Path, given: Namespace) -> None:
     """Time two maps of flawed spectra."""
     flaws, runs = {"nightly_error": 0.02, "drift": 0.2, "bin_correlation": 0.5}, {}
@@ -288,6 +304,7 @@ PARTS = {
     "running": running,
     "batch": batches,
     "joint": joint,
+    "disc": discs,
     "length": lengths,
     "map": large_maps,
     "figures": figures,

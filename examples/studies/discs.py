@@ -6,12 +6,17 @@ from typing import Any
 
 import numpy as np
 from harness import data_folder, doubts, mean, parser, print_table, resumable, rms, where
-from mock_discs import SWIFT, mock_disc
-from scipy.special import expit
+from scipy.linalg import block_diag, solve_triangular
+from scipy.special import expit, ndtri
 
 import pixonbayes as pb
+from pixonbayes.features.fit.problem import Problem
+from pixonbayes.features.several.joint import on_shared_grid
+from pixonbayes.model.responses.disc import Family
+from pixonbayes.model.solvers import banded
 
 FIRST_SEED = 1000
+SWIFT = {"UVW2": 1928, "UVM2": 2246, "UVW1": 2600, "U": 3465, "B": 4392, "V": 5468}
 KINDS = {
     "slow": "A slow echo of 15 to 35% in U",
     "none": "No slow echo",
@@ -49,8 +54,8 @@ def truth_of(kind: str, seed: int) -> dict[str, Any]:
 
 def simulated(kind: str, seed: int, max_steps: int) -> dict[str, Any]:
     truth = truth_of(kind, seed)
-    made = mock_disc(**truth)
-    fit = pb.fit_disc(made.bands, wavelengths=made.wavelengths, max_steps=max_steps, quiet=True)
+    bands = pb.simulate_disc(SWIFT, **truth)
+    fit = pb.fit_disc(bands, wavelengths=[*SWIFT.values()], max_steps=max_steps, quiet=True)
     rank, share = (fit.draws["lag"] < truth["lag"]).mean(), fit.shares["U"]
     return {
         "truth": truth,
@@ -140,7 +145,62 @@ def campaigns(given: Namespace) -> None:
     )
 
 
-PARTS = {"simulations": simulations, "campaigns": campaigns}
+def nested(share: float) -> dict[str, Any]:
+    """Find ln B again by dynesty, with a dense covariance in place of the fit's own algebra."""
+    import dynesty
+
+    waves = {name: SWIFT[name] for name in ("UVW2", "U", "V")}
+    small = {"span": 40, "epochs": 30, "noise": 0.03, "drift": 0, "same_epochs": False}
+    reference, *bands = pb.simulate_disc(waves, share=share, slow_lag=4, **small).values()
+    options = {"lags": (-1, 12), "step": 1, "drift": "none"}
+    fit = pb.fit_disc([reference, *bands], wavelengths=[*waves.values()], quiet=True, **options)
+    settings = fit.settings.of_a_fit()
+    problems = on_shared_grid([Problem.build(reference, one, settings) for one in bands], settings)
+    echoes = [problem.echo for problem in problems]
+    continuum, flux = echoes[0].continuum, np.hstack([echo.line.flux[0] for echo in echoes])
+    of_walk = banded.solve_upper(continuum.factor, np.eye(continuum.n_latent))
+    curves = np.vstack([continuum.mean, of_walk, continuum.levels])
+    lagged = [echo.lagged(curves).swapaxes(0, 1).copy() for echo in echoes]
+    levels = block_diag(*(echo.background.T @ echo.background for echo in echoes))
+
+    def log_likelihood(cube: np.ndarray, family: Family) -> float:
+        psis, echoed, white = np.add(*family.components(ndtri(cube[2:]))), [], []
+        for echo, psi, columns, part in zip(echoes, psis, lagged, cube, strict=False):
+            noise = echo.noise.parameters(echo.noise.priors[0].quantile(np.array([part])))
+            echoed.append(np.tensordot(psi, columns, 1))
+            white.append(echo.noise.variance(noise)[0])
+        rows = np.hstack(echoed)
+        root = np.linalg.cholesky(rows[1:].T @ rows[1:] + levels + np.diag(np.hstack(white)))
+        residual = solve_triangular(root, flux - rows[0], lower=True)
+        return float(-residual @ residual / 2 - np.log(root.diagonal()).sum())
+
+    alone, runs = Family.of(np.array([*waves.values()][1:]) / waves["UVW2"], echoes[0].grid), []
+    for family in (alone, alone._replace(slow=True)):
+        sampler = dynesty.NestedSampler(
+            log_likelihood, np.copy, 2 + len(family.names), nlive=300, sample="rwalk",
+            logl_args=[family], rstate=np.random.default_rng(0),
+        )  # fmt: skip
+        sampler.run_nested(print_progress=False, dlogz=0.5)
+        runs.append(sampler.results)
+    lags = family.described(ndtri(runs[1].samples_equal(np.random.default_rng(0))[:, 2:]))["lag"]
+    error = np.hypot(*(run.logzerr[-1] for run in runs))
+    return {
+        "cells": [
+            f"{fit.ln_bayes_factor_slow:.2f} ± {fit.ln_bayes_factor_slow_error:.2f}",
+            f"{runs[1].logz[-1] - runs[0].logz[-1]:.2f} ± {error:.2f}",
+            *(f"{one.mean():.3f} ± {one.std():.3f}" for one in (fit.draws["with_slow_lag"], lags)),
+        ]
+    }
+
+
+def evidence(given: Namespace) -> None:
+    cases = [{"share": share} for share in (0.0, 0.3)]
+    rows = resumable(nested, cases, given.out / "disc-evidence.jsonl", given.jobs)
+    header = ["Share in U", "ln B", "dynesty's", "τ₀ with an echo", "dynesty's"]
+    print_table(header, ([row["share"], *row["cells"]] for row in rows))
+
+
+PARTS = {"simulations": simulations, "campaigns": campaigns, "evidence": evidence}
 
 
 def main() -> None:

@@ -41,12 +41,13 @@ def of(fit: DiscFit, trials: Mapping[str, Mapping[str, Array]]) -> Iterator[Noti
 
 
 def _no_echo(fit: DiscFit) -> Iterator[Notice]:
-    response = fit.draws["response"] * (1 - fit.draws["share"])
-    clear = response.mean(axis=(0, 1)) > _CLEAR_RESPONSE * response.std(axis=(0, 1))
+    # The whole response may be sure where the disc's part of it is not, or the other way round.
+    both = np.array([whole := fit.draws["response"], whole * (1 - fit.draws["share"])])
+    clear = (both.mean(axis=(1, 2)) > _CLEAR_RESPONSE * both.std(axis=(1, 2))).any(axis=0)
     if names := [name for name, one in zip(fit._echoing, clear, strict=True) if not one]:
         yield Notice(
             "no-echo",
-            f"The disc's response is not established in {listing(names, 6)}. A band that does not "
+            f"No response is established in {listing(names, 6)}. A band that does not "
             "echo the reference can distort τ₀: leave it out, or test it with pixonbayes fit.",
         )
 

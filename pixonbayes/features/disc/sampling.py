@@ -42,6 +42,8 @@ _WALKERS = 4
 _HELD_STEPS = 4
 # Then come windows of so many steps, after each of which the moves are fitted again.
 _WINDOWS = (12, 24, 48)
+# A short chain has shorter windows, down to this many steps.
+_FEWEST = 6
 # Given the continuum, the disc takes this many steps along each of its directions.
 _SWEEPS = 12
 # Each band's noise then takes this many of a fit's walks.
@@ -250,7 +252,7 @@ def _covariance(states: Array) -> Array:
 
 
 def warm_up(echoes: Sequence[Echo], family: Family, most: int, rng: np.random.Generator) -> Start:
-    """Bring walkers to the posterior, and fit the moves. All windows take at most `most` steps."""
+    """Bring walkers to the posterior, and fit the moves. The chain is to take at `most` so many."""
     density, size = density_of(echoes, family), len(family.names)
     state = density.join([np.zeros((1, size))], [echo.noise.guess[None] for echo in echoes])
     # The walkers start from a small disc. From the largest, one can stick on a false peak.
@@ -265,7 +267,7 @@ def warm_up(echoes: Sequence[Echo], family: Family, most: int, rng: np.random.Ge
         height = last.log_weight + density.log_prior(density.states(last))
         stranded = height < height.max() - tuning.STRANDED
         last = last.picked(np.where(stranded, height.argmax(), np.arange(_WALKERS)))
-        recent = kernel.run(last, min(count, most // 3), rng)
+        recent = kernel.run(last, max(min(count, most // 3), _FEWEST), rng)
         visited = np.stack(list(map(density.states, recent)), axis=1)
         gibbs = replace(gibbs, directions=_directions(family, visited[..., :size]))
         kernel = replace(kernel, main=gibbs)
