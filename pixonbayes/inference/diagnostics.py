@@ -111,11 +111,13 @@ def diagnose(
     return Diagnostics(converged, ess, rhat, steps, acceptance, float(shift), tail)
 
 
-def diagnose_parameters(draws: Array, n_main: int, steps: int, acceptance: float) -> Diagnostics:
+def diagnose_parameters(
+    draws: Array, n_main: int, steps: int, acceptance: float, least: int = MIN_ESS
+) -> Diagnostics:
     """Hold the first `n_main` quantities to a centroid's standard, and the rest to a pixel's."""
     (ess, rhat), tail = measure(draws), float(tail_size(draws[..., :n_main]).min())
     mixed = rhat[:n_main].max() <= MAIN_RHAT and rhat.max() <= PIXEL_RHAT
-    converged = bool(mixed and ess.min() >= MIN_ESS and tail >= MIN_ESS)
+    converged = bool(mixed and ess.min() >= least and tail >= least)
     return Diagnostics(converged, float(ess.min()), float(rhat.max()), steps, acceptance, 0.0, tail)
 
 

@@ -73,7 +73,7 @@ def fit_disc(
         **options: `mass` in suns and `eddington_ratio`, for the size that theory predicts;
             `free_slope`, to sample the slope of the temperature; and as for `fit`, `redshift`,
             `lags`, `step`, `time_range`, `bin`, `trend`, `drift`, `shared_errors`, `robust`,
-            `calibrate`, `reference`, `max_steps` and `seed`.
+            `calibrate`, `reference`, `max_steps`, `effective_draws` and `seed`.
 
     Example:
         >>> import pixonbayes as pb
@@ -159,7 +159,8 @@ def _fit(
 
     def sample(label: str, family: Family, steps: int) -> Sampled:
         with reporter.progress(label, "steps") as advance:
-            return sampling.sample(echoes, family, min(steps, asked.max_steps), rng, advance)
+            most = min(steps, asked.max_steps)
+            return sampling.sample(echoes, family, most, rng, advance, asked.effective_draws)
 
     family = Family.of(ratios, grid, "slope" * asked.free_slope)
     alone = sample("the disc alone", family, asked.max_steps)

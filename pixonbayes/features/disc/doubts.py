@@ -32,7 +32,8 @@ _FAR_EDGE, _EDGE_ODDS = 0.6, 5.0
 
 def of(fit: DiscFit, trials: Mapping[str, Mapping[str, Array]]) -> Iterator[Notice]:
     """`trials` holds the draws of any short chains in which the "slope" or "edge" was free."""
-    yield from not_converged(fit.diagnostics, f"{MAIN_RHAT} for τ₀", "Raise --max-steps.")
+    wanted = fit.settings.effective_draws
+    yield from not_converged(fit.diagnostics, f"{MAIN_RHAT} for τ₀", "Raise --max-steps.", wanted)
     for check in (_no_echo, _misfit, _window, _models):
         yield from check(fit)
     if trials:

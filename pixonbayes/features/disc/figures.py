@@ -1,7 +1,7 @@
 """Figures of a disc: its lags, responses, slow shares and spectrum."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import trapezoid
@@ -22,7 +22,7 @@ CAPTIONS = {
     "slow_share": "The slow echo's share of each band's response, if there is one.",
     "lag_by_frequency": "The model's lag against frequency. A slow echo adds to the lowest.",
     "flux_flux": "Each band's mean flux in its variable and constant parts.",
-    "corner": "The posterior of the favoured model's parameters, in pairs.",
+    "corner": "The posterior of the main parameters, in pairs.",
     "trace": "The paths of the chains. They should overlap, with no trend.",
 }
 # A figure with a panel for each band has this many in a row, and so many inches for each row.
@@ -81,6 +81,8 @@ def flux_flux(sheet: Sheet, shown: Shown, found: FluxFlux) -> Figure:
     parts = {"Variable: the disc": found.of_disc, "Variable: all": found.variable}
     parts["Constant"] = found.constant
     entries = {name: _points(axes, at, one, k) for k, (name, one) in enumerate(parts.items())}
+    # Without a slow echo the two variable parts coincide.
+    entries["Variable: all"].set(mfc="none", ms=7)
     along, level = np.linspace(at.min(), at.max(), 100), np.median(found.of_disc[..., 0])
     for (kind, index), dashes in zip(FLUX_INDICES.items(), ("--", ":"), strict=True):
         words = rf"$f_\nu \propto \nu^{{1/3}}$, if the fluxes are $f_{kind}$"
@@ -139,7 +141,7 @@ def lag_by_frequency(sheet: Sheet, shown: Shown, span: float) -> Figure:
     return sheet.finish()
 
 
-def _points(axes: Axes, at: Array | list[float], draws: Array, series: int) -> object:
+def _points(axes: Axes, at: Array | list[float], draws: Array, series: int) -> Any:
     bounds = quantiles(draws)
     return draw_estimates(axes, at, bounds["median"], bounds, ms=4, **series_style(series))
 

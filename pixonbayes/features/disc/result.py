@@ -21,6 +21,7 @@ from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.output.arviz import Groups, Variable, posterior_group, to_arviz
 from pixonbayes.output.figures import Figure, chains
 from pixonbayes.output.figures.sheet import About, Look, take_look
+from pixonbayes.output.figures.text import short_name
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import QUANTILES, Interval, Reported, json_of
 from pixonbayes.output.result import Saved
@@ -152,7 +153,7 @@ class DiscFit(Saved):
     def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> Figure:
         """Draw the posterior of pairs of quantities. Other keywords go to `corner.corner`.
 
-        By default they are those of the model that the evidence favours.
+        Those of the slow echo are shown by default only if it is established.
         """
         return chains.corner(self._sheet(take_look(keywords)), self._chosen(quantities), keywords)
 
@@ -267,13 +268,13 @@ class DiscFit(Saved):
             name: (one, self.draws[name]) for name, one in declared.items() if name in self.draws
         }
         for k, (band, share) in enumerate(self.shares.items()):
-            one = Reported(f"share[{band}]", f"Slow share, band {k + 2}", share)
+            label = short_name(band, 8).replace("$", r"\$")
+            one = Reported(f"share[{band}]", f"Share in {label}", share)
             known[one.name] = one, self.draws["with_slow_share"][..., k]
         if names is None:
             largest = max(self.shares, key=lambda band: self.shares[band].value)
-            slow = ["with_slow_lag", "slow_lag", f"share[{largest}]"]
-            names = slow if self.ln_bayes_factor_slow > 0 else ["disc_alone_lag"]
-            names = [*names, "inclination", *["slope"] * self.settings.free_slope]
+            slow = ["slow_lag", f"share[{largest}]"] * (self.ln_bayes_factor_slow >= DECISIVE)
+            names = ["lag", *slow, "inclination", *["slope"] * self.settings.free_slope]
         check_names(names, known)
         return [known[name] for name in names]
 

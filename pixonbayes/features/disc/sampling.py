@@ -19,12 +19,10 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled, inner
 from pixonbayes.inference import parametric
 from pixonbayes.inference.diagnostics import (
-    MAIN_RHAT,
     MIN_ESS,
-    PIXEL_RHAT,
     Diagnostics,
+    diagnose_parameters,
     measure,
-    tail_size,
 )
 from pixonbayes.inference.evidence import Evidence, bridge
 from pixonbayes.inference.sampling import sampler, tuning
@@ -283,6 +281,7 @@ def sample(
     max_steps: int,
     rng: np.random.Generator,
     on_step: Callable[[], object] = lambda: None,
+    effective_draws: int = MIN_ESS,
 ) -> Sampled:
     """Warm up, and run emcee until the chain converges or has taken `max_steps`."""
     start, due = warm_up(echoes, family, max_steps, rng), float(_FIRST_CHECK)
@@ -295,21 +294,17 @@ def sample(
         if count >= min(due, max_steps):
             due, every = due * _CHECK_GROWTH, -(-count // _MOST_KEPT)
             kept = np.stack(states[::every], axis=1)
-            found = _diagnose(family, density.split(kept)[0][0], count, float(np.mean(accepted)))
+            draws = _reported(family, density.split(kept)[0][0])
+            found = diagnose_parameters(draws, 1, count, float(np.mean(accepted)), effective_draws)
             if found.converged:
                 break
     return Sampled(density, family, kept, np.stack(logs[::every], axis=1), found)
 
 
-def _diagnose(family: Family, u: Array, steps: int, acceptance: float) -> Diagnostics:
-    """Hold τ₀ to the standard of a centroid, and all else that is reported to that of a pixel."""
-    values = family.described(u)
-    names = [*family.shapes, "response", *["share"] * family.slow]
-    draws = np.dstack([values[name] for name in names])
-    (ess, rhat), tail = measure(draws), float(tail_size(draws[..., :1])[0])
-    mixed = rhat[0] <= MAIN_RHAT and rhat.max() <= PIXEL_RHAT
-    converged = bool(mixed and ess.min() >= MIN_ESS and tail >= MIN_ESS)
-    return Diagnostics(converged, float(ess.min()), float(rhat.max()), steps, acceptance, 0.0, tail)
+def _reported(family: Family, u: Array) -> Array:
+    """Return the draws that must converge, with those of τ₀ first."""
+    values, names = family.described(u), [*family.shapes, "response", *["share"] * family.slow]
+    return np.dstack([values[name] for name in names])
 
 
 def evidence(found: Sampled, count: int, rng: np.random.Generator) -> Evidence:

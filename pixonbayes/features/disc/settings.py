@@ -35,6 +35,7 @@ class DiscSettings(OptionTable):
     calibrate: bool = as_in_a_fit("calibrate")
     reference: str | None = as_in_a_fit("reference")
     max_steps: int = as_in_a_fit("max_steps")
+    effective_draws: int = as_in_a_fit("effective_draws")
     seed: int = as_in_a_fit("seed")
 
     def __post_init__(self) -> None:
@@ -71,4 +72,5 @@ class DiscOptions(TypedDict, total=False):
     calibrate: bool
     reference: str | None
     max_steps: int
+    effective_draws: int
     seed: int

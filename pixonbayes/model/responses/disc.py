@@ -167,9 +167,6 @@ class DiscResponse(Response):
         odds = [first + count, first + count + 1 + band] * alone.slow
         return np.add(*alone.components(u[..., [*range(first), first + band, *odds]]))[..., 0, :]
 
-    def log_density(self, u: Array) -> Array:
-        return -((u**2).sum(axis=-1) + u.shape[-1] * np.log(2 * np.pi)) / 2
-
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         return rng.standard_normal((count, len(self.names))), np.zeros(count)
 
