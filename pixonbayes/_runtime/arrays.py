@@ -50,7 +50,7 @@ def multiplier(matrix: Array) -> Callable[[Array], Array]:
 
 
 def single(matrix: Array) -> Array:
-    """Return it in single precision, without entries so small that they would be slow."""
+    """Return `matrix` in single precision, with zero for entries so small as to be slow."""
     return np.where(np.abs(matrix) > 1e-12 * np.abs(matrix).max(), matrix, 0).astype(np.float32)
 
 

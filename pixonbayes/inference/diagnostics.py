@@ -31,7 +31,8 @@ _PIXELS_AT_ONCE = 200
 class Diagnostics:
     """The worst values over every pixel of Ψ and the lag statistics. NaN counts as failure.
 
-    `min_tail_ess` is that of the centroid and the total response; it is None in format 1.
+    Of the statistics, `max_rhat` and `min_tail_ess` (None in format 1) cover the centroid and the
+    total response.
     `steps` counts each chain's steps after warm-up, and `acceptance` is the share of proposals
     that were accepted. `linearisation_shift` is the furthest that the exact likelihood would move
     the mean of a lag statistic, in standard deviations; it is zero if that one was sampled.

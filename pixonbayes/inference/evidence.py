@@ -130,7 +130,7 @@ class Verdict(NamedTuple):
         return self.echo.ln_z - self.no_echo.ln_z
 
     def fields(self) -> dict[str, Any]:
-        """Return it under the names that a fit's result has."""
+        """Return these values under the names that a fit's result has."""
         error = float(np.hypot(self.echo.ln_z_error, self.no_echo.ln_z_error))
         return {
             "ln_bayes_factor_echo": self.ln_b,

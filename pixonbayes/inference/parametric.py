@@ -43,11 +43,11 @@ _STEP = 1e-4
 _MISSED = 2.0
 # The draws in one round of importance sampling, and the most rounds.
 _ROUND, _MOST_ROUNDS = 512, 32
-# `sample` has this many walkers. They start from the posterior, so their warm-up is short.
+# The walkers in `sample`, and their steps of warm-up: few, since they start in the posterior.
 _WALKERS, _WARM_UP = 16, 50
-# Its chain is first tested after this many steps, and then each time they grow by this factor.
+# The chain is first tested after this many steps, and then each time they grow by this factor.
 _FIRST_STEPS, _GROWTH = 600, 1.5
-# The most steps of each walker that it returns.
+# The most steps of each walker that are returned.
 _MOST_KEPT = 1000
 
 
@@ -70,7 +70,7 @@ class Proposal:
         return cls._fitted(points, weights, softmax(-distances, axis=0))
 
     def refitted(self, points: Array, weights: Array) -> "Proposal":
-        """Likewise, but start from these components, so that no mode is lost."""
+        """Fit the mixture again, starting from these components so that no mode is lost."""
         return self._fitted(points, weights / weights.sum(), softmax(self._components(points), 0))
 
     def with_component(self, centre: Array, root: Array) -> "Proposal":
@@ -115,7 +115,10 @@ class Proposal:
         return new, self.log_density(points) - self.log_density(new)
 
     def nudge(self, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Likewise for a symmetric step, shaped as a component, or a new draw of one coordinate."""
+        """Return points near these, and ln of the Hastings factor.
+
+        Each takes a step that is shaped as a component, or draws one coordinate from its prior.
+        """
         count, ndim = points.shape
         roots = self.roots[rng.choice(len(self.shares), count, p=self.shares)]
         sizes = rng.uniform(0.5, 2.5, (count, 1)) / np.sqrt(ndim)
@@ -166,7 +169,7 @@ def explore(
 
     Each round of importance sampling also refits the proposal, so the tempering need only be rough.
     It can lose a narrow mode, though. Given the highest particle, `search` returns rows of points
-    along lines, of shape (n_lines, n_points, ndim), on which to look for more.
+    on transects, of shape (n_transects, n_points, ndim), on which to look for more.
     """
 
     def move(points: Array, values: Array, power: float) -> tuple[Array, Array]:
@@ -206,21 +209,21 @@ def explore(
 
 
 def _modes_along(
-    log_likelihood: LogLikelihood, highest: Array, lines: Array
+    log_likelihood: LogLikelihood, highest: Array, transects: Array
 ) -> Iterator[tuple[Array, float, Array]]:
-    """Climb from the peaks along `lines`. Yield each mode, its ln p, and its widths as a root."""
+    """Climb from the peaks of `transects`. Yield each mode, its ln p, and its widths as a root."""
 
     def log_prob(points: Array) -> Array:
         return log_likelihood(points) + log_prior(points)
 
-    heights = log_prob(lines.reshape(-1, len(highest))).reshape(lines.shape[:2])
+    heights = log_prob(transects.reshape(-1, len(highest))).reshape(transects.shape[:2])
     around = np.pad(heights, [(0, 0), (1, 1)], constant_values=-np.inf)
     peaks = (heights >= around[:, :-2]) & (heights > around[:, 2:])
-    # The peak that a line has beside the highest particle is known already.
-    nearest = ((lines - highest) ** 2).sum(axis=-1).argmin(axis=1)
-    peaks &= np.abs(np.arange(lines.shape[1]) - nearest[:, None]) > 1
+    # The peak that a transect has beside the highest particle is known already.
+    nearest = ((transects - highest) ** 2).sum(axis=-1).argmin(axis=1)
+    peaks &= np.abs(np.arange(transects.shape[1]) - nearest[:, None]) > 1
     peaks &= heights > log_prob(highest[None]) - _PROMISING
-    for start in lines[peaks][np.argsort(-heights[peaks])[:_MOST_CLIMBS]]:
+    for start in transects[peaks][np.argsort(-heights[peaks])[:_MOST_CLIMBS]]:
         mode, steps = mode_near(log_likelihood, start[None]), 1e-3 * np.eye(len(start))
         height, *beside = log_prob(np.vstack([mode, mode + steps, mode - steps]))
         curvature = (2 * height - np.reshape(beside, (2, -1)).sum(axis=0)) / 1e-6

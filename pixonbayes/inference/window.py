@@ -76,7 +76,7 @@ def shares_seen(continuum: LightCurve, line: LightCurve, lags: Array) -> Array:
 
 
 def overlap(continuum: LightCurve, line: LightCurve, lags: Array) -> Array:
-    """Return those shares, unless all are zero."""
+    """Return `shares_seen`, or refuse curves for which it is zero at every lag."""
     shares = shares_seen(continuum, line, lags)
     if not shares.any():
         raise InputError(

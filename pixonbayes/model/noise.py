@@ -19,6 +19,7 @@ model's grid. The continuum's own likelihood is unchanged, so it is still fitted
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from math import expm1, log, prod
 from typing import Any, NamedTuple, Protocol
 
@@ -99,6 +100,13 @@ class NoisePrior:
     leeway: float
     resolution: float
     slope: float = 0.0
+
+    @classmethod
+    def of_logarithm(
+        cls, name: str, bounds: tuple[float, float], guess: float, **others: float
+    ) -> "NoisePrior":
+        """Return the prior on ln of a quantity, given that quantity's own bounds and guess."""
+        return cls(name, np.log(bounds[0]), np.log(bounds[1]), np.log(guess), **others)
 
     def quantile(self, share: Array) -> Array:
         width = self.high - self.low
@@ -282,12 +290,8 @@ class Noise:
         """
         diagonal, beside = np.zeros((2, len(parameters.values), self.n_shared))
         log_determinant = np.zeros(len(diagonal))
-        for process, start, stop in zip(
-            self.processes, self._starts, self._starts[1:], strict=False
-        ):
-            diagonal[:, start:stop], beside[:, start : stop - 1], own = process.precision(
-                parameters
-            )
+        for one, (start, stop) in zip(self.processes, pairwise(self._starts), strict=True):
+            diagonal[:, start:stop], beside[:, start : stop - 1], own = one.precision(parameters)
             log_determinant += own
         return diagonal, beside, log_determinant
 

@@ -211,13 +211,8 @@ class Density:
     def log_prior(self, states: Array) -> Array:
         """Return ln p(u) p(θ), summed over the lines."""
         parts = zip(self.lines, *self.split(states), strict=True)
-        return np.sum(
-            [
-                response.log_density(u) + echo.noise.log_prior(own)
-                for (echo, response), u, own in parts
-            ],
-            0,
-        )
+        each = [one.response.log_density(u) + one.echo.noise.log_prior(n) for one, u, n in parts]
+        return np.sum(each, 0)
 
     def continuum_entropy(self, hidden: Hidden) -> Array:
         return self.echo.continuum.entropy(self.lines[0].echo.curve(hidden))

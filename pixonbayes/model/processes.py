@@ -28,6 +28,7 @@ TIMESCALE = (0.02, 1.0)
 # A best fit would trade the drift for a false tail of Ψ. It is therefore drawn to the amplitude
 # that real campaigns typically show, within a factor of two, and its timescale is held.
 _TYPICAL_AMPLITUDE, _TYPICAL_TIMESCALE, _LEEWAY = 0.25, 0.3, 0.7
+_TYPICAL_ROUGHNESS = _TYPICAL_AMPLITUDE / np.sqrt(_TYPICAL_TIMESCALE)
 # The range of an uneven drift's amplitude, and where a best fit draws it to. Its prior is even in
 # the amplitude itself. One that was even in the logarithm would deny a drift that is not yet plain.
 UNEVENNESS, _TYPICAL_UNEVENNESS = (0.005, 2.0), 0.03
@@ -48,21 +49,11 @@ class Drift:
     """
 
     priors: tuple[NoisePrior, ...] = (
-        NoisePrior(
-            "roughness",
-            low=np.log(ROUGHNESS[0]),
-            high=np.log(ROUGHNESS[1]),
-            guess=np.log(_TYPICAL_AMPLITUDE / np.sqrt(_TYPICAL_TIMESCALE)),
-            leeway=_LEEWAY,
-            resolution=0.4,
+        NoisePrior.of_logarithm(
+            "roughness", ROUGHNESS, _TYPICAL_ROUGHNESS, leeway=_LEEWAY, resolution=0.4
         ),
-        NoisePrior(
-            "timescale",
-            low=np.log(TIMESCALE[0]),
-            high=np.log(TIMESCALE[1]),
-            guess=np.log(_TYPICAL_TIMESCALE),
-            leeway=0,
-            resolution=2.0,
+        NoisePrior.of_logarithm(
+            "timescale", TIMESCALE, _TYPICAL_TIMESCALE, leeway=0, resolution=2.0
         ),
     )
 
@@ -113,14 +104,8 @@ class UnevenDrift(Drift):
     """
 
     priors: tuple[NoisePrior, ...] = (
-        NoisePrior(
-            "unevenness",
-            low=np.log(UNEVENNESS[0]),
-            high=np.log(UNEVENNESS[1]),
-            guess=np.log(_TYPICAL_UNEVENNESS),
-            leeway=_LEEWAY,
-            resolution=0.3,
-            slope=-1,
+        NoisePrior.of_logarithm(
+            "unevenness", UNEVENNESS, _TYPICAL_UNEVENNESS, leeway=_LEEWAY, resolution=0.3, slope=-1
         ),
     )
 
@@ -157,14 +142,7 @@ class NightlyError:
     """
 
     priors: tuple[NoisePrior, ...] = (
-        NoisePrior(
-            "nightly",
-            low=np.log(SIZE[0]),
-            high=np.log(SIZE[1]),
-            guess=np.log(_TYPICAL_SIZE),
-            leeway=np.inf,
-            resolution=0.2,
-        ),
+        NoisePrior.of_logarithm("nightly", SIZE, _TYPICAL_SIZE, leeway=np.inf, resolution=0.2),
     )
 
     def __init__(self, echo: Echo) -> None:

@@ -217,7 +217,7 @@ class Reported:
         return f"{self.label} ({self.shown_unit})" if self.unit else self.label
 
     def scaled(self, factor: float) -> Self:
-        """Return it with its interval multiplied, as for the rest frame."""
+        """Return the quantity with its interval multiplied, as for the rest frame."""
         value = self.value
         return replace(self, value=value.scaled(factor)) if isinstance(value, Interval) else self
 

@@ -7,22 +7,26 @@ it a printout, a summary, tables and a page. To add words or further tables, it 
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path, PurePath
 from typing import Any, Self, Unpack
 
+from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError, Notice
 from pixonbayes.output import page
-from pixonbayes.output.figures import Figure
+from pixonbayes.output.arviz import Groups, posterior_group, to_arviz
+from pixonbayes.output.figures import Figure, chains
 from pixonbayes.output.figures.files import FORMAT, save_figures
-from pixonbayes.output.figures.sheet import About, Look, Sheet
+from pixonbayes.output.figures.sheet import About, Look, Sheet, take_look
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import Reported, json_of
+from pixonbayes.output.storage.netcdf import write_draws
 from pixonbayes.output.storage.saved import Stored
+from pixonbayes.output.storage.state import Node
 from pixonbayes.output.tables import ResultTable, TableRow, doubts_of, to_astropy
 
 
@@ -139,7 +143,7 @@ class Saved(Stored):
         return self._content()
 
     def _revised(self, changes: Mapping[str, Any]) -> Self:
-        """Return it with other values of options that need no refit."""
+        """Return the result with other values of options that need no refit."""
         if changes:
             raise InputError(
                 f"{' and '.join(changes)} cannot apply to this result. Leave that out."
@@ -178,3 +182,41 @@ class Saved(Stored):
     def _processes(self, jobs: int | None) -> int | None:
         """Starting workers would cost a single result's figures more than they save."""
         return jobs if self._parts() else 1
+
+
+class SavedDraws(Saved):
+    """A result with posterior `draws` by name, which ArviZ, corner and posterior.nc all get."""
+
+    draws: Mapping[str, Array]
+
+    def to_arviz(self) -> Any:
+        """Return the draws as ArviZ holds them: a DataTree in 1.x, an InferenceData in 0.x."""
+        return to_arviz(self._groups())
+
+    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> Figure:
+        """Draw joint posteriors of names in `draws`, with an index where needed: "psi[12]".
+
+        Keywords that other figures do not take go to `corner.corner`, such as `truths` or `color`.
+        """
+        sheet, names = self._sheet(take_look(keywords)), _listed(quantities)
+        return chains.corner(sheet, self._chosen(names, sheet.stretch), keywords)
+
+    def plot_trace(self, quantities: Sequence[str] | None = None, **look: Unpack[Look]) -> Figure:
+        """Draw each chain's path, to judge mixing by eye. `quantities` are as for `plot_corner`."""
+        sheet = self._sheet(look)
+        return chains.trace(sheet, self._chosen(_listed(quantities), sheet.stretch))
+
+    @abstractmethod
+    def _chosen(self, names: Sequence[str] | None, stretch: float) -> list[chains.Chosen]:
+        """The quantities of these names, or else the main ones, with their draws."""
+
+    def _groups(self) -> Groups:
+        """The groups of posterior.nc."""
+        return {"posterior": posterior_group(self.draws, {})}
+
+    def _write_apart(self, folder: Path) -> dict[int, Node]:
+        return {id(self.draws): write_draws(folder, self._groups())} if self.draws else {}
+
+
+def _listed(names: Sequence[str] | None) -> Sequence[str] | None:
+    return [names] if isinstance(names, str) else names

@@ -44,7 +44,7 @@ class TableRow:
         return next((one.value for one in self.quantities if one.name == name), None)
 
     def doubting(self, doubts: Iterable[str]) -> "TableRow":
-        """Return it with further doubts."""
+        """Return the row with further doubts."""
         return replace(self, doubts=list(dict.fromkeys([*(self.doubts or ()), *doubts])))
 
 

@@ -128,7 +128,7 @@ _EXTRA_SCATTERS = (0.0, 1.0)
 
 
 class Telescope(NamedTuple):
-    """It reports scale × flux + offset, with `scatter`, in its own units, beyond its errors."""
+    """A telescope reports scale × flux + offset, with extra `scatter` in its own units."""
 
     scale: float
     offset: float

@@ -108,7 +108,7 @@ def test_an_interrupted_save_changes_nothing(fitted, tmp_path, monkeypatch, earl
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("pixonbayes.features.fit.result.write_draws", interrupt)
+    monkeypatch.setattr("pixonbayes.output.result.write_draws", interrupt)
     with pytest.raises(KeyboardInterrupt):
         fitted.save(tmp_path / "run", overwrite=True)
     assert contents(tmp_path) == before

@@ -262,7 +262,7 @@ class DiscFit(Saved):
             ]
             yield TableRow(quantities, name)
 
-    def _chosen(self, names: Sequence[str] | None) -> list[chains.Sampled]:
+    def _chosen(self, names: Sequence[str] | None) -> list[chains.Chosen]:
         declared = {one.name: one for one in self._quantities() if one.value is not None}
         known = {
             name: (one, self.draws[name]) for name, one in declared.items() if name in self.draws

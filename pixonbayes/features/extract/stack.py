@@ -255,7 +255,7 @@ class Stack:
         return replace(self, **{k: one[rows] for k, one in arrays.items() if k != "wavelength"})  # type: ignore[arg-type]
 
     def scaled_to(self, window: Window) -> tuple[Self, Array]:
-        """Return it at one shift and scale, and each spectrum's blur in pixels²."""
+        """Return the spectra at one shift and scale, and each one's blur in pixels²."""
         inside = self.shares(window) > 0
         if inside.sum() < _FEWEST_PIXELS:
             raise InputError(f"{self.name}: scale_to's window needs {_FEWEST_PIXELS} pixels.")
@@ -295,7 +295,7 @@ class Stack:
         ), blur  # fmt: skip
 
     def blurred_alike(self, blur: Array) -> Self:
-        """Smooth those sharper than the reference. Errors stay, which keeps those of sums right."""
+        """Smooth the spectra that are sharper than the reference. Errors stay, to suit sums."""
         added = np.maximum(-blur, 0)
         flux = np.array([blurred(*pair) for pair in zip(self.flux, added, strict=True)])
         return replace(self, flux=flux, added_blur=np.sqrt(added) * self._pixel_in_km_per_s)

@@ -15,7 +15,7 @@ from pixonbayes.features.fit.parts import Part
 from pixonbayes.features.fit.text import name_of
 from pixonbayes.features.fit.values import FitValues, Reconstruction
 from pixonbayes.output.figures import Axes, Figure, pieces, text
-from pixonbayes.output.figures.chains import Sampled
+from pixonbayes.output.figures.chains import Chosen
 from pixonbayes.output.figures.pieces import Entries, Transfer
 from pixonbayes.output.figures.sheet import Sheet
 from pixonbayes.output.figures.style import ACCENT, COLUMN, GREY, PAGE, ink, pen
@@ -263,14 +263,13 @@ def _checked_truth(truth: tuple[Array, Array]) -> Array:
     return pair
 
 
-def choose(fit: FitValues, requests: Sequence[str] | None, stretch: float) -> list[Sampled]:
+def choose(fit: FitValues, requests: Sequence[str] | None, stretch: float) -> list[Chosen]:
     """Return draws by name, such as "centroid" or "psi[12]", or say what there is to ask for."""
     fit._sampled("psi")
     if requests is None:
         own = [name for name in fit.draws if re.match("shape_(?!positive_|negative_)", name)]
         requests = [name for name in ([*own, "response"] if own else _MAIN) if name in fit.draws]
-    requests = [requests] if isinstance(requests, str) else list(requests)
-    if not requests:
+    if not len(requests):
         raise InputError(f"quantities is empty. {_offer(fit)}")
     declared = {one.name: one for one in fit._quantities()}
     declared |= {k: Reported(k, label, None, unit) for k, (label, unit) in _UNREPORTED.items()}

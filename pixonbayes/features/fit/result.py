@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self, Unpack
 from warnings import warn
 
@@ -34,11 +33,10 @@ from pixonbayes.model.noise import partners
 from pixonbayes.model.responses.shapes import FREE, is_known
 from pixonbayes.output.arviz import Groups, Variable, posterior_group, to_arviz
 from pixonbayes.output.figures import Figure, chains
-from pixonbayes.output.figures.sheet import About, Look, take_look
+from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.page import Content, Sketch
 from pixonbayes.output.quantities import Interval, json_of, rounded
-from pixonbayes.output.storage.netcdf import write_draws
-from pixonbayes.output.storage.state import Node
+from pixonbayes.output.result import SavedDraws
 from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
 from pixonbayes.output.verdict import cautions, convergence
 
@@ -58,7 +56,7 @@ _SAMPLE_STATS = {"lp", "noise"}
 
 @record("fit")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(FitValues, Checkable):
+class Result(FitValues, Checkable, SavedDraws):
     """A transfer function Ψ, in line flux per continuum flux per day, in the observed frame.
 
     Attributes:
@@ -212,19 +210,6 @@ class Result(FitValues, Checkable):
         """Draw Ψ with its bands above the pixon size; `truth` is (lags, Ψ) to compare with."""
         return fit_plots.bands(self._sheet(look), self, truth, self._split)
 
-    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> Figure:
-        """Draw joint posteriors of names in `draws`, with an index where needed: "psi[12]".
-
-        Keywords that other figures do not take go to `corner.corner`, such as `truths` or `color`.
-        """
-        sheet = self._sheet(take_look(keywords))
-        return chains.corner(sheet, fit_plots.choose(self, quantities, sheet.stretch), keywords)
-
-    def plot_trace(self, quantities: Sequence[str] | None = None, **look: Unpack[Look]) -> Figure:
-        """Draw each chain's path, to judge mixing by eye. `quantities` are as for `plot_corner`."""
-        sheet = self._sheet(look)
-        return chains.trace(sheet, fit_plots.choose(self, quantities, sheet.stretch))
-
     def plot_cross_correlation(self, **look: Unpack[Look]) -> Figure:
         """Draw the interpolated cross-correlation, and the lags of its realisations."""
         others = {"With both curves detrended": self._detrended_correlation}
@@ -322,7 +307,6 @@ class Result(FitValues, Checkable):
         return self.split(*self.settings.split) if self.settings.split else []
 
     def _groups(self) -> dict[str, Mapping[str, Variable]]:
-        """The groups of posterior.nc."""
         posterior = posterior_group(self.draws, _AXES)
         stats = {name: posterior.pop(name) for name in self.draws if name in _SAMPLE_STATS}
         stats |= {name: posterior[name] for name in ("chain", "draw")}
@@ -335,6 +319,9 @@ class Result(FitValues, Checkable):
             for name in ("time", "flux", "error")
         }
         return {"posterior": posterior, "sample_stats": stats, "observed_data": observed}
+
+    def _chosen(self, names: Sequence[str] | None, stretch: float) -> list[chains.Chosen]:
+        return fit_plots.choose(self, names, stretch)
 
     def _references(self) -> list[str]:
         """The printed line that names the reference telescopes, if there are any."""
@@ -360,6 +347,3 @@ class Result(FitValues, Checkable):
 
     def _about(self) -> About:
         return text.about([self], cautions(self.ln_bayes_factor_echo, self.diagnostics))
-
-    def _write_apart(self, folder: Path) -> dict[int, Node]:
-        return {id(self.draws): write_draws(folder, self._groups())} if self.draws else {}

@@ -34,11 +34,11 @@ _PARTICLES, _PARTICLES_IF_SHORT = 64, 256
 _MOVES, _TOLERANCE = 2, 0.2
 # A step of the chain makes enough proposals for this many to be accepted, within these bounds.
 _ACCEPTED, _PROPOSALS = 1.5, (2, 24)
-# The chance of a local step, before those and after. It frees a walker that the proposal misses.
+# The chance of a local step before the proposals, and after. It frees a walker that they miss.
 _LOCAL_RATE = 0.4
 # Up to this many epochs, the dense likelihood is the quicker.
 _MOST_DENSE = 200
-# It works on covariance matrices of this many values in all at once.
+# The most values of its covariance matrices that are in memory at once.
 _DENSE_VALUES = 120_000
 
 
@@ -69,8 +69,8 @@ class ShapeLikelihood:
         shares = np.column_stack([prior.share_below(one) for prior, one in pairs])
         return np.hstack([u, ndtri(np.clip(shares, 1e-15, 1 - 1e-15))])
 
-    def lines_through(self, point: Array) -> Array:
-        """Return lines along each of the shape's parameters, two points for each lag of the grid.
+    def transects(self, point: Array) -> Array:
+        """Return rows of points along each of the shape's parameters, two for each lag.
 
         One set passes through `point`. The other has a typical total and little noise, in case the
         point's drift hides an echo.
@@ -163,7 +163,7 @@ def warm_up(
         count=count,
         moves=_MOVES,
         tolerance=_TOLERANCE,
-        search=marginal.lines_through,
+        search=marginal.transects,
     )
     density = Density([own])
     proposals = int(np.clip(_ACCEPTED / explored.efficiency, *_PROPOSALS))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -164,7 +164,7 @@ Width = tuple[float, float] | Array
 def virial_mass(
     best: float, draws: Array | None, width: Width, factor: tuple[float, float], seed: int
 ) -> Interval:
-    """Return it in solar masses, for the `best` lag and its `draws` in days, and ΔV in km/s.
+    """Return f c τ ΔV² / G in suns, for the `best` τ and its `draws` in days, and ΔV in km/s.
 
     A width's error is normal. The `factor` is positive and is calibrated in its logarithm, so it
     is log-normal, with its value as the median and error / value as the spread of ln f.
@@ -317,19 +317,13 @@ class FitValues:
         factor, factor_error = settings.virial_factor or (None, None)
         detrended = correlation.centroid(self._detrended_correlation)
         delay = self.prompt and self._interval("prompt_delay")
+        minor, chi2 = partial(Reported, minor=True), f"χ² for {self._counted.sum()} points"
         drift = [
-            Reported(f"drift_{k}", f"Drift {k}", one, _DRIFT_UNITS[k], minor=True, key=f"drift/{k}")
+            minor(f"drift_{k}", f"Drift {k}", one, _DRIFT_UNITS[k], key=f"drift/{k}")
             for k, one in (self.drift or {}).items()
         ]
         masses = [
-            Reported(
-                "virial_product",
-                "Virial product",
-                self.virial_product,
-                "solMass",
-                of_lag=True,
-                minor=True,
-            ),
+            minor("virial_product", "Virial product", self.virial_product, "solMass", of_lag=True),
             Reported("mass", "Mass", self._mass, "solMass", of_lag=True),
         ]
         return [
@@ -337,25 +331,19 @@ class FitValues:
             *self._shape_quantities(),
             Reported("iccf", "Cross-correlation", self._iccf_centroid, "lag", key=None),
             Reported("detrended_iccf", "The same, detrended", detrended, "lag", key=None),
-            Reported("r_max", "Peak correlation", correlation.r_max(found), minor=True, decimals=2),
+            minor("r_max", "Peak correlation", correlation.r_max(found), decimals=2),
             ln_b(self.ln_bayes_factor_echo, self.ln_bayes_factor_echo_error),
-            Reported("response", "Response", self.response, "response", minor=True),
-            Reported("prompt", "Prompt light", self.prompt, "response", minor=True),
-            Reported("prompt_delay", "Prompt light's delay", delay, "d", minor=True),
+            minor("response", "Response", self.response, "response"),
+            minor("prompt", "Prompt light", self.prompt, "response"),
+            minor("prompt_delay", "Prompt light's delay", delay, "d"),
             *drift,
-            Reported("error_correlation", "Error correlation", self.error_correlation, minor=True),
-            Reported(
-                "line_scatter", "Extra scatter", self._interval("line_scatter"), "line", minor=True
-            ),
-            Reported(
-                "chi2", f"χ² for {self._counted.sum()} points", self.chi2, minor=True, decimals=1
-            ),
-            Reported("n_pixon", "Pixons", self.n_pixon, minor=True, decimals=1),
-            Reported("redshift", "Redshift", settings.redshift, minor=True, key=None),
+            minor("error_correlation", "Error correlation", self.error_correlation),
+            minor("line_scatter", "Extra scatter", self._interval("line_scatter"), "line"),
+            minor("chi2", chi2, self.chi2, decimals=1),
+            minor("n_pixon", "Pixons", self.n_pixon, decimals=1),
+            minor("redshift", "Redshift", settings.redshift, key=None),
             Reported("line_width", "Line width", width, "km / s", error=width_error, key=None),
-            Reported(
-                "virial_factor", "Virial factor", factor, error=factor_error, minor=True, key=None
-            ),
+            minor("virial_factor", "Virial factor", factor, error=factor_error, key=None),
             # summary.json has never had a key for a mass that was not asked for.
             *(one if one.value else replace(one, key=None) for one in masses),
         ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array, cell_edges
+from pixonbayes.features.fit.values import Reconstruction
 from pixonbayes.output.figures import Axes, Figure, pieces, text
 from pixonbayes.output.figures.pieces import Entries, Transfer
 from pixonbayes.output.figures.sheet import Sheet
@@ -194,31 +195,22 @@ def lag_by_velocity(
     return sheet.finish()
 
 
-def spectra(
-    sheet: Sheet,
-    time: Array,
-    velocity: Array,
-    *,
-    data: Array,
-    model: Array,
-    residuals: Array,
-    masked: Array,
-) -> Figure:
+def spectra(sheet: Sheet, seen: Reconstruction, velocity: Array, mean: Array) -> Figure:
     """Draw the varying part of data and model, and the residuals, as time against velocity."""
     # The model sets the scale, which noise and outliers in the data would wash out.
-    reach = np.abs(model).max()
+    reach = np.abs(seen.predicted - mean).max()
     panels = {
-        "Data − mean spectrum": (data, reach),
-        "Model − mean spectrum": (model, reach),
-        "Residuals": (residuals, _SIGNIFICANT),
+        "Data − mean spectrum": (seen.flux - mean, reach),
+        "Model − mean spectrum": (seen.predicted - mean, reach),
+        "Residuals": (seen.residuals, _SIGNIFICANT),
     }
     figure = sheet.new_figure(PAGE, 5.4)
     columns = figure.subplots(1, 3, sharex=True, sharey=True)
-    edges, meshes = (cell_edges(velocity), _epoch_edges(time)), []
+    edges, meshes = (cell_edges(velocity), _epoch_edges(seen.time)), []
     for axes, (title, (values, limit)) in zip(columns, panels.items(), strict=True):
         # Every other row is the blank between two epochs, which has no height except in a gap.
         rows = np.full((2 * len(values) - 1, values.shape[1]), np.nan)
-        rows[::2] = np.where(masked, np.nan, values)
+        rows[::2] = np.where(np.isfinite(seen.error), values, np.nan)
         meshes.append(_draw_cells(axes, *edges, rows, SIGNED_COLOUR_MAP, vmin=-limit, vmax=limit))
         text.title(axes, title)
         sheet.label(axes.xaxis, "velocity", "Velocity")

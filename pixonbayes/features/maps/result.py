@@ -45,6 +45,14 @@ class VelocityBin(NamedTuple):
     high: float
     centroid: Interval
 
+    def _quantities(self) -> list[Reported]:
+        return [
+            Reported("velocity", "Velocity", self.velocity, "km / s", decimals=0),
+            Reported("velocity_low", "From", self.low, "km / s", decimals=0),
+            Reported("velocity_high", "To", self.high, "km / s", decimals=0),
+            Reported.lag("centroid", "Centroid", self.centroid),
+        ]
+
 
 def equal_flux(profiles: Profiles, count: int) -> list[tuple[float, float, float]]:
     """Return the (low, middle, high) velocities of each bin; none if the line does not vary."""
@@ -231,17 +239,7 @@ class MapResult(Result):
 
     def plot_spectra(self, **look: Unpack[Look]) -> Figure:
         """Draw data, model and residuals as time against velocity."""
-        sheet = self._sheet(look)
-        seen, mean = self.spectra, self.mean_spectrum
-        return map_plots.spectra(
-            sheet,
-            seen.time,
-            self.velocity,
-            data=seen.flux - mean,
-            model=seen.predicted - mean,
-            residuals=seen.residuals,
-            masked=~np.isfinite(seen.error),
-        )
+        return map_plots.spectra(self._sheet(look), self.spectra, self.velocity, self.mean_spectrum)
 
     @property
     def _redundancy(self) -> float:
@@ -296,21 +294,8 @@ class MapResult(Result):
         return [*super()._methods(fits), *own]
 
     def _content(self) -> Content:
-        content = super()._content()
-        speeds = {"velocity": "Velocity", "velocity_low": "From", "velocity_high": "To"}
-        rows = [
-            TableRow(
-                [
-                    *(
-                        Reported(name, speeds[name], speed, "km / s", decimals=0)
-                        for name, speed in zip(speeds, (middle, low, high), strict=True)
-                    ),
-                    Reported.lag("centroid", "Centroid", lag),
-                ],
-                doubts=doubts_of(self.warnings),
-            )
-            for low, middle, high, lag in self.velocity_bins()
-        ]
+        content, doubts = super()._content(), doubts_of(self.warnings)
+        rows = [TableRow(one._quantities(), None, doubts) for one in self.velocity_bins()]
         bins = {"velocity_bins": text.lag_table("Lags in bins of equal rms flux", rows)}
         return replace(
             content,

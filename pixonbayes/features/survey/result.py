@@ -185,7 +185,7 @@ class Relation(Saved):
             Reported("n_detected", "Objects detected alone", len(self._detected)),
         ]
 
-    def _chosen(self, names: Sequence[str], walkers: int | None = None) -> list[chains.Sampled]:
+    def _chosen(self, names: Sequence[str], walkers: int | None = None) -> list[chains.Chosen]:
         check_names(names, self.draws)
         declared = {one.name: one for one in self._quantities()}
         return [(declared[name], self.draws[name][:walkers]) for name in names]

@@ -118,7 +118,7 @@ class ChainRecord:
         return chains
 
     def _statistics(self, psi: Array) -> dict[str, Array]:
-        """Return those of |Ψ|, which has them even if Ψ is signed."""
+        """Return the lag statistics of |Ψ|, which has them even if Ψ is signed."""
         echo = self._posterior.lines[0].echo
         return lag_statistics(echo.grid.lags, np.abs(echo.images(psi).sum(axis=-2)))
 

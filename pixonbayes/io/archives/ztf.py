@@ -51,13 +51,8 @@ def _objects(fields: Fields, bands: list[Grouping]) -> list[Grouping]:
     oid = fields.text(column.name)
     ra, dec = fields.numbers("ra", "objra"), fields.numbers("dec", "objdec")
     source = fields.sources(ra, dec, _MATCH_RADIUS)
-    chip = (
-        fields.text("field", "fieldid")
-        + " "
-        + fields.text("ccdid", "rcid")
-        + " "
-        + fields.text("qid")
-    )
+    field, ccd = fields.text("field", "fieldid"), fields.text("ccdid", "rcid")
+    chip = field + " " + ccd + " " + fields.text("qid")
     band = bands[0].labels if bands else np.full(len(oid), "")
     together: dict[tuple[int, str], dict[str, str]] = {}
     for name in dict.fromkeys(oid):

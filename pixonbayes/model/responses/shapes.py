@@ -25,7 +25,7 @@ from pixonbayes.model.grid import Grid
 from pixonbayes.model.responses import TOTAL_SPREAD, Response
 
 FREE = "free"
-# It takes the grid and a column of uniform numbers for each parameter.
+# A form takes the grid, and a column of uniform numbers for each parameter.
 Form = Callable[..., tuple[dict[str, Array], Array]]
 
 # A width, which is a standard deviation, is log-uniform between these shares of the window.

@@ -25,7 +25,7 @@ from pixonbayes.output.figures.style import (
 from pixonbayes.output.quantities import Interval, Reported, power_of
 
 # A quantity, and its draws of shape (chain, draw) in the observed frame.
-Sampled = tuple[Reported, Array]
+Chosen = tuple[Reported, Array]
 
 # Inches at the house font: a panel, the ticks beside it, a line of text, and a title's overhang.
 _PANEL, _TICKS, _LINE, _OVERHANG = 1.05, 0.4, 0.15, 0.12
@@ -39,7 +39,7 @@ _DASHES = ("-", "--", ":", "-.")
 _QUANTILES = (0.16, 0.5, 0.84)
 
 
-def corner(sheet: Sheet, chosen: Sequence[Sampled], keywords: Mapping[str, Any]) -> Figure:
+def corner(sheet: Sheet, chosen: Sequence[Chosen], keywords: Mapping[str, Any]) -> Figure:
     """Draw the joint posterior of each pair of quantities. `keywords` go to `corner.corner`."""
     import_arviz()  # The corner package imports it.
     import corner
@@ -114,7 +114,7 @@ def corner(sheet: Sheet, chosen: Sequence[Sampled], keywords: Mapping[str, Any])
     return sheet.finish()
 
 
-def trace(sheet: Sheet, chosen: Sequence[Sampled]) -> Figure:
+def trace(sheet: Sheet, chosen: Sequence[Chosen]) -> Figure:
     """Draw each chain's path through the quantities."""
     figure = sheet.new_figure(PAGE, _PANEL * len(chosen) + 1)
     panels = figure.subplots(len(chosen), 1, sharex=True, squeeze=False)[:, 0]
