@@ -37,10 +37,8 @@ def run(arguments: Sequence[str]) -> None:
                 name, help=purpose, description=purpose, allow_abbrev=False
             )
             if name in arguments[:1]:
-                module, word = (
-                    import_module(f"pixonbayes.features.{home}.command"),
-                    name.replace("-", "_"),
-                )
+                module = import_module(f"pixonbayes.features.{home}.{feature.commands_in}")
+                word = name.replace("-", "_")
                 getattr(module, f"add_{word}")(command)
                 command.set_defaults(run=getattr(module, f"run_{word}"))
     parsed = parser.parse_args(arguments)

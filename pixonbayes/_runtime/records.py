@@ -7,7 +7,7 @@
         method: str = added(4, "annealing")
 
 A saved file can name no other class. A field is saved under its own name, less any leading
-underscore. To rename one, or to change its meaning, add a step in `output/storage/state.py`.
+underscore. To rename one, or to change its meaning, add a step in `output/state.py`.
 """
 
 from collections.abc import Callable
@@ -43,8 +43,3 @@ def added(since: int, default: Any = MISSING, *, before: Any = MISSING, **metada
     """
     before = default if before is MISSING else before
     return field(default=default, metadata={"since": since, "before": before, **metadata})
-
-
-def unsaved(default: Any) -> Any:
-    """Declare a field that no file holds, such as a user's function. It loads as `default`."""
-    return field(default=default, metadata={"unsaved": True})

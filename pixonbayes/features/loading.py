@@ -20,11 +20,10 @@ from pixonbayes.features import FEATURES
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.values import FitValues
 from pixonbayes.model.grid import lag_statistics
+from pixonbayes.output.arviz import read_draws
 from pixonbayes.output.quantities import quantiles
-from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.netcdf import read_draws
-from pixonbayes.output.storage.saved import Origin
-from pixonbayes.output.storage.state import Node, State
+from pixonbayes.output.result import Origin, Saved
+from pixonbayes.output.state import Node, State
 
 
 class _Unreadable(InputError):

@@ -65,9 +65,10 @@ def add_options(
         group.add_argument(flag(name), **spec)
 
 
-def given(arguments: Namespace, table: type) -> dict[str, Any]:
-    """Return the options of `table` that were given."""
-    return {name: value for name, value in vars(arguments).items() if name in options_of(table)}
+def given(arguments: Namespace, *tables: type) -> dict[str, Any]:
+    """Return those options of these tables that were given."""
+    known = {name for table in tables for name in options_of(table)}
+    return {name: value for name, value in vars(arguments).items() if name in known}
 
 
 def add_continuum(parser: ArgumentParser) -> None:

@@ -8,7 +8,7 @@ import pytest
 from reference import SAVED
 
 import pixonbayes as pb
-from pixonbayes._runtime.records import FORMAT_VERSION, RECORDS, added, unsaved
+from pixonbayes._runtime.records import FORMAT_VERSION, RECORDS, added
 from pixonbayes.features import FEATURES
 
 FORMAT_1 = SAVED / "format_1"
@@ -138,7 +138,6 @@ def test_an_added_field_takes_its_earlier_value_in_older_files(monkeypatch):
         ln_z_error: float
         method: str = added(2, "bridge", before="annealing")
         z: float = added(2, before=lambda others: np.exp(others["ln_z"]))
-        function: object = unsaved(None)
 
     monkeypatch.setitem(RECORDS, "evidence", Grown)
     no_echo = pb.load(FORMAT_1 / "comparison").no_echo

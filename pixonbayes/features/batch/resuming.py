@@ -25,7 +25,7 @@ from pixonbayes.model.responses.shapes import Shape
 from pixonbayes.output.figures.files import FORMAT
 from pixonbayes.output.page import REPORT_FILES
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.saved import to_json
+from pixonbayes.output.state import to_json
 
 # In each object's folder, this file says which data and options the result came from.
 SOURCE = "batch.json"

@@ -1,6 +1,7 @@
 """Comparing pixon bases, or set shapes, by their evidence, and testing for an echo."""
 
-from collections.abc import Mapping, Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar, Unpack
 
@@ -23,6 +24,8 @@ from pixonbayes.inference.settings import (
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.responses.pixons import PROFILES
 from pixonbayes.model.responses.shapes import FORMS, FREE, Shape
+from pixonbayes.output import command as flags
+from pixonbayes.output.command import deliver, output_folder
 
 # The error in ln Z that is aimed for. It changes a basis's weight by a sixth.
 _TOLERANCE = 0.17
@@ -143,3 +146,36 @@ def _fit(
         (chain,) = stages.draw_chains(problem, start, Reporter(quiet=True))
         verdict = stages.try_trend(problem, start, Verdict(evidence, no_echo))
         return assemble.sampled(result, problem, chain, iccf, **verdict.fields()), evidence
+
+
+def add_compare(parser: ArgumentParser) -> None:
+    flags.add_continuum(parser)
+    parser.add_argument("line", metavar="LINE", help="likewise")
+    choices = ", ".join(OPTIONS["basis"].choices)
+    models = parser.add_mutually_exclusive_group()
+    models.add_argument(
+        "--bases", "--basis", nargs="+", metavar="NAME", help=f"any of {choices} (default: all)"
+    )
+    words = f"compare set shapes with the free form instead: {', '.join(FORMS)} (default: all)"
+    models.add_argument("--shapes", "--shape", nargs="*", metavar="NAME", help=words)
+    flags.add_jobs_option(parser)
+    flags.add_options(
+        parser, Settings, "the fits", without=OPTIONS.keys() - names_of(ComparisonOptions)
+    )
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
+
+
+def run_compare(arguments: Namespace) -> None:
+    kind: type[Ranking] = Comparison
+    compare: Callable[..., Ranking] = partial(compare_bases, bases=arguments.bases)
+    if arguments.shapes is not None:
+        kind, compare = ShapeComparison, partial(compare_shapes, shapes=arguments.shapes or None)
+    folder = output_folder(arguments, "compare", kind)
+    comparison = compare(
+        *flags.read(arguments, arguments.continuum, arguments.line),
+        jobs=arguments.jobs,
+        quiet=arguments.quiet,
+        **flags.given(arguments, Settings),
+    )
+    deliver(comparison, folder, arguments)

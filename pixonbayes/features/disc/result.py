@@ -18,15 +18,14 @@ from pixonbayes.features.disc import methods, theory
 from pixonbayes.features.disc.settings import DiscSettings
 from pixonbayes.features.disc.theory import FluxFlux
 from pixonbayes.inference.diagnostics import Diagnostics
-from pixonbayes.output.arviz import Groups, Variable, posterior_group, to_arviz
+from pixonbayes.output.arviz import Groups, Variable, posterior_group, to_arviz, write_draws
 from pixonbayes.output.figures import Figure, chains
 from pixonbayes.output.figures.sheet import About, Look, take_look
 from pixonbayes.output.figures.text import short_name
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import QUANTILES, Interval, Reported, json_of
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.netcdf import write_draws
-from pixonbayes.output.storage.state import Node
+from pixonbayes.output.state import Node
 from pixonbayes.output.tables import ResultTable, TableRow
 from pixonbayes.output.verdict import DECISIVE, cautions, convergence, ln_b
 

@@ -1,5 +1,7 @@
 """`extract`: match the spectra, measure each between its windows, and average each night's."""
 
+import shlex
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +20,9 @@ from pixonbayes.features.extract.settings import ExtractionSettings, plain_name,
 from pixonbayes.features.extract.stack import Stack
 from pixonbayes.features.widths.profiles import FWHM_IN_SIGMAS, Profiles
 from pixonbayes.io.spectra_reader import read_raw_spectra
+from pixonbayes.io.table import parse_cell
+from pixonbayes.output import command as flags
+from pixonbayes.output.command import deliver, output_folder
 
 # Days. A night's spectra lie within this of its first.
 _NIGHT = 0.49
@@ -216,3 +221,38 @@ def _line_spectra(
     velocity = SPEED_OF_LIGHT * (stack.wavelength[inside] / windows.centre - 1)
     error = np.where(seen, error, np.inf)[:, inside]
     return Spectra(time, velocity, flux[:, inside], error, name=windows.label, time_origin=origin)
+
+
+def add_extract(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "spectra",
+        metavar="SPECTRA",
+        help="a list of files with their dates, a table of time, wavelength, flux and error, or a "
+        "folder of SDSS spectra",
+    )
+    parser.add_argument(
+        "--scale-to",
+        nargs="+",
+        metavar="LINE",
+        help="match each spectrum's shift, blur and scale over a narrow line: oiii, or the two "
+        "ends of a window in rest-frame Å",
+    )
+    flags.add_options(parser, ExtractionSettings, "the line")
+    flags.add_output_options(parser)
+
+
+def run_extract(arguments: Namespace) -> None:
+    names = [f"{name}.csv" for name in ("continuum", "line", "spectra", "exposures")]
+    folder = output_folder(arguments, "extraction", Extraction, tables=names)
+    options, words = flags.given(arguments, ExtractionSettings), arguments.scale_to
+    if words:
+        options["scale_to"] = words[0] if len(words) == 1 else list(map(parse_cell, words))
+    result = extract(arguments.spectra, quiet=arguments.quiet, **options)
+    folder = deliver(result, folder, arguments)
+    if result.profiles:
+        files = shlex.join(str(folder / f"{role}.csv") for role in result.curves)
+        command, goal = f"pixonbayes fit {files} --redshift {result.settings.redshift}", "lag"
+        if (width := result.profiles.widths.get("rms_dispersion")) is not None:
+            command += f" --line-width {width[0]:.0f} {width.std():.0f} --virial-factor 4.82 1.67"
+            goal = "lag, and the mass with the virial factor of Batiste et al. (2017) for H-beta"
+        print(f"For the {goal}, run\n  {command}")

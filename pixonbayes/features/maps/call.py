@@ -1,5 +1,6 @@
 """Fitting a series of spectra. A map adds to a fit's stages its bins, and the fit of their sum."""
 
+from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -14,12 +15,14 @@ from pixonbayes.features.fit import assemble, free_form, stages
 from pixonbayes.features.fit.problem import Best, Problem
 from pixonbayes.features.fit.values import BestFit, Reconstruction
 from pixonbayes.features.maps.result import MapResult
-from pixonbayes.features.widths.profiles import Profiles
+from pixonbayes.features.widths.profiles import RESOLUTION, Profiles
 from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.inference.settings import FitOptions, Settings, takes_settings
 from pixonbayes.io.reader import read_light_curve
 from pixonbayes.io.spectra_reader import read_spectra
 from pixonbayes.model.processes import NightlyError
+from pixonbayes.output import command as flags
+from pixonbayes.output.command import deliver, output_folder
 
 
 @public_call
@@ -125,3 +128,36 @@ def _with_shared_errors(summed: Reconstruction, problem: Problem, best: BestFit)
     variance = best["redundancy"] * summed.total_error**2 + (best["nightly_error"] * mean) ** 2
     predicted = summed.predicted - (best["nightly_scales"] - 1) * mean
     return replace(summed, predicted=frozen(predicted), total_error=frozen(np.sqrt(variance)))
+
+
+def add_fit2d(parser: ArgumentParser) -> None:
+    flags.add_continuum(parser)
+    parser.add_argument(
+        "spectra",
+        metavar="SPECTRA",
+        help="a table of time, velocity (or wavelength), flux and error; a list of one file a "
+        "night, with dates; or BRAINS's format",
+    )
+    parser.add_argument(
+        "--line-centre", type=float, metavar="WAVELENGTH", help="the line's rest wavelength"
+    )
+    parser.add_argument("--rebin", type=int, default=1, metavar="N", help="average each N bins")
+    parser.add_argument("--resolution", type=float, metavar="FWHM", help=RESOLUTION.help)
+    flags.add_options(parser, Settings, "the fit", spectra=True)
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
+
+
+def run_fit2d(arguments: Namespace) -> None:
+    folder = output_folder(arguments, "fit2d", MapResult)
+    with flags.spare_core(arguments):
+        result = fit2d(
+            flags.read(arguments, arguments.continuum)[0],
+            arguments.spectra,
+            line_centre=arguments.line_centre,
+            rebin=arguments.rebin,
+            resolution=arguments.resolution,
+            quiet=arguments.quiet,
+            **flags.given(arguments, Settings),
+        )
+        deliver(result, folder, arguments)

@@ -58,11 +58,7 @@ def add_simulate(parser: ArgumentParser) -> None:
 
 def run_simulate(arguments: Namespace) -> None:
     folder = output_folder(arguments, "simulation")
-    options = (
-        flags.given(arguments, Campaign)
-        | flags.given(arguments, Gas)
-        | flags.given(arguments, Flaws)
-    )
+    options = flags.given(arguments, Campaign, Gas, Flaws)
     population = flags.given(arguments, Population)
     if arguments.survey is not None:
         if arguments.lag or arguments.wavelengths or arguments.like:

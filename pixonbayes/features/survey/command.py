@@ -41,7 +41,7 @@ def run_relation(arguments: Namespace) -> None:
         arguments.out = f"pixonbayes-relation-{safe_name(Path(arguments.table).stem)}"
     folder = output_folder(arguments, "relation", Relation, tables=["objects.csv"])
     options = {name: getattr(arguments, name) for name in ("against", "jobs", "scheduler", "quiet")}
-    options |= flags.given(arguments, RelationSettings) | flags.given(arguments, ScanSettings)
+    options |= flags.given(arguments, RelationSettings, ScanSettings)
     scans = arguments.scans or folder / "scans"
     result = relation(arguments.table, scans=scans, **options, **flags.reading(arguments))
     deliver(result, folder, arguments)

@@ -17,14 +17,13 @@ from pixonbayes.features.survey import methods as survey
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.output import tables
-from pixonbayes.output.arviz import Groups, posterior_group, to_arviz
+from pixonbayes.output.arviz import Groups, posterior_group, to_arviz, write_draws
 from pixonbayes.output.figures import Figure, chains
 from pixonbayes.output.figures.sheet import About, Look, take_look
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import Band, Interval, Reported, band, json_of
 from pixonbayes.output.result import Saved
-from pixonbayes.output.storage.netcdf import write_draws
-from pixonbayes.output.storage.state import Node
+from pixonbayes.output.state import Node
 from pixonbayes.output.tables import ResultTable, doubts_of
 from pixonbayes.output.verdict import DECISIVE, cautions, convergence, ln_b
 

@@ -9,7 +9,7 @@ from reference import SAVED
 
 import pixonbayes as pb
 from pixonbayes._runtime.messages import Notice, Reporter
-from pixonbayes.features.batch.command import _describe
+from pixonbayes.features.batch.call import _describe
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.output.quantities import quantiles
 

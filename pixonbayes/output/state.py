@@ -16,6 +16,7 @@ added need no step, since `added` gives their earlier values.
 import dataclasses
 import io
 import json
+import math
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass
@@ -58,7 +59,7 @@ Node = dict[str, Any]
 
 def _saved_fields(kind: type) -> dict[str, Field[Any]]:
     """Return a record's fields by their names in the file."""
-    saved = (one for one in dataclasses.fields(kind) if "unsaved" not in one.metadata)
+    saved = dataclasses.fields(kind)
     return {one.metadata.get("name", one.name.removeprefix("_")): one for one in saved}
 
 
@@ -144,3 +145,16 @@ class State:
             return RECORDS[name](**values)
 
         return decode(self.description["result"])
+
+
+def to_json(values: Any) -> str:
+    """Return strict JSON, in which a number that is not finite is null."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: strict(one) for key, one in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(one) for one in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(strict(values), indent=2, allow_nan=False) + "\n"

@@ -1,1 +1,0 @@
-"""The saved format, and the folder that holds it."""
