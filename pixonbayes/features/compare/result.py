@@ -43,9 +43,10 @@ class Ranking(Checkable):
     """
 
     _SUMMARY: ClassVar[str] = "evidence.json"
-    # What a model is called, and several of them.
+    # What a model is called, what several are, and whose evidence rests on a pixon map.
     _ONE: ClassVar[str]
     _SEVERAL: ClassVar[str]
+    _MAPS: ClassVar[str]
 
     fits: Mapping[str, Result]
     evidence: Mapping[str, Evidence]
@@ -122,7 +123,7 @@ class Ranking(Checkable):
             "no_echo": asdict(self.no_echo),
             **json_of(self._quantities()),
             "verdict": self.verdict,
-            "conditional_on": "each pixon map and its best fit, chosen from the same data",
+            "conditional_on": f"{self._MAPS} pixon map and best fit, chosen from the same data",
             "failures": dict(self.failures),
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
@@ -223,7 +224,7 @@ class Comparison(Ranking):
         failures: The reason for each basis that could not be fitted.
     """
 
-    _ONE, _SEVERAL = "basis", "bases"
+    _ONE, _SEVERAL, _MAPS = "basis", "bases", "each basis's"
 
     @cached_property
     def average(self) -> Result:
@@ -322,7 +323,7 @@ class ShapeComparison(Ranking):
         failures: The reason for each shape that could not be fitted.
     """
 
-    _ONE, _SEVERAL = "shape", "shapes"
+    _ONE, _SEVERAL, _MAPS = "shape", "shapes", "the free form's"
 
     @property
     def verdict(self) -> str:
