@@ -209,7 +209,7 @@ def _correlation(fit: Result) -> float:
 
 
 def _shared_errors(problem: Problem, correlation: float, error: Array) -> tuple[Array, Array]:
-    """Split the line's `error`, as model/shared_errors.py does.
+    """Split the line's `error`, as the model does.
 
     Returns the share of it that is the line's own, and the slope on the continuum's residual.
     """

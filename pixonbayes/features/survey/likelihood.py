@@ -26,7 +26,6 @@ from pixonbayes.features.survey.line import Echoes, ScannedLine
 from pixonbayes.features.survey.shared_errors import SharedLine
 from pixonbayes.model.continuum import NoisyWalk, RandomWalk
 from pixonbayes.model.curves import LEVEL_PRIOR, ScaledCurves
-from pixonbayes.model.noise import partners
 from pixonbayes.output.quantities import QUANTILES, Interval
 
 # The response is drawn as this many evenly spaced spikes.
@@ -66,11 +65,9 @@ class ScannedContinuum:
         columns = np.vstack([np.ones(len(curve.time)), curve.terms / LEVEL_PRIOR])
         return NoisyWalk(self.walk, curve.time, curve.variance[0], columns)
 
-    def sharing_with(self, line: ScannedLine) -> ScannedLine:
-        """Return the line with errors that it shares with this continuum, if they share epochs."""
-        curve, index = self.curve, partners(self.curve.time, self._time_of(line))
-        if index is None:
-            return line
+    def sharing_with(self, line: ScannedLine, index: Array) -> SharedLine:
+        """Return the line with shared errors. `index` gives each epoch's partner here, or −1."""
+        curve = self.curve
         shared = np.flatnonzero((index >= 0) & curve.counted[0, index])
         ours, theirs = (
             curve.variance[0] + self.walk.scatter**2,
@@ -83,12 +80,9 @@ class ScannedContinuum:
         offset, known = pulled @ curve.flux[0], pulled @ coupling.T
         return SharedLine(**own, coupling=coupling, offset=offset, known=known)
 
-    def _time_of(self, line: ScannedLine) -> Array:
-        return line.curve.time + (line.curve.origin - self.curve.origin)
-
     def echoes(self, line: ScannedLine, lags: Array, width: float) -> Echoes:
         """Predict the echo at each lag. The line's `rows` sum to zero, so no level stays."""
-        time, rows = self._time_of(line), line.rows
+        time, rows = line.curve.time + (line.curve.origin - self.curve.origin), line.rows
         coupling = (
             line.coupling if isinstance(line, SharedLine) else np.zeros((0, len(self.curve.time)))
         )

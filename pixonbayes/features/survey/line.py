@@ -26,7 +26,8 @@ from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.processes import ROUGHNESS, TIMESCALE
 
 # The cost grows as the cube of the epochs. A longer line, and its model, are averaged in bins.
-MOST_EPOCHS = 120
+# Errors that it shares with the continuum make each epoch dearer, so it then has fewer bins.
+MOST_EPOCHS, MOST_SHARED_EPOCHS = 120, 80
 # The inflation η is the ln of the true errors over the stated ones. Its prior falls as e^(−η)
 # above zero, as in a fit, and this many times faster below, where it ends at errors of a half.
 _FALL_BELOW, LEAST_INFLATION = 3.0, -0.7
@@ -97,13 +98,14 @@ class ScannedLine:
     level: float
     trend: int
     drift: bool
+    most_epochs: int
 
     @cached_property
     def rows(self) -> Array:
         """A matrix whose rows combine the epochs so that no background is left, and unit noise."""
         time, weight = self.curve.time, 1 / (self.curve.variance[0] + self.scatter**2)
         owner = np.full(len(time), -1)
-        owner[~self.aside] = _bins(time[~self.aside])
+        owner[~self.aside] = _bins(time[~self.aside], self.most_epochs)
         averages = (owner == np.arange(owner.max() + 1)[:, None]) * weight
         averages /= np.sqrt(averages.sum(axis=1, keepdims=True))
         powers = np.polynomial.legendre.legvander(
@@ -195,14 +197,14 @@ class ScannedLine:
             yield basis, [_Noise(b, scales, w) for b, w in zip(bases, log_weights, strict=True)]
 
 
-def _bins(time: Array) -> Array:
-    """Return each epoch's bin. Bins are as short as they can be, with `MOST_EPOCHS` in all."""
-    if len(time) <= MOST_EPOCHS:
+def _bins(time: Array, most: int) -> Array:
+    """Return each epoch's bin. Bins are as short as they can be, with `most` in all."""
+    if len(time) <= most:
         return np.arange(len(time))
-    length = np.ptp(time) / MOST_EPOCHS / 64
+    length = np.ptp(time) / most / 64
     while True:
         cells, owner = np.unique((time - time[0]) // length, return_inverse=True)
-        if len(cells) <= MOST_EPOCHS:
+        if len(cells) <= most:
             return owner
         length *= 1.1
 

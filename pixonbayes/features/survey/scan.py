@@ -23,7 +23,7 @@ from pixonbayes.features.survey.likelihood import (
     lag_cells,
     tabulate,
 )
-from pixonbayes.features.survey.line import MOST_EPOCHS, ScannedLine, rough_walk
+from pixonbayes.features.survey.line import MOST_EPOCHS, MOST_SHARED_EPOCHS, ScannedLine, rough_walk
 from pixonbayes.features.survey.scan_result import Scan, unseen
 from pixonbayes.features.survey.settings import ScanOptions, ScanSettings
 from pixonbayes.features.survey.shared_errors import CORRELATION_EDGES, SharedLine
@@ -31,6 +31,7 @@ from pixonbayes.inference import window
 from pixonbayes.inference.noise_fit import quick_walk
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.curves import Terms
+from pixonbayes.model.noise import partners
 from pixonbayes.output.quantities import Interval
 
 # The limit on the line's epochs times the longer curve's. Each lag needs arrays of that size.
@@ -51,16 +52,19 @@ def driver_of(
 
 
 def line_of(
-    curve: LightCurve, calibration: Intercalibration | None, settings: ScanSettings
+    curve: LightCurve,
+    calibration: Intercalibration | None,
+    settings: ScanSettings,
+    most_epochs: int = MOST_EPOCHS,
 ) -> tuple[ScannedLine, list[Notice]]:
     """Prepare a line. Its outliers are judged with no echo, so that they favour no lag."""
     terms = _terms(calibration)
     scaled, walk, wild = fit_alone(curve, settings.robust, terms, best_walk=rough_walk)
     level = (settings.line_mean or _mean(curve, ~wild[0], "line")) / scaled.spread
     notices = _notices(curve, wild[0], settings)
-    if len(curve) > MOST_EPOCHS:
+    if len(curve) > most_epochs:
         message = (
-            f"{curve.name}: its {len(curve)} epochs were averaged in at most {MOST_EPOCHS} bins, "
+            f"{curve.name}: its {len(curve)} epochs were averaged in at most {most_epochs} bins, "
             "and the model with them. A fit may give a more precise lag."
         )
         notices.append(Notice("epochs-binned", message))
@@ -71,6 +75,7 @@ def line_of(
         level,
         settings.trend,
         settings.drift != "none",
+        most_epochs,
     )
     return model, notices
 
@@ -189,8 +194,10 @@ def scan_pair(
     driving, line, calibration = prepare_pair(continuum, line, settings.of_a_fit())
     check_size(driving, line)
     driver, notices = driver_of(driving, calibration.get("continuum"), settings)
-    own, more = line_of(line, calibration.get("line"), settings)
-    own = driver.sharing_with(own) if settings.shared_errors == "auto" else own
+    pairs = partners(driving.time, line.time) if settings.shared_errors == "auto" else None
+    most = MOST_EPOCHS if pairs is None else MOST_SHARED_EPOCHS
+    own, more = line_of(line, calibration.get("line"), settings, most)
+    own = own if pairs is None else driver.sharing_with(own, pairs)
     cells, correlation = lag_cells(driver, own), None
     try:
         likelihood = tabulate(driver, own, cells)

@@ -93,19 +93,19 @@ def noisy_line(seed, signal):
     return LightCurve(LINE.time, signal * LINE.flux + noise, np.ones(len(LINE)))
 
 
-def test_noise_seldom_has_a_lag_and_a_faint_echo_has(monkeypatch):
+def test_noise_seldom_has_a_lag_and_a_faint_echo_has():
     def lags_found(signal, count):
         lines = (noisy_line(seed, signal) for seed in range(count))
         return sum(np.isfinite(run(line=one, lags=(0, 50), draws=0).centroid) for one in lines)
 
     assert lags_found(0, 60) <= 5
     assert lags_found(1, 10) == 10
-    monkeypatch.setattr(cross_correlation, "_CERTAIN", 1)
-    assert lags_found(0, 60) > 9
+    # Student's test alone would pass far more. With 70 pairs it asks for an r of 0.24.
+    noises = (run(line=noisy_line(seed, 0), lags=(0, 50), draws=0) for seed in range(60))
+    assert sum(one.r_max > 0.24 for one in noises) > 9
 
 
-def test_significance_is_students_test(monkeypatch):
-    monkeypatch.setattr(cross_correlation, "_CERTAIN", 1)
+def test_significance_is_students_test():
     time, outcomes = np.arange(60.0), set()
     for seed in range(30):
         x, noise = np.random.default_rng(seed).normal(size=(2, 60))
@@ -114,7 +114,9 @@ def test_significance_is_students_test(monkeypatch):
         result = run(*curves, (9.7, 10.3), draws=0)
         if result.lags[result.r.argmax()] == pytest.approx(10):
             outcomes.add(weak := result.failure == "weak")
-            assert weak == (pearsonr(x[:-10], y[10:]).pvalue > 0.05)
+            # Between these two chances, the test against shuffled fluxes decides.
+            chance = pearsonr(x[:-10], y[10:]).pvalue
+            assert chance > 0.02 if weak else chance < 0.05
     assert outcomes == {True, False}
 
 

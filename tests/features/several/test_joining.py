@@ -5,7 +5,7 @@ import pytest
 
 import pixonbayes as pb
 from pixonbayes.cli import main
-from pixonbayes.features.several import joint as joining
+from pixonbayes.features.fit import stages
 from pixonbayes.output.quantities import rounded
 
 OPTIONS = {"lags": (0, 24), "step": 2, "max_steps": 40, "joint": True, "quiet": True, "jobs": 1}
@@ -35,12 +35,12 @@ def test_the_draws_do_not_depend_on_the_cores():
 
 def test_a_chain_that_fails_takes_only_its_own_season(monkeypatch):
     made = pb.simulate(lag=[6, 12], span=480, gap=250, cadence=(3, 4), seed=1)
-    together = joining._together
+    draw_chains = stages.draw_chains
 
-    def all_but_the_first(lines, reporter):
-        return 1 / 0 if "line-1-season-01" in lines else together(lines, reporter)
+    def all_but_the_first(problem, *others):
+        return 1 / 0 if problem.line.time[0] < 200 else draw_chains(problem, *others)
 
-    monkeypatch.setattr(joining, "_together", all_but_the_first)
+    monkeypatch.setattr(stages, "draw_chains", all_but_the_first)
     options = OPTIONS | {"seasons": True, "step": 3, "max_steps": 15}
     found = pb.fit_many(made.continuum, made.lines, **options)
     assert list(found) == ["line-1-season-02", "line-2-season-02"]

@@ -159,14 +159,14 @@ def test_a_wild_point_is_set_aside(quasar):
     assert plain.ln_bayes_factor_echo < without.ln_bayes_factor_echo - 0.5
 
 
-def test_a_dense_campaign_gets_a_finer_table_and_binning_keeps_its_lag(monkeypatch):
+def test_a_dense_campaign_gets_a_finer_table_and_binning_keeps_its_lag():
     made = pb.simulate(lag=10, span=120, cadence=(1, 3), seed=2)
     found = pb.scan(made.continuum, made.line, quiet=True)
     assert found.lag.upper68 / found.lag.lower68 < 1.1
     assert found.lag.median == pytest.approx(10, rel=0.1)
     assert found.responsivity.median == pytest.approx(1, rel=0.15)
-    monkeypatch.setattr(lines, "MOST_EPOCHS", 20)
     driver, line = models(made.continuum, made.line)
+    line = replace(line, most_epochs=20)
     assert len(line.rows) < 20
     binned = replace(found, likelihood=tabulate(driver, line, lag_cells(driver, line)))
     assert binned.lag.median == pytest.approx(found.lag.median, rel=0.05)
