@@ -156,7 +156,7 @@ class Ranking(Checkable):
 
     def _content(self) -> Content:
         own, quoted = super()._content(), self._quoted._content()
-        (row,), (found,), sampled = quoted.main.rows, self._quantities(), bool(self._quoted.draws)
+        (row,), (found,) = quoted.main.rows, self._quantities()
         quantities = [found if one.name == found.name else one for one in row.quantities]
         row = TableRow(quantities, row.name, doubts_of(self.warnings))
         conditional = "A free form's ln Z is conditional on a pixon map chosen from the same data."
@@ -172,7 +172,7 @@ class Ranking(Checkable):
         compared = f"We compared the evidence for the {self._SEVERAL} {', '.join(self.fits)}."
         return replace(
             quoted,
-            verdict=[*(quoted.verdict if sampled else echo), self.verdict, *failed],
+            verdict=[*echo, *quoted.verdict[1:], self.verdict, *failed],
             warnings=own.warnings,
             tables={**quoted.tables, **tables},
             remarks=[conditional, none, *quoted.remarks],

@@ -378,7 +378,7 @@ class FitValues:
             label = name.replace("_", " ")
             declared.append(
                 Reported(
-                    f"shape_{name}", label.capitalize() if signed else f"Shape's {label}", value,
+                    f"shape_{name}", label[0].upper() + label[1:], value,
                     unit, of_lag=True, minor=not signed, key=f"shape/parameters/{name}",
                 )
             )  # fmt: skip
