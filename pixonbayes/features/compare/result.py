@@ -366,10 +366,11 @@ class ShapeComparison(Ranking):
         entries, heights = self._draw_ranking(sheet, ranking), []
         for number, name in enumerate(sorted(fits, key=lambda name: (name != FREE, name))):
             one = transfer_of(fits[name], sheet.stretch)
-            psi, style = one.bounds.get("median", one.best_fit), series_style(number)
+            psi, style = one.bounds.get("median", one.best_fit), series_style(number - 1)
             if name == FREE:
                 entries |= draw_bands(axes, one.lags, one.bounds)
-            style = {"color": style["color"], "ls": _DASHES[number % len(_DASHES)]}
+            colour = style["color"] if number else pen()
+            style = {"color": colour, "ls": _DASHES[number % len(_DASHES)]}
             entries[name] = axes.plot(one.lags, psi, lw=1.2, label=name, **style)[0]
             if name == FREE or weights[name] > max(weights.values()) * np.exp(-DECISIVE):
                 top = one.bounds.get("upper95", psi) if name == FREE else psi
