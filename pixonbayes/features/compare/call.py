@@ -87,7 +87,7 @@ def compare_shapes(
 
     Args:
         continuum, line: Each a `LightCurve`, or anything that `read_light_curve` reads.
-        shapes: Names of built-in shapes, or `Shape`s of your own; all the built-in ones by default.
+        shapes: Each a built-in shape's name or a `Shape`; all the built-in shapes by default.
         jobs, format, keep_flagged, quiet: As for `compare_bases`.
 
     Example:
