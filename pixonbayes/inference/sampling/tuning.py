@@ -139,7 +139,7 @@ MAP_OFFSETS = {
     "roughness": (-2.4, -1.3, -0.6, 0.0, 0.8),
     "timescale": (-2.0, -0.7, 0.7, 2.0),
     "unevenness": (-2.4, -1.4, -0.8, -0.35, 0.0, 0.4, 1.0),
-    "nightly": (-2.0, -0.7, 0.0, 0.7),
+    "nightly": (-2.0, -0.7, 0.0, 0.7, 1.3, 2.0),
 }
 MAP_LEVEL_KNOTS = {"timescale": 5, "unevenness": 10, "nightly": 10}
 # The logarithms of sizes. A map's centre is at their rms, since a small size has no effect.
