@@ -48,7 +48,7 @@ def measure(seed: int) -> dict[str, Any]:
     rng = np.random.default_rng(seed)
     line, psi, noise = simulated(rng)
     flat = np.full(psi.size, 1 / psi.size)
-    start = warm_up(Density([line]), first_states(line, flat), 1.0, rng)
+    start = warm_up(Density([line]), first_states(*line, flat), 1.0, rng)
     (chain,) = sampler.sample(start, STEPS, rng)
     truth, draws = (
         lag_statistics(line.echo.grid.lags, one)
