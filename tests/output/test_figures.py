@@ -2,6 +2,7 @@ import logging
 from dataclasses import replace
 from io import BytesIO
 from itertools import pairwise
+from types import SimpleNamespace
 
 import matplotlib.figure
 import numpy as np
@@ -343,8 +344,9 @@ def test_spectra_leave_masked_bins_and_gaps_blank(map_result):
 @pytest.mark.parametrize("reach", [0.0021, 0.0089, 2.1e4])
 def test_the_spectras_colour_bar_keeps_its_labels_apart(reach):
     values = np.linspace(-reach, reach, 6).reshape(3, 2)
-    arrays = dict.fromkeys(("data", "model", "residuals"), values) | {"masked": values > reach}
-    figure = maps.spectra(Sheet({}, About()), np.arange(3.0), np.arange(2.0), **arrays)
+    arrays = dict.fromkeys(("flux", "predicted", "residuals", "error"), values)
+    seen = SimpleNamespace(time=np.arange(3.0), **arrays)
+    figure = maps.spectra(Sheet({}, About()), seen, np.arange(2.0), np.zeros(2))
     figure.draw_without_rendering()
     labels = figure.axes[3].get_xticklabels()
     boxes = [one.get_window_extent() for one in labels if abs(one.get_position()[0]) <= reach]
@@ -435,7 +437,7 @@ def test_figures_are_saved_for_a_set_and_its_parts(best_only, tmp_path):
 
 
 def test_one_figure_that_fails_is_named_and_the_rest_are_written(best_only, tmp_path, monkeypatch):
-    monkeypatch.setattr("pixonbayes.features.fit.figures.draw_bands", None)
+    monkeypatch.setattr("pixonbayes.features.fit.figures.draw_curve", None)
     with pytest.raises(pb.InputError, match=r"overview\.png could not be drawn"):
         best_only.save_plots(tmp_path)
     assert {path.stem for path in tmp_path.iterdir()} == {"bands", "cross_correlation"}
