@@ -90,8 +90,10 @@ class Proposal:
             centres = own @ points / shares[:, None]
             offsets = points - centres[:, None]
             scale = offsets.swapaxes(1, 2) @ (offsets * (own / shares[:, None])[..., None])
-            # Few points show false correlations, so those are shrunk toward zero.
-            scale *= (effective + ndim * np.eye(ndim)) / (effective + ndim)
+            # Few points show false correlations, so those are shrunk toward zero. The shrinking
+            # must fall off steeply, or it would blunt the thin ridges that good data give.
+            few = (ndim / effective) ** 3
+            scale *= (1 + few * np.eye(ndim)) / (1 + few)
             roots = np.linalg.cholesky(scale + np.diag(1e-4 * spread) ** 2)
             shares = np.maximum(shares, _LEAST_SHARE)
             mixture = cls(shares / shares.sum(), centres, roots)
