@@ -25,6 +25,8 @@ Random = np.random.Generator | np.random.RandomState
 
 # The share of the particles that each stage of tempering leaves effective.
 _SURVIVAL = 0.5
+# Particles whose mean ln p rises by this much lag behind their stage, so its moves are repeated.
+_CLIMBING, _MOST_REPEATS = 0.3, 10
 # The degrees of freedom of the proposal's components.
 _DEGREES = 5
 # The share of the proposal that is the prior itself, which bounds the importance weights.
@@ -175,13 +177,17 @@ def explore(
     """
 
     def move(points: Array, values: Array, power: float) -> tuple[Array, Array]:
-        proposal = Proposal.through(points, np.ones(count), rng)
-        for turn in range(moves):
-            new, odds = (proposal.nudge if turn % 2 else proposal.propose)(points, rng)
-            found = log_likelihood(new)
-            odds += power * (found - values) + log_prior(new) - log_prior(points)
-            taken = odds > -rng.standard_exponential(count)
-            points[taken], values[taken] = new[taken], found[taken]
+        for _ in range(_MOST_REPEATS):
+            proposal = Proposal.through(points, np.ones(count), rng)
+            before = np.mean(power * values + log_prior(points))
+            for turn in range(moves):
+                new, odds = (proposal.nudge if turn % 2 else proposal.propose)(points, rng)
+                found = log_likelihood(new)
+                odds += power * (found - values) + log_prior(new) - log_prior(points)
+                taken = odds > -rng.standard_exponential(count)
+                points[taken], values[taken] = new[taken], found[taken]
+            if np.mean(power * values + log_prior(points)) < before + _CLIMBING:
+                break
         return points, values
 
     first = rng.standard_normal((count, ndim))
