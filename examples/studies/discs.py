@@ -10,8 +10,7 @@ from scipy.linalg import block_diag, solve_triangular
 from scipy.special import expit, ndtri
 
 import pixonbayes as pb
-from pixonbayes.features.fit.problem import Problem
-from pixonbayes.features.several.joint import on_shared_grid
+from pixonbayes.features.fit.problem import Problem, on_shared_grid
 from pixonbayes.model.responses.disc import Family
 from pixonbayes.model.solvers import banded
 

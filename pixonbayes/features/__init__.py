@@ -41,20 +41,18 @@ FEATURES = {
     ),
     "maps": Feature({"fit2d": "find a velocity-delay map from a series of spectra"}, ("result",)),
     "check": Feature(
-        {"check": "test a saved fit's lag against other choices, false alarms and known echoes"},
-        commands_in="command",
+        {"check": "test a saved fit's lag against other choices, false alarms and known echoes"}
     ),
     "correlate": Feature(
         {"correlate": "cross-correlate two curves, for the centroid and peak with their errors"},
         ("result",),
-        "command",
     ),
     "extract": Feature(
         {"extract": "measure the continuum's and a line's light curves from nightly spectra"},
         ("result",),
     ),
     "calibrate": Feature(
-        {"calibrate": "bring the fluxes of several telescopes to one scale"}, ("result",), "command"
+        {"calibrate": "bring the fluxes of several telescopes to one scale"}, ("result",)
     ),
     "report": Feature(
         {
@@ -69,6 +67,5 @@ FEATURES = {
     "survey": Feature(
         {"relation": "fit the radius-luminosity relation to a whole survey, detected or not"},
         ("result", "scan_result"),
-        "command",
     ),
 }

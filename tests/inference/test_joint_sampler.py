@@ -4,8 +4,7 @@ from reference import Dense, gathered_line, noise_from_cube, prior_tilt, tiny_li
 from scipy.special import softmax
 
 import pixonbayes as pb
-from pixonbayes.features.fit.problem import Problem
-from pixonbayes.features.several.joint import on_shared_grid
+from pixonbayes.features.fit.problem import Problem, on_shared_grid
 from pixonbayes.inference.diagnostics import Diagnostics, with_differences
 from pixonbayes.inference.sampling import jumps, sampler, tuning
 from pixonbayes.inference.sampling.kernel import accepts

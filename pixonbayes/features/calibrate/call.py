@@ -1,5 +1,6 @@
 """Bringing several telescopes to one flux scale, without fitting a lag."""
 
+from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,8 @@ from pixonbayes.features.calibrate.intercalibration import intercalibrate
 from pixonbayes.features.calibrate.result import Calibration
 from pixonbayes.inference.settings import OPTIONS
 from pixonbayes.io.reader import is_path, read_each, read_epochs, read_light_curve
+from pixonbayes.output import command as flags
+from pixonbayes.output.command import deliver, output_folder
 
 
 @public_call
@@ -108,3 +111,24 @@ def _stacked(
         notices=[notice for one in parts for notice in one.notices],
         time_origin=clock.time_origin,
     )
+
+
+def add_calibrate(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="one light curve whose rows name their telescope, or a file for each telescope",
+    )
+    parser.add_argument("--reference", metavar="NAME", help=OPTIONS["reference"].help)
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
+
+
+def run_calibrate(arguments: Namespace) -> None:
+    folder = output_folder(arguments, "calibration", Calibration, tables=["curve.csv"])
+    reading = flags.reading(arguments)
+    result = calibrate(
+        *arguments.files, reference=arguments.reference, quiet=arguments.quiet, **reading
+    )
+    deliver(result, folder, arguments)

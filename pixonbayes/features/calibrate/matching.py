@@ -38,7 +38,7 @@ class RoughScale(NamedTuple):
 
 
 def first_match(time: Array, flux: Array, error: Array, owner: Array) -> list[RoughScale]:
-    """RoughScale the telescopes one by one to those already matched, starting from telescope 0."""
+    """Match the telescopes one by one to those already matched, starting from telescope 0."""
     matches, matched = {0: RoughScale()}, flux.copy()
     pool, tied = owner == 0, owner == 0
     while not pool.all():

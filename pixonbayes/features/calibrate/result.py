@@ -14,12 +14,8 @@ from pixonbayes._runtime.records import added, record
 from pixonbayes.data.clocks import JD, origin_name
 from pixonbayes.data.light_curve import LightCurve
 from pixonbayes.features.calibrate import figures as telescopes
-from pixonbayes.features.calibrate.intercalibration import (
-    Correction,
-    Intercalibration,
-    corrected,
-    same_epochs,
-)
+from pixonbayes.features.calibrate import intercalibration
+from pixonbayes.features.calibrate.intercalibration import Correction, Intercalibration
 from pixonbayes.features.fit import text
 from pixonbayes.output import tables
 from pixonbayes.output.figures import Figure
@@ -63,7 +59,7 @@ class Calibration(Saved):
     @cached_property
     def curve(self) -> LightCurve:
         """The merged curve. Its errors hold the extra scatter, but not the corrections' errors."""
-        return corrected(self.observed, self.corrections)
+        return intercalibration.corrected(self.observed, self.corrections)
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -165,7 +161,7 @@ class Calibration(Saved):
     @property
     def _change(self) -> telescopes.Change:
         before, after = self.observed, self.curve
-        outliers = self.outlier[same_epochs(after, before)], self.outlier
+        outliers = self.outlier[intercalibration.same_epochs(after, before)], self.outlier
         return telescopes.Change(text.name_of(before), before, after, self.reference, *outliers)
 
 

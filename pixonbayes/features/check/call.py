@@ -1,16 +1,18 @@
 """Putting a fitted lag to a referee's tests."""
 
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from os import PathLike
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.calls import public_call
+from pixonbayes._runtime.folders import user_path
 from pixonbayes._runtime.messages import InputError, Reporter
 from pixonbayes._runtime.options import OptionTable, option
 from pixonbayes._runtime.workers import Task, outcomes_of, parted
@@ -25,6 +27,7 @@ from pixonbayes.features.loading import load
 from pixonbayes.features.several.result import ResultSet
 from pixonbayes.inference.settings import as_in_a_fit
 from pixonbayes.model.responses.shapes import check_known
+from pixonbayes.output import command as flags
 from pixonbayes.output.verdict import DECISIVE
 from pixonbayes.simulation.flaws import Signal
 
@@ -39,33 +42,19 @@ class CheckSettings(OptionTable):
     seed: int = as_in_a_fit("seed")
 
 
+class _CheckOptions(TypedDict, total=False):
+    trials: int
+    seed: int
+    jobs: int | None
+    quiet: bool
+
+
 @overload
-def check(
-    result: ResultSet,
-    *,
-    trials: int = 20,
-    seed: int = 0,
-    jobs: int | None = None,
-    quiet: bool = ...,
-) -> CheckSet: ...
+def check(result: ResultSet, **options: Unpack[_CheckOptions]) -> CheckSet: ...
 @overload
-def check(
-    result: Result | Ranking,
-    *,
-    trials: int = 20,
-    seed: int = 0,
-    jobs: int | None = None,
-    quiet: bool = ...,
-) -> Check: ...
+def check(result: Result | Ranking, **options: Unpack[_CheckOptions]) -> Check: ...
 @overload
-def check(
-    result: str | PathLike[str],
-    *,
-    trials: int = 20,
-    seed: int = 0,
-    jobs: int | None = None,
-    quiet: bool = ...,
-) -> Any: ...
+def check(result: str | PathLike[str], **options: Unpack[_CheckOptions]) -> Any: ...
 @public_call
 def check(
     result: Any, *, trials: int = 20, seed: int = 0, jobs: int | None = None, quiet: bool = False
@@ -114,12 +103,9 @@ def check(
         )
         for label, fit in fits.items()
     }
-    whole = (
-        CheckSet(checks=checks, _about_fit=result._about())
-        if isinstance(result, ResultSet)
-        else checks[""]
-    )
-    return whole
+    if isinstance(result, ResultSet):
+        return CheckSet(checks=checks, _about_fit=result._about())
+    return checks[""]
 
 
 def sampled_fits(result: Any) -> dict[str, Result]:
@@ -171,3 +157,21 @@ def _assemble(fit: Result, variants: dict[str, Any], nulls: list[Any], echoes: l
         _of_fit=fit.warnings,
         _about_fit=fit._about(),
     )
+
+
+def add_check(parser: ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="the folder of a saved result")
+    flags.add_jobs_option(parser)
+    flags.add_options(parser, CheckSettings, "the check")
+    flags.add_output_options(parser, default="the result's own folder")
+
+
+def run_check(arguments: Namespace) -> None:
+    result, folder = load(arguments.folder), user_path(arguments.out or arguments.folder)
+    sampled_fits(result)
+    for place in result._owners(folder) if isinstance(result, ResultSet) else [folder]:
+        flags.check_room(arguments, place, Check)
+    options = flags.given(arguments, CheckSettings)
+    arguments.out = folder
+    found = check(result, jobs=arguments.jobs, quiet=arguments.quiet, **options)
+    flags.deliver(found, folder, arguments)

@@ -1,5 +1,6 @@
 """Cross-correlating two curves, with no fit."""
 
+from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -15,6 +16,8 @@ from pixonbayes.features.correlate.iccf import default_window
 from pixonbayes.features.correlate.result import CorrelationResult
 from pixonbayes.inference.settings import as_in_a_fit
 from pixonbayes.io.reader import read_light_curves
+from pixonbayes.output import command as flags
+from pixonbayes.output.command import deliver, output_folder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,9 +70,7 @@ def cross_correlate(
         >>> 8 < found.centroid.median < 12, found.r_max > 0.8
         (True, True)
     """
-    settings = CorrelationSettings(
-        lags=lags, detrend=detrend, time_range=time_range, bin=bin, draws=draws, seed=seed
-    )
+    settings = CorrelationSettings.among(locals())
     continuum, line = read_light_curves([continuum, line], format=format, keep_flagged=keep_flagged)
     pair = paired(continuum, line, settings.time_range)
     continuum, line = (binned(one, settings.bin) for one in pair)
@@ -88,3 +89,20 @@ def cross_correlate(
         cross_correlation={name: frozen(one) for name, one in (vars(found) | level).items()},
         autocorrelation=iccf.autocorrelation(driver, found.lags[1] - found.lags[0]),
     )
+
+
+def add_correlate(parser: ArgumentParser) -> None:
+    flags.add_continuum(parser)
+    parser.add_argument("line", metavar="LINE", help="likewise; PATH@NAME picks one curve")
+    # It is accepted as by the other commands, but the work takes one core.
+    parser.add_argument("--jobs", type=int, help=SUPPRESS)
+    flags.add_options(parser, CorrelationSettings, "the correlation")
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
+
+
+def run_correlate(arguments: Namespace) -> None:
+    folder = output_folder(arguments, "correlation", CorrelationResult)
+    curves = flags.read(arguments, arguments.continuum, arguments.line)
+    options = flags.given(arguments, CorrelationSettings)
+    deliver(cross_correlate(*curves, quiet=arguments.quiet, **options), folder, arguments)

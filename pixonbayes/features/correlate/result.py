@@ -11,7 +11,6 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice, ranked
 from pixonbayes._runtime.records import record
 from pixonbayes.data.light_curve import LightCurve
-from pixonbayes.features.correlate import figures as plots
 from pixonbayes.features.correlate import values as correlation
 from pixonbayes.features.correlate.values import Found, failed_share, in_words
 from pixonbayes.features.fit import methods, text
@@ -142,7 +141,7 @@ class CorrelationResult(Saved):
         sheet, (lags, r) = self._sheet(look), (self.autocorrelation[k] for k in ("lags", "r"))
         whole = {"lags": np.append(-lags[:0:-1], lags), "r": np.append(r[:0:-1], r)}
         others = {"Continuum's autocorrelation": whole}
-        return plots.cross_correlation(sheet, self.cross_correlation, others)
+        return correlation.figure(sheet, self.cross_correlation, others)
 
     def __repr__(self) -> str:
         lag = f"centroid {rounded(self.centroid)} d, r_max {self.r_max:.2f}"
@@ -182,9 +181,8 @@ class CorrelationResult(Saved):
         name = text.name_of(self.line)
         title = f"{name} against {text.name_of(self.continuum)}"
         lag = f"The centroid is {rounded(self.centroid)} d in the observed frame."
-        detrended = [f"A polynomial of order {order} was first taken from each curve."] * bool(
-            order
-        )
+        taken = f"A polynomial of order {order} was first taken from each curve."
+        detrended = [taken] if order else []
         return replace(
             super()._content(),
             title=title,

@@ -20,11 +20,10 @@ from pixonbayes.features.disc.sampling import Sampled
 from pixonbayes.features.disc.settings import DiscOptions, DiscSettings
 from pixonbayes.features.fit import stages
 from pixonbayes.features.fit.doubts import low_overlap
-from pixonbayes.features.fit.problem import Best, Problem
+from pixonbayes.features.fit.problem import Best, Problem, on_shared_grid
 from pixonbayes.features.fit.text import readings, unit_of
 from pixonbayes.features.several.call import read_lines
 from pixonbayes.features.several.disc_law import checked_wavelengths, wavelength_doubts
-from pixonbayes.features.several.joint import on_shared_grid
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.model.conditional import given
 from pixonbayes.model.curves import ScaledCurves

@@ -73,11 +73,7 @@ def extract(
         >>> len(found.continuum), len(found.line), len(found.spectra)
         (12, 12, 12)
     """
-    given = {"line_window": line_window, "blue_window": blue_window, "red_window": red_window}
-    settings = ExtractionSettings.of(
-        {"line": plain_name(line), "redshift": redshift, "line_centre": line_centre}
-        | {"resolution": resolution, "seed": seed, **given}
-    )
+    settings = ExtractionSettings.among(locals() | {"line": plain_name(line)})
     windows, scaling = settings.windows, scaling_window(scale_to)
     needed = {f"the {one} window": getattr(windows, one) for one in ("blue", "line", "red")}
     raw = read_raw_spectra(spectra)

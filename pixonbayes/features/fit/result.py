@@ -17,7 +17,6 @@ from pixonbayes.data.spectra import Spectra
 from pixonbayes.features.calibrate import figures as telescopes
 from pixonbayes.features.calibrate.result import Calibration, tables_of
 from pixonbayes.features.check.text import Checkable
-from pixonbayes.features.correlate import figures as cross_correlation
 from pixonbayes.features.correlate import values as correlation
 from pixonbayes.features.fit import figures as fit_plots
 from pixonbayes.features.fit import methods, text
@@ -213,9 +212,7 @@ class Result(FitValues, Checkable, SavedDraws):
     def plot_cross_correlation(self, **look: Unpack[Look]) -> Figure:
         """Draw the interpolated cross-correlation, and the lags of its realisations."""
         others = {"With both curves detrended": self._detrended_correlation}
-        return cross_correlation.cross_correlation(
-            self._sheet(look), self.cross_correlation, others
-        )
+        return correlation.figure(self._sheet(look), self.cross_correlation, others)
 
     def plot_calibration(self, **look: Unpack[Look]) -> Figure:
         """Draw each intercalibrated curve before and after its corrections."""

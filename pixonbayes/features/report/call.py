@@ -24,7 +24,6 @@ from pixonbayes.features.batch.resuming import BATCH, RESULTS, SOURCE, SUMMARY
 from pixonbayes.features.disc.result import DiscFit
 from pixonbayes.features.fit.text import lag_table, verdict_among
 from pixonbayes.features.loading import load
-from pixonbayes.features.survey.result import Relation
 from pixonbayes.inference.settings import OPTIONS, Settings
 from pixonbayes.output import command as flags
 from pixonbayes.output import page
@@ -242,7 +241,7 @@ def run_plot(arguments: Namespace) -> None:
     if not arguments.corner:
         print(*result.save_plots(folder, plot_format=arguments.plot_format, **look), sep="\n")
         return
-    if not isinstance(result, SavedDraws | Relation | DiscFit):
+    if not isinstance(result, SavedDraws | DiscFit):
         raise InputError(f"{arguments.folder} holds several fits. Give one of its subfolders.")
     corner = partial(result.plot_corner, arguments.corner, **look)
     print(

@@ -1,22 +1,28 @@
-"""Fitting several lines against one continuum, whole or season by season."""
+"""Fitting several lines against one continuum: whole or season by season, apart or jointly.
+
+In a joint fit each line is first fitted alone on a shared grid, and then all are sampled.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from pixonbayes._runtime.calls import public_call
 from pixonbayes._runtime.messages import InputError, Reporter, short_label
-from pixonbayes._runtime.workers import gather
+from pixonbayes._runtime.workers import Failure, attempt, gather, outcomes_of, parted
 from pixonbayes.data.clocks import on_clock_of
 from pixonbayes.data.epochs import check_pair, find_seasons, paired
 from pixonbayes.data.light_curve import LightCurve
+from pixonbayes.features.fit import assemble, stages
 from pixonbayes.features.fit.call import fit
+from pixonbayes.features.fit.problem import Best, Problem, on_shared_grid
+from pixonbayes.features.fit.result import Result
 from pixonbayes.features.several.disc_law import checked_wavelengths
-from pixonbayes.features.several.joint import fit_jointly
 from pixonbayes.features.several.result import ResultSet
+from pixonbayes.inference.evidence import Verdict
 from pixonbayes.inference.settings import FitOptions, Settings, takes_settings
 from pixonbayes.io.reader import read_light_curves
 from pixonbayes.model.responses.shapes import FREE
@@ -139,3 +145,87 @@ def _periods(
         f"season-{number:02d}": replace(settings, time_range=times)
         for number, times in enumerate(ranges, start=1)
     }
+
+
+# The options of one joint fit, and its lines by label.
+Group = tuple[Settings, Mapping[str, LightCurve]]
+
+
+class _Alone(NamedTuple):
+    """All that comes from one line's own model: its map and its verdict."""
+
+    best: Best
+    verdict: Verdict
+
+
+def fit_jointly(
+    continuum: LightCurve, groups: Mapping[str, Group], jobs: int | None, reporter: Reporter
+) -> tuple[dict[str, Result], dict[str, str]]:
+    """Return the results and the reasons for any failures. Each group is fitted on one core.
+
+    A line's own stages are too short to repay the start of a worker, and a step of the chain is
+    too short to share between threads.
+    """
+    quiet = Reporter(quiet=True)
+    of_groups, within = (reporter, quiet) if len(groups) > 1 else (quiet, reporter)
+    tasks = {name: partial(_fit_group, continuum, *group, within) for name, group in groups.items()}
+    done, lost = gather(tasks, jobs, of_groups, "seasons")
+    results = {label: fit for fits, _ in done.values() for label, fit in fits.items()}
+    failures = {label: why for _, failed in done.values() for label, why in failed.items()}
+    failures |= {label: why for name, why in lost.items() for label in groups[name][1]}
+    if not results:
+        raise InputError(next(iter(failures.values())))
+    return results, failures
+
+
+def _fit_group(
+    continuum: LightCurve, settings: Settings, lines: Mapping[str, LightCurve], reporter: Reporter
+) -> tuple[dict[str, Result], dict[str, str]]:
+    """Return one group's results and failures. A line that fails alone is left out of the chain."""
+    # Lines are joined by Gibbs steps, which have no linearised form.
+    problems, failures = _pose(continuum, lines, replace(settings, likelihood="exact"))
+    tasks = [(label, partial(_alone, problem)) for label, problem in problems.items()]
+    with reporter.progress("fitting", "lines", len(tasks)) as advance:
+        alone, failed = parted(outcomes_of(tasks, len(tasks), 1, advance))
+    joined = attempt(partial(_together, alone, reporter)) if alone else {}
+    if isinstance(joined, Failure):
+        return {}, failures | failed | dict.fromkeys(alone, joined.reason)
+    return joined, failures | failed
+
+
+def _pose(
+    continuum: LightCurve, lines: Mapping[str, LightCurve], settings: Settings
+) -> tuple[dict[str, Problem], dict[str, str]]:
+    def pose(line: LightCurve) -> Problem:
+        with stages.linear_algebra(continuum, line):
+            return stages.pose(continuum, line, settings).problem
+
+    posed, failures = parted({label: attempt(partial(pose, line)) for label, line in lines.items()})
+    if not posed:
+        return {}, failures
+    with stages.linear_algebra(continuum, lines[next(iter(posed))]):
+        shared = attempt(partial(on_shared_grid, list(posed.values()), settings))
+    if isinstance(shared, Failure):
+        return {}, failures | dict.fromkeys(posed, shared.reason)
+    return dict(zip(posed, shared, strict=True)), failures
+
+
+def _alone(problem: Problem) -> _Alone:
+    with stages.linear_algebra(problem.continuum, problem.line):
+        best = stages.find_best(stages.without_outliers(stages.Posed(problem)))
+        return _Alone(best, stages.judge_echo(best.problem, stages.start_of(best)))
+
+
+def _together(lines: Mapping[str, _Alone], reporter: Reporter) -> dict[str, Result]:
+    problems = [one.best.problem for one in lines.values()]
+    with stages.linear_algebra(problems[0].continuum, problems[0].line):
+        start = stages.warm_up(problems, [one.best.values for one in lines.values()])
+        chains = stages.draw_chains(problems[0], start, reporter)
+        joint, results = tuple(lines) if len(lines) > 1 else (), {}
+        for (label, (best, verdict)), chain in zip(lines.items(), chains, strict=True):
+            iccf = stages.correlate(best.problem)
+            results[label] = assemble.sampled(
+                assemble.best_fit(best, iccf), best.problem, chain, iccf, joint=joint,
+                **verdict.fields(),
+            )  # fmt: skip
+        return results

@@ -17,11 +17,11 @@ from pixonbayes.features.check.text import Checkable
 from pixonbayes.features.fit import methods, text
 from pixonbayes.features.fit.figures import CAPTIONS as OF_A_FIT
 from pixonbayes.features.fit.posterior import Posterior
+from pixonbayes.features.fit.problem import on_shared_grid
 from pixonbayes.features.fit.result import Result
 from pixonbayes.features.fit.values import curves_of
 from pixonbayes.features.several import figures
 from pixonbayes.features.several.disc_law import DiscLaw, disc_shape, wavelength_doubts
-from pixonbayes.features.several.joint import on_shared_grid
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.output import tables
 from pixonbayes.output.figures import Figure
@@ -124,10 +124,8 @@ class ResultSet(Checkable, Mapping[str, Result]):
             return None
         if self.disc:
             return self.disc.lag.value
-        fits, shape = (
-            [self[k] for k in self._ratios],
-            disc_shape(np.array([*self._ratios.values()])),
-        )
+        fits = [self[k] for k in self._ratios]
+        shape = disc_shape(np.array([*self._ratios.values()]))
         lags = np.array([fit.lag["centroid"].value for fit in fits])
         spread = [fit.draws["centroid"].std() if fit.draws else 1.0 for fit in fits]
         return float(np.linalg.lstsq((shape / spread)[:, None], lags / spread, rcond=None)[0][0])

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import tempfile
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -17,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from pixonbayes._runtime import folders
 from pixonbayes._runtime.arrays import frozen
 from pixonbayes._runtime.calls import public_call
+from pixonbayes._runtime.folders import safe_name
 from pixonbayes._runtime.messages import (
     InputError,
     Notice,
@@ -36,8 +38,7 @@ from pixonbayes.features.batch.resuming import Drawing, Rendered, Slot
 from pixonbayes.features.fit.doubts import bearing_on_lag
 from pixonbayes.features.loading import load
 from pixonbayes.features.survey import doubts as checks
-from pixonbayes.features.survey.catalogue import Catalogued, check_pivot, read_catalogue
-from pixonbayes.features.survey.catalogue import doubts as catalogue_doubts
+from pixonbayes.features.survey.doubts import Catalogued, check_pivot, read_catalogue
 from pixonbayes.features.survey.likelihood import Likelihood
 from pixonbayes.features.survey.population import (
     PopulationModel,
@@ -49,13 +50,14 @@ from pixonbayes.features.survey.population import (
 )
 from pixonbayes.features.survey.result import Relation
 from pixonbayes.features.survey.scan import BorrowedLine, scan_pair
-from pixonbayes.features.survey.scan_result import Scan
-from pixonbayes.features.survey.settings import SCAN_OPTIONS, ScanOptions, ScanSettings
+from pixonbayes.features.survey.scan_result import SCAN_OPTIONS, Scan, ScanOptions, ScanSettings
 from pixonbayes.inference.settings import OPTIONS, as_in_a_fit
 from pixonbayes.io.archives import archives_named
 from pixonbayes.io.object_table import ObjectRow, read_object_table
 from pixonbayes.io.reader import READING
+from pixonbayes.output import command as flags
 from pixonbayes.output import tables
+from pixonbayes.output.command import deliver, output_folder
 from pixonbayes.output.verdict import DECISIVE
 
 # A batch's table may set any option of a fit. Those that a scan lacks have no effect on it.
@@ -112,10 +114,8 @@ def scan_all(
     ring = sorted((one for one in read.values() if isinstance(one, _Pair)), key=lambda p: p.place)
 
     def plan(index: int) -> tuple[Slot, Task | None]:
-        pair, following = (
-            ring[index],
-            (ring[k - len(ring)] for k in range(index, index + len(ring))),
-        )
+        pair = ring[index]
+        following = (ring[k - len(ring)] for k in range(index, index + len(ring)))
         others = islice(filter(pair.is_unrelated_to, following), mismatches)
         borrowed = [other.lent_to(pair) for other in others]
         marks = [resuming.fingerprint([pair.continuum, pair.line], pair.settings)]
@@ -210,14 +210,7 @@ def relation(
         >>> found.established and found.slope.lower95 < 0.5 < found.slope.upper95
         True
     """
-    settings = RelationSettings(
-        pivot=pivot,
-        slope=slope,
-        against_error=against_error,
-        mismatches=mismatches,
-        max_steps=max_steps,
-        seed=seed,
-    )
+    settings = RelationSettings.among(locals())
     archives_named(format)  # A misspelt name should not fail once for each object.
     defaults = asdict(ScanSettings.of(options))
     reading = dict(zip(READING, (columns, magnitudes, format, keep_flagged), strict=True))
@@ -303,7 +296,7 @@ def _fit(
     notices = [
         *checks.of_relation(fitted, mismatched, list(scans)),
         *checks.of_column(against, x, pivot, draws.get("slope")),
-        *catalogue_doubts(against, rows, settings.slope is not None),
+        *checks.of_catalogue(against, rows, settings.slope is not None),
         *checks.of_objects(of_input, failures),
         *_ignored(entries),
     ]
@@ -358,3 +351,39 @@ def _ignored(entries: Sequence[ObjectRow]) -> Iterator[Notice]:
             f"These columns set options of a fit, which a scan does not have: {listing(idle)}."
         )
         yield Notice("options-ignored", message)
+
+
+def add_relation(parser: ArgumentParser) -> None:
+    parser.epilog = (
+        "Without --out, results go to pixonbayes-relation-TABLE. A rerun keeps the scans that are "
+        "finished and unchanged, even with --overwrite."
+    )
+    parser.add_argument(
+        "table", metavar="TABLE", help="a batch's table, with a column redshift and the one below"
+    )
+    parser.add_argument(
+        "--against",
+        required=True,
+        metavar="COLUMN",
+        help="fit log10 of the rest-frame lag against this, such as a log luminosity",
+    )
+    flags.add_jobs_option(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="scan on this Dask scheduler")
+    parser.add_argument(
+        "--scans", metavar="DIR", help="where the scans are kept (default: scans, in the output)"
+    )
+    flags.add_options(parser, RelationSettings, "the relation")
+    flags.add_options(parser, ScanSettings, "the scans, where a row does not say otherwise")
+    flags.add_reading_options(parser)
+    flags.add_output_options(parser)
+
+
+def run_relation(arguments: Namespace) -> None:
+    if arguments.out is None:
+        arguments.out = f"pixonbayes-relation-{safe_name(Path(arguments.table).stem)}"
+    folder = output_folder(arguments, "relation", Relation, tables=["objects.csv"])
+    options = {name: getattr(arguments, name) for name in ("against", "jobs", "scheduler", "quiet")}
+    options |= flags.given(arguments, RelationSettings, ScanSettings)
+    scans = arguments.scans or folder / "scans"
+    result = relation(arguments.table, scans=scans, **options, **flags.reading(arguments))
+    deliver(result, folder, arguments)

@@ -69,10 +69,8 @@ class ScannedContinuum:
         """Return the line with shared errors. `index` gives each epoch's partner here, or −1."""
         curve = self.curve
         shared = np.flatnonzero((index >= 0) & curve.counted[0, index])
-        ours, theirs = (
-            curve.variance[0] + self.walk.scatter**2,
-            line.curve.variance[0] + line.scatter**2,
-        )
+        ours = curve.variance[0] + self.walk.scatter**2
+        theirs = line.curve.variance[0] + line.scatter**2
         coupling = np.zeros((len(line.rows), len(curve.time)))
         coupling[:, index[shared]] = (line.rows * np.sqrt(theirs * ours[index]))[:, shared]
         pulled = self._covariance.inverse_times(coupling)

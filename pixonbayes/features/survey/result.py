@@ -1,8 +1,7 @@
 """The result of fitting a relation to a whole survey."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any, ClassVar, Unpack
 
 import numpy as np
@@ -12,19 +11,18 @@ from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice
 from pixonbayes._runtime.options import check_names
 from pixonbayes._runtime.records import record
+from pixonbayes.features.fit.methods import of_chains
 from pixonbayes.features.survey import figures as plots
-from pixonbayes.features.survey import methods as survey
+from pixonbayes.features.survey.scan_result import scan_methods
 from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.inference.evidence import Evidence
 from pixonbayes.output import tables
-from pixonbayes.output.arviz import Groups, posterior_group, to_arviz, write_draws
 from pixonbayes.output.figures import Figure, chains
-from pixonbayes.output.figures.sheet import About, Look, take_look
+from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.page import Content
-from pixonbayes.output.quantities import Band, Interval, Reported, band, json_of
-from pixonbayes.output.result import Saved
-from pixonbayes.output.state import Node
-from pixonbayes.output.tables import ResultTable, doubts_of
+from pixonbayes.output.quantities import QUANTILES, Band, Interval, Reported, band, json_of
+from pixonbayes.output.result import SavedDraws
+from pixonbayes.output.tables import ResultTable, TableRow, doubts_of
 from pixonbayes.output.verdict import DECISIVE, cautions, convergence, ln_b
 
 # Each parameter in words, with its unit.
@@ -42,7 +40,7 @@ _MAIN = ("intercept", "slope", "scatter", "responsivity")
 
 @record("relation")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Relation(Saved):
+class Relation(SavedDraws):
     """log₁₀(rest-frame lag in days) = intercept + slope × (column − pivot), with a scatter in dex.
 
     Attributes:
@@ -129,26 +127,17 @@ class Relation(Saved):
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
 
-    def to_arviz(self) -> Any:
-        """Return the draws as ArviZ holds them: a DataTree in 1.x, an InferenceData in 0.x."""
-        return to_arviz(self._groups)
-
     def plot_relation(self, **look: Unpack[Look]) -> Figure:
         """Draw the relation over the objects' likelihoods, with those that are detected alone."""
         sheet = self._sheet(look | {"rest_frame": True})
         objects, scatter = (self.x, self.log_lags, self.profiles), self.scatter.value
         return plots.relation(sheet, self.against, self._log_lag, scatter, objects, self._detected)
 
-    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> Figure:
-        """Draw joint posteriors of names in `draws`. Other keywords are as for a fit's."""
-        names = [quantities] if isinstance(quantities, str) else quantities
-        chosen = self._chosen(names or [name for name in _MAIN if name in self.draws])
-        return chains.corner(self._sheet(take_look(keywords)), chosen, keywords)
-
-    def plot_trace(self, **look: Unpack[Look]) -> Figure:
-        """Draw the paths of four walkers, to judge mixing by eye."""
-        chosen = self._chosen([name for name in WORDS if name in self.draws], walkers=4)
-        return chains.trace(self._sheet(look), chosen)
+    def plot_trace(self, quantities: Sequence[str] | None = None, **look: Unpack[Look]) -> Figure:
+        """Draw the paths of four walkers, to judge mixing by eye. By default all are shown."""
+        few = self._replaced(draws={name: one[:4] for name, one in self.draws.items()})
+        every = [name for name in WORDS if name in self.draws]
+        return SavedDraws.plot_trace(few, quantities or every, **look)
 
     def __str__(self) -> str:
         # A terminal has no room for the reason that each object was left out.
@@ -184,17 +173,11 @@ class Relation(Saved):
             Reported("n_detected", "Objects detected alone", len(self._detected)),
         ]
 
-    def _chosen(self, names: Sequence[str], walkers: int | None = None) -> list[chains.Chosen]:
+    def _chosen(self, names: Sequence[str] | None, stretch: float) -> list[chains.Chosen]:
+        names = names or [name for name in _MAIN if name in self.draws]
         check_names(names, self.draws)
         declared = {one.name: one for one in self._quantities()}
-        return [(declared[name], self.draws[name][:walkers]) for name in names]
-
-    @property
-    def _groups(self) -> Groups:
-        return {"posterior": posterior_group(self.draws, {})}
-
-    def _write_apart(self, folder: Path) -> dict[int, Node]:
-        return {id(self.draws): write_draws(folder, self._groups)}
+        return [(declared[name], self.draws[name]) for name in names]
 
     def _tables(self) -> dict[str, Mapping[str, Any]]:
         return {"objects.csv": tables.columns(self.objects)}
@@ -217,7 +200,7 @@ class Relation(Saved):
             ],
             tables={
                 "relation": relation,
-                "objects": survey.of_objects(self.objects, self.against, doubts_of(self.warnings)),
+                "objects": _table_of(self.objects, self.against, doubts_of(self.warnings)),
             },
             printed=[relation],
             remarks=[convergence(self.diagnostics)],
@@ -226,8 +209,8 @@ class Relation(Saved):
                 *(f"{name} was left out: {why}" for name, why in self.failures.items()),
             ],
             methods=[
-                *survey.of_scans(self.settings, self._origin.version),
-                *survey.of_relation(self.against, self.settings, self.diagnostics),
+                *scan_methods(self.settings, self._origin.version),
+                *_methods(self.against, self.settings, self.diagnostics),
                 "A row of the catalogue may have set other options for its own object.",
             ],
         )
@@ -244,3 +227,52 @@ class Relation(Saved):
         lines = lines * (not self.established) + [*cautions(None, self.diagnostics, self.failures)]
         # Every lag here is in the rest frame already.
         return About(lines, redshift=0.0)
+
+
+_LAGS = {"lag_alone": "Lag alone", "lag_given_relation": "Lag given the relation"}
+
+
+def _table_of(
+    objects: Sequence[Mapping[str, Any]], against: str, doubts: Sequence[str]
+) -> ResultTable:
+    """Return the table of a survey's objects. The relation's `doubts` fall on every one."""
+
+    def lag(row: Mapping[str, Any], name: str) -> Interval:
+        return Interval(row[f"{name}_median"], *(row[f"{name}_{key}"] for key in QUANTILES))
+
+    def quantities(row: Mapping[str, Any]) -> list[Reported]:
+        return [
+            Reported("x", against, row["x"]),
+            Reported("redshift", "Redshift", row["redshift"], minor=True),
+            ln_b(row["ln_bayes_factor_echo"]),
+            *(Reported.lag(name, label, lag(row, name)) for name, label in _LAGS.items()),
+            Reported("echo_probability", "P(echo)", row["echo_probability"], decimals=2),
+        ]
+
+    rows = [
+        TableRow(quantities(row), row["name"], doubts) for row in objects if row["status"] == "ok"
+    ]
+    note = "Lags are in the rest frame, and hold if the line echoes. Alone, that takes ln B of 3."
+    return ResultTable("The objects", rows, [note])
+
+
+def _methods(against: str, settings: Mapping[str, Any], found: Diagnostics) -> Iterator[str]:
+    slope = "" if settings["slope"] is None else f", with its slope held at {settings['slope']:g}"
+    yield (
+        "To all the objects' likelihoods we fitted a straight line for the logarithm of the "
+        f"rest-frame lag against {against}{slope}, with a normal intrinsic scatter."
+    )
+    if settings["against_error"]:
+        yield f"The errors of {against} were allowed for."
+    yield (
+        "The objects shared a log-normal distribution of responsivity and a typical width of "
+        "response, and a fitted share of them had no echo."
+    )
+    yield "We sampled the posterior with emcee [@foremanmackey2013]."
+    yield from of_chains([found])
+    yield (
+        "B is the Bayes factor for the relation against no echo in any object, where the lines "
+        "may vary as echoes do but unrelated to their continua."
+    )
+    if count := settings["mismatches"]:
+        yield f"We held it against surveys whose pairs of curves were mismatched ({count} in all)."

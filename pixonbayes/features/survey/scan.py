@@ -24,8 +24,7 @@ from pixonbayes.features.survey.likelihood import (
     tabulate,
 )
 from pixonbayes.features.survey.line import MOST_EPOCHS, MOST_SHARED_EPOCHS, ScannedLine, rough_walk
-from pixonbayes.features.survey.scan_result import Scan, unseen
-from pixonbayes.features.survey.settings import ScanOptions, ScanSettings
+from pixonbayes.features.survey.scan_result import Scan, ScanOptions, ScanSettings, unseen
 from pixonbayes.features.survey.shared_errors import CORRELATION_EDGES, SharedLine
 from pixonbayes.inference import window
 from pixonbayes.inference.noise_fit import quick_walk

@@ -1,30 +1,87 @@
-"""The result of scanning one object."""
+"""The options and the result of scanning one object."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from scipy.special import logsumexp
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.messages import Notice, ranked
+from pixonbayes._runtime.options import OptionTable, option, options_of
 from pixonbayes._runtime.records import added, record
 from pixonbayes.features.fit.doubts import bearing_on_lag, low_overlap
+from pixonbayes.features.fit.methods import of_epochs
 from pixonbayes.features.fit.text import lag_table
 from pixonbayes.features.survey import figures as plots
-from pixonbayes.features.survey import methods as survey
 from pixonbayes.features.survey.doubts import MOST_UNSEEN
-from pixonbayes.features.survey.likelihood import Alone, Likelihood, alone, interval_of
+from pixonbayes.features.survey.likelihood import WIDTHS, Alone, Likelihood, alone, interval_of
 from pixonbayes.features.survey.population import MARGIN
-from pixonbayes.features.survey.settings import ScanSettings
+from pixonbayes.inference.settings import Settings, as_in_a_fit
 from pixonbayes.output.figures import Figure
 from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import Interval, Reported
 from pixonbayes.output.result import Saved
 from pixonbayes.output.verdict import cautions, echo_in_doubt, echo_verdict, ln_b, no_echo
+
+_MEAN = (1e-300, np.inf)
+
+
+@record("scan settings")
+@dataclass(frozen=True, kw_only=True)
+class ScanSettings(OptionTable):
+    """The checked options of one scan."""
+
+    time_range: tuple[float, float] | None = as_in_a_fit("time_range")
+    bin: float | None = as_in_a_fit("bin")
+    trend: int = as_in_a_fit("trend")
+    drift: str = as_in_a_fit("drift")
+    shared_errors: str = option(
+        "auto", "errors that both curves share", str, choices=("auto", "none"),
+        since=4, before="none",
+    )  # fmt: skip
+    robust: bool = option(True, "set outliers aside", bool)
+    calibrate: bool = as_in_a_fit("calibrate")
+    reference: str | None = as_in_a_fit("reference")
+    redshift: float | None = as_in_a_fit("redshift")
+    continuum_mean: float | None = option(
+        None, "the quasar's own mean continuum flux (default: the curve's mean)", float, ("FLUX",),
+        within=_MEAN,
+    )  # fmt: skip
+    line_mean: float | None = option(
+        None, "the broad line's mean flux (default: the curve's mean)", float, ("FLUX",),
+        within=_MEAN,
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.of_a_fit()
+
+    def of_a_fit(self) -> Settings:
+        return Settings.among(vars(self))
+
+
+class ScanOptions(TypedDict, total=False):
+    """Every field of `ScanSettings`, as type checkers see it."""
+
+    time_range: Sequence[float] | None
+    bin: float | None
+    trend: int
+    drift: str
+    shared_errors: str
+    robust: bool
+    calibrate: bool
+    reference: str | None
+    redshift: float | None
+    continuum_mean: float | None
+    line_mean: float | None
+
+
+SCAN_OPTIONS = options_of(ScanSettings)
+
 
 # A lag counts as wholly unseen below the first overlap, and as wholly seen above the second.
 _OVERLAPS = (0.5, 0.8)
@@ -128,7 +185,7 @@ class Scan(Saved):
         return alone(self.likelihood)
 
     def _control(self, mismatch: int | None) -> Likelihood:
-        """Return that mismatched table, or else the unrelated one. A missing table is flat."""
+        """Return the mismatched table of this number, or for None the unrelated one, or zeros."""
         values = (
             self.unrelated if mismatch is None else dict(enumerate(self.mismatched)).get(mismatch)
         )
@@ -153,7 +210,7 @@ class Scan(Saved):
             title=f"A scan of {self.name}",
             verdict=[echo_verdict(self.ln_bayes_factor_echo)],
             tables={"lags": lag_table(self.name, [self._row()])},
-            methods=[*survey.of_scans(asdict(self.settings), self._origin.version)],
+            methods=[*scan_methods(asdict(self.settings), self._origin.version)],
         )
 
     def _sources(self) -> list[str]:
@@ -164,3 +221,27 @@ class Scan(Saved):
 
     def _about(self) -> About:
         return About(list(cautions(self.ln_bayes_factor_echo)), {}, self.settings.redshift)
+
+
+def scan_methods(settings: Mapping[str, Any], version: str) -> Iterator[str]:
+    """Yield the sentences of a paper's methods, given the fields of `ScanSettings`."""
+    widths = ", ".join(f"{width:.2g}" for width in WIDTHS)
+    yield (
+        f"With pixonbayes {version} we computed the likelihood of the light curves over lag and "
+        "responsivity, for log-normal responses of three widths. Their standard deviations over "
+        f"their mean lags were {widths}."
+    )
+    yield "The continuum was modelled as a damped random walk [@kelly2009], and integrated out."
+    trend = f"a polynomial background of order {settings['trend']}"
+    drift = ", a slow drift of its own," * (settings["drift"] != "none")
+    yield (
+        f"Besides the echo, the line had {trend if settings['trend'] else 'a constant background'}"
+        f"{drift} and scatter beyond its errors."
+    )
+    if settings.get("shared_errors") == "auto":
+        yield "Where the curves had the same epochs, their errors were allowed to be correlated."
+    yield from of_epochs(settings["time_range"], settings["bin"])
+    if settings["calibrate"]:
+        yield "Curves from several telescopes were intercalibrated [@li2014]."
+    if settings["robust"]:
+        yield "Outliers were set aside."

@@ -37,11 +37,9 @@ class NoiseMove:
     """
 
     def __init__(self, model: Noise, surrogate: Surrogate) -> None:
-        groups, self._ranges, self._tables = (
-            groups_of(model),
-            [],
-            (surrogate.level, surrogate.shapes),
-        )
+        groups = groups_of(model)
+        self._ranges = []
+        self._tables = (surrogate.level, surrogate.shapes)
         for group in groups:
             ranges = model.ranges.copy()
             ranges[2] *= np.isin(np.arange(len(model.priors)), group)

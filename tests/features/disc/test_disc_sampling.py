@@ -6,8 +6,7 @@ from scipy.special import logsumexp, softmax
 
 import pixonbayes as pb
 from pixonbayes.features.disc import sampling
-from pixonbayes.features.fit.problem import Problem
-from pixonbayes.features.several.joint import on_shared_grid
+from pixonbayes.features.fit.problem import Problem, on_shared_grid
 from pixonbayes.inference.settings import Settings
 from pixonbayes.model.responses.disc import Family
 

@@ -12,7 +12,7 @@ import pixonbayes as pb
 from pixonbayes._runtime.messages import Notice
 from pixonbayes.cli import main
 from pixonbayes.features.survey import call as surveying
-from pixonbayes.features.survey.settings import ScanSettings
+from pixonbayes.features.survey.scan_result import ScanSettings
 
 QUICK = {"against": "log_luminosity", "jobs": 1, "quiet": True, "mismatches": 1, "max_steps": 40}
 COUNT = 8

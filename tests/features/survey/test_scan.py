@@ -13,7 +13,7 @@ from pixonbayes.features.survey import line as lines
 from pixonbayes.features.survey.likelihood import WIDTHS, lag_cells, tabulate
 from pixonbayes.features.survey.line import quadratic_forms
 from pixonbayes.features.survey.scan import driver_of, line_of
-from pixonbayes.features.survey.settings import ScanSettings
+from pixonbayes.features.survey.scan_result import ScanSettings
 from pixonbayes.model.curves import LEVEL_PRIOR
 from pixonbayes.model.processes import ROUGHNESS, TIMESCALE
 
