@@ -43,6 +43,8 @@ class Ranking(Checkable):
     """
 
     _SUMMARY: ClassVar[str] = "evidence.json"
+    # One command compares bases or shapes, so each may replace the other.
+    _KIND = "comparison"
     # What a model is called, what several are, and whose evidence rests on a pixon map.
     _ONE: ClassVar[str]
     _SEVERAL: ClassVar[str]

@@ -120,7 +120,7 @@ class ResultSet(Checkable, Mapping[str, Result]):
     @property
     def disc_lag(self) -> float | None:
         """τ₀ in days, from a weighted fit of centroid = τ₀ ((λ / λ_continuum)^(4/3) − 1)."""
-        if not self.wavelengths:
+        if not self.wavelengths or any(self[label]._signed for label in self._ratios):
             return None
         if self.disc:
             return self.disc.lag.value
@@ -196,8 +196,10 @@ class ResultSet(Checkable, Mapping[str, Result]):
     def plot_lag_by_wavelength(self, **look: Unpack[Look]) -> Figure:
         """Draw each centroid against wavelength, with the thin disc's law."""
         sheet = self._sheet(look)
-        if (disc_lag := self._disc_interval) is None:
+        if not self.wavelengths:
             raise InputError("These fits have no wavelengths. Give `wavelengths` to fit_many.")
+        if (disc_lag := self._disc_interval) is None:
+            raise InputError("A signed Ψ has no centroid, and so no disc's law. Fit another shape.")
         wavelengths, left_out = self.wavelengths, self.left_out_of_disc
         return figures.lag_by_wavelength(sheet, self._by_line, wavelengths, disc_lag, left_out)
 
@@ -394,7 +396,7 @@ class ResultSet(Checkable, Mapping[str, Result]):
         return {name: tables.columns(rows) for name, rows in files.items() if rows}
 
     def _figures(self) -> dict[str, str]:
-        wanted = {"lag_by_time": self.by_season, "lag_by_wavelength": bool(self.wavelengths)}
+        wanted = {"lag_by_time": self.by_season, "lag_by_wavelength": self.disc_lag is not None}
         wanted["echoes"] = bool(self.lag_differences)
         return {name: figures.CAPTIONS[name] for name in wanted if wanted[name]}
 

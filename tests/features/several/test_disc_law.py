@@ -98,3 +98,16 @@ def test_wavelengths_in_different_units_are_doubted(bands, slip):
     assert f"{value:g} ({name})" in message
     in_microns = {name: one / 1e4 for name, one in bands.wavelengths.items()}
     assert unclear(bands) == unclear(replace(bands, wavelengths=in_microns)) == []
+
+
+def test_signed_responses_give_no_law_and_are_still_saved(tmp_path):
+    def signed(fit):
+        draws = {name: one for name, one in fit.draws.items() if name != "centroid"}
+        return replace(fit, joint=(), draws=draws | {"psi": fit.draws["psi"] - fit.median.mean()})
+
+    bands = pb.load(SAVED / "format_3" / "set")
+    assert bands.disc_lag > 0
+    bands = replace(bands, fits={label: signed(fit) for label, fit in bands.items()})
+    assert pb.load(bands.save(tmp_path / "run")).summary()["disc_lag"] is None
+    with pytest.raises(pb.InputError, match="no centroid"):
+        bands.plot_lag_by_wavelength()
