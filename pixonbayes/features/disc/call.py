@@ -176,6 +176,7 @@ def _fit(
         band = _band(wavelength, problems[k].total, echoes[k].line)
         psi, gain = _free_form(bests[k], favoured, k, rng)
         bands[name] = replace(band, free_form=psi, free_form_gain=gain)
+    chains = alone.diagnostics, slow.diagnostics
     result = DiscFit(
         settings=replace(asked, lags=(grid.low, grid.high), step=grid.step),
         bands=bands,
@@ -184,7 +185,7 @@ def _fit(
         best=best,
         ln_bayes_factor_slow=ln_b,
         ln_bayes_factor_slow_error=error,
-        diagnostics=Diagnostics.worst_of([alone.diagnostics, slow.diagnostics]),
+        diagnostics=replace(Diagnostics.worst_of(chains), steps=max(one.steps for one in chains)),
         _span=max(float(np.ptp(echo.line.time)) for echo in echoes),
         _read=tuple(readings([problems[0].continuum, *(problem.total for problem in problems)])),
         _notices=(),

@@ -85,7 +85,7 @@ def _models(fit: DiscFit) -> Iterator[Notice]:
     longest = alone.value * (wavelengths.max() / wavelengths[0]) ** (1 / THIN_SLOPE)
     if ln_b > 0 and fit.slow_lag.value < _APART * longest:
         why = "That echo is no slower than the disc's own tail, and may be a disc of another form."
-    elif abs(ln_b) < DECISIVE and alone.value > (fit.with_slow_lag.upper95 or 0):
+    elif abs(ln_b) < DECISIVE and fit.with_slow_lag.value < (alone.lower95 or 0):
         why = "The evidence does not choose between them."
     else:
         return

@@ -1,8 +1,9 @@
 """The posterior and the evidence of one model of the disc.
 
 A step is a Gibbs step: the disc and each band's noise given the continuum, and then the continuum
-given them. What all bands do together, the continuum can undo, and with a sparse reference such
-changes are slow. A step then also jumps along them, with the continuum integrated out.
+given them. That is slow where the reference is sparse, since the continuum can undo what all bands
+do together, and where the posterior has two modes. So a chain that is late to converge also jumps,
+with the continuum integrated out, along the directions in which it has moved most slowly.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,14 +18,13 @@ from scipy.special import logsumexp, ndtr, ndtri
 
 from pixonbayes._runtime.arrays import Array
 from pixonbayes._runtime.compiled import compiled, inner
-from pixonbayes.inference import parametric
 from pixonbayes.inference.diagnostics import (
     MIN_ESS,
     Diagnostics,
     diagnose_parameters,
-    measure,
 )
 from pixonbayes.inference.evidence import Evidence, bridge
+from pixonbayes.inference.parametric import Proposal
 from pixonbayes.inference.sampling import sampler, tuning
 from pixonbayes.inference.sampling.gibbs import redrawn, walk_noise
 from pixonbayes.inference.sampling.kernel import Kernel, Step, accepts
@@ -32,7 +32,7 @@ from pixonbayes.inference.sampling.warm_up import Start
 from pixonbayes.model.echo import Echo
 from pixonbayes.model.given_continuum import Epochs, GivenContinuum
 from pixonbayes.model.posterior import Density, Line, TiedDensity, Walkers
-from pixonbayes.model.responses import TOTAL_SPREAD
+from pixonbayes.model.responses import TOTAL_SPREAD, log_prior
 from pixonbayes.model.responses.disc import N_SHAPES, DiscResponse, Family, fill_parts, fill_values
 
 _WALKERS = 4
@@ -50,11 +50,10 @@ _NOISE_WALKS = 4
 _STEP_SIZES = (-1.5, 1.2)
 # Steps in the coordinates of τ₀ and of the typical odds at once.
 _TRADES = ((0.2, -0.05), (0.15, -0.15), (0.1, -0.3))
-# Jumps follow none of the steps, up to all of them, as the autocorrelation time of the bands'
-# common response goes between these.
-_SLOW = (5, 15)
-# The jumps take this many directions.
-_SLOWEST = 4
+# A jump takes up to this many directions.
+_SLOWEST = 3
+# The moves are fitted again after this many steps, and then each time they grow by this factor.
+_FIRST_REFIT, _REFIT_GROWTH = 250, 2
 # The chain is first tested after this many steps, and then each time they grow by this factor.
 _FIRST_CHECK, _CHECK_GROWTH = 150, 1.15
 # The most steps of each walker that are returned.
@@ -219,24 +218,29 @@ def _directions(family: Family, u: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class SlowJump:
-    """A `Transition` with the continuum integrated out: a Metropolis step among `directions`."""
+class Jump:
+    """A `Transition` with the continuum integrated out, along a chain's slowest `directions`.
+
+    `past` holds where the chain has been along them. A step is the difference of two such places,
+    so it is symmetric, and can reach from one mode to another.
+    """
 
     density: Density
     directions: Array
+    past: Array
 
     @classmethod
-    def fitted_to(cls, density: Density, states: Array) -> "SlowJump":
-        """Find the directions in which a step of these chains is least beside their spread."""
+    def fitted_to(cls, density: Density, states: Array) -> "Jump":
+        """Find the directions in which these chains' steps are least beside their spread."""
         spread = _covariance(states)
-        steps = _covariance(np.diff(states, axis=1))
-        slowest = eigh(steps, spread)[1][:, :_SLOWEST]
-        return cls(density, (spread @ slowest).T)
+        slowest = eigh(_covariance(np.diff(states, axis=1)), spread)[1][:, :_SLOWEST]
+        return cls(density, (spread @ slowest).T, states.reshape(-1, len(spread)) @ slowest)
 
     def step(self, current: Walkers, rng: np.random.Generator) -> Step:
         density, states = self.density, self.density.states(current)
-        sizes = rng.standard_normal((len(states), len(self.directions)))
-        moved = states + 2 * sizes @ self.directions / np.sqrt(len(self.directions))
+        first, second = rng.choice(self.past, (2, len(states)))
+        taken = np.arange(_SLOWEST) <= rng.integers(_SLOWEST, size=(len(states), 1))
+        moved = states + (taken * (second - first)) @ self.directions
         odds = density.log_prior(moved) - density.log_prior(states)
         proposed = density.complete(np.where(np.isfinite(odds)[:, None], moved, states), rng)
         accepted = accepts(odds + proposed.log_weight - current.log_weight, rng)
@@ -269,10 +273,7 @@ def warm_up(echoes: Sequence[Echo], family: Family, most: int, rng: np.random.Ge
         visited = np.stack(list(map(density.states, recent)), axis=1)
         gibbs = replace(gibbs, directions=_directions(family, visited[..., :size]))
         kernel = replace(kernel, main=gibbs)
-    common = np.log(family.described(visited[..., :size])["response"]).mean(-1, keepdims=True)
-    rate = float(np.interp(common.size / measure(common)[0][0], _SLOW, (0, 1)))
-    jump = SlowJump.fitted_to(density, visited)
-    return Start(recent, replace(kernel, jump=jump, jump_rate=rate), None)
+    return Start(recent, kernel, None)
 
 
 def sample(
@@ -285,20 +286,26 @@ def sample(
 ) -> Sampled:
     """Warm up, and run emcee until the chain converges or has taken `max_steps`."""
     start, due = warm_up(echoes, family, max_steps, rng), float(_FIRST_CHECK)
-    density, states, logs, accepted = start.kernel.posterior, [], [], []
-    for count, (_, step) in enumerate(sampler.run(start, max_steps, rng), start=1):
-        states.append(density.states(step.walkers).copy())
-        logs.append(step.walkers.log_weight + density.log_prior(states[-1]))
-        accepted.append(step.accepted.mean())
-        on_step()
-        if count >= min(due, max_steps):
+    density, logs, accepted = start.kernel.posterior, [], []
+    states: list[Array] = []
+    while True:
+        steps = max(_FIRST_REFIT, (_REFIT_GROWTH - 1) * len(states))
+        for _, step in sampler.run(start, steps, rng):
+            states.append(density.states(step.walkers).copy())
+            logs.append(step.walkers.log_weight + density.log_prior(states[-1]))
+            accepted.append(step.accepted.mean())
+            on_step()
+            if (count := len(states)) < min(due, max_steps):
+                continue
             due, every = due * _CHECK_GROWTH, -(-count // _MOST_KEPT)
-            kept = np.stack(states[::every], axis=1)
-            draws = _reported(family, density.split(kept)[0][0])
-            found = diagnose_parameters(draws, 1, count, float(np.mean(accepted)), effective_draws)
-            if found.converged:
-                break
-    return Sampled(density, family, kept, np.stack(logs[::every], axis=1), found)
+            kept, heights = (np.stack(one[::every], axis=1) for one in (states, logs))
+            u, share = density.split(kept)[0][0], float(np.mean(accepted))
+            found = diagnose_parameters(_reported(family, u), 1, count, share, effective_draws)
+            if found.converged or count == max_steps:
+                return Sampled(density, family, kept, heights, found)
+        gibbs = DiscGibbs(density, family, _directions(family, u))
+        kernel = Kernel(density, gibbs, gibbs, Jump.fitted_to(density, kept), jump_rate=1)
+        start = Start([step.walkers], kernel, None)
 
 
 def _reported(family: Family, u: Array) -> Array:
@@ -314,23 +321,23 @@ def evidence(found: Sampled, count: int, rng: np.random.Generator) -> Evidence:
     """
     density, size = found.density, len(found.family.names)
     priors = [prior for line in density.lines for prior in line.echo.noise.priors]
+    # In these coordinates the whole prior is standard normal.
     points = found.states.copy()
     for k, prior in enumerate(priors, start=size):
         points[..., k] = ndtri(np.clip(prior.share_below(points[..., k]), 1e-12, 1 - 1e-12))
-    heights = found.log_posterior - density.log_prior(found.states) + parametric.log_prior(points)
+    heights = found.log_posterior - density.log_prior(found.states) + log_prior(points)
     estimates, errors = [], []
     for own in np.arange(len(points)) % 2 == [[0], [1]]:
         others = points[~own].reshape(-1, points.shape[-1])
-        proposal = parametric.Proposal.through(others, np.ones(len(others)), rng)
+        proposal = Proposal.through(others, np.ones(len(others)), rng)
         new = proposal.draw(count // 2, rng)
         states = new.copy()
         for k, prior in enumerate(priors, start=size):
             states[:, k] = prior.quantile(ndtr(new[:, k]))
-        ratios = density.complete(states, None).log_weight + parametric.log_prior(new)
-        at_chains = [proposal.log_density(chain) for chain in points[own]]
-        ln_z, error = bridge(
-            (ratios - proposal.log_density(new))[:, None], heights[own] - at_chains
-        )
+        proposed = density.complete(states, None).log_weight + log_prior(new)
+        proposed -= proposal.log_density(new)
+        of_chains = heights[own] - list(map(proposal.log_density, points[own]))
+        ln_z, error = bridge(proposed[:, None], of_chains)
         whole = logsumexp(ln_z, b=1 / len(ln_z))
         estimates.append(whole)
         errors.append(np.hypot(error, np.exp(ln_z - whole).std() / np.sqrt(len(ln_z))))

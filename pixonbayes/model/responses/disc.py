@@ -298,9 +298,8 @@ def fill_parts(family: Family, values: Array, parts: Array) -> None:
             for j, weight in enumerate((f - 2, 3 - 3 * f, 3 * f, -1 - f)):
                 psi[j] += blur * weight
             before, last = last, now
-        # The grid's first and last lags stand for half a step each.
+        # The grid's first lag stands for half a step.
         psi[0] *= 2
-        psi[-1] *= 2
 
 
 @compiled

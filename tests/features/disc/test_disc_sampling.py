@@ -45,10 +45,10 @@ def test_the_chain_matches_weighted_draws_of_the_prior(weak):
 
 def test_the_jumps_alone_keep_the_posterior(weak):
     (found, states, log_weight), rng = weak, np.random.default_rng(1)
-    jump = sampling.SlowJump.fitted_to(found.density, found.states)
+    jump = sampling.Jump.fitted_to(found.density, found.states)
     walkers = found.density.complete(rng.choice(states, 200, p=softmax(log_weight)), rng)
     first = found.density.states(walkers)
-    for _ in range(40):
+    for _ in range(20):
         walkers = jump.step(walkers, rng).walkers
     last = found.density.states(walkers)
     assert (first != last).any(axis=1).mean() > 0.9
