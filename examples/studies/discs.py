@@ -2,15 +2,17 @@
 
 import sys
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from harness import data_folder, doubts, mean, parser, print_table, resumable, rms, where
-from scipy.linalg import block_diag, solve_triangular
-from scipy.special import expit, ndtri
+from scipy.linalg import block_diag
+from scipy.special import expit, ndtr
 
 import pixonbayes as pb
 from pixonbayes.features.fit.problem import Problem, on_shared_grid
+from pixonbayes.inference.parametric import explore
 from pixonbayes.model.responses.disc import Family
 from pixonbayes.model.solvers import banded
 
@@ -144,10 +146,8 @@ def campaigns(given: Namespace) -> None:
     )
 
 
-def nested(share: float) -> dict[str, Any]:
-    """Find ln B again by dynesty, with a dense covariance in place of the fit's own algebra."""
-    import dynesty
-
+def tempered(share: float) -> dict[str, Any]:
+    """Find ln B again by tempering from the prior, and by a dense covariance matrix."""
     waves = {name: SWIFT[name] for name in ("UVW2", "U", "V")}
     small = {"span": 40, "epochs": 30, "noise": 0.03, "drift": 0, "same_epochs": False}
     reference, *bands = pb.simulate_disc(waves, share=share, slow_lag=4, **small).values()
@@ -156,37 +156,38 @@ def nested(share: float) -> dict[str, Any]:
     settings = fit.settings.of_a_fit()
     problems = on_shared_grid([Problem.build(reference, one, settings) for one in bands], settings)
     echoes = [problem.echo for problem in problems]
+    ratios = np.array([*waves.values()][1:]) / waves["UVW2"]
     continuum, flux = echoes[0].continuum, np.hstack([echo.line.flux[0] for echo in echoes])
     of_walk = banded.solve_upper(continuum.factor, np.eye(continuum.n_latent))
     curves = np.vstack([continuum.mean, of_walk, continuum.levels])
     lagged = [echo.lagged(curves).swapaxes(0, 1).copy() for echo in echoes]
     levels = block_diag(*(echo.background.T @ echo.background for echo in echoes))
 
-    def log_likelihood(cube: np.ndarray, family: Family) -> float:
-        psis, echoed, white = np.add(*family.components(ndtri(cube[2:]))), [], []
-        for echo, psi, columns, part in zip(echoes, psis, lagged, cube, strict=False):
-            noise = echo.noise.parameters(echo.noise.priors[0].quantile(np.array([part])))
-            echoed.append(np.tensordot(psi, columns, 1))
-            white.append(echo.noise.variance(noise)[0])
-        rows = np.hstack(echoed)
-        root = np.linalg.cholesky(rows[1:].T @ rows[1:] + levels + np.diag(np.hstack(white)))
-        residual = solve_triangular(root, flux - rows[0], lower=True)
-        return float(-residual @ residual / 2 - np.log(root.diagonal()).sum())
+    def log_likelihood(points: np.ndarray, family: Family) -> np.ndarray:
+        """Each row holds both bands' extra scatter and then u, all standard normal."""
+        psis, echoed, white = np.add(*family.components(points[:, 2:])), [], []
+        for k, echo in enumerate(echoes):
+            inflation = echo.noise.priors[0].quantile(ndtr(points[:, k, None]))
+            echoed.append(np.tensordot(psis[:, k], lagged[k], 1))
+            white.append(echo.noise.variance(echo.noise.parameters(inflation))[:, 0])
+        rows = np.concatenate(echoed, axis=-1)
+        covariance = rows[:, 1:].swapaxes(1, 2) @ rows[:, 1:] + levels
+        covariance += np.hstack(white)[:, None] * np.eye(len(flux))
+        residual = flux - rows[:, 0]
+        chi2 = (residual * np.linalg.solve(covariance, residual[..., None])[..., 0]).sum(axis=1)
+        return -(chi2 + np.linalg.slogdet(covariance)[1]) / 2
 
-    alone, runs = Family.of(np.array([*waves.values()][1:]) / waves["UVW2"], echoes[0].grid), []
-    for family in (alone, alone._replace(slow=True)):
-        sampler = dynesty.NestedSampler(
-            log_likelihood, np.copy, 2 + len(family.names), nlive=300, sample="rwalk",
-            logl_args=[family], rstate=np.random.default_rng(0),
-        )  # fmt: skip
-        sampler.run_nested(print_progress=False, dlogz=0.5)
-        runs.append(sampler.results)
-    lags = family.described(ndtri(runs[1].samples_equal(np.random.default_rng(0))[:, 2:]))["lag"]
-    error = np.hypot(*(run.logzerr[-1] for run in runs))
+    alone, rng = Family.of(ratios, echoes[0].grid), np.random.default_rng(0)
+    without, with_slow = (
+        explore(partial(log_likelihood, family=one), 2 + len(one.names), rng, count=1500)
+        for one in (alone, alone._replace(slow=True))
+    )
+    lags = alone._replace(slow=True).described(with_slow.particles[:, 2:])["lag"]
+    error = np.hypot(without.evidence.ln_z_error, with_slow.evidence.ln_z_error)
     return {
         "cells": [
             f"{fit.ln_bayes_factor_slow:.2f} ± {fit.ln_bayes_factor_slow_error:.2f}",
-            f"{runs[1].logz[-1] - runs[0].logz[-1]:.2f} ± {error:.2f}",
+            f"{with_slow.evidence.ln_z - without.evidence.ln_z:.2f} ± {error:.2f}",
             *(f"{one.mean():.3f} ± {one.std():.3f}" for one in (fit.draws["with_slow_lag"], lags)),
         ]
     }
@@ -194,8 +195,8 @@ def nested(share: float) -> dict[str, Any]:
 
 def evidence(given: Namespace) -> None:
     cases = [{"share": share} for share in (0.0, 0.3)]
-    rows = resumable(nested, cases, given.out / "disc-evidence.jsonl", given.jobs)
-    header = ["Share in U", "ln B", "dynesty's", "τ₀ with an echo", "dynesty's"]
+    rows = resumable(tempered, cases, given.out / "disc-evidence.jsonl", given.jobs)
+    header = ["Share in U", "ln B", "by tempering", "τ₀ with an echo", "by tempering"]
     print_table(header, ([row["share"], *row["cells"]] for row in rows))
 
 
