@@ -134,6 +134,8 @@ def lag_by_frequency(sheet: Sheet, shown: Shown, span: float) -> Figure:
         entries |= draw_bands(axes, frequencies, whole)
         axes.axhline(0, color=GREY, lw=0.6, zorder=0)
         axes.set(xscale="log", xlim=frequencies[[0, -1]])
+        axes.locator_params(axis="x", subs=(1, 3))
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.set_xlabel(f"Frequency (per {'rest-frame ' * sheet.rest_frame}day)")
     for axes in panels[::_ACROSS]:
