@@ -6,6 +6,7 @@ Both are made from what check.json holds, since that is all that a saved check k
 import json
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -162,10 +163,12 @@ def _trials(false_alarm: Summary, recovery: Summary) -> list[str]:
 
 
 def _is_of(found: Summary, fits: ResultTable) -> bool:
-    """Whether every fit that the check names has its centroid in the table."""
+    """Whether every fit that the check names has its centroid, or positive lag, in the table."""
     named = [one["fit"] for one in found.get("fits", {"": found}).values() if "fit" in one]
-    centroids = [row.get("centroid") for row in fits.rows]
-    return all(Interval(**fit["centroid"]) in centroids for fit in named)
+    lags = [row.get(name) for row in fits.rows for name in ("centroid", "shape_positive_lag")]
+    return all(
+        any(isclose(lag.value, fit["centroid"]["median"]) for lag in lags if lag) for fit in named
+    )
 
 
 def _joined(content: Content, found: Summary, image: Path | None) -> Content:

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from reference import SAVED
+from reference import SAVED, quick_pair
 
 import pixonbayes as pb
 from pixonbayes.cli import main
@@ -129,3 +129,12 @@ def test_mock_lines_share_the_continuums_errors_as_the_fit_found():
         lines = [mocks.unrelated(k).line for k in range(5)]
         lines += [mocks.echo(k)[0].line for k in range(5 * (choice == "auto"))]
         assert np.mean(list(map(correlation, lines))) == pytest.approx(wanted, abs=0.15)
+
+
+def test_a_signed_fit_is_checked_by_its_positive_part_and_its_page_says_so(unfitted, tmp_path):
+    dipped = pb.Shape("dipped", lambda lags: 1.0 * (abs(lags - 10) < 3) - 0.1 * (lags > 25))
+    signed = pb.fit(*quick_pair(), shape=dipped, lags=(0, 30), step=3, max_steps=10, quiet=True)
+    found = pb.check(signed, trials=0, jobs=1, quiet=True)
+    assert found.summary()["fit"]["centroid"]["median"] == pytest.approx(10, abs=0.5)
+    found.save(signed.save(tmp_path))
+    assert "as fitted" in pb.report(tmp_path, plots=False, quiet=True).read_text("utf-8").lower()
