@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -18,14 +17,13 @@ from pixonbayes.features.disc import methods, theory
 from pixonbayes.features.disc.settings import DiscSettings
 from pixonbayes.features.disc.theory import FluxFlux
 from pixonbayes.inference.diagnostics import Diagnostics
-from pixonbayes.output.arviz import Groups, Variable, posterior_group, to_arviz, write_draws
+from pixonbayes.output.arviz import Groups, Variable, posterior_group
 from pixonbayes.output.figures import Figure, chains
-from pixonbayes.output.figures.sheet import About, Look, take_look
+from pixonbayes.output.figures.sheet import About, Look
 from pixonbayes.output.figures.text import short_name
 from pixonbayes.output.page import Content
 from pixonbayes.output.quantities import QUANTILES, Interval, Reported, json_of
-from pixonbayes.output.result import Saved
-from pixonbayes.output.state import Node
+from pixonbayes.output.result import SavedDraws
 from pixonbayes.output.tables import ResultTable, TableRow
 from pixonbayes.output.verdict import DECISIVE, cautions, convergence, ln_b
 
@@ -54,7 +52,7 @@ class DiscBand:
 
 @record("disc")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DiscFit(Saved):
+class DiscFit(SavedDraws):
     """A disc's size, with and without a slow echo. Lags are in days, in the observed frame.
 
     Attributes:
@@ -122,10 +120,6 @@ class DiscFit(Saved):
             "warnings": [notice.as_dict() for notice in self.warnings],
         }
 
-    def to_arviz(self) -> Any:
-        """Return the draws as ArviZ holds them: a DataTree in 1.x, an InferenceData in 0.x."""
-        return to_arviz(self._groups)
-
     def plot_lag_by_wavelength(self, **look: Unpack[Look]) -> Figure:
         """Draw each band's whole lag and the disc's own, with the law and any prediction."""
         return plots.lag_by_wavelength(self._sheet(look), self._shown, self._predicted())
@@ -148,17 +142,6 @@ class DiscFit(Saved):
         if not self._flux_flux:
             raise InputError("These fluxes are normalised or in mixed units, so have no spectrum.")
         return plots.flux_flux(self._sheet(look), self._shown, self._flux_flux[1])
-
-    def plot_corner(self, quantities: Sequence[str] | None = None, **keywords: Any) -> Figure:
-        """Draw the posterior of pairs of quantities. Other keywords go to `corner.corner`.
-
-        Those of the slow echo are shown by default only if it is established.
-        """
-        return chains.corner(self._sheet(take_look(keywords)), self._chosen(quantities), keywords)
-
-    def plot_trace(self, quantities: Sequence[str] | None = None, **look: Unpack[Look]) -> Figure:
-        """Draw each chain's path."""
-        return chains.trace(self._sheet(look), self._chosen(quantities))
 
     def __repr__(self) -> str:
         slow = ln_b(self.ln_bayes_factor_slow)
@@ -261,7 +244,8 @@ class DiscFit(Saved):
             ]
             yield TableRow(quantities, name)
 
-    def _chosen(self, names: Sequence[str] | None) -> list[chains.Chosen]:
+    def _chosen(self, names: Sequence[str] | None, stretch: float) -> list[chains.Chosen]:
+        """By default, those of the slow echo are shown only if it is established."""
         declared = {one.name: one for one in self._quantities() if one.value is not None}
         known = {
             name: (one, self.draws[name]) for name, one in declared.items() if name in self.draws
@@ -277,15 +261,11 @@ class DiscFit(Saved):
         check_names(names, known)
         return [known[name] for name in names]
 
-    @property
     def _groups(self) -> Groups:
         axes = {name: ("wavelength", "delay")[: one.ndim - 2] for name, one in self.draws.items()}
         places = {"wavelength": self._shown.wavelengths[1:], "delay": self.lags}
         coordinates = {name: Variable((name,), one) for name, one in places.items()}
         return {"posterior": posterior_group(self.draws, axes) | coordinates}
-
-    def _write_apart(self, folder: Path) -> dict[int, Node]:
-        return {id(self.draws): write_draws(folder, self._groups)}
 
     def _tables(self) -> dict[str, Mapping[str, Any]]:
         columns: dict[str, Any] = {"band": list(self.bands)}

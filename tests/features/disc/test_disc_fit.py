@@ -90,6 +90,10 @@ def test_each_figure_has_data(fit, name):
     assert getattr(fit, f"plot_{name}")(rest_frame=True).axes[0].has_data()
 
 
+def test_a_corner_plot_takes_one_name(fit):
+    assert len(fit.plot_corner("lag").axes) == 1
+
+
 def test_the_lowest_frequency_gives_the_mean_lag_and_a_delay_is_the_same_at_all():
     lags, frequencies = np.arange(20.0), np.geomspace(1e-4, 0.25, 50)
     delay, two = np.eye(20)[6], np.eye(20)[2] + np.eye(20)[8] / 2
