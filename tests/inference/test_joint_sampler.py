@@ -144,7 +144,7 @@ def test_nor_does_a_common_move_that_forgets_the_priors(truth, monkeypatch):
 @pytest.mark.parametrize("line", [tiny_line, gathered_line])
 @pytest.mark.parametrize("fair", [True, False])
 def test_shifts_keep_the_priors(line, fair):
-    prior, rng, count = line().prior, np.random.default_rng(0), 6000
+    prior, rng, count = line().response, np.random.default_rng(0), 6000
     pool, log_weight = prior.draw(20 * count, rng)
     start = u = pool[rng.choice(len(pool), count, p=softmax(log_weight))]
     for _ in range(20):
@@ -159,7 +159,7 @@ def test_shifts_keep_the_priors(line, fair):
 @pytest.mark.parametrize("line", [tiny_line, gathered_line])
 def test_two_shifts_make_one(line):
     """A comb of shifts is then the same from whichever tooth it is made."""
-    prior = line().prior
+    prior = line().response
     u, steps = prior.draw(50, np.random.default_rng(0))[0], np.ones(50)
     halfway, first = prior.shifted(u, -steps)
     (end, second), (direct, odds) = prior.shifted(halfway, 3 * steps), prior.shifted(u, 2 * steps)

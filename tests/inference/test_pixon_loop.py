@@ -24,7 +24,7 @@ def error(result, simulation):
 
 def test_objective_gradient():
     posterior, image = tiny_line(), np.array([0.2, 0.5, 0.1, 0.3])
-    pixons = posterior.prior.pixons.maps[0]
+    pixons = posterior.response.pixons.maps[0]
     chi2 = expand(posterior.echo, image, posterior.echo.noise.guess).through(pixons.matrix)
     objective = Objective(chi2, pixons)
     assert objective(image)[1] == pytest.approx(

@@ -24,7 +24,7 @@ KERNELS = {
     "gibbs": lambda start: replace(start.kernel, jump=None),
     "collapsed": lambda start: replace(start.kernel, jump_rate=1.0),
     "surrogate": lambda start: Kernel(
-        start.kernel.posterior, SurrogateTransition(start.sweep, 1.0)
+        start.kernel.posterior, *[SurrogateTransition(start.sweep, 1.0)] * 2
     ),
 }
 
@@ -161,7 +161,7 @@ def test_a_prior_without_compactness_fails(truth, monkeypatch):
 @pytest.mark.parametrize(("power", "right"), [(1.0, True), (0.8, False)])
 def test_transfers_keep_a_known_distribution(power, right):
     """Draws from the prior are weighted into a sharp likelihood, and then moved many times."""
-    prior, rng = tiny_line().prior, np.random.default_rng(0)
+    prior, rng = tiny_line().response, np.random.default_rng(0)
     modes, target = rng.uniform(0, 6, (8, 2)), np.array([3.0, 2.5])
     pool, log_weight = prior.draw(400_000, rng)
     misfit = ((np.exp(pool) @ modes - target) ** 2).sum(axis=1)
@@ -216,7 +216,7 @@ def test_the_move_weighs_walkers_that_it_did_not_place_as_it_does_its_own():
 def test_force_is_the_gradient_of_the_potential(shape):
     rng = np.random.default_rng(0)
     modes, (gain, target) = rng.normal(size=shape), rng.uniform(1, 2, (2, 1, 3))
-    hamiltonian = Hamiltonian.fitted_to(tiny_line().prior, modes, gain, np.zeros((1, 8)))
+    hamiltonian = Hamiltonian.fitted_to(tiny_line().response, modes, gain, np.zeros((1, 8)))
     position = np.array([-50.0, -2.0, 0.5, 40.0, 1.0, -1.0, 3.0, 0.0])
     slope = finite_difference(
         lambda z: hamiltonian.potential(z[None], gain, target)[0][0], position
@@ -253,4 +253,4 @@ def test_sampling_stops_once_converged():
     chain = run(tiny_line(), 4000, 0)
     assert chain.diagnostics.converged
     assert chain.diagnostics.steps < 4000
-    assert measure(chain.draws.image.sum(axis=-1, keepdims=True))[0] > 300
+    assert measure(chain.draws.psi.sum(axis=-1, keepdims=True))[0] > 300

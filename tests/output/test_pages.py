@@ -35,11 +35,12 @@ OTHERS = {
     "refine": 0.7,
     "prior": "flat",
     "likelihood": "linearised",
+    "shape": "gamma",
 }
 # The methods take these from what the fit holds, and not from its settings.
 FROM_THE_FIT = {"lags", "step", "drift", "shared_errors", "calibrate", "sample"}
-# These change the route to the answer, or its units.
-UNSAID = {"reference", "start_size", "optimiser", "max_steps", "seed"}
+# These change the route to the answer, its units, or how much of it is shown.
+UNSAID = {"reference", "start_size", "optimiser", "max_steps", "effective_draws", "seed", "split"}
 
 
 def methods(result):

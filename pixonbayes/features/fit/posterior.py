@@ -51,8 +51,8 @@ class Posterior:
     ) -> None:
         self._problems = [problem.with_settings(likelihood="exact") for problem in problems]
         self._bests, self._marginal = bests, marginal
-        self._method, pairs = method_of(problems[0].settings), zip(problems, bests, strict=True)
-        self._model = Density([self._method.line(*pair, len(problems) > 1) for pair in pairs])
+        method, pairs = method_of(problems[0].settings), zip(problems, bests, strict=True)
+        self._model = Density([method.line(*pair, len(problems) > 1) for pair in pairs])
         leads = [f"{label}:" for label in labels] or [""]
         state, background, shared = [], [], []
         for lead, (echo, response) in zip(leads, self._model.lines, strict=True):
@@ -119,8 +119,9 @@ class Posterior:
 
     @cached_property
     def _warm(self) -> Start:
-        rng = np.random.default_rng(self._problems[0].settings.seed)
-        return self._method.warm_up(self._problems, self._bests, rng)
+        settings = self._problems[0].settings
+        rng = np.random.default_rng(settings.seed)
+        return method_of(settings).warm_up(self._problems, self._bests, rng)
 
     def _checked(self, x: ArrayLike) -> Array:
         rows = np.asarray(x, float)
