@@ -55,6 +55,7 @@ def test_fit_is_the_python_call_and_names_a_new_folder_each_time(capsys):
     }
 
 
+@pytest.mark.slow
 def test_a_second_core_changes_no_result():
     for jobs in (1, 2):
         assert run(f"{FIT} --max-steps 30 --no-plots --jobs {jobs} --out {jobs}") == 0

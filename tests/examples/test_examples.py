@@ -25,6 +25,7 @@ def run(script, folder, monkeypatch, capsys):
     return [float(number) for number in re.findall(r"-?\d+\.\d+", capsys.readouterr().out)]
 
 
+@pytest.mark.slow
 def test_first_fit(tmp_path, monkeypatch, capsys):
     truth, lower, upper = run("first_fit.py", tmp_path, monkeypatch, capsys)[-3:]
     assert lower < truth < upper
@@ -126,6 +127,7 @@ def test_each_tutorial_is_kept_without_output(path):
     assert not any(cell["outputs"] or cell["execution_count"] for cell in code)
 
 
+@pytest.mark.slow
 def test_the_study_of_spectra_runs_on_a_tiny_case(tmp_path, monkeypatch, capsys):
     words = ["--count", "1", "--fitted", "0", "--jobs", "1", "--out", str(tmp_path)]
     monkeypatch.setattr(sys, "argv", ["spectra", *words])

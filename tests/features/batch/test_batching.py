@@ -83,6 +83,7 @@ def test_a_row_is_the_fit_of_its_object(survey):
     assert [bool(row["centroid_median"]) for row in written] == [n == 3 for n in range(COUNT)]
 
 
+@pytest.mark.slow
 def test_jobs_and_order_change_nothing_even_in_a_script_without_a_guard(survey, here):
     header, *rows = survey.table.read_text().splitlines()
     write_table(here / "reversed.csv", *rows[3::-1], header=header)
@@ -263,6 +264,7 @@ def test_other_telescope_labels_are_other_input():
     assert len({resuming.fingerprint([one], Settings()) for one in curves}) == 3
 
 
+@pytest.mark.slow
 def test_a_killed_batch_resumes_with_nothing_lost(survey, tmp_path):
     out = tmp_path / "out"
     arguments = ["batch", str(survey.table), "--out", str(out), "--quiet", *FLAGS]
