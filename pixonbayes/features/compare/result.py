@@ -371,8 +371,8 @@ class ShapeComparison(Ranking):
             psi, style = one.bounds.get("median", one.best_fit), series_style(number - 1)
             if name == FREE:
                 entries |= draw_bands(axes, one.lags, one.bounds)
-            colour = style["color"] if number else pen()
-            style = {"color": colour, "ls": _DASHES[number % len(_DASHES)]}
+            dashed = {"color": style["color"], "ls": _DASHES[1 + number % (len(_DASHES) - 1)]}
+            style = dashed if number else {"color": pen(), "ls": _DASHES[0]}
             entries[name] = axes.plot(one.lags, psi, lw=1.2, label=name, **style)[0]
             if name == FREE or weights[name] > max(weights.values()) * np.exp(-DECISIVE):
                 top = one.bounds.get("upper95", psi) if name == FREE else psi
