@@ -132,7 +132,9 @@ def summary(kind: str, rows: list[dict[str, Any]]) -> str:
     claimed = where(rows, claimed=True)
     words = f"claimed in {len(claimed)}"
     words += f"; share in 95%: {mean(rows, 'held'):.0%}" if "held" in rows[0] else ""
-    return words + f"; {len(where(claimed, off=True))} of those over 30 d off" * ("delayed" in kind)
+    if "delayed" in kind:
+        words += f"; {len(where(claimed, off=True))} of those over 30 d off"
+    return words
 
 
 def main() -> None:
