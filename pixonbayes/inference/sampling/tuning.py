@@ -119,7 +119,7 @@ LEAST_MASS = 0.3
 # that is even in ln over this range.
 CANDIDATES, NARROWEST_CLOUD, WIDEST_CLOUD = 8, log(0.5), log(4.0)
 # Where there are several groups of parameters, this many are redrawn between rounds.
-GROUP_REDRAWS = 6
+GROUP_REDRAWS = 2
 # A map has this many. Its drift and its nightly error can stand in for each other, and the total
 # response follows them along that ridge.
 MAP_REDRAWS = 30
