@@ -63,6 +63,7 @@ def test_small_calibration_study_and_its_negative_control(tmp_path, monkeypatch)
     assert study("default", FAMILIES) == rows
 
 
+@pytest.mark.slow
 def test_maximum_entropy_baseline():
     import max_entropy
 

@@ -124,17 +124,18 @@ def worst_disagreement(truth, monkeypatch, seed=0, jointly=True):
     return np.abs((by_chain.mean(axis=0) - expected) / error).max()
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in range(1, 10))]
-)
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_joint_chain_matches_the_brute_force_posterior(truth, monkeypatch, seed):
     assert worst_disagreement(truth, monkeypatch, seed) < 4.5
 
 
+@pytest.mark.slow
 def test_lines_sampled_apart_do_not(truth, monkeypatch):
     assert worst_disagreement(truth, monkeypatch, jointly=False) > 6
 
 
+@pytest.mark.slow
 def test_nor_does_a_common_move_that_forgets_the_priors(truth, monkeypatch):
     right = jumps.all_moved
     monkeypatch.setattr(jumps, "all_moved", lambda *given: (right(*given)[0], 0.0))

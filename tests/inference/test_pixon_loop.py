@@ -42,6 +42,7 @@ def test_both_optimisers_reach_one_optimum():
     assert first < objective(start)[0] - 100
 
 
+@pytest.mark.slow
 def test_gaussian_case_over_eight_seeds():
     simulations = [pb.simulate("gaussian", seed=seed) for seed in range(8)]
     assert np.mean([error(best_fit(one), one) for one in simulations]) <= 0.10

@@ -45,6 +45,7 @@ def features(psi, noise):
 
 
 @pytest.mark.parametrize("exactness", [1.0, 0.0])
+@pytest.mark.slow
 def test_the_chain_matches_brute_force_if_it_is_corrected(exactness, monkeypatch):
     changed = {"FIRST_CHECK": 10**6, "POINT_MOVES": 40, "WINDOWS": (10,), "LEAST_JUMP_RATE": 1}
     for name, value in changed.items():

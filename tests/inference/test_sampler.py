@@ -70,6 +70,7 @@ def test_chain_matches_the_brute_force_posterior(truth, monkeypatch, kernel):
 
 
 @pytest.mark.parametrize("kernel", ["gibbs", "surrogate"])
+@pytest.mark.slow
 def test_trajectories_alone_match_it_too(truth, monkeypatch, kernel):
     monkeypatch.setattr(tuning, "MOST_BRIGHT", 0)
     monkeypatch.setattr(transfer.Transfers, "__call__", lambda _, u, *rest: u)
@@ -77,6 +78,7 @@ def test_trajectories_alone_match_it_too(truth, monkeypatch, kernel):
     assert worst_disagreement(truth, monkeypatch, kernel=kernel) < 4.5
 
 
+@pytest.mark.slow
 def test_a_collapsed_move_with_a_wrong_prior_on_the_total_fails(truth, monkeypatch):
     right = DirichletPrior.log_total
     monkeypatch.setattr(DirichletPrior, "log_total", lambda prior, u: right(prior, u) + 1)
@@ -139,10 +141,12 @@ def test_gibbs_steps_count_the_entropy_of_a_pixon_continuum(weighed, monkeypatch
     assert worst < 4 if weighed else worst > 6
 
 
+@pytest.mark.slow
 def test_a_move_without_the_exact_correction_fails(truth, monkeypatch):
     assert worst_disagreement(truth, monkeypatch, exactness=0.0) > 6
 
 
+@pytest.mark.slow
 def test_a_wrong_volume_for_the_drift_fails(truth, monkeypatch):
     def wrong(*given, right=drift.walk_precision):
         diagonal, beside, log_determinant = right(*given)
@@ -152,6 +156,7 @@ def test_a_wrong_volume_for_the_drift_fails(truth, monkeypatch):
     assert worst_disagreement(truth, monkeypatch, kernel="surrogate") > 6
 
 
+@pytest.mark.slow
 def test_a_prior_without_compactness_fails(truth, monkeypatch):
     line = tiny_line()
     line = line._replace(response=replace(line.response, compactness=0.0))
@@ -181,6 +186,7 @@ def test_transfers_keep_a_known_distribution(power, right):
     assert np.corrcoef(np.exp(start[:, 2]), np.exp(moved[:, 2]))[0, 1] < 0.1
 
 
+@pytest.mark.slow
 def test_a_move_that_draws_xi_too_narrowly_fails(truth, monkeypatch):
     values = Factorised.values
     monkeypatch.setattr(Factorised, "values", lambda self, noise: values(self, 0.9 * noise))

@@ -425,6 +425,7 @@ def test_the_users_settings_are_obeyed_but_for_latex_and_not_changed(result):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_figures_are_saved_for_a_set_and_its_parts(best_only, tmp_path):
     results = replace(set_of(best_only), fits={"a/1": best_only})
     paths = results.save_plots(tmp_path)

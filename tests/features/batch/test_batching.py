@@ -147,6 +147,7 @@ def test_overwrite_or_a_new_version_refits(here, monkeypatch, change):
     assert {name for name, _ in saved(here / "out").items() - before.items()} == {"q0"}
 
 
+@pytest.mark.slow
 def test_figures_are_added_without_a_refit(survey, here, monkeypatch):
     monkeypatch.setattr("pixonbayes.features.batch.call.fit", None)
     (row,) = run(write_table(here / "one.csv", f"q0,{files(0)}"), plots=True)
@@ -332,6 +333,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_table(survey, here, cluste
     np.testing.assert_array_equal(pb.load("far/q3").median, pb.load("out/q3").median)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_stops_the_batch(here, cluster, monkeypatch):
     from distributed import Client
 

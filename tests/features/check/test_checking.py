@@ -33,6 +33,7 @@ def unfitted(monkeypatch):
     monkeypatch.setattr(refitting, "recovered", lambda inputs, truth: 1 / 0)
 
 
+@pytest.mark.slow
 def test_a_sound_fit_passes_and_its_own_files_are_untouched(fitted, tmp_path, capsys):
     folder = fitted.save(tmp_path / "fit")
     before = {path: path.read_bytes() for path in folder.iterdir()}

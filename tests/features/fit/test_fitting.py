@@ -52,6 +52,7 @@ def test_negative_lags():
     assert result.lag["centroid"].best_fit == pytest.approx(-8, abs=1.5)
 
 
+@pytest.mark.slow
 def test_robust_fit_withstands_outliers():
     simulation, rng = pb.simulate(seed=4), np.random.default_rng(0)
     line, options = simulation.line, {"lags": (0, 60), "step": 2, "quiet": True}

@@ -72,6 +72,7 @@ def density(posterior, right):
 
 @pytest.mark.parametrize("right", [True, False])
 @pytest.mark.parametrize("name", ["small", "plain"])
+@pytest.mark.slow
 def test_differential_evolution_agrees_with_the_fit(name, right, request):
     result = request.getfixturevalue(name)
     posterior, count = result.posterior(marginal=True), 160
@@ -86,6 +87,7 @@ def test_differential_evolution_agrees_with_the_fit(name, right, request):
 
 
 @pytest.mark.parametrize("right", [True, False])
+@pytest.mark.slow
 def test_nested_sampling_agrees_with_the_fit(plain, right):
     posterior, rng = plain.posterior(marginal=True), np.random.default_rng(0)
     low, high = np.quantile(posterior.start(200), [0, 1], axis=0)

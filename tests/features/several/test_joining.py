@@ -25,6 +25,7 @@ def results(made):
     return pb.fit_many(made.continuum, lines, wavelengths=[*WAVELENGTHS, 5000], trend=1, **OPTIONS)
 
 
+@pytest.mark.slow
 def test_the_draws_do_not_depend_on_the_cores():
     made = pb.simulate(lag=[6, 12], span=480, gap=250, cadence=(3, 4), seed=1)
     options = OPTIONS | {"seasons": True, "step": 3, "max_steps": 15}
