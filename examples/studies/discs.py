@@ -57,11 +57,13 @@ def simulated(kind: str, seed: int, max_steps: int) -> dict[str, Any]:
     truth = truth_of(kind, seed)
     bands = pb.simulate_disc(SWIFT, **truth)
     fit = pb.fit_disc(bands, wavelengths=[*SWIFT.values()], max_steps=max_steps, quiet=True)
+    sizes = fit.lag, *fit.freed_lags.values()
     rank, share = (fit.draws["lag"] < truth["lag"]).mean(), fit.shares["U"]
     return {
         "truth": truth,
         "held68": abs(rank - 0.5) <= 0.34,
         "held95": abs(rank - 0.5) <= 0.475,
+        "held_freed": any(one.lower95 <= truth["lag"] <= one.upper95 for one in sizes),
         "error": fit.lag.value / truth["lag"] - 1,
         "alone_error": fit.disc_alone_lag.value / truth["lag"] - 1,
         "share_held": share.lower95 <= truth.get("share", 0) <= share.upper95,
@@ -95,10 +97,11 @@ def simulations(given: Namespace) -> None:
                 sum(row["ln_b"] >= 3 for row in own),
                 sum(bool(doubts(row)) for row in own),
                 sum(row["held95"] or bool(doubts(row)) for row in own),
+                sum(row["held_freed"] for row in own),
             ]
         )
     errors = ["Mean error", "rms error", "rms, disc alone"]
-    counts = ["ln B ≥ 3", "Doubted", "Held or doubted"]
+    counts = ["ln B ≥ 3", "Doubted", "Held or doubted", "Held with slope or edge freed"]
     print_table(["Truth", "Fits", "95% interval held τ₀", *errors, *counts], table)
 
 

@@ -81,7 +81,8 @@ def recovery(pairs: Sequence[tuple[float, Interval]], failed: int) -> dict[str, 
 # A lag is fragile if a choice moves it by this many σ. Two parts of a campaign scatter further, and
 # several of their lags are compared.
 FRAGILE, PARTS_DIFFER = 2.0, 2.5
-# It is fragile too if a choice that keeps all the data makes its 68% interval this much wider.
+# It is fragile too if a choice that keeps all the data makes its 68% interval this much wider, and
+# takes the median out of the first interval.
 WIDENED = 2.5
 # The share of lines with no echo that may reach a fit's own ln B. One of them may always be luck.
 _FALSE_ALARMS = 0.05
@@ -118,7 +119,9 @@ class Shift(NamedTuple):
 
     @property
     def fragile(self) -> bool:
-        return self.moved or self.growth > WIDENED
+        first, median = self.other.lags[self.lag], self.variant.lags[self.lag].value
+        inside = (first.lower68 or 0) <= median <= (first.upper68 or 0)
+        return self.moved or (self.growth > WIDENED and not inside)
 
     @property
     def severity(self) -> tuple[bool, float]:

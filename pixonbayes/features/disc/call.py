@@ -28,7 +28,7 @@ from pixonbayes.inference.diagnostics import Diagnostics
 from pixonbayes.model.conditional import given
 from pixonbayes.model.curves import ScaledCurves
 from pixonbayes.model.responses.disc import Family
-from pixonbayes.output.quantities import quantiles
+from pixonbayes.output.quantities import Interval, quantiles
 from pixonbayes.output.verdict import DECISIVE
 
 # The window reaches the longest of these days, visits, and multiples of a band's cross-correlation
@@ -165,10 +165,13 @@ def _fit(
     alone = sample("the disc alone", family, asked.max_steps)
     slow = sample("with a slow echo", family._replace(slow=True), asked.max_steps)
     ln_b, error = _weigh(alone, slow, rng)
-    favoured, trials = slow if ln_b > 0 else alone, {}
+    favoured, trials, freed_lags = slow if ln_b > 0 else alone, {}, {}
     for free in () if asked.free_slope else ("slope", "edge"):
         freed = Family.of(ratios, grid, free)._replace(slow=favoured.family.slow)
-        trials[free] = freed.described(sample(f"with a free {free}", freed, _TRIAL_STEPS).u)
+        trial = sample(f"with a free {free}", freed, _TRIAL_STEPS)
+        trials[free] = freed.described(trial.u)
+        lags = trials[free]["lag"]
+        freed_lags[free] = Interval.of(lags.flat[trial.log_posterior.argmax()], lags)
     draws, best = _averaged(alone, slow, float(expit(ln_b)), problems, rng)
     (name, wavelength), *others = wavelengths.items()
     bands = {name: _band(wavelength, problems[0].continuum, problems[0].scaled_continuum)}
@@ -183,6 +186,7 @@ def _fit(
         lags=frozen(grid.lags),
         draws=draws,
         best=best,
+        freed_lags=freed_lags,
         ln_bayes_factor_slow=ln_b,
         ln_bayes_factor_slow_error=error,
         diagnostics=replace(Diagnostics.worst_of(chains), steps=max(one.steps for one in chains)),

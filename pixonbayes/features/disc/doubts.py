@@ -10,7 +10,7 @@ from pixonbayes._runtime.messages import Notice, listing
 from pixonbayes.features.disc.result import DiscFit
 from pixonbayes.inference.diagnostics import MAIN_RHAT
 from pixonbayes.model.responses.disc import SLOW_LAGS, THIN_SLOPE
-from pixonbayes.output.quantities import rounded
+from pixonbayes.output.quantities import Interval, rounded
 from pixonbayes.output.verdict import DECISIVE, not_converged
 
 # The free form describes a band far better if it gains this much in ln L.
@@ -26,8 +26,8 @@ _APART = 1.25
 # The data ask for another slope if under this share of the draws lie beyond 3/4.
 _UNLIKELY = 0.05
 # An edge beyond this share of its range is as good as none. The data prefer a nearer one if they
-# lower the chance of such an edge by these odds.
-_FAR_EDGE, _EDGE_ODDS = 0.6, 5.0
+# lower the chance of such an edge.
+_FAR_EDGE = 0.6
 
 
 def of(fit: DiscFit, trials: Mapping[str, Mapping[str, Array]]) -> Iterator[Notice]:
@@ -38,7 +38,7 @@ def of(fit: DiscFit, trials: Mapping[str, Mapping[str, Array]]) -> Iterator[Noti
         yield from check(fit)
     if trials:
         yield from _slope(trials["slope"])
-        yield from _edge(trials["edge"])
+        yield from _edge(trials["edge"], fit.lag)
 
 
 def _no_echo(fit: DiscFit) -> Iterator[Notice]:
@@ -106,8 +106,9 @@ def _slope(free: Mapping[str, Array]) -> Iterator[Notice]:
         )
 
 
-def _edge(free: Mapping[str, Array]) -> Iterator[Notice]:
-    if (free["form"] > _FAR_EDGE).mean() < (1 - _FAR_EDGE) / _EDGE_ODDS:
+def _edge(free: Mapping[str, Array], held: Interval) -> Iterator[Notice]:
+    preferred = (free["form"] > _FAR_EDGE).mean() < 1 - _FAR_EDGE
+    if preferred and np.median(free["lag"]) > (held.upper68 or 0):
         yield Notice(
             "model-dependent",
             "τ₀ hangs on the disc's having no outer edge. The data prefer one, and in a short "

@@ -63,6 +63,8 @@ class DiscFit(SavedDraws):
             `response`, `psi` and `disc_psi`. Of one model are `disc_alone_lag`; and
             `with_slow_lag`, `with_slow_share`, `slow_lag` and `slow_width`.
         best: The same values at the most probable draw.
+        freed_lags: τ₀ from short chains in which the "slope", or an outer "edge", was free. It is
+            empty if the fit itself freed the slope.
         ln_bayes_factor_slow: The evidence for a slow echo, with its Monte Carlo error beside it.
         diagnostics: The worse of the two models' chains.
     """
@@ -72,6 +74,7 @@ class DiscFit(SavedDraws):
     lags: Array
     draws: Mapping[str, Array]
     best: Mapping[str, Array]
+    freed_lags: Mapping[str, Interval]
     ln_bayes_factor_slow: float
     ln_bayes_factor_slow_error: float
     diagnostics: Diagnostics
@@ -200,11 +203,10 @@ class DiscFit(SavedDraws):
         return Interval.of(*values) if values else None
 
     def _quantities(self) -> list[Reported]:
-        def size(name: str, label: str, key: str = "") -> Reported:
-            value = self._interval(name)
-            return Reported.lag(name, label, value, key=key, limit=_is_limit(value))
+        def size(name: str, label: str, value: Interval | None, key: str = "") -> Reported:
+            return Reported.lag(name, label, value, key=key, limit=bool(value and _is_limit(value)))
 
-        lag, z, predicted = size("lag", "τ₀"), self.settings.redshift, self._predicted()
+        lag, z, predicted = size("lag", "τ₀", self.lag), self.settings.redshift, self._predicted()
         rest = None if z is None else self.lag.scaled(1 / (1 + z))
         ratio = self.lag.scaled(1 / predicted) if predicted else None
         slope = self._interval("slope") if self.settings.free_slope else None
@@ -213,8 +215,10 @@ class DiscFit(SavedDraws):
             lag,
             replace(lag, name="rest_frame_lag", label="τ₀, rest frame", value=rest),
             ln_b(self.ln_bayes_factor_slow, error, "ln_bayes_factor_slow"),
-            size("disc_alone_lag", "τ₀, disc alone", "disc_alone/lag"),
-            size("with_slow_lag", "τ₀, with a slow echo", "with_slow/lag"),
+            size("disc_alone_lag", "τ₀, disc alone", self.disc_alone_lag, "disc_alone/lag"),
+            size("with_slow_lag", "τ₀, with a slow echo", self.with_slow_lag, "with_slow/lag"),
+            size("free_slope_lag", "τ₀, slope freed", self.freed_lags.get("slope")),
+            size("free_edge_lag", "τ₀, edge freed", self.freed_lags.get("edge")),
             Reported.lag("slow_lag", "Slow echo's lag", self.slow_lag, key="with_slow/slow_lag"),
             Reported("inclination", "Inclination", self._interval("inclination"), "deg"),
             Reported("slope", "Slope of T(r)", slope),
@@ -297,6 +301,11 @@ class DiscFit(SavedDraws):
             yield f"No slow echo is established: {found}, under {DECISIVE:g}."
         if abs(value) < DECISIVE:
             yield f"τ₀ is averaged over both models, with {expit(value):.0%} for the slow echo."
+        if self.freed_lags:
+            yield (
+                "That assumes a slope of 3/4 and no outer edge. τ₀ is also given with each of them "
+                "freed, from short chains."
+            )
 
     def _content(self) -> Content:
         settings, version = self.settings, self._origin.version

@@ -25,7 +25,7 @@ from pixonbayes.inference.diagnostics import (
 )
 from pixonbayes.inference.evidence import Evidence, bridge
 from pixonbayes.inference.parametric import Proposal
-from pixonbayes.inference.sampling import sampler, tuning
+from pixonbayes.inference.sampling import sampler
 from pixonbayes.inference.sampling.gibbs import redrawn, walk_noise
 from pixonbayes.inference.sampling.kernel import Kernel, Step, accepts
 from pixonbayes.inference.sampling.warm_up import Start
@@ -35,11 +35,14 @@ from pixonbayes.model.posterior import Density, Line, TiedDensity, Walkers
 from pixonbayes.model.responses import TOTAL_SPREAD, log_prior
 from pixonbayes.model.responses.disc import N_SHAPES, DiscResponse, Family, fill_parts, fill_values
 
-_WALKERS = 4
+# A small disc with a slow echo and a large one can be two peaks of the posterior. So the walkers
+# start at these values of τ₀'s coordinate, and at first take steps in it that stay on one peak.
+_FIRST_LAGS, _FIRST_LAG_STEP = (-1.3, -1.0, -0.7, 0.0), 0.1
 # The warm-up's first steps hold the continuum where the reference band alone puts it.
 _HELD_STEPS = 4
-# Then come windows of so many steps, after each of which the moves are fitted again.
-_WINDOWS = (12, 24, 48)
+# Then come windows of so many steps, after each of which the moves are fitted again. A walker whose
+# mean ln p lies this far below the best one's is on a false peak, and is moved to the best one.
+_WINDOWS = {12: 20.0, 24: 6.0, 48: 4.0}
 # A short chain has shorter windows, down to this many steps.
 _FEWEST = 6
 # Given the continuum, the disc takes this many steps along each of its directions.
@@ -257,23 +260,22 @@ def warm_up(echoes: Sequence[Echo], family: Family, most: int, rng: np.random.Ge
     """Bring walkers to the posterior, and fit the moves. The chain is to take at `most` so many."""
     density, size = density_of(echoes, family), len(family.names)
     state = density.join([np.zeros((1, size))], [echo.noise.guess[None] for echo in echoes])
-    # The walkers start from a small disc. From the largest, one can stick on a false peak.
-    state[0, 0] = -1
-    states, curve = (np.tile(one, (_WALKERS, 1)) for one in (state, echoes[0].continuum.mean))
-    gibbs = DiscGibbs(density, family, np.vstack([np.eye(size), 0.05 * np.eye(size)]))
+    walkers = np.arange(len(_FIRST_LAGS))
+    states, curve = (np.tile(one, (len(walkers), 1)) for one in (state, echoes[0].continuum.mean))
+    states[:, 0], bold = _FIRST_LAGS, np.diag([_FIRST_LAG_STEP] + [1] * (size - 1))
+    gibbs = DiscGibbs(density, family, np.vstack([bold, 0.05 * np.eye(size)]))
     for _ in range(_HELD_STEPS):
         states = gibbs.swept(states, curve, rng)[0]
-    recent, kernel = [density.complete(states, rng)], Kernel(density, gibbs, gibbs)
-    for count in _WINDOWS:
-        last = recent[-1]
-        height = last.log_weight + density.log_prior(density.states(last))
-        stranded = height < height.max() - tuning.STRANDED
-        last = last.picked(np.where(stranded, height.argmax(), np.arange(_WALKERS)))
+    last, kernel = density.complete(states, rng), Kernel(density, gibbs, gibbs)
+    for count, margin in _WINDOWS.items():
         recent = kernel.run(last, max(min(count, most // 3), _FEWEST), rng)
         visited = np.stack(list(map(density.states, recent)), axis=1)
-        gibbs = replace(gibbs, directions=_directions(family, visited[..., :size]))
+        height = np.mean([one.log_weight for one in recent] + density.log_prior(visited).T, axis=0)
+        sound = height > height.max() - margin
+        last = recent[-1].picked(np.where(sound, walkers, height.argmax()))
+        gibbs = replace(gibbs, directions=_directions(family, visited[sound, :, :size]))
         kernel = replace(kernel, main=gibbs)
-    return Start(recent, kernel, None)
+    return Start([last], kernel, None)
 
 
 def sample(

@@ -110,4 +110,5 @@ def test_an_interval_that_grows_is_fragile_and_a_lag_that_holds_is_advised():
     both = variant("wide", 15.3, 2.6, 5.2, half_response=interval(15, 2.6, 5.2))
     assert checked(both, fit=fit).advice.startswith("Quote a centroid of 13.1")
     assert checked(replace(wide, same_data=False), fit=fit).warnings == ()
-    assert checked(variant("wide", 13.5, 1.5, 2.5), fit=fit).warnings == ()
+    assert checked(variant("wide", 14.5, 1.5, 2.5), fit=fit).warnings == ()
+    assert checked(variant("wide", 13.5, 1.5, 6), fit=fit).warnings == ()

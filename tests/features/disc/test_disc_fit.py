@@ -38,6 +38,8 @@ def test_a_slow_echo_is_found_and_kept_out_of_the_disc(fit):
     for found, truth in ((fit.lag, 0.3), (fit.slow_lag, 5), (fit.shares["U"], 0.35)):
         assert found.lower95 < truth < found.upper95
     assert fit.disc_alone_lag.lower95 > 0.3
+    # These data have a false peak at 2.4 d, on which no walker may be left.
+    assert fit.draws["lag"].max() < 1
 
 
 def test_no_echo_is_claimed_for_a_disc_alone_and_the_models_are_mixed_by_their_evidence():
@@ -148,11 +150,21 @@ def test_each_doubt_is_raised_by_its_own_cause(fit):
     assert raised(usual) == set()
     assert raised(usual | {"slope": {"slope": 0.8 + even, "lag": lag}}) == {"model-dependent"}
     assert raised(usual | {"edge": {"form": even / 2, "lag": lag}}) == {"model-dependent"}
+    # An edge that leaves τ₀ where it was does not matter.
+    assert raised(usual | {"edge": {"form": even / 2, "lag": lag * fit.lag.value}}) == set()
     assert raised(disc_alone_lag=4 * fit.draws["disc_alone_lag"]) == {"model-dependent"}
     assert raised(slow_lag=np.full_like(fit.draws["slow_lag"], 7.9)) == {"window-edge"}
     faint = np.random.default_rng(0).exponential(1e-3, fit.draws["response"].shape)
     assert raised(response=faint) == {"no-echo"}
     assert raised(disc_psi=0.8 * fit.draws["disc_psi"]) == {"window-edge"}
+
+
+def test_a_steeper_disc_is_held_once_the_slope_is_freed():
+    bands = pb.simulate_disc(WAVES, lag=0.6, slope=1, inclination=45, **SMALL)
+    fit = pb.fit_disc(bands, max_steps=40, **QUICK)
+    freed = fit.summary()["free_slope_lag"]
+    assert fit.lag.upper95 < 0.6 < freed["upper95"]
+    assert "slope freed" in str(fit)
 
 
 def test_a_band_that_is_no_disc_is_doubted(bands):
