@@ -36,7 +36,7 @@ from pixonbayes.output.verdict import DECISIVE
 _DAYS, _VISITS, _LAG_MULTIPLE, _USUAL_SHARE, _LONGEST_SHARE = 25.0, 40, 8, 1 / 4, 2 / 5
 # A correlation under this does not count.
 _CLEAR_CORRELATION = 0.5
-# The window has this many steps, or more if the bands' lags are shorter than a step. It has fewer
+# The window has this many steps, or more if the median band's lag is under a step. It has fewer
 # if they would be under half the time between visits.
 _STEPS, _MOST_STEPS, _FEWEST_STEPS = 40, 80, 10
 # Bridge sampling takes this many draws; or that many, if ln B is then near its threshold.
@@ -139,12 +139,12 @@ def _window(
     spacing = float(np.median([cadence(band.time) for _, band in pairs]))
     searched, rng = (-span / 8, span / 4), np.random.default_rng(0)
     found = (cross_correlate(*pair, searched, rng, draws=0) for pair in pairs)
-    clear = [abs(one.centroid) for one in found if one.r_max > _CLEAR_CORRELATION]
-    lag = float(np.nanmax([0.0, *clear]))
+    lags = [abs(one.centroid) for one in found if one.r_max > _CLEAR_CORRELATION]
+    clear = [lag for lag in lags if np.isfinite(lag)] or [0.0]
     usual = min(max(_DAYS, _VISITS * spacing), _USUAL_SHARE * span)
-    high = max(usual, min(_LAG_MULTIPLE * lag, _LONGEST_SHARE * span))
+    high = max(usual, min(_LAG_MULTIPLE * max(clear), _LONGEST_SHARE * span))
     high = settings.lags[1] if settings.lags else float(f"{high:.2g}")
-    step = np.clip(lag, high / _MOST_STEPS, high / _STEPS)
+    step = np.clip(np.median(clear), high / _MOST_STEPS, high / _STEPS)
     step = settings.step or min(max(step, spacing / 2), high / _FEWEST_STEPS)
     return high, high / max(int(np.ceil(high / step - 1e-6)), 2)
 
