@@ -16,7 +16,7 @@ from pixonbayes.features.check import call as checking
 from pixonbayes.features.check.refits import Choice, choices
 
 KINDS = {
-    "sound, one season": (partial(regimes.echo, regimes.one_season, drift=regimes.DRIFT), 12),
+    "sound, one season": (partial(regimes.echo, regimes.one_season, drift=regimes.DRIFT), 56),
     "sound, five years": (partial(regimes.echo, regimes.five_years, drift=regimes.DRIFT), 4),
     "the lag doubles halfway": (
         partial(regimes.echo, regimes.one_season, drift=regimes.DRIFT, lag_jump=2),
