@@ -144,7 +144,7 @@ def _window(
     usual = min(max(_DAYS, _VISITS * spacing), _USUAL_SHARE * span)
     high = max(usual, min(_LAG_MULTIPLE * max(clear), _LONGEST_SHARE * span))
     high = settings.lags[1] if settings.lags else float(f"{high:.2g}")
-    step = np.clip(np.median(clear), high / _MOST_STEPS, high / _STEPS)
+    step = float(np.clip(np.median(clear), high / _MOST_STEPS, high / _STEPS))
     step = settings.step or min(max(step, spacing / 2), high / _FEWEST_STEPS)
     return high, high / max(int(np.ceil(high / step - 1e-6)), 2)
 
